@@ -1,0 +1,50 @@
+"""The two telephone channels of Aurora-2, at 8 kHz, and the band of the isolated-word task."""
+
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from scipy import interpolate, signal
+
+from aurora_bench.arrays import RATE, Array
+
+Channel = Literal["g712", "mirs", "highpass", "none"]
+
+_G712_GAIN = 0.69529625
+_G712_BIQUADS = np.array(
+    [[1, 1.9714084, 1, 1, 1.5681495, 0.69044531], [1, -1.9930131, 1, 1, -1.797044, 0.8301293]]
+)
+
+_MIRS_TAPS = 321
+# fmt: off
+_MIRS_DB = {
+    0: -80.84, 50: -49.33, 100: -31.74, 125: -24.65, 150: -18.88, 175: -15.28, 200: -13.25, 225: -11.71,
+    250: -10.34, 275: -9.24, 300: -8.57, 325: -8.21, 350: -7.80, 400: -6.97, 450: -6.48, 500: -6.27,
+    550: -6.19, 600: -6.06, 650: -5.83, 700: -5.49, 800: -4.91, 900: -4.32, 1000: -3.65, 1100: -3.16,
+    1200: -2.63, 1300: -1.94, 1400: -1.44, 1500: -0.91, 1600: -0.44, 1700: -0.34, 1800: -0.22, 1900: -0.13,
+    2000: -0.15, 2100: 0.11, 2200: 0.41, 2300: 0.64, 2400: 1.06, 2500: 1.31, 2600: 1.44, 2700: 1.69,
+    2800: 1.74, 2900: 1.82, 3000: 2.06, 3100: 2.09, 3200: 1.95, 3300: 1.42, 3400: 0.51, 3500: -0.26,
+    3550: -1.12, 3600: -2.97, 3650: -6.29, 3700: -11.57, 3800: -29.92, 3900: -64.31, 4000: -134.07,
+}
+# fmt: on
+
+
+@cache
+def _mirs_taps() -> Array:
+    """Frequency sampling of the table. The reference filter inverts polarity, so this one does."""
+    gain_db = interpolate.CubicSpline(list(_MIRS_DB), list(_MIRS_DB.values()))(np.linspace(0, RATE / 2, 1025))
+    response = np.fft.fftshift(np.fft.irfft(10 ** (gain_db / 20)))
+    centre, half = len(response) // 2, _MIRS_TAPS // 2
+    return -response[centre - half : centre + half + 1]
+
+
+def apply_channel(samples: Array, channel: Channel) -> Array:
+    """Filter `samples`, keeping their number. MIRS has linear phase and no delay."""
+    samples = np.asarray(samples, float)
+    if channel == "none" or not len(samples):
+        return samples
+    if channel == "g712":
+        return _G712_GAIN * signal.sosfilt(_G712_BIQUADS, samples)
+    if channel == "highpass":
+        return signal.sosfilt(signal.butter(6, 300, "highpass", fs=RATE, output="sos"), samples)
+    return signal.oaconvolve(samples, _mirs_taps())[_MIRS_TAPS // 2 :][: len(samples)]

@@ -1,0 +1,31 @@
+"""The sampling rate, the array type and batching, which every numerical module shares."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+RATE = 8000
+FRAME_RATE = 100
+FULL_SCALE = 32768.0
+
+Array = NDArray[Any]
+
+
+def batches(sizes: Sequence[int], budget: int) -> Iterator[list[int]]:
+    """Indices in groups of like size, largest first, each group's sizes adding up to about `budget`.
+
+    The groups are made equally heavy, so that no small remainder is left at the end.
+    """
+    total = sum(sizes)
+    share = total / max(1, -(-total // budget))
+    group: list[int] = []
+    load = 0
+    for index in sorted(range(len(sizes)), key=lambda i: -sizes[i]):
+        if group and load >= share and sizes[index]:
+            yield group
+            group, load = [], 0
+        group.append(index)
+        load += sizes[index]
+    if group:
+        yield group

@@ -1,0 +1,23 @@
+"""The one exception that users' mistakes raise, and help with misspelt names."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Bad input. The message names the file or value and the cause; the command line exits with 2."""
+
+
+def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
+    """An error for a name that is not among `valid`, offering the nearest one."""
+    names = sorted(valid)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = f" Choose from: {', '.join(names)}." if names and (len(names) <= 12 or not nearest) else ""
+    return InputError(f"unknown {what} {name!r}.{hint}{choices}")
+
+
+def require(condition: object, message: str) -> None:
+    """Raise `InputError(message)` unless `condition` holds."""
+    if not condition:
+        raise InputError(message)

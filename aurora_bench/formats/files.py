@@ -1,0 +1,64 @@
+"""Reading and writing whole files, with limits and without half-written results."""
+
+import os
+import stat
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from aurora_bench.errors import InputError
+
+PARTIAL_PREFIX = ".partial-"
+
+
+def file_size(path: Path) -> int:
+    """The size of a regular file. Pipes and devices are refused: reading one might never end."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: is {'a folder' if stat.S_ISDIR(status.st_mode) else 'not a regular file'}")
+    return status.st_size
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    size = file_size(path)
+    if size > limit:
+        raise InputError(f"{path}: {size / 2**20:,.1f} MiB is over the limit of {limit / 2**20:,.1f} MiB")
+    return read_start(path, size)
+
+
+def read_start(path: Path, count: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    if path.exists() and not path.is_file() and not path.is_dir():  # such as /dev/stdout
+        with path.open("wb") as device:
+            yield device
+        return
+    partial = path.with_name(PARTIAL_PREFIX + uuid.uuid4().hex)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                yield file
+            os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,1 @@
+"""Alignment, error counts, averages and their uncertainty. Arguments are (reference, hypothesis)."""
