@@ -1,0 +1,1 @@
+"""Stages from samples to features: one module a family. Arrays in, arrays out."""

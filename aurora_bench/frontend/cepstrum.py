@@ -1,0 +1,78 @@
+"""Logarithm, cepstrum and time derivatives."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from aurora_bench.arrays import Array
+from aurora_bench.errors import InputError, require
+from aurora_bench.frontend.spectrum import LOG_FLOOR, floored_log
+from aurora_bench.frontend.stage import Stage, Track, repeat_edges
+from aurora_bench.parameters import bounded
+
+
+@dataclass(frozen=True)
+class Log(Stage):
+    """The natural logarithm, never below `floor`."""
+
+    floor: float = bounded(LOG_FLOOR, -80, 80)
+
+    def transform(self, values: Array) -> Array:
+        return floored_log(values.astype(np.float32, copy=False), self.floor)
+
+
+@cache
+def dct_matrix(bands: int, order: int) -> Array:
+    """(bands, order + 1), unscaled, giving c1 … c[order] and then c0."""
+    return np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, np.roll(np.arange(order + 1), -1)))
+
+
+def log_energy(track: Track) -> Array:
+    if track.energy is None:
+        raise InputError("the log energy comes from Spectrum(), which this system lacks; use energy='c0'")
+    return track.energy
+
+
+@dataclass(frozen=True)
+class Cepstrum(Stage):
+    """c1 … c[order] of log bands, followed by the log energy or c0."""
+
+    order: int = bounded(12, 1, 63)
+    energy: Literal["log", "c0", "none"] = "log"
+
+    def apply(self, track: Track) -> Track:
+        bands = track.values.shape[1]
+        require(self.order < bands, f"cepstrum.order must be below the number of bands, {bands}")
+        cepstra = (track.values @ dct_matrix(bands, self.order)).astype(np.float32)
+        if self.energy == "log":
+            cepstra[:, -1] = log_energy(track)
+        return track.with_values(cepstra[:, :-1] if self.energy == "none" else cepstra)
+
+
+def regression(values: Array, window: int) -> Array:
+    """HTK's regression coefficients over ±`window` frames, with the edges repeated."""
+    padded, frames = repeat_edges(values, window, window), len(values)
+    total = np.zeros(values.shape, np.float32)
+    for lag in range(1, window + 1):
+        total += lag * (padded[window + lag :][:frames] - padded[window - lag :][:frames])
+    return total / (window * (window + 1) * (2 * window + 1) / 3)
+
+
+@dataclass(frozen=True)
+class Deltas(Stage):
+    """Appends deltas and accelerations. A window of 0 leaves that part, and any after it, out."""
+
+    window: int = bounded(3, 0, 50)
+    acceleration_window: int = bounded(2, 0, 50)
+    statics: bool = True
+
+    def transform(self, values: Array) -> Array:
+        require(self.statics or self.window, "deltas: without statics and with window 0, nothing is left")
+        parts = [values]
+        for window in (self.window, self.acceleration_window):
+            if not window:
+                break
+            parts.append(regression(parts[-1], window))
+        return np.concatenate(parts[not self.statics :], axis=1)

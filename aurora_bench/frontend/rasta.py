@@ -1,0 +1,48 @@
+"""Lin-log compression and the RASTA filter (Hermansky and Morgan 1994)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from aurora_bench.arrays import Array
+from aurora_bench.errors import require
+from aurora_bench.frontend.stage import Stage, Track, repeat_edges
+from aurora_bench.parameters import bounded
+
+
+@dataclass(frozen=True)
+class LinLog(Stage):
+    """ln(1 + J x): linear for the noise, logarithmic for the speech above it."""
+
+    j: float = bounded(1e-6, 1e-15, 1e3)
+
+    def apply(self, track: Track) -> Track:
+        return track.with_values(np.log1p(self.j * track.values), j=np.array(self.j, np.float32))
+
+
+@dataclass(frozen=True)
+class LinLogInverse(Stage):
+    """exp(y) / J, the approximate inverse of `LinLog` that stays positive after filtering."""
+
+    def apply(self, track: Track) -> Track:
+        require("j" in track.extras, "LinLogInverse() must follow LinLog()")
+        return track.with_values(np.exp(track.values) / track.extras["j"])
+
+
+@dataclass(frozen=True)
+class Rasta(Stage):
+    """Band-passes each trajectory with (0.2, 0.1, 0, −0.1, −0.2) over one pole.
+
+    The filter starts as if the mean of the first `lead` frames had always been there, and its delay of
+    two frames is taken out.
+    """
+
+    pole: float = bounded(0.94, 0, 0.999)
+    lead: int = bounded(5, 1)
+
+    def transform(self, values: Array) -> Array:
+        padded = repeat_edges(values - values[: self.lead].mean(axis=0), 0, 2)
+        return signal.lfilter([0.2, 0.1, 0, -0.1, -0.2], [1, -self.pole], padded, axis=0)[2:].astype(
+            np.float32
+        )

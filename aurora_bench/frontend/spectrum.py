@@ -1,0 +1,93 @@
+"""Short-time analysis and the mel filter bank of ETSI ES 201 108."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy import fft, signal
+
+from aurora_bench.arrays import RATE, Array
+from aurora_bench.errors import require
+from aurora_bench.frontend.stage import TINY, Stage, Track
+from aurora_bench.parameters import bounded
+
+FRAME, SHIFT, FFT_SIZE = 200, 80, 256
+BIN_HZ = np.fft.rfftfreq(FFT_SIZE, 1 / RATE)
+LOG_FLOOR = -50.0
+_WINDOW = np.hamming(FRAME).astype(np.float32)
+
+
+def _frames(samples: Array) -> Array:
+    step = samples.strides[0]
+    return as_strided(samples, (max(0, (len(samples) - FRAME) // SHIFT + 1), FRAME), (SHIFT * step, step))
+
+
+def floored_log(values: Array, floor: float = LOG_FLOOR) -> Array:
+    return np.log(np.clip(values, np.exp(values.dtype.type(floor)), np.inf))
+
+
+def mel_points(count: int, low: float, high: float) -> Array:
+    """`count` frequencies in Hz, equally spaced on the mel scale."""
+    return 700 * (np.geomspace(1 + low / 700, 1 + high / 700, count) - 1)
+
+
+@dataclass(frozen=True)
+class Spectrum(Stage):
+    """Power spectra of 25 ms Hamming windows every 10 ms, and the log energy before pre-emphasis."""
+
+    takes = "samples"
+    gives = "spectra"
+    preemphasis: float = bounded(0.97, 0, 1)
+
+    def _analyse(self, samples: Array) -> tuple[Array, Array]:
+        centred = signal.lfilter([1.0, -1.0], [1.0, -0.999], samples)
+        emphasised = centred.astype(np.float32)
+        energy = np.einsum("ij,ij->i", _frames(emphasised), _frames(emphasised))
+        np.subtract(centred[1:], self.preemphasis * centred[:-1], out=emphasised[1:], casting="same_kind")
+        padded = np.zeros((len(energy), FFT_SIZE), np.float32)
+        np.multiply(_frames(emphasised), _WINDOW, out=padded[:, :FRAME])
+        power = np.abs(fft.rfft(padded))
+        power *= power
+        return power, floored_log(energy)
+
+    def apply(self, track: Track) -> Track:
+        power, energy = self._analyse(track.values)
+        extras = {"noise": self._analyse(track.extras["noise"])[0]} if "noise" in track.extras else {}
+        return Track(power, energy, extras)
+
+
+# Undoes a pre-emphasis of 0.97, above the lowest frequencies, where leakage would dominate.
+_DEEMPHASIS = ((BIN_HZ > 100) / np.abs(1 - 0.97 * np.exp(2j * np.pi * BIN_HZ / RATE)) ** 2).astype(np.float32)
+
+
+def enhanced(track: Track, power: Array) -> Track:
+    """`track` with new power spectra. Its energy changes by the same ratio as their total power does."""
+    assert track.energy is not None
+    change = np.log((power @ _DEEMPHASIS + TINY) / (track.values @ _DEEMPHASIS + TINY))
+    return Track(power, track.energy + change, {"noisy": track.values, **track.extras})
+
+
+@cache
+def mel_weights(bands: int, low: float, high: float) -> Array:
+    """(bins, bands) triangles on centres rounded to bins."""
+    centres = np.rint(mel_points(bands + 2, low, high) / BIN_HZ[1])
+    left, centre, right = centres[:-2], centres[1:-1], centres[2:]
+    bins = np.arange(len(BIN_HZ))[:, None]
+    rising, falling = (bins - left + 1) / (centre - left + 1), 1 - (bins - centre) / (right - centre + 1)
+    return np.maximum(np.where(bins <= centre, rising, falling), 0).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class MelBands(Stage):
+    """Triangular mel bands of the magnitude spectrum or, with `power`, of the power spectrum."""
+
+    takes = "spectra"
+    bands: int = bounded(23, 2, 64)
+    low: float = bounded(64.0, 0, 4000)
+    high: float = bounded(4000.0, 0, 4000)
+    power: bool = False
+
+    def transform(self, values: Array) -> Array:
+        require(self.low < self.high, "mel_bands.low must be below mel_bands.high")
+        return (values if self.power else np.sqrt(values)) @ mel_weights(self.bands, self.low, self.high)

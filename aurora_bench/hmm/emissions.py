@@ -1,0 +1,118 @@
+"""Gaussian log likelihoods as one matrix product.
+
+With z the features in the model's basis, a diagonal Gaussian's log density is linear in [z, z², 1].
+The same expansion, weighted by occupancy, gives the statistics that training needs.
+"""
+
+import math
+import threading
+
+import numpy as np
+from numpy.lib.introspect import opt_func_info
+
+from aurora_bench.arrays import Array
+from aurora_bench.hmm.model import Mixtures
+
+IMPOSSIBLE = -1e30  # stands for log 0; finite, so that differences never give NaN
+
+# NumPy's base-2 functions are the quicker ones where it has vector code for them, and far slower
+# elsewhere. Scores are therefore kept in nats × UNIT, and `exp` and `log` are in that base.
+_BASE_2 = (
+    not opt_func_info("^exp2$", "float32")
+    .get("exp2", {})
+    .get("ff", {})
+    .get("current", "baseline")
+    .startswith("baseline")
+)
+exp, log = (np.exp2, np.log2) if _BASE_2 else (np.exp, np.log)
+UNIT = 1 / math.log(2) if _BASE_2 else 1.0
+NEGLIGIBLE = np.float32(-20 * UNIT)  # exponents are clipped here, which keeps denormal numbers out
+_FLOORS = np.full(2**18, NEGLIGIBLE)  # np.maximum is much quicker with an array than with a scalar
+
+_buffers = threading.local()
+
+
+def scratch(name: str, *shape: int) -> Array:
+    """An uninitialised float32 array whose memory the next call with this `name` reuses.
+
+    Fresh memory for every lattice would cost more in page faults than the recursion does.
+    """
+    size = math.prod(shape)
+    if len(getattr(_buffers, name, ())) < size or not size:
+        setattr(_buffers, name, np.empty(size, np.float32))
+    return getattr(_buffers, name)[:size].reshape(shape)
+
+
+def safe_log(probability: Array | float) -> Array:
+    return np.where(np.greater(probability, 0), UNIT * np.log(np.maximum(probability, 1e-300)), IMPOSSIBLE)
+
+
+def expand(features: Array, basis: tuple[Array, Array], out: Array | None = None) -> Array:
+    """(frames, D) features to (frames, 2 D + 1) rows of [z, z², 1]."""
+    frames, size = features.shape
+    if out is None:
+        out = np.empty((frames, 2 * size + 1), np.float32)
+    z = np.subtract(features, basis[0], dtype=np.float32)
+    z /= basis[1]
+    out[:, :size] = z
+    z *= z
+    out[:, size:-1] = z
+    out[:, -1] = 1
+    return out
+
+
+def coefficients(mixtures: Mixtures, basis: tuple[Array, Array]) -> Array:
+    """(components, states, 2 D + 1): times an expanded frame, each gives log weight + log density."""
+    origin, scale = basis
+    means = (mixtures.means - origin) / scale
+    precisions = scale * scale / mixtures.variances
+    linear = means * precisions
+    size = means.shape[2]
+    normaliser = size * np.log(2 * np.pi) + 2 * np.log(scale, dtype=float).sum()
+    terms = linear * means - np.log(precisions)
+    out = np.empty((*mixtures.weights.shape[::-1], 2 * size + 1), np.float32)
+    by_state = out.transpose(1, 0, 2)
+    by_state[..., :size] = UNIT * linear
+    by_state[..., size:-1] = -0.5 * UNIT * precisions
+    by_state[..., -1] = safe_log(mixtures.weights) - 0.5 * UNIT * (
+        terms @ np.ones(size, terms.dtype) + normaliser
+    )
+    return out
+
+
+def _fold(operation: np.ufunc, stack: Array) -> Array:
+    """Like `operation.reduce`, without the copy of the first layer."""
+    result = operation(stack[0], stack[1])
+    for layer in stack[2:]:
+        operation(result, layer, out=result)
+    return result
+
+
+def _exponentiate(scores: Array) -> Array:
+    """Overwrite `scores` with exp(score − peak over the first axis), and return the peak."""
+    peak = _fold(np.maximum, scores)
+    scores -= peak
+    small = scores.size <= len(_FLOORS)
+    np.maximum(scores, _FLOORS[: scores.size].reshape(scores.shape) if small else NEGLIGIBLE, out=scores)
+    exp(scores, out=scores)
+    return peak
+
+
+def mix(scores: Array, out: Array) -> None:
+    """Add up the components along the first axis of their log `scores`, which are destroyed."""
+    if len(scores) == 1:
+        out[:] = scores[0].reshape(out.shape)
+        return
+    peak = _exponentiate(scores)
+    total = _fold(np.add, scores)
+    np.add(log(total, out=total).reshape(out.shape), peak.reshape(out.shape), out=out)
+
+
+def share(scores: Array, occupancy: Array | float = 1.0) -> Array:
+    """Overwrite the components' log `scores` with their shares of the state's `occupancy`."""
+    if len(scores) == 1:
+        scores[0] = occupancy
+    else:
+        _exponentiate(scores)
+        scores *= occupancy / _fold(np.add, scores)
+    return scores

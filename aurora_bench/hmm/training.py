@@ -1,0 +1,144 @@
+"""The Aurora-2 training recipe: flat start, the schedule of passes, and re-estimation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aurora_bench.arrays import Array
+from aurora_bench.hmm.forward_backward import Statistics, accumulate
+from aurora_bench.hmm.model import SIL_STATES, SP_STATE, Mixtures, Model
+
+WORD_STATES = 16
+VARIANCE_FLOOR = 0.01
+MIN_OCCUPANCY = 1e-3  # frames; a Gaussian or a state with less keeps its parameters
+MIN_WEIGHT = 1e-5
+
+
+@dataclass(frozen=True)
+class Step:
+    """The model's size in one pass."""
+
+    word_components: int
+    sil_components: int
+    sp: bool = True
+    beam: float | None = None  # nats; the recipe prunes only while the models are rough
+
+
+_OPENING = (Step(1, 1, sp=False, beam=250.0),) * 3 + (Step(1, 2),) * 3 + (Step(2, 3),) * 3
+SCHEDULES = {
+    "standard": _OPENING + (Step(3, 6),) * 7,
+    "complex": _OPENING
+    + tuple(Step(*size) for size in [(3, 6), (5, 10), (7, 14), (10, 20), (14, 28)] for _ in range(3))
+    + (Step(20, 36),) * 7,
+}
+
+
+def moments(features: Sequence[Array]) -> Array:
+    """(3, D): the frame count, sum and sum of squares, which add across chunks."""
+    frames = np.concatenate(features, dtype=float)
+    return np.stack(
+        [np.full(frames.shape[1], len(frames)), frames.sum(axis=0), (frames * frames).sum(axis=0)]
+    )
+
+
+def flat_start(words: Sequence[str], totals: Array) -> Model:
+    """Every state at the global mean and variance, from the `moments` of the training set."""
+    mean = totals[1] / totals[0]
+    variance = totals[2] / totals[0] - mean**2
+    constant = variance <= 1e-11 * mean**2
+    variance = np.where(constant, np.maximum(mean**2, 1), variance)
+
+    def flat(states: int) -> Mixtures:
+        return Mixtures(
+            np.ones((states, 1)), np.tile(mean, (states, 1, 1)), np.tile(variance, (states, 1, 1))
+        )
+
+    stay = np.tile([0.6] * (WORD_STATES - 1) + [0.9], len(words))
+    sil = np.array([[0.6, 0.4, 0, 0], [0, 0.6, 0.4, 0], [0, 0, 0.7, 0.3]])
+    return Model(
+        tuple(words), flat(len(stay)), flat(SIL_STATES), stay, sil, 0.5, 1.0, VARIANCE_FLOOR * variance
+    )
+
+
+def prepare(model: Model, schedule: Sequence[Step], index: int) -> Model:
+    """Make the changes that come before pass `index`."""
+    step = schedule[index]
+    if step.sp and not schedule[index - 1].sp:
+        sil = model.sil_transitions.copy()
+        sil[[0, 2]] *= 0.8
+        sil[0, 2] = sil[2, 0] = 0.2
+        model = replace(model, sil_transitions=sil, sp_stay=0.5, sp_skip=0.3)
+    return replace(
+        model,
+        speech=model.speech.split(step.word_components),
+        silence=model.silence.split(step.sil_components),
+    )
+
+
+def _update(old: Mixtures, sums: Array, model: Model) -> Mixtures:
+    origin, scale = model.basis
+    sums = sums.transpose(1, 0, 2)
+    occupancy = sums[..., -1:]
+    seen = occupancy > MIN_OCCUPANCY
+    first, second = np.split(sums[..., :-1] / np.maximum(occupancy, MIN_OCCUPANCY), 2, axis=2)
+    variances = np.maximum((second - first**2) * scale**2, model.variance_floor)
+    total = occupancy.sum(axis=1)
+    weights = np.maximum(occupancy[..., 0] / np.maximum(total, MIN_OCCUPANCY), MIN_WEIGHT)
+    return Mixtures(
+        np.where(total > MIN_OCCUPANCY, weights / weights.sum(axis=1, keepdims=True), old.weights),
+        np.where(seen, origin + scale * first, old.means),
+        np.where(seen, variances, old.variances),
+    )
+
+
+def _self_loop(occupancy: Array | float, departures: Array | float, old: Array | float) -> Array:
+    """A state's frames that do not leave it stay in it."""
+    stay = 1 - departures / np.maximum(occupancy, MIN_OCCUPANCY)
+    return np.where(np.greater(occupancy, MIN_OCCUPANCY), np.clip(stay, 1e-5, 1 - 1e-5), old)
+
+
+def reestimate(model: Model, statistics: Statistics) -> Model:
+    """The maximisation step."""
+    jumps, returns, skips = statistics.jumps
+    sils = 2 * statistics.utterances
+    occupancy = statistics.silence[..., -1].sum(axis=0)
+    occupancy[SP_STATE] -= statistics.sp_occupancy
+    counts = np.zeros((SIL_STATES, SIL_STATES + 1))
+    has_sp = model.sil_transitions[0, 2] > 0
+    if has_sp:
+        counts[0, 2], counts[2, 0] = jumps, returns
+    counts[0, 1] = counts[1, 2] = max(sils + counts[2, 0] - counts[0, 2], 1e-5 * sils)
+    counts[2, 3] = sils
+    departures = counts.sum(axis=1)
+    loops = _self_loop(occupancy, departures, np.diagonal(model.sil_transitions))
+    sil = counts * ((1 - loops) / departures)[:, None]
+    np.fill_diagonal(sil, loops)
+
+    gaps = statistics.word_counts.sum() - statistics.utterances
+    sp_stay, sp_skip = model.sp_stay, model.sp_skip
+    if has_sp and gaps:
+        sp_stay = float(_self_loop(statistics.sp_occupancy, gaps - skips, sp_stay))
+        sp_skip = float(np.clip(skips / gaps, 1e-5, 1 - 1e-5))
+    visits = np.repeat(statistics.word_counts, model.word_states)
+    return replace(
+        model,
+        speech=_update(model.speech, statistics.speech, model),
+        silence=_update(model.silence, statistics.silence, model),
+        stay=_self_loop(statistics.speech[..., -1].sum(axis=0), visits, model.stay),
+        sil_transitions=sil,
+        sp_stay=sp_stay,
+        sp_skip=sp_skip,
+    )
+
+
+def passes(
+    features: Sequence[Array], transcripts: Sequence[Sequence[str]], size: str = "standard"
+) -> Iterator[tuple[Model, Statistics]]:
+    """Train in this process, yielding each pass's new model and the statistics it came from."""
+    model = flat_start(sorted({word for words in transcripts for word in words}), moments(features))
+    for index, step in enumerate(SCHEDULES[size]):
+        model = prepare(model, SCHEDULES[size], index)
+        statistics = accumulate(model, features, transcripts, step.beam)
+        model = reestimate(model, statistics)
+        yield model, statistics

@@ -1,0 +1,1 @@
+"""Recognisers for single words, which stand in for the HMMs. Arrays in, arrays out."""

@@ -1,0 +1,63 @@
+"""The parts that systems are made of. docs/stages.md describes them."""
+
+from aurora_bench.frontend.asbss import Asbss, Kalman
+from aurora_bench.frontend.cepstrum import Cepstrum, Deltas, Log
+from aurora_bench.frontend.gabor_bank import GaborBank
+from aurora_bench.frontend.gabor_fields import GaborFields
+from aurora_bench.frontend.modulation import ContributionFilter, ModulationDft, ModulationFilter
+from aurora_bench.frontend.normalisation import (
+    Arma,
+    BlindEqualiser,
+    HistogramEqualiser,
+    MeanSubtraction,
+    MeanVariance,
+    Pca,
+)
+from aurora_bench.frontend.pemo import Pemo
+from aurora_bench.frontend.plp import BarkBands, Plp
+from aurora_bench.frontend.pncc import GammatoneBands, PowerNormalisation
+from aurora_bench.frontend.rasta import LinLog, LinLogInverse, Rasta
+from aurora_bench.frontend.secondary import PrimaryNormalisation
+from aurora_bench.frontend.spectrum import MelBands, Spectrum
+from aurora_bench.frontend.subtraction import SpectralSubtraction
+from aurora_bench.frontend.wiener import Wiener
+from aurora_bench.hmm.mllr import Mllr
+from aurora_bench.hmm.vts import Vts
+from aurora_bench.isolated.dtw import Dtw
+from aurora_bench.isolated.ffnn import Ffnn
+
+__all__ = [
+    "Arma",
+    "Asbss",
+    "BarkBands",
+    "BlindEqualiser",
+    "Cepstrum",
+    "ContributionFilter",
+    "Deltas",
+    "Dtw",
+    "Ffnn",
+    "GaborBank",
+    "GaborFields",
+    "GammatoneBands",
+    "HistogramEqualiser",
+    "Kalman",
+    "LinLog",
+    "LinLogInverse",
+    "Log",
+    "MeanSubtraction",
+    "MeanVariance",
+    "MelBands",
+    "Mllr",
+    "ModulationDft",
+    "ModulationFilter",
+    "Pca",
+    "Pemo",
+    "Plp",
+    "PowerNormalisation",
+    "PrimaryNormalisation",
+    "Rasta",
+    "SpectralSubtraction",
+    "Spectrum",
+    "Vts",
+    "Wiener",
+]
