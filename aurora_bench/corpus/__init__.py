@@ -1,0 +1,1 @@
+"""Where speech and noise come from: one module a source, and downloads."""

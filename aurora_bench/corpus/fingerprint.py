@@ -1,0 +1,44 @@
+"""Digests of source files' contents."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from aurora_bench.errors import InputError
+from aurora_bench.formats.files import file_size, write_file
+
+
+def signature(path: Path | str) -> tuple[int, ...]:
+    """Changes with every write to the file, even one that restores its modification time."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return ()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def file_digest(path: Path) -> str:
+    file_size(path)
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def content_digest(paths: Sequence[Path], memo: Path | None = None) -> str:
+    """One digest of the files' contents, in order. The folder `memo` spares rereading unchanged files."""
+    note = None
+    if memo is not None:
+        note = (
+            memo
+            / hashlib.sha256(repr([(os.path.abspath(p), signature(p)) for p in paths]).encode()).hexdigest()
+        )
+        stored = note.read_bytes() if note.is_file() else b""
+        if len(stored) == 128 and stored[64:] == hashlib.sha256(stored[:64]).hexdigest().encode():
+            return stored[:64].decode()
+    digest = hashlib.sha256("".join(map(file_digest, paths)).encode()).hexdigest()
+    if note is not None:
+        write_file(note, digest + hashlib.sha256(digest.encode()).hexdigest())
+    return digest

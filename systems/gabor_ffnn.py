@@ -1,0 +1,13 @@
+"""PEMO, Gabor receptive fields and the feature-finding network, for single words.
+
+M. Kleinschmidt, "Methods for capturing spectro-temporal modulations in automatic speech recognition", §2.3.
+"""
+
+from aurora_bench import System
+from aurora_bench.stages import Ffnn, Pemo, PrimaryNormalisation
+
+system = System(
+    Pemo(),
+    PrimaryNormalisation("none"),
+    recogniser=Ffnn("gabor"),
+)

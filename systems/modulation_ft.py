@@ -1,0 +1,15 @@
+"""The 2.5, 5 and 7.5 Hz components of the modulation spectrum of PLP, at two resolutions.
+
+N. Kanedera, H. Hermansky, T. Arai and T. Funada, "On properties of the modulation spectrum for robust
+automatic speech recognition", 1997, table 6 (g).
+"""
+
+from aurora_bench import System
+from aurora_bench.stages import BarkBands, ModulationDft, Plp, Spectrum
+
+system = System(
+    Spectrum(preemphasis=0),
+    BarkBands(),
+    Plp(),
+    ModulationDft(medium=(2, 3), long=(2,), statics=False),
+)

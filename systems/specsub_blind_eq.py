@@ -1,0 +1,18 @@
+"""Spectral subtraction and blind equalisation.
+
+C. Kermorvant, "A comparison of noise reduction techniques for robust speech recognition",
+IDIAP-RR 99-10, 1999, §3.5.3.
+"""
+
+from aurora_bench import System
+from aurora_bench.stages import BlindEqualiser, Cepstrum, Deltas, Log, MelBands, SpectralSubtraction, Spectrum
+
+system = System(
+    Spectrum(),
+    SpectralSubtraction(),
+    MelBands(),
+    Log(),
+    Cepstrum(),
+    BlindEqualiser(),
+    Deltas(),
+)
