@@ -1,4 +1,4 @@
-"""The one exception that users' mistakes raise, and help with misspelt names."""
+"""The exceptions that users meet, and help with misspelt names."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(Exception):
     """Bad input. The message names the file or value and the cause; the command line exits with 2."""
+
+
+class NotComparable(Exception):
+    """Two results are not from the same data. The command line exits with 3."""
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:

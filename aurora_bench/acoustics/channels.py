@@ -11,9 +11,7 @@ from aurora_bench.arrays import RATE, Array
 Channel = Literal["g712", "mirs", "highpass", "none"]
 
 _G712_GAIN = 0.69529625
-_G712_BIQUADS = np.array(
-    [[1, 1.9714084, 1, 1, 1.5681495, 0.69044531], [1, -1.9930131, 1, 1, -1.797044, 0.8301293]]
-)
+_G712_BIQUADS = np.array([[1, 1.9714084, 1, 1, 1.5681495, 0.69044531], [1, -1.9930131, 1, 1, -1.797044, 0.8301293]])
 
 _MIRS_TAPS = 321
 # fmt: off

@@ -48,9 +48,7 @@ class Noise:
     @classmethod
     def through(cls, samples: Array, channel: Channel) -> "Noise":
         measured = apply_channel(samples, "g712").astype(np.float32)
-        return cls(
-            measured if channel == "g712" else apply_channel(samples, channel).astype(np.float32), measured
-        )
+        return cls(measured if channel == "g712" else apply_channel(samples, channel).astype(np.float32), measured)
 
     def level(self, offset: int, length: int) -> float:
         return rms_level(stretch(self.measured, offset, length))
@@ -79,8 +77,6 @@ def mix(speech: Speech, noise: Noise, snr: float, offset: int) -> tuple[Array, A
     noise_level = noise.level(offset, len(speech.samples))
     if noise_level <= SILENT_DBOV:
         raise InputError(f"the noise is silent from sample {offset}, so no SNR can be set")
-    added = stretch(noise.samples, offset, len(speech.samples)) * 10 ** (
-        (speech.level - snr - noise_level) / 20
-    )
+    added = stretch(noise.samples, offset, len(speech.samples)) * 10 ** ((speech.level - snr - noise_level) / 20)
     mixture, scale = quantise(speech.samples + added)
     return mixture, added * scale if scale < 1 else added

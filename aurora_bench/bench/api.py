@@ -23,10 +23,7 @@ def run(
 ) -> Result:
     """What `aurora-bench run` computes. Nothing is printed, and nothing written outside the cache."""
     require(isinstance(system, str | Path), "give a system's name or file: the cache goes by its source")
-    texts = {
-        k: ",".join(map(str, v)) if isinstance(v, tuple | list) else str(v)
-        for k, v in (settings or {}).items()
-    }
+    texts = {k: ",".join(map(str, v)) if isinstance(v, tuple | list) else str(v) for k, v in (settings or {}).items()}
     plugin = find_plugin(system, texts)
     with Bench(jobs, scheduler) as bench:
         material = bench.material(load_protocol(protocol), None if data is None else Path(data))

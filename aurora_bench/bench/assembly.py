@@ -27,9 +27,7 @@ def _data(material: Material, extra_notes: Sequence[str]) -> Data:
         sets={name: s.weight for name, s in protocol.sets.items()},
         channels={name: s.channel for name, s in protocol.sets.items()},
         scored_snrs=protocol.scored_snrs,
-        training_utterances={
-            m: sum(len(p.utterances) for p in parts) for m, parts in material.training.items()
-        },
+        training_utterances={m: sum(len(p.utterances) for p in parts) for m, parts in material.training.items()},
     )
 
 
@@ -73,9 +71,7 @@ def assemble(runner: Runner, outcomes: Mapping[Mode, Entry], stages: Sequence[di
         if count
     ]
     if loaded.transcribe:
-        notes.append(
-            "This recogniser is not trained here, so its counts are the same in every training mode."
-        )
+        notes.append("This recogniser is not trained here, so its counts are the same in every training mode.")
     data = _data(material, notes)
     cells = [cell for mode, outcome in outcomes.items() for cell in _cells(material, mode, outcome.arrays)]
     rates = np.array([cell.wer for cell in cells])
@@ -92,10 +88,7 @@ def assemble(runner: Runner, outcomes: Mapping[Mode, Entry], stages: Sequence[di
             "description": loaded.description,
             "oracle": bool(loaded.system and loaded.system.oracle),
             "runs": runs,
-            "wer": {
-                m: {name: float(w @ rates) for name, w in mode_weights(cells, m, data).items()}
-                for m in outcomes
-            },
+            "wer": {m: {name: float(w @ rates) for name, w in mode_weights(cells, m, data).items()} for m in outcomes},
             "cost": {
                 "real_time_factor": round(
                     (spent.get("features", 0) + spent["recognition"] / runs) / first.meta["audio"], 6
@@ -105,14 +98,10 @@ def assemble(runner: Runner, outcomes: Mapping[Mode, Entry], stages: Sequence[di
             "data": data,
             "parameters": loaded.parameters(),
             "versions": package.versions(),
-            "seconds": {
-                m: {name: round(s, 2) for name, s in o.meta["seconds"].items()} for m, o in outcomes.items()
-            },
+            "seconds": {m: {name: round(s, 2) for name, s in o.meta["seconds"].items()} for m, o in outcomes.items()},
             "skipped_training_utterances": skipped,
             "cells": cells,
-            "confusions": {
-                mode: _confusions(outcome.meta["confusions"]) for mode, outcome in outcomes.items()
-            },
+            "confusions": {mode: _confusions(outcome.meta["confusions"]) for mode, outcome in outcomes.items()},
             "stages": stages,
             "utterances": {
                 "count": len(material.test),
@@ -141,10 +130,7 @@ def published_figures(protocol: Protocol, figures: Published, modes: Sequence[Mo
         return Reference(label=figures.label, published=True, wer=wer, cell_wer=None, errors=None)
     sets = {name: s.weight for name, s in protocol.sets.items()}
     weights = cell_weights([(cell.set, cell.snr) for cell in protocol.cells], sets, protocol.scored_snrs)
-    cells = {
-        m: [round(100 - a, 4) for name in sets for row in figures.accuracy[m][name] for a in row]
-        for m in modes
-    }
+    cells = {m: [round(100 - a, 4) for name in sets for row in figures.accuracy[m][name] for a in row] for m in modes}
     wer = {mode: {name: float(w @ cells[mode]) for name, w in weights.items()} for mode in modes}
     cell_wer = [value for mode in modes for value in cells[mode]]
     return Reference(label=figures.label, published=True, wer=wer, cell_wer=cell_wer, errors=None)

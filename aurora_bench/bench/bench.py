@@ -26,9 +26,7 @@ logger = logging.getLogger(__name__)
 
 
 class Bench:
-    def __init__(
-        self, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent
-    ) -> None:
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent) -> None:
         self.cache = Cache().open()
         self.pool = Pool(jobs, scheduler, progress, self.cache.tag)
 
@@ -38,9 +36,7 @@ class Bench:
     def __exit__(self, *error: object) -> None:
         self.pool.__exit__(*error)
 
-    def material(
-        self, protocol: Protocol, data: Path | None = None, byte_order: ByteOrder | None = None
-    ) -> Material:
+    def material(self, protocol: Protocol, data: Path | None = None, byte_order: ByteOrder | None = None) -> Material:
         if byte_order:
             speech = protocol.recipe.speech.model_copy(update={"byte_order": byte_order})
             protocol = replace(protocol, recipe=protocol.recipe.model_copy(update={"speech": speech}))
@@ -96,13 +92,9 @@ class Bench:
                 update={"reference": published_figures(material.protocol, figures, list(result.wer))}
             ), None
         if reference in published:
-            logger.warning(
-                "The copy is incomplete, so the reference is %s on it, not %s", BASELINE, reference
-            )
+            logger.warning("The copy is incomplete, so the reference is %s on it, not %s", BASELINE, reference)
         plain = find_plugin(BASELINE)
-        baseline = (
-            result if plain.digest == plugin.digest else self.measure(plain, material, training, backend)
-        )
+        baseline = result if plain.digest == plugin.digest else self.measure(plain, material, training, backend)
         result, baseline = (
             r.model_copy(update={"reference": measured_reference(baseline, r)}) for r in (result, baseline)
         )

@@ -102,9 +102,7 @@ def persistently(work: Callable[[], T]) -> T:
         except LostEntry as error:
             lost.append(str(error))
             if lost.count(lost[-1]) == _ATTEMPTS:
-                raise InputError(
-                    f"{error}: keeps disappearing. Do all workers share the cache folder?"
-                ) from None
+                raise InputError(f"{error}: keeps disappearing. Do all workers share the cache folder?") from None
 
 
 class Cache:

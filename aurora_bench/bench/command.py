@@ -43,9 +43,7 @@ class Command(Stage):
 
     @property
     def folder(self) -> Path:
-        return next(
-            (f.folder for f in sys.meta_path if isinstance(f, Sources) and f.folder.is_dir()), Path.cwd()
-        )
+        return next((f.folder for f in sys.meta_path if isinstance(f, Sources) and f.folder.is_dir()), Path.cwd())
 
     @property
     def program(self) -> Path:
@@ -62,9 +60,7 @@ class Command(Stage):
             audio = Path(name, "audio.wav" if self.audio == "wav" else "audio.raw")
             features, errors = Path(name, "features.htk"), Path(name, "stderr")
             write_audio(audio, values, "little" if self.audio == "raw-little" else "big")
-            words = [
-                w.replace("{audio}", str(audio)).replace("{features}", str(features)) for w in self.arguments
-            ]
+            words = [w.replace("{audio}", str(audio)).replace("{features}", str(features)) for w in self.arguments]
             failure = self._run([str(self.program), *words[1:]], errors)
             if not failure:
                 try:

@@ -26,9 +26,7 @@ Progress = Callable[[str, int], AbstractContextManager[Advance]]
 """Given a label and a number of tasks, gives a function to call as each one finishes."""
 
 _WORKER_ENVIRONMENT = {
-    **dict.fromkeys(
-        ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-    ),
+    **dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"),
     # glibc would otherwise hand each batch's arrays back to the system, and fault them in again.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
@@ -111,9 +109,7 @@ class Pool:
         try:
             import distributed
         except ImportError:
-            raise InputError(
-                "--scheduler needs Dask: install aurora-bench with its extra 'cluster'"
-            ) from None
+            raise InputError("--scheduler needs Dask: install aurora-bench with its extra 'cluster'") from None
         try:
             self._client = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -147,19 +143,13 @@ class Pool:
         futures = []
         try:
             for task in tasks:
-                call = (
-                    (_on_cluster, task, package.source_digest(), self.cache_tag)
-                    if self.scheduler
-                    else (task,)
-                )
+                call = (_on_cluster, task, package.source_digest(), self.cache_tag) if self.scheduler else (task,)
                 futures.append(executor.submit(*call))
             for future in as_completed(futures):
                 future.result()
                 advance()
         except Exception as error:
-            if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith(
-                "distributed"
-            ):
+            if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
                 raise InputError(
                     f"a worker was lost ({type(error).__name__}): it crashed, was killed or ran out of memory. "
                     "Finished work is kept, and the same command resumes from it"

@@ -41,16 +41,12 @@ def is_trainable(frames: int, words: Sequence[str]) -> bool:
     return bool(words) and frames >= minimum_frames(len(words), training.WORD_STATES)
 
 
-def start_job(
-    chunks: Sequence[Chunk], lengths: Sequence[int], moments: Array, checkpoint: Path | None = None
-) -> Job:
+def start_job(chunks: Sequence[Chunk], lengths: Sequence[int], moments: Array, checkpoint: Path | None = None) -> Job:
     """`lengths` are the frame counts of all the chunks' utterances. Only words that can be trained get a model."""
     if checkpoint and (entry := cache.find(checkpoint)):
         return Job(chunks, Model.from_arrays(entry.arrays), checkpoint, **entry.meta)
     transcripts = [words for chunk in chunks for words in chunk.transcripts]
-    words = {
-        w for n, words in zip(lengths, transcripts, strict=True) if is_trainable(n, words) for w in words
-    }
+    words = {w for n, words in zip(lengths, transcripts, strict=True) if is_trainable(n, words) for w in words}
     require(
         words,
         f"no training utterance is long enough: each word needs {training.WORD_STATES} frames, and silence 6",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -49,20 +50,12 @@ class Material:
         if self.protocol.recipe.grammar == "single":
             parts = [*(p for parts in self.training.values() for p in parts), *(t.part for t in self.tests)]
             if wordy := [u.id for part in parts for u in part.utterances if len(u.words) != 1]:
-                raise InputError(
-                    f"{path}: the grammar is 'single', but the utterance {wordy[0]} is not one word"
-                )
+                raise InputError(f"{path}: the grammar is 'single', but the utterance {wordy[0]} is not one word")
 
     @property
     def vocabulary(self) -> list[str]:
         return sorted(
-            {
-                w
-                for parts in self.training.values()
-                for part in parts
-                for u in part.utterances
-                for w in u.words
-            }
+            {w for parts in self.training.values() for part in parts for u in part.utterances for w in u.words}
         )
 
     @property
@@ -120,4 +113,4 @@ def cut(utterances: Sequence[Utterance]) -> list[list[Utterance]]:
     count = max(1, round(load[-1] / _PART_WEIGHT))
     edges = np.searchsorted(load, load[-1] * np.arange(count + 1) / count, side="right").tolist()
     edges[-1] = len(ordered)
-    return [ordered[a:b] for a, b in zip(edges, edges[1:], strict=False) if b > a]
+    return [ordered[a:b] for a, b in pairwise(edges) if b > a]

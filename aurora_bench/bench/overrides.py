@@ -43,6 +43,4 @@ def override(system: System, settings: Mapping[str, str]) -> System:
             raise unknown("parameter", key, keys if "." in key else {full.partition(".")[2] for full in keys})
         name, field = matches[0].split(".")
         changes[name][field] = _convert(key, text, get_type_hints(type(parts[name]))[field])
-    return rebuilt(
-        system, [replace(part, **changes[name]) if changes[name] else part for name, part in parts.items()]
-    )
+    return rebuilt(system, [replace(part, **changes[name]) if changes[name] else part for name, part in parts.items()])

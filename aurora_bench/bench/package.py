@@ -21,17 +21,12 @@ def builtin(kind: str, suffix: str) -> dict[str, Path]:
 
 @cache
 def versions() -> dict[str, str]:
-    return {
-        name: metadata.version(name)
-        for name in ("aurora-bench", "numpy", "scipy", "soundfile", "espeakng-loader")
-    }
+    return {name: metadata.version(name) for name in ("aurora-bench", "numpy", "scipy", "soundfile", "espeakng-loader")}
 
 
 @cache
 def source_digest(*folders: str) -> str:
     """Covers the top-level modules and `folders`, or without them everything that can change a count."""
     chosen = folders or ("acoustics", "bench", "corpus", "formats", "frontend", "hmm", "isolated", "scoring")
-    files = sorted(
-        [*ROOT.glob("*.py"), *(path for folder in chosen for path in (ROOT / folder).glob("*.py"))]
-    )
+    files = sorted([*ROOT.glob("*.py"), *(path for folder in chosen for path in (ROOT / folder).glob("*.py"))])
     return digest(versions(), [(path.name, hashlib.sha256(path.read_bytes()).digest()) for path in files])

@@ -60,7 +60,8 @@ class Mixing:
     noises: Mapping[str, Path]
     half: Half
     seed: int
-    conditions: Sequence[Condition]  # one an utterance
+    conditions: Sequence[Condition]
+    shares: Sequence[int]  # which condition each utterance is in
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Part:
         return [Track(samples, extras={"noise": noise} if with_noise else {}) for samples, noise in pairs]
 
     def _mix(self, mixing: Mixing, index: int) -> tuple[Array, Array]:
-        (channel, name, snr), utterance = mixing.conditions[index], self.utterances[index]
+        (channel, name, snr), utterance = mixing.conditions[mixing.shares[index]], self.utterances[index]
         speech = _speech(mixing.speech, channel)[index]
         if name is None or snr is None or len(speech.samples) < FRAME:  # no system sees less than a frame
             return quantise(speech.samples)[0], np.zeros_like(speech.samples)

@@ -35,22 +35,14 @@ def _checked(stage: Stage, track: object) -> Track:
         values.ndim == 1 + (stage.gives != "samples"),
         f"returned an array of shape {values.shape}, not {wanted}",
     )
-    require(
-        values.size, f"returned an array of shape {values.shape}, which has no dimensions. Is it transposed?"
-    )
-    if values.ndim == 2 and (
-        len(values) > limits.FEATURE_FRAMES or values.shape[1] > limits.FEATURE_DIMENSIONS
-    ):
-        raise InputError(
-            f"returned {values.shape[0]:,} frames of {values.shape[1]:,} values, which is over the limit"
-        )
+    require(values.size, f"returned an array of shape {values.shape}, which has no dimensions. Is it transposed?")
+    if values.ndim == 2 and (len(values) > limits.FEATURE_FRAMES or values.shape[1] > limits.FEATURE_DIMENSIONS):
+        raise InputError(f"returned {values.shape[0]:,} frames of {values.shape[1]:,} values, which is over the limit")
     lowest, highest, largest = values.min(), values.max(), 1e30 if stage.gives == "spectra" else _LARGEST
     require(np.isfinite(lowest) and np.isfinite(highest), "returned NaN or infinite values")
     require(max(-float(lowest), float(highest)) < largest, f"returned values beyond ±{largest:g}")
     return (
-        track
-        if values is track.values and values.dtype == np.float32
-        else replace(track, values=values.astype("f4"))
+        track if values is track.values and values.dtype == np.float32 else replace(track, values=values.astype("f4"))
     )
 
 
@@ -99,9 +91,7 @@ def run_stages(
     if not stages:
         return out
     empty = Track(np.zeros((0, 0), np.float32))
-    for group in batches(
-        [len(t.values) // (SHIFT if t.values.ndim == 1 else 1) for t in tracks], BATCH_FRAMES
-    ):
+    for group in batches([len(t.values) // (SHIFT if t.values.ndim == 1 else 1) for t in tracks], BATCH_FRAMES):
         for stage in stages:
             for index in group:
                 if out[index].values.ndim == 1 and len(out[index].values) < FRAME:
@@ -144,13 +134,9 @@ def fit_stages(
 
 def with_state(stages: Sequence[Stage], learnt: dict[str, Array]) -> list[Stage]:
     def own(index: int) -> dict[str, Array]:
-        return {
-            name.partition(".")[2]: array for name, array in learnt.items() if name.startswith(f"{index}.")
-        }
+        return {name.partition(".")[2]: array for name, array in learnt.items() if name.startswith(f"{index}.")}
 
-    return [
-        replace(s, state=own(index)) if isinstance(s, FittedStage) else s for index, s in enumerate(stages)
-    ]
+    return [replace(s, state=own(index)) if isinstance(s, FittedStage) else s for index, s in enumerate(stages)]
 
 
 def transcribe(system: str, function: Transcriber, name: str, samples: Array) -> Words:
@@ -160,7 +146,5 @@ def transcribe(system: str, function: Transcriber, name: str, samples: Array) ->
         words = function(samples.astype(np.float64), RATE)
         valid = isinstance(words, list | tuple | np.ndarray) and all(isinstance(word, str) for word in words)
         require(valid, f"transcribe returned {words!r:.60}, not a list of words")
-        require(
-            len(words) <= limits.TRANSCRIPT_WORDS, f"transcribe returned over {limits.TRANSCRIPT_WORDS} words"
-        )
+        require(len(words) <= limits.TRANSCRIPT_WORDS, f"transcribe returned over {limits.TRANSCRIPT_WORDS} words")
         return normalise(" ".join(words).split())

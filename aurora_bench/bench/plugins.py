@@ -22,9 +22,7 @@ ENTRY_POINTS = "aurora_bench.systems"
 BASELINE = "baseline_mfcc"
 
 _lock = threading.RLock()
-_loaded: dict[
-    str, "Loaded"
-] = {}  # holds one system at a time, as two may import different modules of one name
+_loaded: dict[str, "Loaded"] = {}  # holds one system at a time, as two may import different modules of one name
 
 
 @contextmanager
@@ -37,9 +35,7 @@ def blamed(context: str) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         own = [f for f in frames if not f.filename.startswith((str(package.ROOT / "bench"), "<frozen"))]
-        own = [
-            f for f in own if not f.filename.endswith(("contextlib.py", str(Path("frontend", "stage.py"))))
-        ]
+        own = [f for f in own if not f.filename.endswith(("contextlib.py", str(Path("frontend", "stage.py"))))]
         cause = "".join(traceback.format_exception_only(error)).strip()
         raise InputError(f"{context}: {cause}\n{''.join(traceback.format_list(own))}".rstrip()) from None
 
@@ -66,10 +62,7 @@ class Loaded:
 
     def parameters(self) -> dict[str, dict[str, Any]]:
         parts = named_parts(self.system) if self.system else {}
-        return {
-            name: {key: plain(value) for key, value in part.settings().items()}
-            for name, part in parts.items()
-        }
+        return {name: {key: plain(value) for key, value in part.settings().items()} for name, part in parts.items()}
 
 
 def summary(docstring: str | None) -> str:
@@ -128,9 +121,7 @@ class Plugin:
         with _lock:
             if afresh or self.digest not in _loaded:
                 _loaded.clear()
-                with blamed(
-                    str(self.sources.folder / self.sources.entry) if self.sources else self.entry_point
-                ):
+                with blamed(str(self.sources.folder / self.sources.entry) if self.sources else self.entry_point):
                     _loaded[self.digest] = self._interpret(self._import())
             return _loaded[self.digest]
 
@@ -142,13 +133,9 @@ def builtin_systems() -> dict[str, Path]:
 def describe_systems() -> dict[str, str]:
     """Every named system with its summary. None of them is run for it."""
     installed = {
-        e.name: f"From the package {e.dist.name if e.dist else '?'}."
-        for e in metadata.entry_points(group=ENTRY_POINTS)
+        e.name: f"From the package {e.dist.name if e.dist else '?'}." for e in metadata.entry_points(group=ENTRY_POINTS)
     }
-    own = {
-        name: summary(ast.get_docstring(ast.parse(path.read_bytes())))
-        for name, path in builtin_systems().items()
-    }
+    own = {name: summary(ast.get_docstring(ast.parse(path.read_bytes()))) for name, path in builtin_systems().items()}
     return dict(sorted((installed | own).items()))
 
 

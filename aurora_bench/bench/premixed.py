@@ -17,9 +17,7 @@ from aurora_bench.formats.text import listed_path
 
 logger = logging.getLogger(__name__)
 
-_Folder = tuple[
-    Mode | Cell, str, list[Utterance], int
-]  # its use, its name, what it holds, how many it should
+_Folder = tuple[Mode | Cell, str, list[Utterance], int]  # its use, its name, what it holds, how many it should
 
 
 def aurora_folder(protocol: Protocol, cell: Cell) -> tuple[str, str]:
@@ -30,9 +28,7 @@ def aurora_folder(protocol: Protocol, cell: Cell) -> tuple[str, str]:
 def aurora_multi_folders(protocol: Protocol) -> list[str]:
     """In the order of `Protocol.training_conditions`."""
     snrs = [None, *protocol.recipe.training.snrs]
-    return [
-        aurora2.condition_folder(n, snr) for n in range(1, len(protocol.training_noises) + 1) for snr in snrs
-    ]
+    return [aurora2.condition_folder(n, snr) for n in range(1, len(protocol.training_noises) + 1) for snr in snrs]
 
 
 def kaldi_folder(protocol: Protocol, use: Mode | Cell) -> str:
@@ -79,9 +75,7 @@ def premixed_material(protocol: Protocol, data: Path | None, cache: Cache) -> Ma
     ]
     if gaps:
         listed = "; ".join(gaps[:4]) + (f"; and {len(gaps) - 4} more folders" if len(gaps) > 4 else "")
-        notes.append(
-            f"This copy is incomplete ({listed}), so its results are not comparable with published figures."
-        )
+        notes.append(f"This copy is incomplete ({listed}), so its results are not comparable with published figures.")
         logger.warning("%s: %s", data, notes[0])
 
     everything = [u for _, _, found, _ in folders for u in found]
@@ -90,9 +84,7 @@ def premixed_material(protocol: Protocol, data: Path | None, cache: Cache) -> Ma
     for use, _, found, _ in folders:
         if found:
             groups.setdefault(use, []).extend(own.with_byte_order(found, order))
-    training = {
-        mode: [Part(part) for part in cut(groups[mode])] for mode in protocol.modes() if mode in groups
-    }
+    training = {mode: [Part(part) for part in cut(groups[mode])] for mode in protocol.modes() if mode in groups}
     require(training, f"{data}: holds no training files")
 
     columns: dict[str, int] = {}
@@ -106,6 +98,4 @@ def premixed_material(protocol: Protocol, data: Path | None, cache: Cache) -> Ma
     require(any(t.cells[0].snr in protocol.scored_snrs for t in tests), f"{data}: holds no noisy test files")
     layout = [(name, [(u.id, u.words) for u in found]) for _, name, found, _ in folders]
     digest = content_digest(own.audio_files(everything), cache.root / "digests")
-    return Material(
-        protocol, package.digest(digest, order, layout), training, tests, test, notes, complete=not gaps
-    )
+    return Material(protocol, package.digest(digest, order, layout), training, tests, test, notes, complete=not gaps)

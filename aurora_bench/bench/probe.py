@@ -52,9 +52,7 @@ def probe_audio() -> list[tuple[Array, Array]]:
         gains = sum(1 / (1 + ((harmonics * pitch - formant) / 120) ** 2) for formant in formants)
         voice = (gains * np.sin(2 * np.pi * harmonics * np.cumsum(pitch) / RATE)).sum(axis=0)
         syllables = np.sin(np.pi * (number + 1) * np.clip((t - 0.25) / (seconds - 0.5), 0, 1)) ** 2
-        pairs.append(
-            (3000 * voice * syllables, signal.lfilter([100], [1, -0.6], _pseudo_noise(len(t), number)))
-        )
+        pairs.append((3000 * voice * syllables, signal.lfilter([100], [1, -0.6], _pseudo_noise(len(t), number))))
     return pairs
 
 
@@ -82,9 +80,9 @@ def _acoustic_digests() -> list[dict[str, Any]]:
 @cache
 def _install_hook() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and (seen := getattr(_watch, "seen", None)) is not None:
-            if isinstance(arguments[0], str | os.PathLike):
-                seen.append((os.path.abspath(arguments[0]), bool(arguments[2] & (os.O_WRONLY | os.O_RDWR))))
+        seen = getattr(_watch, "seen", None) if event == "open" else None
+        if seen is not None and isinstance(arguments[0], str | os.PathLike):
+            seen.append((os.path.abspath(arguments[0]), bool(arguments[2] & (os.O_WRONLY | os.O_RDWR))))
 
     sys.addaudithook(hook)
 
@@ -108,9 +106,7 @@ def _reading() -> Iterator[set[Path]]:
 
 def _probe(plugin: Plugin) -> tuple[list[dict[str, Any]], list[str]]:
     digests = _acoustic_digests()
-    tracks = [
-        Track((s + n).astype(np.float32), extras={"noise": n.astype(np.float32)}) for s, n in probe_audio()
-    ]
+    tracks = [Track((s + n).astype(np.float32), extras={"noise": n.astype(np.float32)}) for s, n in probe_audio()]
     ids = [f"probe-{index}" for index in range(len(tracks))]
     # A failure here is left to the real run, which can name a real utterance.
     with _reading() as files, suppress(InputError):
@@ -118,9 +114,7 @@ def _probe(plugin: Plugin) -> tuple[list[dict[str, Any]], list[str]]:
         if loaded.transcribe:
             transcribe(plugin.name, loaded.transcribe, ids[0], tracks[0].values)
         if system := loaded.system:
-            files |= {
-                (plugin.sources.folder if plugin.sources else Path.cwd()) / path for path in system.depends
-            }
+            files |= {(plugin.sources.folder if plugin.sources else Path.cwd()) / path for path in system.depends}
             files |= {path for stage in system.stages if isinstance(stage, Command) for path in stage.files()}
             learnt = fit_stages(plugin.name, system.stages, ids, tracks, [(name,) for name in ids])
             for name, stage in zip(named_parts(system), with_state(system.stages, learnt), strict=False):

@@ -77,13 +77,7 @@ class Noise(Table):
     @model_validator(mode="before")
     @classmethod
     def _from_paths(cls, value: Any) -> Any:
-        return (
-            {"files": [value]}
-            if isinstance(value, str)
-            else {"files": value}
-            if isinstance(value, list)
-            else value
-        )
+        return {"files": [value]} if isinstance(value, str) else {"files": value} if isinstance(value, list) else value
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -154,18 +148,10 @@ class Recipe(Table):
             raise ValueError("scored_snrs must be among snrs")
         for name, reference in (self.references | self.published).items():
             shapes = {s: [len(self.snrs) + 1] * len(t.noises) for s, t in self.sets.items()}
-            cells_fit = all(
-                {s: list(map(len, r)) for s, r in t.items()} == shapes for t in reference.accuracy.values()
-            )
+            cells_fit = all({s: list(map(len, r)) for s, r in t.items()} == shapes for t in reference.accuracy.values())
             sets_fit = all(set(row) == {*self.sets, "overall"} for row in reference.wer.values())
-            if not (
-                cells_fit
-                and sets_fit
-                and set(reference.wer or reference.accuracy) >= set(self.training.modes)
-            ):
-                raise ValueError(
-                    f"the figures of {name} do not fit the sets, noises, SNRs and training modes"
-                )
+            if not (cells_fit and sets_fit and set(reference.wer or reference.accuracy) >= set(self.training.modes)):
+                raise ValueError(f"the figures of {name} do not fit the sets, noises, SNRs and training modes")
         return self
 
 
@@ -181,9 +167,7 @@ class Protocol:
 
     @property
     def scored_snrs(self) -> list[float]:
-        return (
-            self.recipe.scored_snrs or [snr for snr in self.recipe.snrs if 0 <= snr <= 20] or self.recipe.snrs
-        )
+        return self.recipe.scored_snrs or [snr for snr in self.recipe.snrs if 0 <= snr <= 20] or self.recipe.snrs
 
     @property
     def cells(self) -> list[Cell]:

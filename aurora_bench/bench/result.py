@@ -61,9 +61,7 @@ class CellCounts(Record):
     substitutions: Count
     deletions: Count
     insertions: Count
-    deviation: Amount | None = Field(
-        None
-    )  # of the WER over runs, for a recogniser trained with several seeds
+    deviation: Amount | None = Field(None)  # of the WER over runs, for a recogniser trained with several seeds
 
     @property
     def errors(self) -> int:
@@ -149,9 +147,9 @@ class Result(Record):
             self.data.channels
         ):
             raise ValueError("a cell is repeated, or belongs to no set")
-        if set(self.wer) != {c.training for c in self.cells if c.snr in self.data.scored_snrs} or set(
-            self.wer
-        ) != {c.training for c in self.cells}:
+        if set(self.wer) != {c.training for c in self.cells if c.snr in self.data.scored_snrs} or set(self.wer) != {
+            c.training for c in self.cells
+        }:
             raise ValueError("wer and cells name different training modes")
         if [[c.words, c.errors] for c in self.cells] != np.column_stack(
             [self.words.sum(1), self.errors.sum(1)]
@@ -247,9 +245,7 @@ class Result(Record):
 
 
 def mode_weights(cells: Sequence[CellCounts], mode: Mode, data: Data) -> dict[str, Array]:
-    return cell_weights(
-        [(c.set, c.snr if c.training == mode else None) for c in cells], data.sets, data.scored_snrs
-    )
+    return cell_weights([(c.set, c.snr if c.training == mode else None) for c in cells], data.sets, data.scored_snrs)
 
 
 def load_result(path: str | Path) -> Result:

@@ -13,8 +13,8 @@ from aurora_bench.bench.cache import Cache, Entry
 from aurora_bench.bench.executors import Pool
 from aurora_bench.bench.material import Material
 from aurora_bench.bench.plugins import Plugin
-from aurora_bench.bench.protocol import Mode
-from aurora_bench.errors import InputError, require, unknown
+from aurora_bench.bench.protocol import Mode, Protocol
+from aurora_bench.errors import InputError, unknown
 from aurora_bench.hmm.training import SCHEDULES
 
 
@@ -25,26 +25,30 @@ def prepare(material: Material, pool: Pool) -> None:
     )
 
 
+def obstacle(plugin: Plugin, protocol: Protocol, size: str) -> str | None:
+    """Why the system cannot run on this protocol and back end, if it cannot."""
+    system = plugin.load().system
+    if size != "standard" and (system is None or system.recogniser):
+        return "uses no HMMs, so --backend does not apply"
+    if system and system.recogniser and protocol.recipe.grammar != "single":
+        return "recognises single words: use --protocol isolated"
+    if system and system.oracle and protocol.recipe.speech.mixed:
+        return "needs the true noise, which an already mixed corpus does not give"
+    return None
+
+
 class Runner:
     def __init__(self, plugin: Plugin, material: Material, size: str, store: Cache, pool: Pool) -> None:
         if size not in SCHEDULES:
             raise unknown("back end", size, SCHEDULES)
+        if reason := obstacle(plugin, material.protocol, size):
+            raise InputError(f"the system {plugin.name} {reason}")
         self.plugin, self.material, self.store, self.pool = plugin, material, store, pool
         self.system = system = plugin.load().system
         self.recogniser = system.recogniser if system else None
         self.backend = self.recogniser.key if self.recogniser else size if system else "external"
         self.connected = material.protocol.recipe.grammar == "loop"
         self.key = package.digest(package.source_digest(), plugin.digest, material.identity())
-        name = f"the system {plugin.name}"
-        require(
-            size == "standard" or size == self.backend, f"{name} uses no HMMs, so --backend does not apply"
-        )
-        require(
-            not (self.recogniser and self.connected),
-            f"{name} recognises single words: use --protocol isolated",
-        )
-        if system and system.oracle and material.protocol.recipe.speech.mixed:
-            raise InputError(f"{name} needs the true noise, which an already mixed corpus does not give")
 
     def _entry(self, section: str, *what: object) -> Path:
         return self.store.entry(section, package.digest(self.key, what))
@@ -61,9 +65,7 @@ class Runner:
 
     def fit(self, modes: Sequence[Mode]) -> list[Path | None]:
         paths = [self._trained(mode).fitted for mode in modes]
-        if due := [
-            (mode, path) for mode, path in zip(modes, paths, strict=True) if path and not path.exists()
-        ]:
+        if due := [(mode, path) for mode, path in zip(modes, paths, strict=True) if path and not path.exists()]:
             prepare(self.material, self.pool)
             jobs = [partial(tasks.fit, self.plugin, self.material.training[mode], path) for mode, path in due]
             self.pool.run(f"{self.plugin.name}: fitting", jobs)
@@ -79,17 +81,12 @@ class Runner:
             moments += [entry.arrays["moments"]] if len(entry.arrays["values"]) else []
         dimensions = pipeline.check_dimensions(self.plugin.name, shapes)
         words = [[u.words for u in part.utterances] for part in parts]
-        sources = [
-            hmm_training.Chunk(partial(tasks.stored_features, p), w)
-            for p, w in zip(chunks, words, strict=True)
-        ]
+        sources = [hmm_training.Chunk(partial(tasks.stored_features, p), w) for p, w in zip(chunks, words, strict=True)]
         checkpoint = self._entry("work", "checkpoint", self.backend, mode)
         try:
             job = hmm_training.start_job(sources, lengths, np.sum(moments, axis=0), checkpoint)
         except InputError as error:
-            raise InputError(
-                f"system {self.plugin.name}: {error}. Are the frames about 10 ms apart?"
-            ) from None
+            raise InputError(f"system {self.plugin.name}: {error}. Are the frames about 10 ms apart?") from None
         usable = sum(map(hmm_training.is_trainable, lengths, (w for own in words for w in own)))
         return job, {"seconds": seconds, "skipped": len(lengths) - usable, "dimensions": dimensions}
 
@@ -133,9 +130,7 @@ class Runner:
             entry = cache.load(path)
             seconds.update(entry.meta["seconds"])
             audio += entry.meta["audio"]
-            pieces = np.split(
-                entry.arrays["counts"], np.cumsum([len(test.columns) for test in unit])[:-1], axis=1
-            )
+            pieces = np.split(entry.arrays["counts"], np.cumsum([len(test.columns) for test in unit])[:-1], axis=1)
             for test, piece, pairs in zip(unit, pieces, entry.meta["confusions"], strict=True):
                 for cell in test.cells:
                     counts[:, row[cell]] += piece.sum(axis=1)
@@ -166,17 +161,11 @@ class Runner:
             self.fit(due)
             self._train(due)
             units = self.material.units()
-            counts = {
-                m: [self._entry("work", "counts", self.backend, m, i) for i in range(len(units))] for m in due
-            }
+            counts = {m: [self._entry("work", "counts", self.backend, m, i) for i in range(len(units))] for m in due}
             jobs = [
                 partial(tasks.evaluate, self.plugin, [test.part for test in unit], outputs, self.connected)
                 for index, unit in enumerate(units)
-                if (
-                    outputs := {
-                        counts[m][index]: self._trained(m) for m in due if not counts[m][index].exists()
-                    }
-                )
+                if (outputs := {counts[m][index]: self._trained(m) for m in due if not counts[m][index].exists()})
             ]
             self.pool.run(f"{self.plugin.name}: testing", jobs)
             for mode in due:

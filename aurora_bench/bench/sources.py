@@ -50,9 +50,7 @@ def _imports(path: Path, text: str, inside: tuple[str, ...]) -> Iterator[list[st
     try:
         tree = ast.parse(text, str(path))
     except (SyntaxError, ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}, line {getattr(error, 'lineno', '?')}: {getattr(error, 'msg', error)}"
-        ) from None
+        raise InputError(f"{path}, line {getattr(error, 'lineno', '?')}: {getattr(error, 'msg', error)}") from None
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)

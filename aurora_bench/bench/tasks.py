@@ -75,17 +75,13 @@ def fit(plugin: Plugin, parts: Sequence[Part], out: Path) -> None:
 def training_features(plugin: Plugin, part: Part, fitted: Path | None, out: Path) -> None:
     stages, clock = fitted_stages(plugin, fitted), Clock()
     with clock.timing("training_features"):
-        tracks = pipeline.run_stages(
-            plugin.name, stages, part.ids, part.tracks(_system(plugin).oracle), final=True
-        )
+        tracks = pipeline.run_stages(plugin.name, stages, part.ids, part.tracks(_system(plugin).oracle), final=True)
         size = max(track.values.shape[1] for track in tracks)
         features = [track.values.reshape(len(track.values), size) for track in tracks]
     cache.store(out, clock, cache.pack(features) | {"moments": training.moments(features)})
 
 
-def train_recogniser(
-    plugin: Plugin, chunks: Sequence[Path], words: Sequence[str], run: int, out: Path
-) -> None:
+def train_recogniser(plugin: Plugin, chunks: Sequence[Path], words: Sequence[str], run: int, out: Path) -> None:
     recogniser, clock = _system(plugin).recogniser, Clock()
     assert recogniser is not None
     features = [f for chunk in chunks for f in stored_features(chunk)]
@@ -115,14 +111,10 @@ def _recognise(
     chosen = [features[index] for index in usable]
     with blamed(f"system {plugin.name}"):
         if system.recogniser:
-            words = [
-                (entry.meta["words"][label],) for label in system.recogniser.recognise(entry.arrays, chosen)
-            ]
+            words = [(entry.meta["words"][label],) for label in system.recogniser.recognise(entry.arrays, chosen)]
         else:
             model = replace(Model.from_arrays(entry.arrays), connected=connected)
-            words = [
-                h.words for h in (system.adaptation.decode if system.adaptation else decode)(model, chosen)
-            ]
+            words = [h.words for h in (system.adaptation.decode if system.adaptation else decode)(model, chosen)]
     for index, hypothesis in zip(usable, words, strict=True):
         found[index] = hypothesis
     return found
@@ -151,9 +143,7 @@ def evaluate(plugin: Plugin, parts: Sequence[Part], outputs: Mapping[Path, Train
     loaded, shared = plugin.load(), Clock()
     ids = [name for part in parts for name in part.ids]
     with shared.timing("mixing"):
-        tracks = [
-            track for part in parts for track in part.tracks(bool(loaded.system and loaded.system.oracle))
-        ]
+        tracks = [track for part in parts for track in part.tracks(bool(loaded.system and loaded.system.oracle))]
     audio = sum(len(track.values) for track in tracks) / RATE
     if loaded.transcribe:
         with shared.timing("recognition"):

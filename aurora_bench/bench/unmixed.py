@@ -32,9 +32,7 @@ def _own_corpus(protocol: Protocol, base: Path, memo: Path) -> Corpus:
     test = own.read(listed_path(speech.test, base), speech.encoding) if speech.test else train
     if chosen := set(map(canonical, speech.test_speakers)):
         if absent := chosen - (speakers := {u.speaker for u in test}):
-            raise InputError(
-                f"{protocol.path}: speech.test_speakers: {unknown('speaker', min(absent), speakers)}"
-            )
+            raise InputError(f"{protocol.path}: speech.test_speakers: {unknown('speaker', min(absent), speakers)}")
         train, test = [u for u in train if u.speaker not in chosen], [u for u in test if u.speaker in chosen]
         require(train, f"{protocol.path}: speech.test_speakers leaves nobody to train on")
     order = own.find_byte_order([*train, *test], speech.byte_order)
@@ -42,9 +40,7 @@ def _own_corpus(protocol: Protocol, base: Path, memo: Path) -> Corpus:
 
     notes = []
     if shared := {u.speaker for u in train} & {u.speaker for u in test} - {""}:
-        notes.append(
-            f"Speakers are shared between training and test, which flatters the WER: {_some(shared)}."
-        )
+        notes.append(f"Speakers are shared between training and test, which flatters the WER: {_some(shared)}.")
     elif {u.clip for u in train} & {u.clip for u in test}:
         notes.append("Recordings are shared between training and test, which flatters the WER.")
     if unseen := {w for u in test for w in u.words} - {w for u in train for w in u.words}:
@@ -111,12 +107,8 @@ def unmixed_material(protocol: Protocol, data: Path | None, cache: Cache) -> Mat
 
     train = [(part, speech_entry(part, "train")) for part in cut(corpus.train)]
     test = [(part, speech_entry(part, "test")) for part in cut(corpus.test)]
-    noises = {
-        name: cache.entry("audio", package.digest(code, digest)) for name, (_, digest) in sources.items()
-    }
-    preparation |= {
-        noises[name]: partial(prepare_noise, source, noises[name]) for name, (source, _) in sources.items()
-    }
+    noises = {name: cache.entry("audio", package.digest(code, digest)) for name, (_, digest) in sources.items()}
+    preparation |= {noises[name]: partial(prepare_noise, source, noises[name]) for name, (source, _) in sources.items()}
 
     rank = {name: index for index, name in enumerate(shuffled((u.id for u in corpus.train), recipe.seed))}
     training: dict[Mode, list[Part]] = {}
@@ -125,7 +117,7 @@ def unmixed_material(protocol: Protocol, data: Path | None, cache: Cache) -> Mat
         training[mode] = [
             Part(
                 part,
-                Mixing(path, noises, "train", recipe.seed, [shares[rank[u.id] % len(shares)] for u in part]),
+                Mixing(path, noises, "train", recipe.seed, shares, [rank[u.id] % len(shares) for u in part]),
             )
             for part, path in train
         ]
@@ -135,13 +127,11 @@ def unmixed_material(protocol: Protocol, data: Path | None, cache: Cache) -> Mat
     tests, first = [], 0
     for part, path in test:
         for condition, cells in conditions.items():
-            mixing = Mixing(path, noises, "test", recipe.seed, [condition] * len(part))
+            mixing = Mixing(path, noises, "test", recipe.seed, [condition], [0] * len(part))
             tests.append(TestPart(Part(part, mixing), cells, range(first, first + len(part))))
         first += len(part)
 
     notes = [*corpus.notes, *(f"The mirror's {name} differs from the pinned data." for name in store.altered)]
-    fingerprint = package.digest(
-        corpus.fingerprint, [(name, digest) for name, (_, digest) in sources.items()]
-    )
+    fingerprint = package.digest(corpus.fingerprint, [(name, digest) for name, (_, digest) in sources.items()])
     ordered = [u for part, _ in test for u in part]
     return Material(protocol, fingerprint, training, tests, ordered, notes, preparation=preparation)

@@ -31,9 +31,7 @@ def files(root: Path) -> list[Path]:
 
 
 def utterances(root: Path) -> list[Utterance]:
-    return [
-        Utterance(name, who, words, File(path, equalised=True)) for name, who, words, path in _entries(root)
-    ]
+    return [Utterance(name, who, words, File(path, equalised=True)) for name, who, words, path in _entries(root)]
 
 
 def alternate(utterances: list[Utterance]) -> tuple[list[Utterance], list[Utterance]]:

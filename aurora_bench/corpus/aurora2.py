@@ -48,24 +48,26 @@ def find(folder: Path | None, *names: str) -> Path | None:
     return folder
 
 
+def _has_tests(folder: Path) -> bool:
+    return any(re.fullmatch("TEST.+", path.name.upper()) and path.is_dir() for path in folder.iterdir()) and bool(
+        find(folder, "TRAIN")
+    )
+
+
 def find_root(data: Path) -> Path:
     """The folder that holds TRAIN and the test sets, up to three levels below `data`."""
     if not data.is_dir():
         raise InputError(f"{data}: no such folder")
     level = [data]
     for _ in range(4):
-        roots = [
-            folder for folder in level if any(find(folder, name) for name in ("TESTA", "TESTB", "TESTC"))
-        ]
+        roots = [folder for folder in level if _has_tests(folder)]
         if len(roots) > 1:
             roots = [root for root in roots if root.name.upper() == "SPEECHDATA"] or roots
         if len(roots) > 1:
             raise InputError(f"{data}: holds several copies, such as {roots[0]} and {roots[1]}. Name one")
         if roots:
             return roots[0]
-        level = [
-            p for folder in level for p in sorted(folder.iterdir()) if p.is_dir() and os.access(p, os.R_OK)
-        ][:200]
+        level = [p for folder in level for p in sorted(folder.iterdir()) if p.is_dir() and os.access(p, os.R_OK)][:200]
     raise InputError(f"{data}: no Aurora-2 layout here: expected TRAIN and TESTA, possibly inside SPEECHDATA")
 
 

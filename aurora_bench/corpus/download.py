@@ -52,9 +52,7 @@ class Store:
         if self.mirror is not None:
             path = self.mirror.absolute() / pin.local
             if not path.exists():
-                raise InputError(
-                    f"{path}: missing from the mirror. docs/protocols.md shows a mirror's layout"
-                )
+                raise InputError(f"{path}: missing from the mirror. docs/protocols.md shows a mirror's layout")
             found = digest(path)
             if found != pin.sha256:
                 logger.warning("%s differs from the pinned data: results will not be comparable", path)

@@ -31,10 +31,7 @@ def content_digest(paths: Sequence[Path], memo: Path | None = None) -> str:
     """One digest of the files' contents, in order. The folder `memo` spares rereading unchanged files."""
     note = None
     if memo is not None:
-        note = (
-            memo
-            / hashlib.sha256(repr([(os.path.abspath(p), signature(p)) for p in paths]).encode()).hexdigest()
-        )
+        note = memo / hashlib.sha256(repr([(os.path.abspath(p), signature(p)) for p in paths]).encode()).hexdigest()
         stored = note.read_bytes() if note.is_file() else b""
         if len(stored) == 128 and stored[64:] == hashlib.sha256(stored[:64]).hexdigest().encode():
             return stored[:64].decode()

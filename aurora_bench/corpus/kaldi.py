@@ -46,9 +46,7 @@ def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
     paths = {}
     for name, (place, value) in _read_map(folder / "wav.scp", encoding).items():
         if value.endswith("|") or value.startswith("|") or value == "-":
-            raise InputError(
-                f"{place}: {name!r} is a command, and commands are not run. List the audio file instead"
-            )
+            raise InputError(f"{place}: {name!r} is a command, and commands are not run. List the audio file instead")
         paths[name] = listed_path(value, folder, folder.parent, folder.parent.parent, Path.cwd())
     clips, listing = {name: File(path) for name, path in paths.items()}, "wav.scp"
     if (folder / "segments").exists():
@@ -79,6 +77,4 @@ def write_folder(folder: Path, entries: Sequence[tuple[str, str, Sequence[str], 
     write_file(folder / "wav.scp", "".join(f"{name} {path}\n" for name, _, _, path in entries))
     write_file(folder / "text", "".join(" ".join([name, *words]) + "\n" for name, _, words, _ in entries))
     write_file(folder / "utt2spk", "".join(f"{name} {speaker}\n" for name, speaker, _, _ in entries))
-    write_file(
-        folder / "spk2utt", "".join(f"{s} {' '.join(names)}\n" for s, names in sorted(by_speaker.items()))
-    )
+    write_file(folder / "spk2utt", "".join(f"{s} {' '.join(names)}\n" for s, names in sorted(by_speaker.items())))

@@ -36,9 +36,7 @@ def _from_table(path: Path, encoding: str | None) -> list[Utterance]:
             found = False
         if not found:
             raise InputError(f"{place}: there is no file {audio}")
-        relative = (
-            audio.relative_to(path.parent) if audio.is_relative_to(path.parent) else Path(*audio.parts[-3:])
-        )
+        relative = audio.relative_to(path.parent) if audio.is_relative_to(path.parent) else Path(*audio.parts[-3:])
         name = "_".join(canonical(row.get("id") or relative.with_suffix("").as_posix()).split())
         if name in utterances:
             raise InputError(f"{place}: the id {name!r} is repeated")
@@ -72,9 +70,7 @@ def read(path: Path, encoding: str | None = None) -> list[Utterance]:
     else:
         utterances = _from_digit_folder(path)
     if not 0 < len(utterances) <= limits.UTTERANCES:
-        raise InputError(
-            f"{path}: holds {len(utterances):,} utterances; the limits are 1 and {limits.UTTERANCES:,}"
-        )
+        raise InputError(f"{path}: holds {len(utterances):,} utterances; the limits are 1 and {limits.UTTERANCES:,}")
     if wordy := [u.id for u in utterances if len(u.words) > limits.TRANSCRIPT_WORDS]:
         raise InputError(f"{path}: {wordy[0]!r} is over the limit of {limits.TRANSCRIPT_WORDS} words")
     return utterances
@@ -98,8 +94,6 @@ def find_byte_order(utterances: Sequence[Utterance], given: ByteOrder | None) ->
 
 def with_byte_order(utterances: Sequence[Utterance], order: ByteOrder | None) -> list[Utterance]:
     return [
-        replace(u, clip=replace(u.clip, byte_order=order))
-        if order and isinstance(u.clip, File | Joined)
-        else u
+        replace(u, clip=replace(u.clip, byte_order=order)) if order and isinstance(u.clip, File | Joined) else u
         for u in utterances
     ]

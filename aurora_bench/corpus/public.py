@@ -6,19 +6,15 @@ from aurora_bench.corpus.clips import Recordings
 from aurora_bench.corpus.download import Pinned, Store
 
 _TRAIN, _TEST = ("george", "jackson", "nicolas", "yweweler"), ("theo", "lucas")
-_TEST_STRINGS, _TAKES = 50, 25
+_TRAIN_STRINGS, _TEST_STRINGS, _TAKES = 70, 50, 25
 
 
 def _noice(name: str, commit: str, sha256: str) -> Pinned:
-    return Pinned(
-        f"noise/{name}.mp3", "trynoice/android-app", commit, sha256, f"app/src/main/assets/{name}.mp3"
-    )
+    return Pinned(f"noise/{name}.mp3", "trynoice/android-app", commit, sha256, f"app/src/main/assets/{name}.mp3")
 
 
 def _moodist(path: str, sha256: str, commit: str = "983f7412e8cd054e76d156977c563da2028e4428") -> Pinned:
-    return Pinned(
-        f"noise/{path.split('/')[-1]}.mp3", "remvze/moodist", commit, sha256, f"public/sounds/{path}.mp3"
-    )
+    return Pinned(f"noise/{path.split('/')[-1]}.mp3", "remvze/moodist", commit, sha256, f"public/sounds/{path}.mp3")
 
 
 _CAR_COMMIT = "bed850e1b8d665e14fd5aed5fcd4f07001c5b645"
@@ -32,22 +28,12 @@ NOISES = {
     ],
     "babble": [_moodist("urban/crowd", "720313446ff6dd117f271bcb5082d3d78a038dd284fe9d3e3a4ceb158bcaeafa")],
     "car": [
-        _noice(
-            "electric_car_0", _CAR_COMMIT, "ec58cdabb937dae48df47e61cadfcac6853d9393d115e47c430f64df14969504"
-        ),
-        _noice(
-            "electric_car_1", _CAR_COMMIT, "d3e7f1f2a04a7829a578beb28b1cb5d831407b3c93f599aab2588ccfe3f1718e"
-        ),
+        _noice("electric_car_0", _CAR_COMMIT, "ec58cdabb937dae48df47e61cadfcac6853d9393d115e47c430f64df14969504"),
+        _noice("electric_car_1", _CAR_COMMIT, "d3e7f1f2a04a7829a578beb28b1cb5d831407b3c93f599aab2588ccfe3f1718e"),
     ],
-    "exhibition": [
-        _moodist("places/supermarket", "a33a739ef44a4794d5c0b58b93057312f85d628eac19e45fcb57c70a420f8b66")
-    ],
-    "restaurant": [
-        _moodist("places/restaurant", "e4e7c25aa81c25bcae0ef010b3fecbdf08371b8af675ecd29972d7a561ddecaa")
-    ],
-    "street": [
-        _moodist("urban/busy-street", "3f819591a58f280683ab934e9c6a1b90c58531ec5920826e9d887668a0f757e2")
-    ],
+    "exhibition": [_moodist("places/supermarket", "a33a739ef44a4794d5c0b58b93057312f85d628eac19e45fcb57c70a420f8b66")],
+    "restaurant": [_moodist("places/restaurant", "e4e7c25aa81c25bcae0ef010b3fecbdf08371b8af675ecd29972d7a561ddecaa")],
+    "street": [_moodist("urban/busy-street", "3f819591a58f280683ab934e9c6a1b90c58531ec5920826e9d887668a0f757e2")],
     "airport": [
         _moodist(
             "airport",
@@ -55,9 +41,7 @@ NOISES = {
             "5791346a881a9f451b967f782257317d8fb04d63",
         )
     ],
-    "station": [
-        _moodist("places/subway-station", "4b749d4c6d9f9a9b09744325bc358eca80440ba98debdd1ca69a8fcc3cc6dade")
-    ],
+    "station": [_moodist("places/subway-station", "4b749d4c6d9f9a9b09744325bc358eca80440ba98debdd1ca69a8fcc3cc6dade")],
 }
 
 
@@ -67,15 +51,13 @@ def speech(store: Store, isolated: bool, development: bool) -> Corpus:
     recordings = fsdd.files(root)
     trainers, testers = (_TRAIN[:-1], _TRAIN[-1:]) if development else (_TRAIN, _TEST)
     if isolated:
-        train, test = (
-            [u for s in group for u in fsdd.singles(recordings, s, _TAKES)] for group in (trainers, testers)
-        )
+        train, test = ([u for s in group for u in fsdd.singles(recordings, s, _TAKES)] for group in (trainers, testers))
         return Corpus(train, test, fingerprint)
     root, digest = store.locate(an4.PIN, an4.files)
     train, test = an4.alternate(an4.utterances(root))
     if development:
         train, test = an4.alternate(train)
-    train += [u for speaker in trainers for u in fsdd.strings(recordings, speaker)]
+    train += [u for speaker in trainers for u in fsdd.strings(recordings, speaker, _TRAIN_STRINGS)]
     test += [u for speaker in testers for u in fsdd.strings(recordings, speaker, _TEST_STRINGS)]
     return Corpus(train, test, fingerprint + digest)
 

@@ -40,24 +40,14 @@ class _Recipe:
 
 
 _RECIPES = {
-    "subway": _Recipe(
-        (-20, -12, 0, -3, -6, -9, -17, -26, -35, -41), 1.2, 1, knocks=3, knock=-5, tones=0.3, tone=-10
-    ),
+    "subway": _Recipe((-20, -12, 0, -3, -6, -9, -17, -26, -35, -41), 1.2, 1, knocks=3, knock=-5, tones=0.3, tone=-10),
     "babble": _Recipe(_SPEECH_DB, 0.7, talkers=12, talk=6),
     "car": _Recipe((-4, 0, -11, -19, -24, -27, -33, -42, -51, -55), 0.4, 0.3),
-    "exhibition": _Recipe(
-        (0, -8, -9, -11, -13, -13, -19, -21, -20, -25), 2, 1, 5, 0, 1.5, -3, tones=0.3, tone=-10
-    ),
-    "restaurant": _Recipe(
-        (-20, -14, -6, 0, -3, -8, -10, -10, -16, -19), 2, 1, 4, 10, 2, 5, 0.08, room=0.4, direct=3
-    ),
-    "street": _Recipe(
-        (0, -3, -6, -7, -9, -13, -16, -21, -23, -29), 2.5, 1, 3, -4, 0.5, -9, tones=0.15, tone=-7
-    ),
+    "exhibition": _Recipe((0, -8, -9, -11, -13, -13, -19, -21, -20, -25), 2, 1, 5, 0, 1.5, -3, tones=0.3, tone=-10),
+    "restaurant": _Recipe((-20, -14, -6, 0, -3, -8, -10, -10, -16, -19), 2, 1, 4, 10, 2, 5, 0.08, room=0.4, direct=3),
+    "street": _Recipe((0, -3, -6, -7, -9, -13, -16, -21, -23, -29), 2.5, 1, 3, -4, 0.5, -9, tones=0.15, tone=-7),
     "airport": _Recipe((-3, 0, -2, -7, -11, -17, -18, -21, -24, -28), 2, 0.7, 6, 2, 1, -6, room=1.2),
-    "station": _Recipe(
-        (-5, 0, -2, -4, -7, -10, -13, -16, -19, -23), 4, 1, 4, -3, 1, -7, tones=0.2, tone=-8, room=1.2
-    ),
+    "station": _Recipe((-5, 0, -2, -4, -7, -10, -13, -16, -19, -23), 4, 1, 4, -3, 1, -7, tones=0.2, tone=-8, room=1.2),
     # For the isolated-word task: steady noise with the spectrum of speech, and the same modulated like speech.
     "speech-shaped": _Recipe(_SPEECH_DB),
     "speech-modulated": _Recipe(_SPEECH_DB, talkers=6, talk=30, room=0.1, direct=30),
@@ -97,9 +87,7 @@ def _events(rng: np.random.Generator, length: int, rate: float, ring: float | No
         else:
             t = np.arange(int(4 * ring * RATE)) / RATE
             resonances = np.sin(2 * np.pi * np.outer(t, rng.uniform(300, 3600, 4))).sum(axis=1)
-            event = (rng.standard_normal(len(t)) + rng.random() * resonances) * np.exp(
-                -t / ring * rng.uniform(1, 3)
-            )
+            event = (rng.standard_normal(len(t)) + rng.random() * resonances) * np.exp(-t / ring * rng.uniform(1, 3))
         total[start : start + len(t)] += (10 ** (rng.normal(0, 4) / 20) * event)[: length - start]
     return total
 
@@ -119,9 +107,7 @@ class Scene:
         sources = []
         if recipe.talkers:
             talk = _talk(rng, length, recipe.talkers)
-            if (
-                self.name == "speech-modulated"
-            ):  # random signs keep each band's envelope and destroy the words
+            if self.name == "speech-modulated":  # random signs keep each band's envelope and destroy the words
                 bands = 100 * (np.repeat(np.eye(3), (5, 3, 2), axis=1) - 1)
                 talk = sum(shape(shape(talk, band) * rng.choice([-1, 1], length), band) for band in bands)
             sources.append((talk, recipe.talk))

@@ -55,9 +55,7 @@ class Spoken:
         samples = reverberate(samples, room, room.uniform(0.15, 0.35), -room.uniform(8, 15))
         floor = shape(take.standard_normal(len(samples)), -room.uniform(0, 6) * np.log2(SPECTRUM_HZ))
         samples += unit(floor) * 10 ** (-room.uniform(28, 40) / 20)
-        microphone = room.normal(0, 2, len(SPECTRUM_HZ)) + room.normal(0, 1.5) * np.log2(
-            np.divide(SPECTRUM_HZ, 700)
-        )
+        microphone = room.normal(0, 2, len(SPECTRUM_HZ)) + room.normal(0, 1.5) * np.log2(np.divide(SPECTRUM_HZ, 700))
         return equalise(1000 * shape(samples, microphone))
 
     def load(self) -> Array:
@@ -65,14 +63,10 @@ class Spoken:
 
 
 def render(clips: Sequence[Spoken]) -> list[Array]:
-    return [
-        clip.record(dry) for clip, dry in zip(clips, speak([clip.request() for clip in clips]), strict=True)
-    ]
+    return [clip.record(dry) for clip, dry in zip(clips, speak([clip.request() for clip in clips]), strict=True)]
 
 
-def _utterances(
-    seed: int, voices: Sequence[str], speakers: int, count: int, lengths: Sequence[int]
-) -> list[Utterance]:
+def _utterances(seed: int, voices: Sequence[str], speakers: int, count: int, lengths: Sequence[int]) -> list[Utterance]:
     """Words are dealt from shuffled packs of the vocabulary, so that even a small set has them all."""
     utterances, pack = [], list[str]()
     for index in range(count):

@@ -1,6 +1,7 @@
 """Audio files to 8 kHz mono floats on the 16-bit scale, and back."""
 
 import io
+import logging
 import re
 import struct
 from collections.abc import Iterable
@@ -17,6 +18,8 @@ from aurora_bench import limits
 from aurora_bench.arrays import FULL_SCALE, RATE, Array
 from aurora_bench.errors import InputError
 from aurora_bench.formats.files import file_size, read_start, write_file
+
+logger = logging.getLogger(__name__)
 
 ByteOrder = Literal["big", "little"]
 RAW_SUFFIXES = (".08", ".raw", ".pcm", ".sw")
@@ -58,13 +61,9 @@ def _check_complete(path: Path, size: int) -> None:
     if head.startswith(b"NIST_1A"):
         text = head.split(b"end_head")[0].decode("latin-1")
         if coding := re.search(r"\S*(shorten|wavpack|shortpack)\S*", text):
-            raise InputError(
-                f"{path}: SPHERE coded as {coding[0]} is not supported. Convert it with sph2pipe"
-            )
+            raise InputError(f"{path}: SPHERE coded as {coding[0]} is not supported. Convert it with sph2pipe")
         fields = {name: int(value) for name, value in re.findall(r"(\w+) -i (\d{1,18})", text)}
-        body = (
-            fields.get("sample_count", 0) * fields.get("channel_count", 1) * fields.get("sample_n_bytes", 1)
-        )
+        body = fields.get("sample_count", 0) * fields.get("channel_count", 1) * fields.get("sample_n_bytes", 1)
         missing = 1024 + body - size
     elif head[:4] in (b"RIFF", b"RIFX", b"FORM"):
         order, position = "<" if head[:4] == b"RIFF" else ">", 12
@@ -98,9 +97,7 @@ def resample(samples: Array, rate: int) -> Array:
 def _decode(path: Path, limit: float) -> tuple[Array, int]:
     with path.open("rb") as stream, soundfile.SoundFile(stream.fileno(), closefd=False) as file:
         if not 1000 <= file.samplerate <= limits.SAMPLE_RATE or file.channels > limits.AUDIO_CHANNELS:
-            raise InputError(
-                f"{path}: {file.channels} channels at {file.samplerate} Hz is outside the limits"
-            )
+            raise InputError(f"{path}: {file.channels} channels at {file.samplerate} Hz is outside the limits")
         _check_length(path, file.frames / file.samplerate, limit)
         blocks = [np.zeros(0, np.float32)]
         # soundfile seeks between reads, which makes the MP3 decoder drop samples.
@@ -114,9 +111,7 @@ def _decode(path: Path, limit: float) -> tuple[Array, int]:
         return samples, file.samplerate
 
 
-def read_audio(
-    path: Path, byte_order: ByteOrder | None = None, limit: float = limits.UTTERANCE_SECONDS
-) -> Array:
+def read_audio(path: Path, byte_order: ByteOrder | None = None, limit: float = limits.UTTERANCE_SECONDS) -> Array:
     """float32 samples. Headerless files are 16-bit at 8 kHz; without `byte_order`, the signal decides."""
     size = file_size(path)
     if not size:
@@ -140,6 +135,14 @@ def read_audio(
     if np.abs(samples).max() > 100 * FULL_SCALE:
         raise InputError(f"{path}: float samples far outside ±1. Scale them to that range")
     return resample(samples, rate)
+
+
+def read_reporting_order(path: Path, byte_order: ByteOrder | None, limit: float = limits.UTTERANCE_SECONDS) -> Array:
+    """`read_audio` for a file on its own, saying which byte order was found."""
+    if byte_order is None and file_size(path) and is_headerless(path):
+        byte_order = detect_byte_order([path])
+        logger.info("%s: %s-endian, judging by the signal (--byte-order overrides this)", path, byte_order)
+    return read_audio(path, byte_order, limit)
 
 
 def write_audio(path: Path, samples: Array, byte_order: ByteOrder = "big") -> None:

@@ -54,9 +54,7 @@ def read_header(path: Path) -> Header:
             or dimensions > limits.FEATURE_DIMENSIONS
             or frames * dimensions > limits.FEATURE_VALUES
         ):
-            raise InputError(
-                f"{path}: {frames:,} frames of {dimensions} values is over the limit (docs/formats.md)"
-            )
+            raise InputError(f"{path}: {frames:,} frames of {dimensions} values is over the limit (docs/formats.md)")
         kind += "".join(f"_{letter}" for letter, bit in _QUALIFIERS.items() if code & bit)
         return Header(frames, dimensions, ticks / _TICKS, kind, order, compressed, spare == 2)
     raise InputError(f"{path}: {cause}")

@@ -16,7 +16,5 @@ def format_labels(segments: Sequence[Segment], period: float) -> str:
 
 
 def format_mlf(utterances: Mapping[str, Sequence[Segment]], period: float) -> str:
-    entries = (
-        f'"*/{name}.rec"\n{format_labels(segments, period)}.\n' for name, segments in utterances.items()
-    )
+    entries = (f'"*/{name}.rec"\n{format_labels(segments, period)}.\n' for name, segments in utterances.items())
     return "#!MLF!#\n" + "".join(entries)

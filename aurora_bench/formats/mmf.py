@@ -80,9 +80,7 @@ class _Parser:
 
     def options(self) -> None:
         while self.ahead and self.ahead[0] != "~" and self.ahead not in ("<NUMSTATES>", "<STATE>"):
-            require(
-                self.ahead not in ("<FULLC>", "<LLTC>", "<XFORMC>"), "only diagonal covariances are supported"
-            )
+            require(self.ahead not in ("<FULLC>", "<LLTC>", "<XFORMC>"), "only diagonal covariances are supported")
             self.take()
 
     def state(self) -> _State:
@@ -96,16 +94,10 @@ class _Parser:
                 self.count("<MIXTURE>", declared)
                 weight = self.number()
             mean = self.vector("<MEAN>")
-            variance = (
-                self.variances[self.macro(self.variances)] if self.accept("~v") else self.vector("<VARIANCE>")
-            )
+            variance = self.variances[self.macro(self.variances)] if self.accept("~v") else self.vector("<VARIANCE>")
             require(len(mean) == len(variance), "a mean and its variance differ in size")
-            require(
-                variance.min() > 1e-20 and np.abs(mean).max() < 1e15, "a mean or variance is out of range"
-            )
-            require(
-                0 <= weight <= 1.001 and len(state) < declared, "a mixture weight or number is out of range"
-            )
+            require(variance.min() > 1e-20 and np.abs(mean).max() < 1e15, "a mean or variance is out of range")
+            require(0 <= weight <= 1.001 and len(state) < declared, "a mixture weight or number is out of range")
             if self.accept("<GCONST>"):
                 self.number()
             state.append((weight, mean, variance))
@@ -136,9 +128,7 @@ class _Parser:
 
     def parse(self) -> None:
         while self.ahead:
-            require(
-                self.ahead in ("~o", "~v", "~s", "~t", "~h"), f"expected a macro, found {self.ahead[:30]}"
-            )
+            require(self.ahead in ("~o", "~v", "~s", "~t", "~h"), f"expected a macro, found {self.ahead[:30]}")
             kind = self.take()
             if kind == "~o":
                 self.options()
@@ -160,9 +150,7 @@ def _mixtures(states: list[_State], size: int) -> Mixtures:
     require(all(len(mean) == size for state in states for _, mean, _ in state), "the vectors differ in size")
     most = max(map(len, states))
     full = [state + [(0.0, *state[0][1:])] * (most - len(state)) for state in states]
-    return Mixtures(
-        *(np.array([[gaussian[part] for gaussian in state] for state in full]) for part in range(3))
-    )
+    return Mixtures(*(np.array([[gaussian[part] for gaussian in state] for state in full]) for part in range(3)))
 
 
 def _model(parser: _Parser) -> Model:
@@ -218,9 +206,7 @@ def _row(values: Array) -> str:
 def _format_state(mixtures: Mixtures, state: int) -> str:
     weights, size = mixtures.weights[state], mixtures.means.shape[2]
     text = f"<NUMMIXES> {len(weights)}\n"
-    for index, (mean, variance) in enumerate(
-        zip(mixtures.means[state], mixtures.variances[state], strict=True)
-    ):
+    for index, (mean, variance) in enumerate(zip(mixtures.means[state], mixtures.variances[state], strict=True)):
         text += f"<MIXTURE> {index + 1} {weights[index]:.8e}\n<MEAN> {size}\n{_row(mean)}"
         text += f"<VARIANCE> {size}\n{_row(variance)}<GCONST> {np.log(2 * np.pi * variance).sum():.8e}\n"
     return text

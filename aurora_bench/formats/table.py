@@ -43,13 +43,9 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str | Non
             columns = [_column(cell) for cell in line.split(delimiter)]
             if "path" in columns and "text" in columns:
                 if repeated := [c for c in _COLUMNS if columns.count(c) > 1]:
-                    raise InputError(
-                        f"{path}, line {number + 1}: more than one column could be the {repeated[0]}"
-                    )
+                    raise InputError(f"{path}, line {number + 1}: more than one column could be the {repeated[0]}")
                 return number, delimiter, columns
-    raise InputError(
-        f"{path}: no header row with the columns 'path' and 'text' ('speaker' and 'id' are optional)"
-    )
+    raise InputError(f"{path}: no header row with the columns 'path' and 'text' ('speaker' and 'id' are optional)")
 
 
 def read_table(path: Path, encoding: str | None = None) -> list[tuple[int, dict[str, str]]]:
@@ -75,14 +71,10 @@ def read_table(path: Path, encoding: str | None = None) -> list[tuple[int, dict[
             if not any(cells) or comment or [_column(cell) for cell in cells] == columns:
                 continue
             if len(cells) <= needed or any(cells[len(columns) :]):
-                raise InputError(
-                    f"{path}, line {number}: {len(cells)} cells, but the header has {len(columns)}"
-                )
+                raise InputError(f"{path}, line {number}: {len(cells)} cells, but the header has {len(columns)}")
             if any(delimiter in cell and "\n" in cell for cell in cells):
                 raise InputError(f"{path}, line {number}: a quote is opened and not closed in its row")
-            rows.append(
-                (number, {column: cell for column, cell in zip(columns, cells, strict=False) if column})
-            )
+            rows.append((number, {column: cell for column, cell in zip(columns, cells, strict=False) if column}))
             if len(rows) > limits.UTTERANCES:
                 raise InputError(f"{path}: over the limit of {limits.UTTERANCES:,} utterances")
     except csv.Error as error:

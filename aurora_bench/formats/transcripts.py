@@ -52,9 +52,7 @@ def _mlf_entries(path: Path, lines: Sequence[tuple[int, str]]) -> Iterator[_Entr
             continue
         if entry is None:
             if "->" in line or "=>" in line:
-                raise InputError(
-                    f"{path}, line {number}: MLF entries that point to folders are not supported"
-                )
+                raise InputError(f"{path}, line {number}: MLF entries that point to folders are not supported")
             name = re.split(r"[/\\]", line.strip("\"'"))[-1]
             entry, alternative = (number, name.rpartition(".")[0] or name, []), False
         elif line == ".":
@@ -102,10 +100,7 @@ def read_transcripts(path: Path, encoding: str | None = None) -> dict[str, Words
         name = canonical(name)
         if name in transcripts:
             raise InputError(f"{path}, line {number}: the id {name!r} is repeated")
-        if (
-            len(tokens) > 2 * limits.TRANSCRIPT_WORDS + 1
-            or len(words := normalise(tokens)) > limits.TRANSCRIPT_WORDS
-        ):
+        if len(tokens) > 2 * limits.TRANSCRIPT_WORDS + 1 or len(words := normalise(tokens)) > limits.TRANSCRIPT_WORDS:
             raise InputError(f"{path}, line {number}: over the limit of {limits.TRANSCRIPT_WORDS} words")
         transcripts[name] = words
     return transcripts

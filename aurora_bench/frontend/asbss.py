@@ -34,9 +34,7 @@ class Asbss(Stage):
         power, membership = track.values, _membership(self.bands)
         rms = np.sqrt(power @ membership)
         noise_rms = rms[: self.noise_frames].mean(axis=0) + TINY
-        snr = 20 * np.log10(
-            np.maximum((rms - noise_rms) / noise_rms, 1)
-        )  # eq. 3, 4; α is constant below 0 dB
+        snr = 20 * np.log10(np.maximum((rms - noise_rms) / noise_rms, 1))  # eq. 3, 4; α is constant below 0 dB
         alpha = self.alpha * np.maximum(1 - snr / self.clean_snr, 0)
         subtracted = alpha @ (membership.T * power[: self.noise_frames].mean(axis=0))
         return enhanced(track, np.maximum(power - subtracted, self.beta * power))
@@ -50,9 +48,7 @@ class Kalman(Stage):
     eta: float = bounded(0.001, 0, 1e6)  # the initial error variance
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        require(
-            "noisy" in batch[0].extras, "Kalman() must follow a stage that reduces noise, such as Asbss()"
-        )
+        require("noisy" in batch[0].extras, "Kalman() must follow a stage that reduces noise, such as Asbss()")
         # Adding e keeps the logarithms at 1 or more, since F is a ratio of them.
         estimate = np.log(stack([track.values for track in batch]) + np.e)
         observed = np.log(stack([track.extras["noisy"] for track in batch]) + np.e)

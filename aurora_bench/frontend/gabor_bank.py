@@ -62,9 +62,7 @@ def _design(bank: GaborBank, bands: int) -> tuple[Array, list[Array]]:
         kernels += [np.pad(part / envelope.sum(), margin) for part in (wave.real, wave.imag, envelope)]
         columns = []
         for cycles in sorted({*bank.spectral, *(-c for c in bank.spectral if hz)}):
-            weights, ripple = (
-                _at_bands(part, bands) for part in _carrier(cycles, bank.half_waves, bank.max_bands)
-            )
+            weights, ripple = (_at_bands(part, bands) for part in _carrier(cycles, bank.half_waves, bank.max_bands))
             weights, ripple = weights / weights.sum(axis=0), ripple / weights.sum(axis=0)
             constant = (wave.sum() / envelope.sum() * ripple.sum(axis=0)).real if hz or cycles else 0
             columns.append(np.vstack([ripple.real, -ripple.imag, -constant * weights]))

@@ -27,9 +27,7 @@ class GaborFields(FittedStage):
         vocabulary = sorted({word for words in transcripts for word in words})
         counts = np.array([[words.count(word) for word in vocabulary] for words in transcripts], float)
         summer = Summer(Gabor(), [track.values for track in batch])
-        return {
-            "units": substitute(summer, counts, self.fields, self.steps, np.random.default_rng(self.seed))[0]
-        }
+        return {"units": substitute(summer, counts, self.fields, self.steps, np.random.default_rng(self.seed))[0]}
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         block = Block([track.values for track in batch])

@@ -22,9 +22,7 @@ def _dft_kernels(window: int, components: tuple[int, ...], cosine: bool) -> Arra
     # The cosine form mirrors half a window about its newest frame, so only that half has weights.
     lags = np.arange(1 - window // 2, 1) - 0.5 if cosine else np.arange(window) - window // 2
     taper = 0.54 + 0.46 * np.cos(2 * np.pi * lags / window)
-    return (taper[:, None] * np.exp(-2j * np.pi * np.outer(lags, components) / window) / taper.sum()).astype(
-        "c8"
-    )
+    return (taper[:, None] * np.exp(-2j * np.pi * np.outer(lags, components) / window) / taper.sum()).astype("c8")
 
 
 @dataclass(frozen=True)

@@ -51,9 +51,7 @@ class AdaptationLoops:
         """Start as if the (channels,) input `steady` had always been there."""
         channels = len(steady)
         self.state = (steady ** (0.5 ** np.arange(1, _LOOPS + 1))[:, None]).astype(np.float32)
-        self.rate = np.repeat(-np.expm1(-1 / (TIME_CONSTANTS * RATE))[:, None], channels, axis=1).astype(
-            np.float32
-        )
+        self.rate = np.repeat(-np.expm1(-1 / (TIME_CONSTANTS * RATE))[:, None], channels, axis=1).astype(np.float32)
         self.signals = np.vstack([self.state[:1], self.state])
         self.spare = self.signals.copy()
 
@@ -94,9 +92,7 @@ class Pemo(Stage):
         width, total = len(CENTRES), max(*counts, _SPAN)
         padded = np.zeros((len(batch), _TAPS + total * SHIFT), np.float32)
         for row, track, frames in zip(padded, batch, counts, strict=True):
-            emphasised = signal.lfilter(
-                [1, -self.preemphasis], 1, track.values[: frames * SHIFT] / FULL_SCALE
-            )
+            emphasised = signal.lfilter([1, -self.preemphasis], 1, track.values[: frames * SHIFT] / FULL_SCALE)
             row[_TAPS : _TAPS + len(emphasised)] = emphasised
         past = np.lib.stride_tricks.sliding_window_view(padded.T.copy(), _TAPS + 1, axis=0).transpose(0, 2, 1)
         filters = np.vstack([np.zeros(width), gammatones()[::-1]]).T.astype(np.float32, order="C")
@@ -106,9 +102,7 @@ class Pemo(Stage):
         channels = width * len(batch)
         memory, out = np.zeros(channels, np.float32), np.empty((total, channels), np.float32)
         for first in range(0, total, _SPAN):
-            envelope = (filters @ past[first * SHIFT : min(first + _SPAN, total) * SHIFT]).reshape(
-                -1, channels
-            )
+            envelope = (filters @ past[first * SHIFT : min(first + _SPAN, total) * SHIFT]).reshape(-1, channels)
             np.clip(envelope, 1e-12, np.inf, out=envelope)  # half-wave rectification
             envelope *= np.float32(1 - hair_cell)
             for row in envelope:
@@ -117,9 +111,7 @@ class Pemo(Stage):
             memory = memory.copy()
             np.clip(envelope, FLOOR, np.inf, out=envelope)
             if first == 0:
-                loops = AdaptationLoops(
-                    envelope.mean(axis=0) if self.start == "signal" else np.full(channels, FLOOR)
-                )
+                loops = AdaptationLoops(envelope.mean(axis=0) if self.start == "signal" else np.full(channels, FLOOR))
                 level = loops.state[-1].copy()
             loops.run(envelope)
             for frame, added in enumerate(decay @ envelope.reshape(-1, SHIFT, channels), first):

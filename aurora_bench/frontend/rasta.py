@@ -43,6 +43,4 @@ class Rasta(Stage):
 
     def transform(self, values: Array) -> Array:
         padded = repeat_edges(values - values[: self.lead].mean(axis=0), 0, 2)
-        return signal.lfilter([0.2, 0.1, 0, -0.1, -0.2], [1, -self.pole], padded, axis=0)[2:].astype(
-            np.float32
-        )
+        return signal.lfilter([0.2, 0.1, 0, -0.1, -0.2], [1, -self.pole], padded, axis=0)[2:].astype(np.float32)

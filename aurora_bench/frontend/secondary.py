@@ -103,9 +103,7 @@ class Gabor:
 
     def draw(self, rng: np.random.Generator, channels: int) -> Array:
         hz = rng.choice([-1, 1]) * 30 ** rng.random()
-        return np.array(
-            [rng.integers(channels), rng.uniform(0.05, 0.3), hz, rng.integers(2), rng.integers(2)]
-        )
+        return np.array([rng.integers(channels), rng.uniform(0.05, 0.3), hz, rng.integers(2), rng.integers(2)])
 
     @staticmethod
     def factors(unit: Array, channels: int) -> tuple[Array, Array]:
@@ -119,9 +117,7 @@ class Gabor:
         wave = np.exp(1j * along)
         # Without its mean over time the field ignores any stationary background, even where it is cut off.
         wave -= np.average(wave, weights=width)
-        return (-1j if imaginary else 1) * np.exp(
-            1j * across
-        ) * height / height.sum(), wave * width / width.sum()
+        return (-1j if imaginary else 1) * np.exp(1j * across) * height / height.sum(), wave * width / width.sum()
 
     def activation(self, unit: Array, block: Block) -> Array:
         channels, *shape = block.values.shape

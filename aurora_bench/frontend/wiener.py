@@ -54,7 +54,4 @@ class Wiener(Stage):
             refined = (prior / (1 + prior)) ** 2 * row  # the second step takes out the first one's lag
             speech = refined
             row[:] = np.maximum(refined / (1 + refined), self.floor)
-        return [
-            enhanced(t, t.values * (g @ to_bins) ** 2)
-            for t, g in zip(batch, unstack(gains, batch), strict=True)
-        ]
+        return [enhanced(t, t.values * (g @ to_bins) ** 2) for t, g in zip(batch, unstack(gains, batch), strict=True)]

@@ -25,9 +25,7 @@ class Gaussians:
     def __init__(self, model: Model) -> None:
         self.groups = model.speech, model.silence
         self.means, self.variances = (
-            np.concatenate(
-                [getattr(g, name).reshape(-1, model.dimensions) for g in self.groups], dtype=np.float32
-            )
+            np.concatenate([getattr(g, name).reshape(-1, model.dimensions) for g in self.groups], dtype=np.float32)
             for name in ("means", "variances")
         )
         self.weights = np.concatenate([g.weights.ravel() for g in self.groups])
@@ -44,9 +42,7 @@ class Gaussians:
             Mixtures(silence.weights, *(a[edge:].reshape(silence.means.shape) for a in (means, variances))),
         )
 
-    def assign(
-        self, features: Array, states: Array, means: Array, variances: Array
-    ) -> tuple[Array, Array, Array]:
+    def assign(self, features: Array, states: Array, means: Array, variances: Array) -> tuple[Array, Array, Array]:
         """Share each frame among the Gaussians of its state: parallel arrays of frame, Gaussian and share."""
         sizes = self.sizes[states]
         firsts = np.cumsum(sizes) - sizes

@@ -172,9 +172,7 @@ class _Beam:
         self.beam = beam * UNIT
         starts = np.concatenate([chains.lead, chains.first, chains.trail])
         words = np.bincount(chains.owner)
-        earliest = np.concatenate(
-            [0 * words, *(SIL_STATES + chains.states * n for n in (chains.position, words))]
-        )
+        earliest = np.concatenate([0 * words, *(SIL_STATES + chains.states * n for n in (chains.position, words))])
         order = np.argsort(starts)
         self.starts, self.earliest = starts[order], earliest[order]
         self.sizes = np.diff(self.starts, append=chains.edges[-1])

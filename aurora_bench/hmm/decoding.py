@@ -53,9 +53,7 @@ class _Network:
         self.order = np.arange(size).reshape(width, -1).T.ravel()
         stay = np.clip(model.stay, 1e-12, 1 - 1e-12)
         self.log_stay = safe_log(stay)
-        self.word_exit = (
-            (safe_log(1 - stay) - self.log_stay).reshape(width, -1).sum(axis=1).astype(np.float32)
-        )
+        self.word_exit = (safe_log(1 - stay) - self.log_stay).reshape(width, -1).sum(axis=1).astype(np.float32)
 
         # arcs[i, j] leads from node i to node j. The junction is read as "the best word has just
         # ended" and written as "a word may start".
@@ -209,9 +207,7 @@ class _Lattice:
         visited = path[edges[:-1]]
         (firsts,) = (visited < network.width).nonzero()
         words = tuple(network.model.words[w] for w in visited[firsts].tolist())
-        segments = zip(
-            edges[firsts].tolist(), edges[firsts + network.model.word_states].tolist(), strict=True
-        )
+        segments = zip(edges[firsts].tolist(), edges[firsts + network.model.word_states].tolist(), strict=True)
         return Hypothesis(words, network.model_state[path], tuple(segments), score / UNIT)
 
 

@@ -74,9 +74,7 @@ def coefficients(mixtures: Mixtures, basis: tuple[Array, Array]) -> Array:
     by_state = out.transpose(1, 0, 2)
     by_state[..., :size] = UNIT * linear
     by_state[..., size:-1] = -0.5 * UNIT * precisions
-    by_state[..., -1] = safe_log(mixtures.weights) - 0.5 * UNIT * (
-        terms @ np.ones(size, terms.dtype) + normaliser
-    )
+    by_state[..., -1] = safe_log(mixtures.weights) - 0.5 * UNIT * (terms @ np.ones(size, terms.dtype) + normaliser)
     return out
 
 

@@ -117,9 +117,7 @@ class _Pass:
             start += len(chain)
         return quiet
 
-    def _gather_speech(
-        self, chains: Chains, lattice: Array, expanded: Array, starts: Array, alive: Array
-    ) -> None:
+    def _gather_speech(self, chains: Chains, lattice: Array, expanded: Array, starts: Array, alive: Array) -> None:
         """Word by word, over only the frames in which the word may be spoken."""
         states, components = self.model.word_states, self.components
         order = np.argsort(chains.words, kind="stable")

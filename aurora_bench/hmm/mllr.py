@@ -55,9 +55,7 @@ class MeanTransform:
         if self.width > 1:
             target = errors.T.reshape(len(self.regressors), self.width, -1) @ self.regressors[:, rows]
         else:
-            target = np.stack(
-                [errors.sum(axis=0), (errors * self.centred[rows]).sum(axis=0)][: self.width + 1], 1
-            )
+            target = np.stack([errors.sum(axis=0), (errors * self.centred[rows]).sum(axis=0)][: self.width + 1], 1)
         gram = self._gram(rows, weights) + self.prior
         gram += 1e-7 * gram[:, :1, :1] * np.eye(self.width + 1)  # a constant feature has no slope to find
         solution = np.linalg.solve(gram, target.reshape(len(gram), -1, 1))[..., 0].astype(np.float32)

@@ -37,9 +37,7 @@ SCHEDULES = {
 def moments(features: Sequence[Array]) -> Array:
     """(3, D): the frame count, sum and sum of squares, which add across chunks."""
     frames = np.concatenate(features, dtype=float)
-    return np.stack(
-        [np.full(frames.shape[1], len(frames)), frames.sum(axis=0), (frames * frames).sum(axis=0)]
-    )
+    return np.stack([np.full(frames.shape[1], len(frames)), frames.sum(axis=0), (frames * frames).sum(axis=0)])
 
 
 def flat_start(words: Sequence[str], totals: Array) -> Model:
@@ -50,15 +48,11 @@ def flat_start(words: Sequence[str], totals: Array) -> Model:
     variance = np.where(constant, np.maximum(mean**2, 1), variance)
 
     def flat(states: int) -> Mixtures:
-        return Mixtures(
-            np.ones((states, 1)), np.tile(mean, (states, 1, 1)), np.tile(variance, (states, 1, 1))
-        )
+        return Mixtures(np.ones((states, 1)), np.tile(mean, (states, 1, 1)), np.tile(variance, (states, 1, 1)))
 
     stay = np.tile([0.6] * (WORD_STATES - 1) + [0.9], len(words))
     sil = np.array([[0.6, 0.4, 0, 0], [0, 0.6, 0.4, 0], [0, 0, 0.7, 0.3]])
-    return Model(
-        tuple(words), flat(len(stay)), flat(SIL_STATES), stay, sil, 0.5, 1.0, VARIANCE_FLOOR * variance
-    )
+    return Model(tuple(words), flat(len(stay)), flat(SIL_STATES), stay, sil, 0.5, 1.0, VARIANCE_FLOOR * variance)
 
 
 def prepare(model: Model, schedule: Sequence[Step], index: int) -> Model:

@@ -112,9 +112,7 @@ class Vts(Adaptation):
             if not previous:
                 environments[index] = self._initial(model, utterance)
             elif len(states := previous[index].states):
-                environments[index] = self._reestimate(
-                    compensator, gaussians, environments[index], utterance, states
-                )
+                environments[index] = self._reestimate(compensator, gaussians, environments[index], utterance, states)
             return gaussians.mixtures(*compensator.compensate(environments[index])[:2])
 
         hypotheses: list[Hypothesis] = []

@@ -37,9 +37,7 @@ class Dtw(Recogniser):
 
     def train(self, features: Sequence[Array], labels: Array, run: int) -> dict[str, Array]:
         groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-        chosen = np.unique(
-            [g[(2 * np.arange(self.templates) + 1) * len(g) // (2 * self.templates)] for g in groups]
-        )
+        chosen = np.unique([g[(2 * np.arange(self.templates) + 1) * len(g) // (2 * self.templates)] for g in groups])
         frames = np.concatenate([features[i] for i in chosen])
         mean, scale = frames.mean(axis=0), np.maximum(frames.std(axis=0), 1e-10)
         ends = np.cumsum([len(features[i]) for i in chosen])

@@ -65,9 +65,7 @@ class Ffnn(Recogniser):
 
     def train(self, features: Sequence[Array], labels: Array, run: int) -> dict[str, Array]:
         summer, targets = Summer(FAMILIES[self.family], features), np.eye(labels.max() + 1)[labels]
-        units, weights, bias = substitute(
-            summer, targets, self.features, self.steps, np.random.default_rng(run)
-        )
+        units, weights, bias = substitute(summer, targets, self.features, self.steps, np.random.default_rng(run))
         return {"units": units, "weights": weights, "bias": bias}
 
     def recognise(self, model: Mapping[str, Array], features: Sequence[Array]) -> Array:

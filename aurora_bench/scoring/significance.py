@@ -62,9 +62,7 @@ class Jackknife:
             return Estimate(value, value, value, float(abs(value) < 1e-9))
         freedom = max(self.effective - 1, 1)
         margin = error * float(special.stdtrit(freedom, 1 - ALPHA / 2))
-        return Estimate(
-            value, value - margin, value + margin, float(2 * special.stdtr(freedom, -abs(value) / error))
-        )
+        return Estimate(value, value - margin, value + margin, float(2 * special.stdtr(freedom, -abs(value) / error)))
 
     def wer(self, replicates: Array) -> Estimate:
         """On the square-root scale, which keeps the interval above 0 and gives it the skew of counts."""

@@ -1,0 +1,118 @@
+"""Regression checks: check, regress."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from aurora_bench.cli import options as o
+from aurora_bench.cli.output import progress, say, show_table
+from aurora_bench.errors import NotComparable, require
+
+if TYPE_CHECKING:
+    from aurora_bench.bench.analysis import Comparison
+
+
+def _report_losses(comparison: "Comparison", margin: float) -> bool:
+    from aurora_bench.bench.regression import largest_losses, losses
+
+    lost = losses(comparison, margin)
+    for row in lost:
+        place = "overall" if row.kind == "overall" else f"set {row.name}"
+        say(f"  worse in {row.training} training, {place}: {row.first:.2f} -> {row.second:.2f} % (p = {row.p:.2g})")
+    for row in largest_losses(comparison):
+        if any(loss.training == row.training for loss in lost):
+            say(f"  largest loss by {row.kind} in {row.training} training: {row.name}, {row.change.value:+.2f} points")
+    return bool(lost)
+
+
+def check(
+    system: o.SystemName,
+    against: Annotated[Path, Option(metavar="RESULT.json", help="The earlier result.")],
+    margin: o.Margin = 0.5,
+    protocol: Annotated[str | None, Option(metavar="NAME|FILE", help="By default the result's, if built in.")] = None,
+    data: o.Data = None,
+    settings: o.Settings = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    byte_order: o.Order = None,
+    fresh: o.Fresh = False,
+) -> None:
+    """Rerun a system. Exit 1 if its WER is significantly worse than an earlier result's, 3 if not comparable."""
+    from aurora_bench.bench.analysis import Comparison, check_same_data
+    from aurora_bench.bench.bench import Bench
+    from aurora_bench.bench.overrides import parse_settings
+    from aurora_bench.bench.plugins import find_plugin
+    from aurora_bench.bench.protocol import load_protocol, protocol_files
+    from aurora_bench.bench.regression import changed_stage
+    from aurora_bench.bench.result import load_result
+    from aurora_bench.report.tables import difference_table
+
+    old, plugin = load_result(against), find_plugin(system, parse_settings(settings or []))
+    if protocol is None and old.protocol not in protocol_files():
+        raise NotComparable(
+            f"{against} is from the protocol {old.protocol}, which is not built in. Give --protocol FILE"
+        )
+    with Bench(jobs, scheduler, progress) as bench:
+        material = bench.material(load_protocol(protocol or old.protocol), data, byte_order)
+        check_same_data(old, material.protocol.name, material.identity())
+        training = next(iter(old.wer)) if len(old.wer) == 1 else None
+        new = bench.measure(plugin, material, training, "complex" if old.backend == "complex" else "standard", fresh)
+    if new.backend != old.backend:
+        raise NotComparable(f"the back end was {old.backend}, and is now {new.backend}")
+    comparison = Comparison(old, new)
+    show_table(difference_table(comparison, comparison.differences(["overall", "set"])))
+    if old.variant != new.variant:
+        say(f"Note: the earlier result has --set {shlex.quote(old.variant)}, and this run {shlex.quote(new.variant)}.")
+    if change := changed_stage(old, new):
+        say(f"Note: {change}.")
+    if _report_losses(comparison, margin):
+        say(f"Regression: worse significantly, and by more than {margin:g} points.")
+        raise Exit(1)
+    say(
+        f"No regression (margin {margin:g} points; jackknife over {comparison.jackknife.count} {comparison.jackknife.unit}s)."
+    )
+
+
+def regress(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Holds pins.toml and the pinned results.")] = Path("regress"),
+    accept: Annotated[bool, Option("--accept", help="Pin the present results.")] = False,
+    only: Annotated[list[str] | None, Option(metavar="SYSTEM", help="Only these systems.")] = None,
+    margin: o.Margin = 0.5,
+    tolerance: Annotated[float, Option(min=0, help="For a stage's output, relative to its RMS.")] = 2e-4,
+    data: o.Data = None,
+    jobs: o.Jobs = None,
+) -> None:
+    """Check every pinned system: its WER, and the output of each of its stages."""
+    from aurora_bench.bench.analysis import Comparison
+    from aurora_bench.bench.regression import changed_stage, measure_pins, read_pins
+    from aurora_bench.bench.result import load_result
+
+    pins = read_pins(folder, only)
+    for pin in [] if accept else pins:
+        require(pin.path.is_file(), f"{pin.path}: not pinned yet. Run this command with --accept")
+    failed = incomparable = 0
+    for pin, new in zip(pins, measure_pins(pins, data, jobs, progress), strict=True):
+        if accept:
+            new.save(pin.path)
+            continue
+        old = load_result(pin.path)
+        try:
+            comparison = Comparison(old, new)
+        except NotComparable as error:
+            say(f"{new.system}: not comparable: {error}")
+            incomparable += 1
+            continue
+        figures = ", ".join(f"{m} {old.wer[m]['overall']:.2f} -> {new.wer[m]['overall']:.2f}" for m in comparison.modes)
+        say(f"{new.system}: {figures}")
+        if change := changed_stage(old, new, tolerance):
+            say(f"  {change}")
+        failed += _report_losses(comparison, margin) or bool(change)
+    if accept:
+        say(f"Pinned {len(pins)} results in {folder}.")
+        return
+    say(f"{len(pins) - failed - incomparable} unchanged, {failed} changed, {incomparable} not comparable.")
+    if failed or incomparable:
+        say("If the change is meant, accept it with --accept (make regress ACCEPT=1).")
+        raise Exit(1 if failed else 3)

@@ -1,0 +1,139 @@
+"""Plain tables, and their CSV, Markdown and LaTeX forms. Users' text stays text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from aurora_bench.bench.analysis import Comparison, Difference, Figure, Summary
+from aurora_bench.bench.result import Result
+from aurora_bench.scoring.significance import Estimate
+
+Value = str | int | float | None
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "|": r"\textbar{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "§": r"\S{}",
+}
+
+
+def text_of(value: Value) -> str:
+    if isinstance(value, float):
+        return f"{value:.2f}".replace("-0.00", "0.00")
+    return "" if value is None else " ".join(str(value).split())
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Value]]
+
+    def is_numeric(self, column: int) -> bool:
+        return not any(isinstance(row[column], str) for row in self.rows)
+
+    def _cells(self, escape: Callable[[str], str]) -> list[list[str]]:
+        rows = [self.header, *self.rows]
+        return [[escape(text_of(v)) if isinstance(v, str) else text_of(v) for v in row] for row in rows]
+
+    def csv(self) -> str:
+        """A leading apostrophe keeps spreadsheets from taking text for a formula."""
+        out = io.StringIO()
+        csv.writer(out, lineterminator="\n").writerows(self._cells(lambda text: re.sub(r"^(?=[=+\-@])", "'", text)))
+        return out.getvalue()
+
+    def markdown(self) -> str:
+        def escape(text: str) -> str:
+            text = re.sub(r"([\\`*\[\]|~$]|\b_|_\b)", r"\\\1", text)
+            return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+        header, *rows = self._cells(escape)
+        rule = ["---:" if self.is_numeric(column) else "---" for column in range(len(header))]
+        return f"Table: {escape(text_of(self.title))}\n\n" + "".join(
+            f"| {' | '.join(r)} |\n" for r in [header, rule, *rows]
+        )
+
+    def latex(self) -> str:
+        def escape(text: str) -> str:
+            return "".join(_LATEX.get(character, character) for character in text)
+
+        header, *rows = (
+            " & ".join(re.sub(r"^-(?=\d)", "$-$", c) for c in row) + " \\\\\n" for row in self._cells(escape)
+        )
+        columns = "".join("r" if self.is_numeric(column) else "l" for column in range(len(self.header)))
+        return (
+            f"\\begin{{table}}\n\\centering\n\\caption{{{escape(text_of(self.title))}}}\n\\begin{{tabular}}{{{columns}}}\n"
+            f"\\hline\n{header}\\hline\n{''.join(rows)}\\hline\n\\end{{tabular}}\n\\end{{table}}\n"
+        )
+
+
+FORMATS: dict[str, tuple[str, Callable[[Table], str]]] = {
+    "csv": (".csv", Table.csv),
+    "markdown": (".md", Table.markdown),
+    "latex": (".tex", Table.latex),
+}
+
+
+def heading(name: str) -> str:
+    return name.capitalize() if name in ("multi", "clean", "average", "overall") else name
+
+
+def bounds(estimate: Estimate | None) -> list[Value]:
+    return [None] * 3 if estimate is None else [float(estimate.value), float(estimate.low), float(estimate.high)]
+
+
+def setting(result: Result) -> str:
+    synthetic = " (synthetic speech)" if result.data.synthetic else ""
+    return f"on {result.protocol}{synthetic}, {result.backend} back end"
+
+
+def _aurora_table(summary: Summary, title: str, pick: Callable[[Figure], Estimate | None]) -> Table:
+    rows = [
+        [heading(row), *(bounds(pick(f))[0] for f in figures.values()), *bounds(pick(figures["overall"]))[1:]]
+        for row, figures in summary.figures.items()
+    ]
+    return Table(title, ["Training", *map(heading, summary.columns), "95% from", "95% to"], rows)
+
+
+def wer_table(summary: Summary) -> Table:
+    return _aurora_table(summary, f"WER (%) of {summary.result.label} {setting(summary.result)}", lambda f: f.wer)
+
+
+def improvement_table(summary: Summary) -> Table:
+    result = summary.result
+    reference = result.reference.label if result.reference else "none"
+    title = f"Relative improvement of the averages (%) of {result.label} {setting(result)}. Reference: {reference}"
+    return _aurora_table(summary, title, lambda figure: figure.improvement)
+
+
+def cell_table(summary: Summary) -> Table:
+    header = ["training", "set", "noise", "snr", "words", "substitutions", "deletions", "insertions", "wer"]
+    rows = [[getattr(cell, name) for name in header] for cell in summary.result.cells]
+    return Table(f"Counts of {summary.result.label} {setting(summary.result)}; no SNR is clean speech", header, rows)
+
+
+def difference_table(comparison: Comparison, rows: Sequence[Difference]) -> Table:
+    a, b = comparison.first, comparison.second
+    title = f"WER (%) on {a.protocol}. A is {a.label} ({a.backend} back end); B is {b.label} ({b.backend} back end)"
+    header = ["Training", "Where", "A", "B", "B - A", "95% from", "95% to", "p", "B is"]
+    places = ["Set " * (row.kind == "set") + row.name for row in rows]
+    return Table(
+        title,
+        header,
+        [
+            [heading(r.training), place, r.first, r.second, *bounds(r.change), f"{r.p:.3f}", r.verdict]
+            for r, place in zip(rows, places, strict=True)
+        ],
+    )
+
+
+TABLES = {"wer": wer_table, "improvement": improvement_table, "cells": cell_table}
