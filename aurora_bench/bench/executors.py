@@ -30,6 +30,7 @@ _WORKER_ENVIRONMENT = {
     # glibc would otherwise hand each batch's arrays back to the system, and fault them in again.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",  # the buffers that workers keep are no leak
 }
 
 

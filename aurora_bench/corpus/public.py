@@ -6,7 +6,7 @@ from aurora_bench.corpus.clips import Recordings
 from aurora_bench.corpus.download import Pinned, Store
 
 _TRAIN, _TEST = ("george", "jackson", "nicolas", "yweweler"), ("theo", "lucas")
-_TRAIN_STRINGS, _TEST_STRINGS, _TAKES = 70, 50, 25
+_TEST_STRINGS, _TAKES = 50, 25
 
 
 def _noice(name: str, commit: str, sha256: str) -> Pinned:
@@ -57,7 +57,7 @@ def speech(store: Store, isolated: bool, development: bool) -> Corpus:
     train, test = an4.alternate(an4.utterances(root))
     if development:
         train, test = an4.alternate(train)
-    train += [u for speaker in trainers for u in fsdd.strings(recordings, speaker, _TRAIN_STRINGS)]
+    train += [u for speaker in trainers for u in fsdd.strings(recordings, speaker)]
     test += [u for speaker in testers for u in fsdd.strings(recordings, speaker, _TEST_STRINGS)]
     return Corpus(train, test, fingerprint + digest)
 

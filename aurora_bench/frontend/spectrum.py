@@ -9,7 +9,7 @@ from scipy import fft, signal
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.errors import require
-from aurora_bench.frontend.stage import TINY, Stage, Track
+from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
 
 FRAME, SHIFT, FFT_SIZE = 200, 80, 256
@@ -57,15 +57,9 @@ class Spectrum(Stage):
         return Track(power, energy, extras)
 
 
-# Undoes a pre-emphasis of 0.97, above the lowest frequencies, where leakage would dominate.
-_DEEMPHASIS = ((BIN_HZ > 100) / np.abs(1 - 0.97 * np.exp(2j * np.pi * BIN_HZ / RATE)) ** 2).astype(np.float32)
-
-
 def enhanced(track: Track, power: Array) -> Track:
-    """`track` with new power spectra. Its energy changes by the same ratio as their total power does."""
-    assert track.energy is not None
-    change = np.log((power @ _DEEMPHASIS + TINY) / (track.values @ _DEEMPHASIS + TINY))
-    return Track(power, track.energy + change, {"noisy": track.values, **track.extras})
+    """`track` with new power spectra. Its log energy is now theirs, and so is taken after pre-emphasis."""
+    return Track(power, floored_log(power.sum(axis=1)), {"noisy": track.values, **track.extras})
 
 
 @cache

@@ -35,8 +35,8 @@ class Wiener(Stage):
 
     takes = gives = "spectra"
     bands: int = bounded(25, 2, 40)
-    memory: float = bounded(0.9, 0, 1)  # the previous frame's weight in the a-priori SNR
-    floor: float = bounded(0.2, 0, 1)  # the lowest gain, in amplitude
+    memory: float = bounded(0.95, 0, 1)  # the previous frame's weight in the a-priori SNR
+    floor: float = bounded(0.4, 0, 1)  # the lowest gain, in amplitude
     quiet: float = bounded(0.25, 0, 1)  # the share of frames taken as noise
     overestimation: float = bounded(1.0, 0.01, 100)
 

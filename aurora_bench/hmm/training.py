@@ -55,6 +55,21 @@ def flat_start(words: Sequence[str], totals: Array) -> Model:
     return Model(tuple(words), flat(len(stay)), flat(SIL_STATES), stay, sil, 0.5, 1.0, VARIANCE_FLOOR * variance)
 
 
+def _grow_silence(silence: Mixtures, components: int) -> Mixtures:
+    """In the reference recipe, tying sp leaves the shared state one Gaussian while the others have two.
+
+    Two equal Gaussians stand for that one: they get the same data, and so stay equal.
+    """
+    grown = silence.split(components)
+    if silence.weights.shape[1] <= 2 and grown is not silence:
+        own = np.s_[SP_STATE : SP_STATE + 1, :1]
+        shared = Mixtures(np.ones((1, 1)), silence.means[own], silence.variances[own])
+        shared = shared.split(components) if components > 2 else replace(shared, weights=shared.weights / 2)
+        for name, array in vars(grown).items():
+            array[SP_STATE] = getattr(shared, name)[0]
+    return grown
+
+
 def prepare(model: Model, schedule: Sequence[Step], index: int) -> Model:
     """Make the changes that come before pass `index`."""
     step = schedule[index]
@@ -63,11 +78,8 @@ def prepare(model: Model, schedule: Sequence[Step], index: int) -> Model:
         sil[[0, 2]] *= 0.8
         sil[0, 2] = sil[2, 0] = 0.2
         model = replace(model, sil_transitions=sil, sp_stay=0.5, sp_skip=0.3)
-    return replace(
-        model,
-        speech=model.speech.split(step.word_components),
-        silence=model.silence.split(step.sil_components),
-    )
+    speech, silence = model.speech.split(step.word_components), _grow_silence(model.silence, step.sil_components)
+    return replace(model, speech=speech, silence=silence)
 
 
 def _update(old: Mixtures, sums: Array, model: Model) -> Mixtures:

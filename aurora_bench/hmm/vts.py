@@ -70,7 +70,7 @@ class Vts(Adaptation):
         variances = np.maximum(edges.var(axis=0), 0.1 * model.silence.variances.mean(axis=(0, 1)))
         return Environment(noise, np.zeros_like(noise), variances.reshape(3, -1).astype(np.float32))
 
-    def _reestimate(
+    def reestimate(
         self, compensator: Compensator, gaussians: Gaussians, old: Environment, features: Array, states: Array
     ) -> Environment:
         """One Gauss-Newton step for the means, and a multiplicative one for the noise's variances."""
@@ -112,7 +112,7 @@ class Vts(Adaptation):
             if not previous:
                 environments[index] = self._initial(model, utterance)
             elif len(states := previous[index].states):
-                environments[index] = self._reestimate(compensator, gaussians, environments[index], utterance, states)
+                environments[index] = self.reestimate(compensator, gaussians, environments[index], utterance, states)
             return gaussians.mixtures(*compensator.compensate(environments[index])[:2])
 
         hypotheses: list[Hypothesis] = []

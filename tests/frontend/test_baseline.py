@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from aurora_bench.formats.audio import read_audio
+from aurora_bench.formats.htk import read_features
+from aurora_bench.stages import Cepstrum, Deltas, Log, MelBands, Spectrum
+
+from support import through
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_features_agree_with_the_etsi_code(reference, cli, tmp_path, number):
+    audio, expected = reference / f"mix/speech{number}.wav", read_features(reference / f"wi007/speech{number}.htk")
+    cli("features", "baseline_mfcc", audio, "out.htk")
+    ours = read_features(tmp_path / "out.htk")
+    assert ours.shape == (len(expected), 39)
+    np.testing.assert_allclose(ours[:, :13], np.delete(expected, 12, axis=1), atol=1e-3)
+    c0 = through(read_audio(audio), Spectrum(), MelBands(), Log(), Cepstrum(energy="c0"))[:, 12]
+    np.testing.assert_allclose(c0, expected[:, 12], atol=1e-3)
+
+
+def test_deltas_agree_with_htk(reference):
+    stored = read_features(reference / "htk/test/test000.mfc")
+    np.testing.assert_allclose(through(stored[:, :13], Deltas()), stored, atol=1e-4)
+
+
+def test_deltas_of_a_parabola_are_its_derivatives():
+    t = np.arange(30.0)
+    out = through(t[:, None] ** 2, Deltas())[5:-5]
+    np.testing.assert_allclose(out[:, 1:], np.column_stack([2 * t, 2 + 0 * t])[5:-5], rtol=1e-5)
+
+
+def test_silence_lies_on_the_floor():
+    out = through(np.zeros(1000), Spectrum(), MelBands(), Log(), Cepstrum())
+    np.testing.assert_allclose(out, np.tile([0] * 12 + [-50], (11, 1)), atol=1e-4)

@@ -1,0 +1,71 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from aurora_bench.bench.assembly import published_figures
+from aurora_bench.bench.protocol import load_protocol
+from aurora_bench.scoring.alignment import Errors, align, count
+from aurora_bench.scoring.averages import cell_weights, improvement, mean_improvement, snr_gain
+
+from support import rows
+
+WORDS = st.lists(st.sampled_from("abc"), max_size=5)
+
+
+def test_counts_agree_with_hresults(reference):
+    pairs = rows(reference / "htk/hresults_pairs.csv")
+    assert len(pairs) == 200
+    for row in pairs:
+        said = row["reference"].split()
+        expected = Errors(len(said), *(int(row[k]) for k in ("substitutions", "deletions", "insertions")))
+        assert count(align(said, row["hypothesis"].split())) == expected
+
+
+def test_hvites_output_scores_as_with_hresults(reference, cli):
+    scored = json.loads(cli("score", reference / "htk/test_ref.mlf", reference / "htk/test_hvite.mlf", "--json").out)
+    wer = pytest.approx(14.99, abs=0.005)
+    assert scored == {"words": 1034, "substitutions": 69, "deletions": 33, "insertions": 53, "wer": wer}
+
+
+@given(WORDS, WORDS)
+def test_the_alignment_is_the_cheapest(said, heard):
+    def cheapest(a, b):
+        if not a or not b:
+            return 7 * len(a + b)
+        return min(10 * (a[0] != b[0]) + cheapest(a[1:], b[1:]), 7 + cheapest(a[1:], b), 7 + cheapest(a, b[1:]))
+
+    errors = count(align(said, heard))
+    assert 10 * errors.substitutions + 7 * (errors.deletions + errors.insertions) == cheapest(said, heard)
+    assert errors.words - errors.deletions + errors.insertions == len(heard)
+
+
+@pytest.mark.parametrize(
+    ("mode", "averages", "of_averages", "over_cells"),
+    [("multi", [12.19, 13.73, 16.22, 13.61], -4.73, -6.10), ("clean", [38.66, 44.25, 33.86, 39.94], -0.13, -0.98)],
+)
+def test_the_published_averages_follow_from_their_cells(reference, mode, averages, of_averages, over_cells):
+    table = [row for row in rows(reference / "published/aurora2_baseline_counts.csv") if row["training"] == mode]
+    etsi, htk = ([row for row in table if row["frontend"] == name] for name in ("etsi_fe_v2.0", "htk_mfcc"))
+    base, other = (np.array([100 - float(row["accuracy"]) for row in own]) for own in (etsi, htk))
+    cells = [(row["set"], None if row["snr"] == "clean" else int(row["snr"])) for row in etsi]
+    weights = cell_weights(cells, {"A": 0.4, "B": 0.4, "C": 0.2}, [0, 5, 10, 15, 20])
+    assert [w @ base for w in weights.values()] == pytest.approx(averages, abs=0.01)
+    assert improvement(weights["overall"] @ base, weights["overall"] @ other) == pytest.approx(of_averages, abs=0.01)
+    assert mean_improvement(base, other, weights["overall"]) == (pytest.approx(over_cells, abs=0.01), 0)
+    protocol = load_protocol("aurora2")
+    entered = published_figures(protocol, protocol.recipe.references["hirsch-pearce"], [mode])
+    assert entered.cell_wer == pytest.approx(base)
+
+
+def test_cells_without_reference_errors_are_left_out_and_counted():
+    assert mean_improvement(np.array([0, 10, 20]), np.array([5, 5, 20]), np.ones(3) / 3) == (pytest.approx(25), 1)
+    assert improvement(0, 5) is None
+
+
+def test_a_shifted_curve_gains_its_shift():
+    snrs = np.array([20, 15, 10, 5, 0, -5])
+    assert snr_gain(snrs, 80 - 3 * snrs, 80 - 3 * (snrs + 4)) == pytest.approx(4)
+    assert snr_gain(snrs, 180 - 3 * snrs, 70 - 3 * snrs) is None
