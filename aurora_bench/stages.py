@@ -20,6 +20,7 @@ from aurora_bench.frontend.rasta import LinLog, LinLogInverse, Rasta
 from aurora_bench.frontend.secondary import PrimaryNormalisation
 from aurora_bench.frontend.spectrum import MelBands, Spectrum
 from aurora_bench.frontend.subtraction import SpectralSubtraction
+from aurora_bench.frontend.tandem import Tandem
 from aurora_bench.frontend.wiener import Wiener
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.vts import Vts
@@ -58,6 +59,7 @@ __all__ = [
     "Rasta",
     "SpectralSubtraction",
     "Spectrum",
+    "Tandem",
     "Vts",
     "Wiener",
 ]

@@ -48,7 +48,9 @@ def isolated_from_the_user(tmp_path_factory):
     """One cache for all test processes, no mirror, and no download from anywhere but loopback."""
     base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AURORA_BENCH_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
+        patch.setenv(
+            "AURORA_BENCH_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+        )
         patch.delenv("AURORA_BENCH_MIRROR", raising=False)
         patch.setattr(download, "GITHUB", "unset://nowhere")
         yield

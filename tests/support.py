@@ -68,4 +68,6 @@ def through(values, *stages):
 
 
 def counts(result):
-    return [(c.training, c.set, c.noise, c.snr, c.words, c.substitutions, c.deletions, c.insertions) for c in result.cells]
+    return [
+        (c.training, c.set, c.noise, c.snr, c.words, c.substitutions, c.deletions, c.insertions) for c in result.cells
+    ]

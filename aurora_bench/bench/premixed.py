@@ -96,6 +96,7 @@ def premixed_material(protocol: Protocol, data: Path | None, cache: Cache) -> Ma
                     test.append(utterance)
             tests.append(TestPart(Part(part), [cell], [columns[u.id] for u in part]))
     require(any(t.cells[0].snr in protocol.scored_snrs for t in tests), f"{data}: holds no noisy test files")
+    # Copies that differ only in byte order are the same data.
     layout = [(name, [(u.id, u.words) for u in found]) for _, name, found, _ in folders]
-    digest = content_digest(own.audio_files(everything), cache.root / "digests")
-    return Material(protocol, package.digest(digest, order, layout), training, tests, test, notes, complete=not gaps)
+    digest = content_digest(own.audio_files(everything), cache.root / "digests", swapped=order == "little")
+    return Material(protocol, package.digest(digest, layout), training, tests, test, notes, complete=not gaps)

@@ -11,6 +11,7 @@ import site
 import sys
 import sysconfig
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.abc import Loader, MetaPathFinder
@@ -101,6 +102,11 @@ class Sources(MetaPathFinder, Loader):
                 for name in set(own) - set(texts):
                     texts[name] = _read_source(folder / name)
                     pending.append(name)
+        if any("import_module" in text or "__import__" in text for text in texts.values()):
+            for sibling in folder.glob("*.py"):  # a computed name could be any of them
+                with suppress(InputError):
+                    if sibling.stem not in sys.stdlib_module_names:
+                        texts.setdefault(sibling.name, _read_source(sibling))
         elsewhere = package.digest([(name, module_signature(name)) for name in sorted(others)])
         return cls(folder, path.name, dict(sorted(texts.items())), elsewhere)
 

@@ -5,6 +5,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from aurora_bench.errors import InputError
 from aurora_bench.formats.files import file_size, write_file
 
@@ -18,24 +20,30 @@ def signature(path: Path | str) -> tuple[int, ...]:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def file_digest(path: Path) -> str:
-    file_size(path)
+def file_digest(path: Path, swapped: bool = False) -> str:
+    """With `swapped`, the digest that the file would have with each pair of bytes exchanged."""
+    size = file_size(path)
     try:
+        if swapped:
+            return hashlib.sha256(np.fromfile(path, np.int16, size // 2).byteswap().tobytes()).hexdigest()
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def content_digest(paths: Sequence[Path], memo: Path | None = None) -> str:
+def content_digest(paths: Sequence[Path], memo: Path | None = None, swapped: bool = False) -> str:
     """One digest of the files' contents, in order. The folder `memo` spares rereading unchanged files."""
     note = None
     if memo is not None:
-        note = memo / hashlib.sha256(repr([(os.path.abspath(p), signature(p)) for p in paths]).encode()).hexdigest()
+        note = (
+            memo
+            / hashlib.sha256(repr([swapped, *((os.path.abspath(p), signature(p)) for p in paths)]).encode()).hexdigest()
+        )
         stored = note.read_bytes() if note.is_file() else b""
         if len(stored) == 128 and stored[64:] == hashlib.sha256(stored[:64]).hexdigest().encode():
             return stored[:64].decode()
-    digest = hashlib.sha256("".join(map(file_digest, paths)).encode()).hexdigest()
+    digest = hashlib.sha256("".join(file_digest(path, swapped) for path in paths).encode()).hexdigest()
     if note is not None:
         write_file(note, digest + hashlib.sha256(digest.encode()).hexdigest())
     return digest

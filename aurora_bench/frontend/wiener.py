@@ -23,9 +23,9 @@ def _warping(bands: int) -> tuple[Array, Array]:
     return (triangles / triangles.sum(axis=1, keepdims=True)).T.copy(), triangles
 
 
-def quiet_frames(bands: Array, fraction: float) -> Array:
-    """The indices of the `fraction` of frames with the lowest log power, smoothed over 90 ms."""
-    level = ndimage.uniform_filter1d(np.log(bands + 1e-3).mean(axis=1), 9, mode="nearest")
+def quiet_frames(log_bands: Array, fraction: float) -> Array:
+    """The indices of the `fraction` of frames with the lowest level, smoothed over 90 ms."""
+    level = ndimage.uniform_filter1d(log_bands.mean(axis=1), 9, mode="nearest")
     return np.argsort(level, kind="stable")[: max(1, round(fraction * len(level)))]
 
 
@@ -36,7 +36,7 @@ class Wiener(Stage):
     takes = gives = "spectra"
     bands: int = bounded(25, 2, 40)
     memory: float = bounded(0.95, 0, 1)  # the previous frame's weight in the a-priori SNR
-    floor: float = bounded(0.4, 0, 1)  # the lowest gain, in amplitude
+    floor: float = bounded(0.6, 0, 1)  # the lowest gain, in amplitude
     quiet: float = bounded(0.25, 0, 1)  # the share of frames taken as noise
     overestimation: float = bounded(1.0, 0.01, 100)
 
@@ -45,7 +45,7 @@ class Wiener(Stage):
         ratios = []
         for track in batch:
             bands = track.values @ to_bands
-            noise = self.overestimation * bands[quiet_frames(bands, self.quiet)].mean(axis=0) + 1e-3
+            noise = self.overestimation * bands[quiet_frames(np.log(bands + 1e-3), self.quiet)].mean(axis=0) + 1e-3
             ratios.append(ndimage.uniform_filter1d(bands / noise, 3, axis=0, mode="nearest"))
         gains = np.maximum(stack(ratios), 0)  # a-posteriori SNRs, replaced frame by frame
         speech = np.zeros_like(gains[0])

@@ -68,7 +68,7 @@ def coefficients(mixtures: Mixtures, basis: tuple[Array, Array]) -> Array:
     precisions = scale * scale / mixtures.variances
     linear = means * precisions
     size = means.shape[2]
-    normaliser = size * np.log(2 * np.pi) + 2 * np.log(scale, dtype=float).sum()
+    normaliser = size * (math.log(2 * math.pi) + 2 * float(np.log(scale, dtype=float).mean()))
     terms = linear * means - np.log(precisions)
     out = np.empty((*mixtures.weights.shape[::-1], 2 * size + 1), np.float32)
     by_state = out.transpose(1, 0, 2)
@@ -79,7 +79,9 @@ def coefficients(mixtures: Mixtures, basis: tuple[Array, Array]) -> Array:
 
 
 def _fold(operation: np.ufunc, stack: Array) -> Array:
-    """Like `operation.reduce`, without the copy of the first layer."""
+    """Like `operation.reduce`, but for a few layers without the copy of the first."""
+    if len(stack) > 8:
+        return operation.reduce(stack, axis=0)
     result = operation(stack[0], stack[1])
     for layer in stack[2:]:
         operation(result, layer, out=result)

@@ -70,7 +70,7 @@ class Mllr(Adaptation):
     """Decode, fit a transform to that hypothesis, decode again."""
 
     transform: Literal["bias", "diagonal", "block", "full"] = "diagonal"
-    prior: float = bounded(20.0, 0)  # frames' worth of pull towards the identity
+    prior: float = bounded(1.0, 0)  # frames' worth of pull towards the identity
     blocks: int = bounded(3, 1)  # for "block": statics, deltas and accelerations
     iterations: int = bounded(1, 1, 10)
 

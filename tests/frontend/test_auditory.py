@@ -91,7 +91,9 @@ def test_gabor_fields_are_correlations_with_the_2d_function():
 def test_a_sum_does_not_depend_on_the_other_utterances():
     for family in (Gabor(), Fuzzy()):
         unit = family.draw(np.random.default_rng(3), 19)
-        assert Summer(family, [PRIMARY, PRIMARY[:30]])(unit)[1] == pytest.approx(Summer(family, [PRIMARY[:30]])(unit)[0])
+        assert Summer(family, [PRIMARY, PRIMARY[:30]])(unit)[1] == pytest.approx(
+            Summer(family, [PRIMARY[:30]])(unit)[0]
+        )
 
 
 def test_the_bank_has_311_values_and_only_the_first_sees_a_constant():

@@ -37,7 +37,9 @@ def test_kalman_equals_the_equations_bin_by_bin():
     batch = Asbss()(Spectrum()([Track(speech(0)), Track(speech(1))]))
     out = Kalman()(batch)[0].values
     for column in (10, 60):
-        estimate, observed = (np.log(a[:, column] + np.e, dtype=float) for a in (batch[0].values, batch[0].extras["noisy"]))
+        estimate, observed = (
+            np.log(a[:, column] + np.e, dtype=float) for a in (batch[0].values, batch[0].extras["noisy"])
+        )
         states, q, k = [estimate[0]], 0.001, 0
         for i in range(1, len(estimate)):
             f = estimate[i] / estimate[i - 1]

@@ -11,7 +11,11 @@ def model():
 
     def mixtures(states, components):
         shape = states, components, 2
-        return Mixtures(rng.dirichlet(np.full(components, 5), states), rng.normal(4, 2, shape), rng.uniform(0.5, 2, shape))
+        return Mixtures(
+            rng.dirichlet(np.full(components, 5), states), rng.normal(4, 2, shape), rng.uniform(0.5, 2, shape)
+        )
 
     sil = np.array([[0.5, 0.3, 0.2, 0], [0, 0.6, 0.4, 0], [0.2, 0, 0.5, 0.3]])
-    return Model(("a", "b", "c"), mixtures(12, 2), mixtures(3, 3), rng.uniform(0.3, 0.8, 12), sil, 0.4, 0.35, np.full(2, 0.01))
+    return Model(
+        ("a", "b", "c"), mixtures(12, 2), mixtures(3, 3), rng.uniform(0.3, 0.8, 12), sil, 0.4, 0.35, np.full(2, 0.01)
+    )

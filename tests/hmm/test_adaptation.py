@@ -13,7 +13,9 @@ from aurora_bench.stages import Mllr, Vts
 
 
 def single_gaussians(model, means, variance):
-    groups = [Mixtures(np.ones((len(m), 1)), m[:, None], np.full(m[:, None].shape, variance)) for m in np.split(means, [12])]
+    groups = [
+        Mixtures(np.ones((len(m), 1)), m[:, None], np.full(m[:, None].shape, variance)) for m in np.split(means, [12])
+    ]
     return replace(model, speech=groups[0], silence=groups[1], variance_floor=np.zeros(means.shape[1]))
 
 

@@ -68,7 +68,11 @@ def plain_viterbi(model, features):
         scores, paths = (scores[:, None] + arcs).max(axis=0) + row, [[*paths[b], n] for n, b in enumerate(best)]
     score, path = max((scores[last] + np.log(leave), paths[last]) for _, last, leave in [sp, trail, *words])
     starts = {word[0]: name for word, name in zip(words, model.words, strict=True)}
-    return score, [graph.states[n] for n in path], [starts[b] for a, b in pairwise([-1, *path]) if a != b and b in starts]
+    return (
+        score,
+        [graph.states[n] for n in path],
+        [starts[b] for a, b in pairwise([-1, *path]) if a != b and b in starts],
+    )
 
 
 def plain_forward_backward(model, features, names):

@@ -36,7 +36,9 @@ def test_intervals_cover_about_95_percent(design):
         jackknife, first, second, words = simulate(rng, *DESIGNS[design], ratio=0.7)
         estimates = [jackknife.wer(first), jackknife.improvement(first, second), jackknife.estimate(second - first)]
         estimates.append(binomial(first[0], words))
-        hits.append([e.low <= value <= e.high for e, value in zip(estimates, [truth, 30, -0.3 * truth, truth], strict=True)])
+        hits.append(
+            [e.low <= value <= e.high for e, value in zip(estimates, [truth, 30, -0.3 * truth, truth], strict=True)]
+        )
     *coverages, naive = np.mean(hits, axis=0)
     print(design, np.mean(hits, axis=0))
     assert coverages == pytest.approx([0.95] * 3, abs=0.025)
@@ -51,7 +53,9 @@ def test_with_equal_clusters_it_is_the_paired_t_test():
     assert (ours.p, ours.low, ours.high) == pytest.approx((theirs.pvalue, *theirs.confidence_interval()))
 
 
-@pytest.mark.parametrize(("sizes", "unit"), [([5] * 10, "speaker"), ([5] * 9, "utterance"), ([90] + [1] * 20, "utterance")])
+@pytest.mark.parametrize(
+    ("sizes", "unit"), [([5] * 10, "speaker"), ([5] * 9, "utterance"), ([90] + [1] * 20, "utterance")]
+)
 def test_speakers_are_the_unit_only_if_there_are_enough(sizes, unit):
     speakers = [str(s) for s in np.repeat(range(len(sizes)), sizes)]
     assert Jackknife(np.ones((2, len(speakers))), speakers).unit == unit

@@ -1,0 +1,6 @@
+"""Band energies from a C program, with deltas added here."""
+
+from aurora_bench import Command, System
+from aurora_bench.stages import Deltas
+
+system = System(Command(["./bands", "{audio}", "{features}"], audio="raw-little", timeout=10), Deltas())

@@ -1,0 +1,68 @@
+import os
+import shutil
+
+import pytest
+
+from aurora_bench.report.leaderboard import build_site, rank
+
+NASTY = "../<script>document.title='x'</script>=cmd"
+
+
+@pytest.fixture(scope="module")
+def results(altered, tiny_result):
+    return [
+        altered("worse", 2, cost={"real_time_factor": 0.5, "dimensions": 311}),
+        altered("best"),
+        altered("nearly", [1] + [0] * 15, cost={"real_time_factor": 0.1, "dimensions": 9}),
+        altered(NASTY, 3, description=NASTY),
+        altered("cheat", oracle=True),
+        altered("best", backend="complex"),
+        altered("best", data=tiny_result.data.model_dump() | {"id": "other"}),
+    ]
+
+
+def test_rankings_never_mix_data_or_back_ends_and_mark_ties(results):
+    first, *others = rank(results)
+    assert [(e.result.system, e.rank, e.ties) for e in first.entries] == [
+        ("best", 1, (2,)),
+        ("nearly", 2, (1,)),
+        ("worse", 3, ()),
+        (NASTY, 4, ()),
+        ("cheat", None, ()),
+    ]
+    assert [len(ranking.entries) for ranking in others] == [1, 1]
+
+
+def test_the_site_in_a_browser(results, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    chromium = os.environ.get("AURORA_BENCH_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("needs Chromium on the PATH, or AURORA_BENCH_CHROMIUM")
+    build_site(results, tmp_path / "site")
+    assert [path.name for path in tmp_path.iterdir()] == ["site"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+        page, addresses, errors = browser.new_page(viewport={"width": 375, "height": 700}, offline=True), [], []
+        page.on("request", lambda request: addresses.append(request.url))
+        page.on("pageerror", errors.append)
+        page.goto((tmp_path / "site/index.html").as_uri())
+        table = page.locator("table").first
+        names = table.locator("tbody th")
+        assert names.all_inner_texts() == ["best", "nearly", "worse", NASTY]
+        assert table.locator("svg.interval").count() == 4
+        table.get_by_role("button", name="Features").click()
+        assert names.all_inner_texts() == ["nearly", "best", NASTY, "worse"]
+        table.get_by_role("button", name="Features").click()
+        assert names.all_inner_texts() == ["worse", "best", NASTY, "nearly"]
+        assert "41.94" in page.locator("#published").inner_text()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert page.title() == "aurora-bench leaderboard"
+
+        table.get_by_role("link", name=NASTY).click()
+        page.wait_for_selector("#wer")
+        assert (page.locator("h1").inner_text(), page.locator("script").count()) == (f"{NASTY} on tiny", 0)
+        assert f"{results[3].wer['multi']['overall']:.2f}" in page.locator("#wer").inner_text()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert (errors, [a for a in addresses if not a.startswith(("file:", "data:"))]) == ([], [])
+        browser.close()
