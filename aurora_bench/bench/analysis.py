@@ -42,7 +42,7 @@ class Summary:
 
     @property
     def method(self) -> str:
-        jackknife = f"jackknife over {self.jackknife.count} {self.jackknife.unit}s"
+        jackknife = self.jackknife.method
         return f"binomial for WER (too narrow), {jackknife} for improvement" if self.binomial else jackknife
 
     @cached_property
@@ -139,7 +139,7 @@ class Comparison:
     def differences(self, kinds: Sequence[str], modes: Sequence[Mode] | None = None) -> list[Difference]:
         """One family of tests, with Holm's correction."""
         rows = [
-            (mode, kind, name, *(weights @ rates for rates in self._rates[mode]))
+            (mode, kind, name, weights @ self._rates[mode][0], weights @ self._rates[mode][1])
             for mode in modes or self.modes
             for kind in kinds
             for name, weights in self._weights(mode, kind).items()

@@ -89,11 +89,11 @@ class Noise(Table):
 class TestSet(Table):
     noises: list[str] = Field(min_length=1)
     channel: Channel = "g712"
-    weight: float = Field(1, gt=0)
+    weight: float = Field(default=1, gt=0)
 
 
 class Training(Table):
-    modes: list[Mode] = Field(["clean", "multi"], min_length=1)
+    modes: list[Mode] = Field(default=["clean", "multi"], min_length=1)
     channel: Channel | None = None  # by default, the first set's
     noises: list[str] = []  # likewise
     snrs: list[Snr] = [20, 15, 10, 5]

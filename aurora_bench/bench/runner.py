@@ -72,7 +72,8 @@ class Runner:
         return paths
 
     def _hmm_job(self, mode: Mode, chunks: Sequence[Path]) -> tuple[hmm_training.Job, dict[str, Any]]:
-        parts, seconds, lengths, moments, shapes = self.material.training[mode], Counter[str](), [], [], {}
+        parts, seconds, lengths, moments = self.material.training[mode], Counter[str](), [], []
+        shapes: dict[str, tuple[int, ...]] = {}
         for part, path in zip(parts, chunks, strict=True):
             entry = cache.load(path)
             seconds.update(entry.meta)
@@ -139,11 +140,10 @@ class Runner:
                     if cell.snr in material.protocol.scored_snrs:
                         confusions.update({(said, heard): n for said, heard, n in pairs})
         models = [cache.load(path).meta for path in trained.models]
-        for spent in [
-            *(model["seconds"] for model in models),
-            cache.load(trained.fitted).meta if trained.fitted else {},
-        ]:
-            seconds.update(spent)
+        for model in models:
+            seconds.update(model["seconds"])
+        if trained.fitted:
+            seconds.update(cache.load(trained.fitted).meta)
         meta = {
             "seconds": seconds,
             "audio": audio,

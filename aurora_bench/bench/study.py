@@ -90,4 +90,4 @@ def modulation_study(
             factor = Estimate(*np.exp([log.value, log.low, log.high]).tolist(), p=log.p)  # type: ignore[misc]
             bands.append(Band(low, high, jackknife.estimate(contribution(wers, low, high)), factor))
         conditions[name] = Condition({pair: float(wer[0]) for pair, wer in wers.items()}, bands)
-    return conditions, f"jackknife over {jackknife.count} {jackknife.unit}s"
+    return conditions, jackknife.method

@@ -70,9 +70,7 @@ def check(
     if _report_losses(comparison, margin):
         say(f"Regression: worse significantly, and by more than {margin:g} points.")
         raise Exit(1)
-    say(
-        f"No regression (margin {margin:g} points; jackknife over {comparison.jackknife.count} {comparison.jackknife.unit}s)."
-    )
+    say(f"No regression (margin {margin:g} points; {comparison.jackknife.method}).")
 
 
 def regress(

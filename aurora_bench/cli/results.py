@@ -38,7 +38,7 @@ def compare(
         for mode, gain in gains.items():
             amount = "cannot be told: the curves share no WER" if gain is None else f"{gain:+.1f} dB"
             say(f"Gain of B in SNR at equal WER, {mode} training: {amount}")
-        say(f"Paired jackknife over {comparison.jackknife.count} {comparison.jackknife.unit}s.")
+        say(f"Paired {comparison.jackknife.method}.")
         say("p allows for the number of sets, noises or SNRs tested (Holm); the intervals do not.")
 
 

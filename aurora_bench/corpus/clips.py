@@ -46,17 +46,18 @@ class File:
 
 @dataclass(frozen=True)
 class Joined:
-    """Trimmed words with short gaps, about 250 ms at each end and a faint noise floor, at the common level."""
+    """Trimmed words with short gaps, a margin at each end and a faint noise floor, at the common level."""
 
     paths: tuple[Path, ...]
     seed: str
     byte_order: ByteOrder | None = None
+    margin: float = 0.25  # seconds, give or take an eighth
 
     def load(self) -> Array:
         rng = seeded("joined", self.seed)
         words = [read_audio(path, self.byte_order) for path in self.paths]
         gaps = rng.uniform(0.01, 0.1, len(words) + 1)
-        gaps[[0, -1]] = rng.uniform(0.22, 0.28, 2)
+        gaps[[0, -1]] = self.margin * rng.uniform(0.88, 1.12, 2)
         parts = [np.zeros(round(gaps[0] * RATE))]
         for word, gap in zip(words, gaps[1:], strict=True):
             edge = np.minimum(np.arange(len(word)), np.arange(len(word))[::-1])

@@ -6,6 +6,7 @@ from aurora_bench.corpus.clips import Recordings
 from aurora_bench.corpus.download import Pinned, Store
 
 _TRAIN, _TEST = ("george", "jackson", "nicolas", "yweweler"), ("theo", "lucas")
+_REVISION = "1"  # part of the data's identity: raise it with every change to how the recordings are joined or levelled
 _TEST_STRINGS, _TAKES = 50, 25
 
 
@@ -52,14 +53,14 @@ def speech(store: Store, isolated: bool, development: bool) -> Corpus:
     trainers, testers = (_TRAIN[:-1], _TRAIN[-1:]) if development else (_TRAIN, _TEST)
     if isolated:
         train, test = ([u for s in group for u in fsdd.singles(recordings, s, _TAKES)] for group in (trainers, testers))
-        return Corpus(train, test, fingerprint)
+        return Corpus(train, test, _REVISION + fingerprint)
     root, digest = store.locate(an4.PIN, an4.files)
     train, test = an4.alternate(an4.utterances(root))
     if development:
         train, test = an4.alternate(train)
     train += [u for speaker in trainers for u in fsdd.strings(recordings, speaker)]
     test += [u for speaker in testers for u in fsdd.strings(recordings, speaker, _TEST_STRINGS)]
-    return Corpus(train, test, fingerprint + digest)
+    return Corpus(train, test, _REVISION + fingerprint + digest)
 
 
 def noise(store: Store, name: str, development: bool) -> tuple[Recordings, str]:

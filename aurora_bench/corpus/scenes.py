@@ -44,7 +44,7 @@ _RECIPES = {
     "babble": _Recipe(_SPEECH_DB, 0.7, talkers=12, talk=6),
     "car": _Recipe((-4, 0, -11, -19, -24, -27, -33, -42, -51, -55), 0.4, 0.3),
     "exhibition": _Recipe((0, -8, -9, -11, -13, -13, -19, -21, -20, -25), 2, 1, 5, 0, 1.5, -3, tones=0.3, tone=-10),
-    "restaurant": _Recipe((-20, -14, -6, 0, -3, -8, -10, -10, -16, -19), 2, 1, 4, 10, 2, 5, 0.08, room=0.4, direct=3),
+    "restaurant": _Recipe((-20, -14, -6, 0, -3, -8, -10, -10, -16, -19), 2, 1, 6, 4, 2, 5, 0.08, room=0.5),
     "street": _Recipe((0, -3, -6, -7, -9, -13, -16, -21, -23, -29), 2.5, 1, 3, -4, 0.5, -9, tones=0.15, tone=-7),
     "airport": _Recipe((-3, 0, -2, -7, -11, -17, -18, -21, -24, -28), 2, 0.7, 6, 2, 1, -6, room=1.2),
     "station": _Recipe((-5, 0, -2, -4, -7, -10, -13, -16, -19, -23), 4, 1, 4, -3, 1, -7, tones=0.2, tone=-8, room=1.2),
@@ -109,7 +109,7 @@ class Scene:
             talk = _talk(rng, length, recipe.talkers)
             if self.name == "speech-modulated":  # random signs keep each band's envelope and destroy the words
                 bands = 100 * (np.repeat(np.eye(3), (5, 3, 2), axis=1) - 1)
-                talk = sum(shape(shape(talk, band) * rng.choice([-1, 1], length), band) for band in bands)
+                talk = np.sum([shape(shape(talk, band) * rng.choice([-1, 1], length), band) for band in bands], axis=0)
             sources.append((talk, recipe.talk))
         if recipe.knocks:
             sources.append((_events(rng, length, recipe.knocks, recipe.ring), recipe.knock))

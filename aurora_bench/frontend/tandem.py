@@ -60,7 +60,7 @@ class Tandem(FittedStage):
 
     hidden: tuple[int, ...] = bounded((256, 256), 1, 4096)
     dimensions: int = bounded(32, 1)
-    epochs: int = bounded(12, 0, 1000)
+    epochs: int = bounded(18, 0, 1000)
     masking: float = bounded(0.8, 0, 1)
     seed: int = bounded(0, 0)
 

@@ -79,7 +79,7 @@ class _Pass:
         if not alive.all():  # the beam cut every path: once more without it
             if beam is None:
                 raise FloatingPointError("no path through an utterance that is long enough for its words")
-            (lost,) = (~alive).nonzero()
+            lost = np.flatnonzero(~alive).tolist()
             self.add([features[i] for i in lost], [transcripts[i] for i in lost], None)
 
     def _emit(

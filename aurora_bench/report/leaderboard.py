@@ -83,7 +83,7 @@ class Ranking:
 
 
 def find_results(sources: Sequence[Path]) -> list[Result]:
-    """The result files in the folders. Of two results for the same system, data and back end, the later folder's counts."""
+    """The result files in the folders. Of two for the same system, data and back end, the later one counts."""
     results: dict[tuple[str, str, str, str], Result] = {}
     for source in sources:
         require(source.exists(), f"{source}: no such folder")

@@ -40,8 +40,12 @@ class Jackknife:
         self.unit = "speaker" if by_speaker else "utterance"
         self.cluster = cluster if by_speaker else np.arange(len(speakers))
         self.count = int(self.cluster.max()) + 1
-        self.effective = _effective(np.bincount(self.cluster, sizes))
+        self.sizes = np.bincount(self.cluster, sizes)
         self.words = self._without_each(words)
+
+    @property
+    def method(self) -> str:
+        return f"jackknife over {self.count} {self.unit}s"
 
     def _without_each(self, counts: Array) -> Array:
         own = np.array([np.bincount(self.cluster, row, self.count) for row in counts])
@@ -52,7 +56,8 @@ class Jackknife:
         rates = 100 * self._without_each(errors) / np.maximum(self.words, 1)
         return np.where(self.words > 0, rates, rates[:, :1])
 
-    def estimate(self, replicates: Array) -> Estimate:
+    def estimate(self, replicates: Array, imbalance: float = 1) -> Estimate:
+        """Student's t, with as many degrees of freedom as there are effective clusters of size ** `imbalance`."""
         value = float(replicates[0])
         if self.count < 2:
             return Estimate(value, -np.inf, np.inf)
@@ -60,7 +65,7 @@ class Jackknife:
         error = float(np.sqrt((self.count - 1) * squares.mean()))
         if error < 1e-9:
             return Estimate(value, value, value, float(abs(value) < 1e-9))
-        freedom = max(self.effective - 1, 1)
+        freedom = max(_effective(self.sizes**imbalance) - 1, 1)
         margin = error * float(special.stdtrit(freedom, 1 - ALPHA / 2))
         return Estimate(value, value - margin, value + margin, float(2 * special.stdtr(freedom, -abs(value) / error)))
 
@@ -68,7 +73,8 @@ class Jackknife:
         """On the square-root scale, which keeps the interval above 0 and gives it the skew of counts."""
         if not replicates[0]:
             return Estimate(0, 0, min(100, 300 / self.words[:, 0].max()))  # the rule of three
-        root = self.estimate(np.sqrt(replicates))
+        # Speakers differ more in WER than in the effect of a change, so large ones sway it more than their size says.
+        root = self.estimate(np.sqrt(replicates), imbalance=1.25)
         return Estimate(float(replicates[0]), max(root.low, 0) ** 2, root.high**2, root.p)
 
     def improvement(self, reference: Array, replicates: Array) -> Estimate | None:
