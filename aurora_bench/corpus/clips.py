@@ -56,13 +56,15 @@ class Joined:
     def load(self) -> Array:
         rng = seeded("joined", self.seed)
         words = [read_audio(path, self.byte_order) for path in self.paths]
+        # One speaker's recordings can differ by 10 dB, and the quiet ones would drown in noise set for the string.
+        words = [(word - word.mean()) * (1000 / word.std() if word.std() else 0) for word in words]
         gaps = rng.uniform(0.01, 0.1, len(words) + 1)
         gaps[[0, -1]] = self.margin * rng.uniform(0.88, 1.12, 2)
         parts = [np.zeros(round(gaps[0] * RATE))]
         for word, gap in zip(words, gaps[1:], strict=True):
             edge = np.minimum(np.arange(len(word)), np.arange(len(word))[::-1])
             parts += [
-                (word - word.mean()) * np.minimum(edge / 40, 1),
+                word * np.minimum(edge / 40, 1),
                 np.zeros(round(gap * RATE)),
             ]  # no clicks
         string = np.concatenate(parts)

@@ -101,5 +101,5 @@ class ContributionFilter(ModulationFilter):
     """
 
     edges: tuple[float, ...] = bounded((0.0, 1.0, 2.0, 4.0, 8.0, 16.0, NYQUIST), 0, NYQUIST)
-    gains: tuple[float, ...] = bounded((0.53, 0.86, 1.0, 0.88, 0.74, 0.68), 0)
+    gains: tuple[float, ...] = bounded((0.5, 0.9, 1.0, 0.9, 0.7, 0.7), 0)
     taps: int = bounded(127, 3, 4095)
