@@ -48,6 +48,7 @@ leaderboard: install
 publish: install
 	$(BIN)/aurora-bench sweep --protocol open --out $(PUBLISHED)
 	$(BIN)/aurora-bench sweep --protocol open --out $(PUBLISHED) --backend complex baseline_mfcc
+	$(BIN)/aurora-bench sweep --protocol open --out $(PUBLISHED) --set part=absolute cepstrum_2d
 	$(BIN)/aurora-bench sweep --protocol synth --out $(PUBLISHED)
 	$(BIN)/aurora-bench sweep --protocol isolated --out $(PUBLISHED) baseline_mfcc gabor_ffnn sigma_pi_ffnn fuzzy_ffnn
 	$(BIN)/aurora-bench sweep --protocol isolated --out $(PUBLISHED) --set method=min-max gabor_ffnn fuzzy_ffnn

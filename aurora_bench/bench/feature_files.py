@@ -1,7 +1,7 @@
 """The back end on its own, for features that are already in HTK files."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from aurora_bench.hmm.training import moments
 logger = logging.getLogger(__name__)
 
 _CHUNK_FRAMES = 50_000
+_KEPT_VALUES = 16_000_000  # a training set up to this size is read once, and a larger one in every pass
 
 
 def read_headers(paths: Sequence[Path]) -> list[Header]:
@@ -38,8 +39,12 @@ def _read(paths: Sequence[Path]) -> list[Array]:
     return [read_features(path) for path in paths]
 
 
-def _moments(paths: Sequence[Path]) -> Array:
-    return moments(_read(paths))
+def _source(paths: Sequence[Path], keep: bool) -> Callable[[], list[Array]]:
+    return partial(list, _read(paths)) if keep else partial(_read, paths)
+
+
+def _moments(chunk: hmm_training.Chunk) -> Array:
+    return moments(chunk.features())
 
 
 def train_on_files(paths: Sequence[Path], transcripts: Sequence[Words], size: str, pool: Pool) -> hmm_training.Job:
@@ -47,14 +52,11 @@ def train_on_files(paths: Sequence[Path], transcripts: Sequence[Words], size: st
         len({w for words in transcripts for w in words}) <= limits.VOCABULARY,
         f"over the limit of {limits.VOCABULARY} words",
     )
-    lengths = [header.frames for header in read_headers(paths)]
-    groups = list(batches(lengths, _CHUNK_FRAMES))
-    files = [[paths[i] for i in group] for group in groups]
-    chunks = [
-        hmm_training.Chunk(partial(_read, own), [transcripts[i] for i in g])
-        for own, g in zip(files, groups, strict=True)
-    ]
-    totals = np.sum(pool.run("Reading features", [partial(_moments, own) for own in files]), axis=0)
+    headers = read_headers(paths)
+    lengths = [header.frames for header in headers]
+    groups, keep = list(batches(lengths, _CHUNK_FRAMES)), sum(lengths) * headers[0].dimensions <= _KEPT_VALUES
+    chunks = [hmm_training.Chunk(_source([paths[i] for i in g], keep), [transcripts[i] for i in g]) for g in groups]
+    totals = np.sum(pool.run("Reading features", [partial(_moments, chunk) for chunk in chunks]), axis=0)
     job = hmm_training.start_job(chunks, [lengths[i] for group in groups for i in group], totals)
     if skipped := [
         p.stem for p, n, w in zip(paths, lengths, transcripts, strict=True) if not hmm_training.is_trainable(n, w)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from aurora_bench import limits
 from aurora_bench.errors import InputError
+from aurora_bench.formats.files import read_bytes
 from aurora_bench.formats.text import EncodingError, read_text
 
 logger = logging.getLogger(__name__)
@@ -53,7 +54,8 @@ def read_table(path: Path, encoding: str | None = None) -> list[tuple[int, dict[
     try:
         text = read_text(path, encoding)
     except EncodingError:
-        if encoding:
+        # A file that is UTF-8 apart from a stray byte would be garbled by any code page.
+        if encoding or not read_bytes(path, limits.TEXT_BYTES).decode(errors="ignore").isascii():
             raise
         text = read_text(path, "cp1252")
         logger.warning("%s is not UTF-8; read as Windows-1252. If that is wrong, set speech.encoding", path)

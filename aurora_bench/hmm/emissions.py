@@ -17,13 +17,8 @@ IMPOSSIBLE = -1e30  # stands for log 0; finite, so that differences never give N
 
 # NumPy's base-2 functions are the quicker ones where it has vector code for them, and far slower
 # elsewhere. Scores are therefore kept in nats × UNIT, and `exp` and `log` are in that base.
-_BASE_2 = (
-    not opt_func_info("^exp2$", "float32")
-    .get("exp2", {})
-    .get("ff", {})
-    .get("current", "baseline")
-    .startswith("baseline")
-)
+_EXP2 = opt_func_info("^exp2$", "float32").get("exp2", {}).get("ff", {})
+_BASE_2 = not _EXP2.get("current", "baseline").startswith("baseline")
 exp, log = (np.exp2, np.log2) if _BASE_2 else (np.exp, np.log)
 UNIT = 1 / math.log(2) if _BASE_2 else 1.0
 NEGLIGIBLE = np.float32(-20 * UNIT)  # exponents are clipped here, which keeps denormal numbers out
@@ -92,8 +87,8 @@ def _exponentiate(scores: Array) -> Array:
     """Overwrite `scores` with exp(score − peak over the first axis), and return the peak."""
     peak = _fold(np.maximum, scores)
     scores -= peak
-    small = scores.size <= len(_FLOORS)
-    np.maximum(scores, _FLOORS[: scores.size].reshape(scores.shape) if small else NEGLIGIBLE, out=scores)
+    small = peak.size <= len(_FLOORS)
+    np.maximum(scores, _FLOORS[: peak.size].reshape(peak.shape) if small else NEGLIGIBLE, out=scores)
     exp(scores, out=scores)
     return peak
 

@@ -114,7 +114,8 @@ def test_a_failing_command_shows_its_stderr_and_ran_without_a_shell(cli, tmp_pat
 
 
 def test_a_hanging_command_is_stopped_with_its_children(cli, tmp_path):
-    program = "import subprocess\nchild = subprocess.Popen(['sleep', '60'])\nopen('pid', 'w').write(str(child.pid))\nchild.wait()"
+    program = "import subprocess\nchild = subprocess.Popen(['sleep', '60'])\n"
+    program += "open('pid', 'w').write(str(child.pid))\nchild.wait()"
     assert "time limit of 2 s" in cli("features", command_system(tmp_path, program, 2), "a.wav", "a.htk", code=2).err
     pid = int((tmp_path / "pid").read_text())
     assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE

@@ -66,9 +66,10 @@ def test_check_tells_a_loss_from_no_loss_and_from_other_data(cli, tmp_path, tiny
     tiny_result.save(tmp_path / "old.json")
     command = ["check", "baseline_mfcc", "--against", "old.json", "--jobs", 1]
     assert "No regression" in cli(*command, "--protocol", tiny).out
-    crippled = [*command, "--protocol", tiny, "--set", "order=1", "--set", "deltas.window=0"]
+    deaf = "import numpy as np\ndef features(signal, rate):\n    return np.sin(np.arange(len(signal) // 80))[:, None]\n"
+    crippled = ["check", write(tmp_path / "deaf.py", deaf), *command[2:], "--protocol", tiny]
     assert "worse in multi training, overall" in cli(*crippled, code=1).out
-    cli(*crippled, "--margin", 100)
+    cli(*crippled, "--margin", 500)
     other = write(tmp_path / "tiny.toml", tiny.read_text().replace('"mirs"', '"g712"'))
     assert "not comparable" in cli(*command, "--protocol", other, code=3).err
     assert "--protocol FILE" in cli(*command, code=3).err

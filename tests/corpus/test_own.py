@@ -122,6 +122,12 @@ def test_a_list_as_a_spreadsheet_saves_it_is_the_same_corpus(tmp_path, content):
     assert found == [("my_clips/a", "José", ("fünf", "three")), ("my_clips/b", "Zoë", ("null",))]
 
 
+def test_a_stray_byte_in_a_utf8_list_is_not_taken_for_a_code_page(tmp_path):
+    (tmp_path / "list.csv").write_bytes(LIST.encode().replace(b"null", b"n\xfcll"))
+    with pytest.raises(InputError, match="line 3: byte 0xfc"):
+        own.read(tmp_path / "list.csv")
+
+
 @pytest.mark.parametrize(
     "saved", [lambda t: t.encode("utf-16"), lambda t: t.replace("\n", "\r\n").encode("utf-8-sig")], ids=range(2)
 )

@@ -10,7 +10,8 @@ FORMS = {
     "sclite": "one two three (a)\nzero oh (b)\n(c)\n",
     "sphinx": "<s> ONE TWO THREE </s> (a -1234)\n<s> ZERO OH </s> (b -5)\n (c 0)",
     "mlf": '#!MLF!#\n"*/a.lab"\nsil\none\nsp\ntwo\nthree\n.\n\n"/data/b.lab"\nzero\noh\n.\n"*/c.lab"\n.\n',
-    "timed mlf": '#!MLF!#\n"*/a.rec"\n0 9 1 -2.5\n9 20 2 -3.5\n20 30 three\n.\n"b.rec"\n0\n0 7 "oh"\n///\nsix\n.\n"c.rec"\n.',
+    "timed mlf": '#!MLF!#\n"*/a.rec"\n0 9 1 -2.5\n9 20 2 -3.5\n20 30 three\n.\n'
+    '"b.rec"\n0\n0 7 "oh"\n///\nsix\n.\n"c.rec"\n.',
     "numerals and tabs": "a\t1 2\t3  \n\n  b\t0 OH\nc\t\n",
 }
 SAVED = {

@@ -1,0 +1,80 @@
+"""The speed of each stage. Nothing is asserted about time; `make perf` prints the figures."""
+
+import pytest
+
+from aurora_bench.bench.bench import Bench
+from aurora_bench.bench.pipeline import fit_stages, run_stages, with_state
+from aurora_bench.bench.plugins import builtin_systems, find_plugin
+from aurora_bench.bench.protocol import load_protocol
+from aurora_bench.bench.runner import prepare
+from aurora_bench.hmm.decoding import decode
+from aurora_bench.hmm.forward_backward import accumulate
+from aurora_bench.hmm.training import passes
+from aurora_bench.stages import Mllr
+
+STAGES = {}  # each kind of stage, with those before it in the first system that has it
+for name in sorted(builtin_systems(), key=lambda name: name != "baseline_mfcc"):
+    stages = find_plugin(name).load().system.stages
+    for index, stage in enumerate(stages):
+        STAGES.setdefault(stage.key, stages[: index + 1])
+
+
+@pytest.fixture(scope="module")
+def material(isolated_from_the_user):
+    with Bench() as bench:
+        material = bench.material(load_protocol("synth"))
+        prepare(material, bench.pool)
+    return material
+
+
+@pytest.fixture(scope="module")
+def part(material):
+    """The test set in the first noise at 10 dB."""
+    return next(test.part for test in material.tests if test.cells[0].snr == 10)
+
+
+def baseline_features(part):
+    return [track.values for track in run_stages("baseline", STAGES["deltas"], part.ids, part.tracks(), final=True)]
+
+
+@pytest.fixture(scope="module")
+def model(part):
+    *_, (model, _) = passes(baseline_features(part), [u.words for u in part.utterances])
+    return model
+
+
+@pytest.fixture
+def measure(benchmark, part, request, record_property):
+    def call(function, *arguments):
+        frames = sum(map(len, baseline_features(part)))
+        result = benchmark.pedantic(function, arguments, rounds=3, warmup_rounds=1)
+        record_property("µs a frame", round(1e6 * benchmark.stats["median"] / frames, 2))
+        return result
+
+    return call
+
+
+def test_mixing(measure, part):
+    assert len(measure(part.tracks)) == len(part.ids)
+
+
+def test_mixing_and_baseline_features(measure, part):
+    assert measure(baseline_features, part)[0].shape[1] == 39
+
+
+@pytest.mark.parametrize("key", STAGES)
+def test_stage(measure, part, key):
+    tracks, words = part.tracks(), [u.words for u in part.utterances]
+    *before, stage = with_state(STAGES[key], fit_stages(key, STAGES[key], part.ids[:5], tracks[:5], words[:5]))
+    assert all(
+        len(t.values) for t in measure(run_stages, key, [stage], part.ids, run_stages(key, before, part.ids, tracks))
+    )
+
+
+def test_training_pass(measure, part, model):
+    assert measure(accumulate, model, baseline_features(part), [u.words for u in part.utterances]).frames
+
+
+@pytest.mark.parametrize("recognise", [decode, Mllr().decode], ids=["plain", "two-pass MLLR"])
+def test_decoding(measure, part, model, recognise):
+    assert all(h.words for h in measure(recognise, model, baseline_features(part)))
