@@ -106,3 +106,10 @@ def test_results_from_other_data_are_not_comparable(cli, tmp_path, altered, tiny
     altered("a").save(tmp_path / "a.json")
     altered("b", data=tiny_result.data.model_dump() | {"id": "other"}).save(tmp_path / "b.json")
     assert "not comparable" in cli("compare", "a.json", "b.json", code=3).err
+
+
+def test_a_result_of_the_first_released_format_opens_whole(tmp_path):
+    path = ROOT / "tests/data/format-1.json"
+    load_result(path).save(tmp_path / "again.json")
+    old, new = (json.loads(file.read_text()) for file in (path, tmp_path / "again.json"))
+    assert {key: new[key] for key in old} == old
