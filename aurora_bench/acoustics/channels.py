@@ -4,7 +4,7 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy import interpolate, signal
+import scipy
 
 from aurora_bench.arrays import RATE, Array
 
@@ -30,7 +30,7 @@ _MIRS_DB = {
 @cache
 def _mirs_taps() -> Array:
     """Frequency sampling of the table. The reference filter inverts polarity, so this one does."""
-    gain_db = interpolate.CubicSpline(list(_MIRS_DB), list(_MIRS_DB.values()))(np.linspace(0, RATE / 2, 1025))
+    gain_db = scipy.interpolate.CubicSpline(list(_MIRS_DB), list(_MIRS_DB.values()))(np.linspace(0, RATE / 2, 1025))
     response = np.fft.fftshift(np.fft.irfft(10 ** (gain_db / 20)))
     centre, half = len(response) // 2, _MIRS_TAPS // 2
     return -response[centre - half : centre + half + 1]
@@ -42,7 +42,7 @@ def apply_channel(samples: Array, channel: Channel) -> Array:
     if channel == "none" or not len(samples):
         return samples
     if channel == "g712":
-        return _G712_GAIN * signal.sosfilt(_G712_BIQUADS, samples)
+        return _G712_GAIN * scipy.signal.sosfilt(_G712_BIQUADS, samples)
     if channel == "highpass":
-        return signal.sosfilt(signal.butter(6, 300, "highpass", fs=RATE, output="sos"), samples)
-    return signal.oaconvolve(samples, _mirs_taps())[_MIRS_TAPS // 2 :][: len(samples)]
+        return scipy.signal.sosfilt(scipy.signal.butter(6, 300, "highpass", fs=RATE, output="sos"), samples)
+    return scipy.signal.oaconvolve(samples, _mirs_taps())[_MIRS_TAPS // 2 :][: len(samples)]

@@ -1,7 +1,7 @@
 """Signal levels in dBov: decibels relative to a full-scale square wave."""
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from aurora_bench.arrays import FULL_SCALE, RATE, Array
 
@@ -22,10 +22,10 @@ def active_level(samples: Array) -> float:
     if not len(samples):
         return -np.inf
     g = _SMOOTHING
-    envelope = signal.lfilter([(1 - g) ** 2], [1, -2 * g, g * g], np.abs(samples))
+    envelope = scipy.signal.lfilter([(1 - g) ** 2], [1, -2 * g, g * g], np.abs(samples))
     # A sample is active at a threshold if the envelope reached it within the hangover time.
     reached = np.clip(np.frexp(envelope)[1], 0, len(_THRESHOLDS)).astype(np.uint8)
-    held = ndimage.maximum_filter1d(reached, _HANGOVER + 1, mode="constant", origin=_HANGOVER // 2)
+    held = scipy.ndimage.maximum_filter1d(reached, _HANGOVER + 1, mode="constant", origin=_HANGOVER // 2)
     active = np.cumsum(np.bincount(held, minlength=len(_THRESHOLDS) + 1)[::-1])[-2::-1]
     active = active[active > 0]
     levels = rms_level(samples) + 10 * np.log10(len(samples) / active)

@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
 
+import importlib
 import logging
 import os
 import signal
@@ -59,6 +60,7 @@ def _start_worker(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    importlib.import_module("scipy.signal")  # now, or the second it takes would count as a system's cost
 
 
 @cache

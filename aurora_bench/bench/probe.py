@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from aurora_bench.acoustics.channels import Channel, apply_channel
 from aurora_bench.acoustics.mixing import Noise, Speech, mix
@@ -52,7 +52,7 @@ def probe_audio() -> list[tuple[Array, Array]]:
         gains = sum(1 / (1 + ((harmonics * pitch - formant) / 120) ** 2) for formant in formants)
         voice = (gains * np.sin(2 * np.pi * harmonics * np.cumsum(pitch) / RATE)).sum(axis=0)
         syllables = np.sin(np.pi * (number + 1) * np.clip((t - 0.25) / (seconds - 0.5), 0, 1)) ** 2
-        pairs.append((3000 * voice * syllables, signal.lfilter([100], [1, -0.6], _pseudo_noise(len(t), number))))
+        pairs.append((3000 * voice * syllables, scipy.signal.lfilter([100], [1, -0.6], _pseudo_noise(len(t), number))))
     return pairs
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, interpolate, signal
+import scipy
 
 from aurora_bench.arrays import RATE, Array
 
@@ -16,21 +16,23 @@ def unit(samples: Array) -> Array:
 
 def shape(samples: Array, gains_db: Sequence[float] | Array, hz: Sequence[float] | Array = SPECTRUM_HZ) -> Array:
     """Filter with zero phase, interpolating the gains over log frequency."""
-    size = fft.next_fast_len(len(samples), real=True)
-    gains = np.interp(np.log(fft.rfftfreq(size, 1 / RATE) + 1), np.log(np.add(hz, 1)), gains_db)
-    return fft.irfft(fft.rfft(samples, size) * 10 ** (gains / 20), size)[: len(samples)]
+    size = scipy.fft.next_fast_len(len(samples), real=True)
+    gains = np.interp(np.log(scipy.fft.rfftfreq(size, 1 / RATE) + 1), np.log(np.add(hz, 1)), gains_db)
+    return scipy.fft.irfft(scipy.fft.rfft(samples, size) * 10 ** (gains / 20), size)[: len(samples)]
 
 
 def long_term_spectrum(samples: Array) -> Array:
     """The power density in dB around each of SPECTRUM_HZ."""
-    hz, density = signal.welch(samples, RATE, nperseg=512)
+    hz, density = scipy.signal.welch(samples, RATE, nperseg=512)
     return 10 * np.log10([density[(hz > centre / 1.2) & (hz < centre * 1.2)].mean() for centre in SPECTRUM_HZ])
 
 
 def wander(rng: np.random.Generator, length: int, seconds: float, depth_db: float) -> Array:
     """A gain that drifts with the given deviation, taking a new value every `seconds`."""
     knots = rng.normal(0, depth_db, int(length / RATE / seconds) + 3)
-    return 10 ** (interpolate.PchipInterpolator(np.arange(len(knots)) * seconds * RATE, knots)(np.arange(length)) / 20)
+    return 10 ** (
+        scipy.interpolate.PchipInterpolator(np.arange(len(knots)) * seconds * RATE, knots)(np.arange(length)) / 20
+    )
 
 
 def reverberate(samples: Array, rng: np.random.Generator, seconds: float, level_db: float) -> Array:
@@ -40,4 +42,4 @@ def reverberate(samples: Array, rng: np.random.Generator, seconds: float, level_
     response[: RATE // 250] = 0
     response *= 10 ** (level_db / 20) / np.linalg.norm(response)
     response[0] = 1
-    return signal.fftconvolve(samples, response)[: len(samples)]
+    return scipy.signal.fftconvolve(samples, response)[: len(samples)]

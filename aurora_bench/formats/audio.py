@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+import scipy
 import soundfile
-from scipy import signal
 
 from aurora_bench import limits
 from aurora_bench.arrays import FULL_SCALE, RATE, Array
@@ -81,7 +81,7 @@ def _check_complete(path: Path, size: int) -> None:
 
 @cache
 def _low_pass(factor: int) -> Array:
-    return signal.firwin(80 * factor + 1, 0.98 / factor, window=("kaiser", 7.0))
+    return scipy.signal.firwin(80 * factor + 1, 0.98 / factor, window=("kaiser", 7.0))
 
 
 def resample(samples: Array, rate: int) -> Array:
@@ -90,8 +90,8 @@ def resample(samples: Array, rate: int) -> Array:
         return samples
     up, down = RATE // gcd(RATE, rate), rate // gcd(RATE, rate)
     if max(up, down) > 2000:  # an odd rate would need a filter of millions of taps
-        return signal.resample(samples, max(1, round(len(samples) * RATE / rate)))
-    return signal.resample_poly(samples, up, down, window=_low_pass(max(up, down)).astype(samples.dtype))
+        return scipy.signal.resample(samples, max(1, round(len(samples) * RATE / rate)))
+    return scipy.signal.resample_poly(samples, up, down, window=_low_pass(max(up, down)).astype(samples.dtype))
 
 
 def _decode(path: Path, limit: float) -> tuple[Array, int]:

@@ -5,8 +5,8 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from aurora_bench.arrays import FRAME_RATE, Array
 from aurora_bench.errors import require
@@ -90,7 +90,7 @@ class ModulationFilter(Stage):
     def transform(self, values: Array) -> Array:
         padded = np.pad(values, ((self.taps // 2,) * 2, (0, 0)), mode="symmetric")
         taps = _band_taps(tuple(self.edges), tuple(self.gains), self.taps)
-        return signal.fftconvolve(padded, taps[:, None], mode="valid", axes=0)
+        return scipy.signal.fftconvolve(padded, taps[:, None], mode="valid", axes=0)
 
 
 @dataclass(frozen=True)

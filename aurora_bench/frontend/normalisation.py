@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal, special, stats
+import scipy
 
 from aurora_bench.arrays import Array
 from aurora_bench.frontend.stage import FittedStage, Stage, Track, stack, unstack
@@ -51,7 +51,7 @@ class Arma(Stage):
         ahead = sum(values[m + lag : len(values) - m + lag] for lag in range(m + 1))
         past = np.cumsum(values[:m][::-1], axis=0)[::-1] / (2 * m + 1)
         out = values.copy()
-        out[m:-m] = signal.lfilter([1 / (2 * m + 1)], [1] + [-1 / (2 * m + 1)] * m, ahead, axis=0, zi=past)[0]
+        out[m:-m] = scipy.signal.lfilter([1 / (2 * m + 1)], [1] + [-1 / (2 * m + 1)] * m, ahead, axis=0, zi=past)[0]
         return out
 
 
@@ -60,8 +60,8 @@ class HistogramEqualiser(Stage):
     """Maps each column through its ranks in the utterance to a standard normal distribution."""
 
     def transform(self, values: Array) -> Array:
-        quantiles = special.ndtri(np.arange(1, 2 * len(values)) / (2 * len(values))).astype(np.float32)
-        return quantiles[(2 * stats.rankdata(values, axis=0)).astype(int) - 2]
+        quantiles = scipy.special.ndtri(np.arange(1, 2 * len(values)) / (2 * len(values))).astype(np.float32)
+        return quantiles[(2 * scipy.stats.rankdata(values, axis=0)).astype(int) - 2]
 
 
 @dataclass(frozen=True)

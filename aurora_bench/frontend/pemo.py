@@ -6,7 +6,7 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from aurora_bench.arrays import FULL_SCALE, RATE, Array
 from aurora_bench.frontend.spectrum import SHIFT
@@ -92,7 +92,7 @@ class Pemo(Stage):
         width, total = len(CENTRES), max(*counts, _SPAN)
         padded = np.zeros((len(batch), _TAPS + total * SHIFT), np.float32)
         for row, track, frames in zip(padded, batch, counts, strict=True):
-            emphasised = signal.lfilter([1, -self.preemphasis], 1, track.values[: frames * SHIFT] / FULL_SCALE)
+            emphasised = scipy.signal.lfilter([1, -self.preemphasis], 1, track.values[: frames * SHIFT] / FULL_SCALE)
             row[_TAPS : _TAPS + len(emphasised)] = emphasised
         past = np.lib.stride_tricks.sliding_window_view(padded.T.copy(), _TAPS + 1, axis=0).transpose(0, 2, 1)
         filters = np.vstack([np.zeros(width), gammatones()[::-1]]).T.astype(np.float32, order="C")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.frontend.pemo import erb, erb_spaced
@@ -68,7 +68,7 @@ class PowerNormalisation(Stage):
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         span = 2 * self.medium_frames + 1
-        medium = stack([ndimage.uniform_filter1d(t.values, span, axis=0, mode="nearest") for t in batch])
+        medium = stack([scipy.ndimage.uniform_filter1d(t.values, span, axis=0, mode="nearest") for t in batch])
         medium = np.maximum(medium, 1e-6)
         background = lower_envelope(medium, self.rise, self.fall)
         excess = np.maximum(medium - background, 0)
@@ -82,5 +82,5 @@ class PowerNormalisation(Stage):
 
     def _compress(self, power: Array) -> Array:
         level, memory = power.mean(axis=1), self.mean_memory
-        running = signal.lfilter([1 - memory], [1, -memory], level, zi=[memory * level.mean()])[0]
+        running = scipy.signal.lfilter([1 - memory], [1, -memory], level, zi=[memory * level.mean()])[0]
         return (power / np.maximum(running, 1e-12).astype(np.float32)[:, None]) ** np.float32(self.exponent)

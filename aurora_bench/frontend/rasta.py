@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import require
@@ -43,4 +43,4 @@ class Rasta(Stage):
 
     def transform(self, values: Array) -> Array:
         padded = repeat_edges(values - values[: self.lead].mean(axis=0), 0, 2)
-        return signal.lfilter([0.2, 0.1, 0, -0.1, -0.2], [1, -self.pole], padded, axis=0)[2:].astype(np.float32)
+        return scipy.signal.lfilter([0.2, 0.1, 0, -0.1, -0.2], [1, -self.pole], padded, axis=0)[2:].astype(np.float32)

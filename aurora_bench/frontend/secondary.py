@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Literal, Protocol
 
 import numpy as np
-from scipy import ndimage, special
+import scipy
 
 from aurora_bench.arrays import FRAME_RATE, Array, batches
 from aurora_bench.frontend.stage import Stage, stack
@@ -27,7 +27,7 @@ class PrimaryNormalisation(Stage):
 
     def transform(self, values: Array) -> Array:
         if self.method == "logistic":
-            return special.expit((values - 50) / 25)
+            return scipy.special.expit((values - 50) / 25)
         if self.method == "min-max":
             return (values - values.min()) / max(np.ptp(values), 1e-3)
         return values
@@ -124,7 +124,7 @@ class Gabor:
         across, along = self.factors(unit, channels)
         mixed = np.array([across.real, across.imag], np.float32) @ block.values.reshape(channels, -1)
         real, imaginary = (
-            ndimage.correlate1d(part.reshape(shape), kernel, mode="nearest")
+            scipy.ndimage.correlate1d(part.reshape(shape), kernel, mode="nearest")
             for part, kernel in zip(mixed, (along.real, along.imag), strict=True)
         )
         return real - imaginary

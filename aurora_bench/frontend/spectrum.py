@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import as_strided
-from scipy import fft, signal
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.errors import require
@@ -41,13 +41,13 @@ class Spectrum(Stage):
     preemphasis: float = bounded(0.97, 0, 1)
 
     def _analyse(self, samples: Array) -> tuple[Array, Array]:
-        centred = signal.lfilter([1.0, -1.0], [1.0, -0.999], samples)
+        centred = scipy.signal.lfilter([1.0, -1.0], [1.0, -0.999], samples)
         emphasised = centred.astype(np.float32)
         energy = np.einsum("ij,ij->i", _frames(emphasised), _frames(emphasised))
         np.subtract(centred[1:], self.preemphasis * centred[:-1], out=emphasised[1:], casting="same_kind")
         padded = np.zeros((len(energy), FFT_SIZE), np.float32)
         np.multiply(_frames(emphasised), _WINDOW, out=padded[:, :FRAME])
-        power = np.abs(fft.rfft(padded))
+        power = np.abs(scipy.fft.rfft(padded))
         power *= power
         return power, floored_log(energy)
 

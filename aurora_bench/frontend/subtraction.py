@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from aurora_bench.arrays import Array
 from aurora_bench.frontend.spectrum import enhanced
@@ -15,7 +15,7 @@ from aurora_bench.parameters import bounded
 def _smooth(values: Array, memory: float) -> Array:
     """y[t] = memory y[t−1] + (1 − memory) x[t], starting at x[0]."""
     numerator, denominator = np.float32([1 - memory]), np.float32([1, -memory])  # type: ignore[arg-type]
-    return signal.lfilter(numerator, denominator, values, axis=0, zi=memory * values[:1])[0]
+    return scipy.signal.lfilter(numerator, denominator, values, axis=0, zi=memory * values[:1])[0]
 
 
 @dataclass(frozen=True)

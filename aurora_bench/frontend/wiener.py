@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.frontend.spectrum import BIN_HZ, enhanced, mel_points
@@ -25,7 +25,7 @@ def _warping(bands: int) -> tuple[Array, Array]:
 
 def quiet_frames(log_bands: Array, fraction: float) -> Array:
     """The indices of the `fraction` of frames with the lowest level, smoothed over 90 ms."""
-    level = ndimage.uniform_filter1d(log_bands.mean(axis=1), 9, mode="nearest")
+    level = scipy.ndimage.uniform_filter1d(log_bands.mean(axis=1), 9, mode="nearest")
     return np.argsort(level, kind="stable")[: max(1, round(fraction * len(level)))]
 
 
@@ -46,7 +46,7 @@ class Wiener(Stage):
         for track in batch:
             bands = track.values @ to_bands
             noise = self.overestimation * bands[quiet_frames(np.log(bands + 1e-3), self.quiet)].mean(axis=0) + 1e-3
-            ratios.append(ndimage.uniform_filter1d(bands / noise, 3, axis=0, mode="nearest"))
+            ratios.append(scipy.ndimage.uniform_filter1d(bands / noise, 3, axis=0, mode="nearest"))
         gains = np.maximum(stack(ratios), 0)  # a-posteriori SNRs, replaced frame by frame
         speech = np.zeros_like(gains[0])
         for row in gains:

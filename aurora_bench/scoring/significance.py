@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from aurora_bench.arrays import Array
 
@@ -66,8 +66,10 @@ class Jackknife:
         if error < 1e-9:
             return Estimate(value, value, value, float(abs(value) < 1e-9))
         freedom = max(_effective(self.sizes**imbalance) - 1, 1)
-        margin = error * float(special.stdtrit(freedom, 1 - ALPHA / 2))
-        return Estimate(value, value - margin, value + margin, float(2 * special.stdtr(freedom, -abs(value) / error)))
+        margin = error * float(scipy.special.stdtrit(freedom, 1 - ALPHA / 2))
+        return Estimate(
+            value, value - margin, value + margin, float(2 * scipy.special.stdtr(freedom, -abs(value) / error))
+        )
 
     def wer(self, replicates: Array) -> Estimate:
         """On the square-root scale, which keeps the interval above 0 and gives it the skew of counts."""
