@@ -32,7 +32,10 @@ def as_arguments(line):
         return words[1:]
     script = "BIN=printf '%s\\0' "
     done = subprocess.run(
-        ["make", "-s", "-C", ROOT, "-o", "install", script, *words[1:]], capture_output=True, check=True
+        ["make", "-s", "-C", ROOT, "-o", "install", script, *words[1:]],
+        capture_output=True,
+        check=True,
+        env={"PATH": os.environ["PATH"]},
     )
     return done.stdout.decode().split("\0")[1:-1]
 
@@ -57,7 +60,6 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, cli, tmp_path, tiny
     }
     monkeypatch.setattr(protocol, "protocol_files", lambda: files)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    monkeypatch.delenv("MAKEFLAGS", raising=False)
     text = page.read_text()
     for mark, name, language, body in BLOCK.findall(text):
         if mark == "file" and (ROOT / name).exists() and name.startswith(("examples/", "systems/")):
@@ -78,8 +80,7 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, cli, tmp_path, tiny
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_make_passes_users_text_as_one_argument(monkeypatch):
-    monkeypatch.delenv("MAKEFLAGS", raising=False)
+def test_make_passes_users_text_as_one_argument():
     nasty = 'my `id`; $(shell id) "x".py'
     assert as_arguments(f"make bench {shlex.quote('SYSTEM=' + nasty)} 'DATA=a b'")[-4:] == [
         "--data",

@@ -59,6 +59,8 @@ def expected(tmp_path_factory, tiny, tiny_result):
 @pytest.fixture
 def start(tmp_path, tiny):
     started = []
+    # A shell starts background jobs with Ctrl-C ignored, and the run would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def call(*options):
         command = [*COMMAND, "run", write(tmp_path / "slow.py", SLOW) if not started else "slow.py", "--protocol", tiny]
@@ -68,6 +70,7 @@ def start(tmp_path, tiny):
         return started[-1]
 
     yield call
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         process.kill()
         process.communicate()
