@@ -18,12 +18,11 @@ from aurora_bench.scoring.alignment import align, count
 from support import write
 
 ROUNDS = 3
-DECODES = 10  # one takes too little time to set beside a run of HVite
 
 
-def timed(function, repeats=1):
+def timed(function):
     start = time.process_time()
-    return [function() for _ in range(repeats)][-1], (time.process_time() - start) / repeats
+    return function(), time.process_time() - start
 
 
 @pytest.mark.skipif(not os.environ.get("BENCH_HTK"), reason="needs HTK's binaries: make perf HTK=folder")
@@ -53,7 +52,7 @@ def test_against_htk(shared, tmp_path, record_property):
         steps = json.loads((tmp_path / "w/train.json").read_text())["steps"]
         herest = sum(step["cpu_seconds"] - start_up for step in steps if step["tool"] == "HERest")
         model, training = timed(lambda: list(passes(features["train"], words["train"]))[-1][0])
-        found, decoding = timed(lambda model=model: decode(model, features["test"]), DECODES)
+        found, decoding = timed(lambda model=model: decode(model, features["test"]))
         rounds.append([herest, training, htk["tests"][0]["cpu_seconds"] - start_up, decoding])
         errors = sum(count(align(said, h.words)).total for said, h in zip(words["test"], found, strict=True))
         assert 100 * errors / htk["tests"][0]["N"] == pytest.approx(htk["tests"][0]["WER"], abs=1)
