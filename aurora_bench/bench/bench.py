@@ -65,10 +65,7 @@ class Bench:
         for mode, count in result.skipped_training_utterances.items():
             if count:
                 logger.warning(
-                    "%s: %d utterances too short for their words were skipped in %s training",
-                    plugin.name,
-                    count,
-                    mode,
+                    "%s: %d utterances too short for their words were skipped in %s training", plugin.name, count, mode
                 )
         return result
 
@@ -103,8 +100,5 @@ class Bench:
     def fitted_stages(self, plugin: Plugin, material: Material, training: str | None) -> list[Stage]:
         """The system's stages, ready to use, fitted on the first training mode unless one is named."""
         plugin, _ = probe(plugin, self.cache, self.pool)
-        runner, modes = (
-            Runner(plugin, material, "standard", self.cache, self.pool),
-            self._modes(material, training),
-        )
+        runner, modes = Runner(plugin, material, "standard", self.cache, self.pool), self._modes(material, training)
         return cache.persistently(lambda: tasks.fitted_stages(plugin, runner.fit(modes[:1])[0]))

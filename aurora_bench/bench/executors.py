@@ -72,10 +72,7 @@ def _on_cluster(task: Callable[[], T], source: str, cache_tag: Path | None) -> T
     same = package.source_digest() == source
     require(same, "a Dask worker has another version of aurora-bench, NumPy or SciPy than this machine")
     if cache_tag is not None:
-        require(
-            cache_tag.exists(),
-            f"{cache_tag.parent}: a Dask worker cannot see the cache folder; it must be shared",
-        )
+        require(cache_tag.exists(), f"{cache_tag.parent}: a Dask worker cannot see the cache folder; it must be shared")
     _blas().limit(limits=1)
     return task()
 
@@ -127,10 +124,7 @@ class Pool:
         import loky
 
         return loky.ProcessPoolExecutor(
-            self.jobs or loky.cpu_count(),
-            initializer=_start_worker,
-            initargs=(os.getpid(),),
-            env=_WORKER_ENVIRONMENT,
+            self.jobs or loky.cpu_count(), initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
         )
 
     def map(self, tasks: Sequence[Callable[[], T]], advance: Advance = lambda: None) -> list[T]:

@@ -48,8 +48,7 @@ def start_job(chunks: Sequence[Chunk], lengths: Sequence[int], moments: Array, c
     transcripts = [words for chunk in chunks for words in chunk.transcripts]
     words = {w for n, words in zip(lengths, transcripts, strict=True) if is_trainable(n, words) for w in words}
     require(
-        words,
-        f"no training utterance is long enough: each word needs {training.WORD_STATES} frames, and silence 6",
+        words, f"no training utterance is long enough: each word needs {training.WORD_STATES} frames, and silence 6"
     )
     return Job(chunks, training.flat_start(sorted(words), moments), checkpoint)
 
@@ -76,9 +75,5 @@ def train(jobs: Sequence[Job], size: str, pool: Pool, label: str) -> None:
                 job.seconds += sum(seconds)
                 job.log_likelihood = statistics.log_likelihood / statistics.frames
                 if job.checkpoint:
-                    meta = {
-                        "passes": job.passes,
-                        "seconds": job.seconds,
-                        "log_likelihood": job.log_likelihood,
-                    }
+                    meta = {"passes": job.passes, "seconds": job.seconds, "log_likelihood": job.log_likelihood}
                     cache.store(job.checkpoint, meta, job.model.to_arrays())

@@ -41,10 +41,7 @@ class Material:
     def __post_init__(self) -> None:
         vocabulary, path = self.vocabulary, self.protocol.path
         require(vocabulary, f"{path}: the training set has no words")
-        require(
-            len(vocabulary) <= limits.VOCABULARY,
-            f"{path}: over the limit of {limits.VOCABULARY} different words",
-        )
+        require(len(vocabulary) <= limits.VOCABULARY, f"{path}: over the limit of {limits.VOCABULARY} different words")
         for test in self.tests:
             require(any(u.words for u in test.part.utterances), f"{path}: a test set has no words")
         if self.protocol.recipe.grammar == "single":
@@ -75,10 +72,7 @@ class Material:
             [(name, float(s.weight), s.channel) for name, s in protocol.sets.items()],
             [(c.set, c.noise, c.snr if c.snr is None else float(c.snr)) for c in self.cells],
             [
-                (
-                    mode,
-                    [(c, n, s if s is None else float(s)) for c, n, s in protocol.training_conditions(mode)],
-                )
+                (mode, [(c, n, s if s is None else float(s)) for c, n, s in protocol.training_conditions(mode)])
                 for mode in sorted(self.training)
             ],
             [

@@ -31,10 +31,7 @@ def _checked(stage: Stage, track: object) -> Track:
     wanted = "samples" if stage.gives == "samples" else "frames × dimensions"
     if not len(np.atleast_1d(values)):
         return Track(np.zeros((0, 0), np.float32))
-    require(
-        values.ndim == 1 + (stage.gives != "samples"),
-        f"returned an array of shape {values.shape}, not {wanted}",
-    )
+    require(values.ndim == 1 + (stage.gives != "samples"), f"returned an array of shape {values.shape}, not {wanted}")
     require(values.size, f"returned an array of shape {values.shape}, which has no dimensions. Is it transposed?")
     if values.ndim == 2 and (len(values) > limits.FEATURE_FRAMES or values.shape[1] > limits.FEATURE_DIMENSIONS):
         raise InputError(f"returned {values.shape[0]:,} frames of {values.shape[1]:,} values, which is over the limit")

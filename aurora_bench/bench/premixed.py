@@ -37,12 +37,7 @@ def kaldi_folder(protocol: Protocol, use: Mode | Cell) -> str:
 
 def _aurora_folders(protocol: Protocol, data: Path) -> Iterator[_Folder]:
     root = aurora2.find_root(data)
-    yield (
-        "clean",
-        "TRAIN/CLEAN",
-        aurora2.read_folder(aurora2.find(root, "TRAIN", "CLEAN")),
-        aurora2.CLEAN_FILES,
-    )
+    yield "clean", "TRAIN/CLEAN", aurora2.read_folder(aurora2.find(root, "TRAIN", "CLEAN")), aurora2.CLEAN_FILES
     for name in aurora_multi_folders(protocol) if "multi" in protocol.modes() else ():
         folder = aurora2.find(root, "TRAIN", "MULTI", name) or aurora2.find(root, "TRAIN", name)
         yield "multi", f"TRAIN/{name}", aurora2.read_folder(folder), aurora2.MULTI_FILES

@@ -136,11 +136,7 @@ class Recipe(Table):
         for where, names in lists.items():
             if not self.speech.mixed and (missing := [n for n in names if n not in self.noises]):
                 raise ValueError(f"{where}: {unknown('noise', missing[0], self.noises)}")
-        lists |= {
-            "snrs": self.snrs,
-            "training.snrs": self.training.snrs,
-            "training.modes": self.training.modes,
-        }
+        lists |= {"snrs": self.snrs, "training.snrs": self.training.snrs, "training.modes": self.training.modes}
         for where, values in lists.items():
             if len(set(values)) < len(values):
                 raise ValueError(f"{where}: a value is repeated")

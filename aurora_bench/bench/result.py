@@ -179,10 +179,7 @@ class Result(Record):
 
     @property
     def speakers(self) -> list[str]:
-        names, indices = (
-            self.utterances.speakers,
-            unpack_counts(self.utterances.speaker_of, 1, self.utterances.count),
-        )
+        names, indices = self.utterances.speakers, unpack_counts(self.utterances.speaker_of, 1, self.utterances.count)
         return [names[index] for index in indices[0] if index < len(names)]
 
     @property
@@ -239,8 +236,7 @@ class Result(Record):
         content = self.model_dump()
         content["cells"] = [cell.model_dump(exclude_defaults=True) for cell in self.cells]
         write_file(
-            Path(path),
-            "{\n" + ",\n".join(f'"{key}": {lines(value)}' for key, value in content.items()) + "\n}\n",
+            Path(path), "{\n" + ",\n".join(f'"{key}": {lines(value)}' for key, value in content.items()) + "\n}\n"
         )
 
 

@@ -19,10 +19,7 @@ from aurora_bench.hmm.training import SCHEDULES
 
 
 def prepare(material: Material, pool: Pool) -> None:
-    pool.run(
-        "Preparing speech and noise",
-        [task for path, task in material.preparation.items() if not path.exists()],
-    )
+    pool.run("Preparing speech and noise", [task for path, task in material.preparation.items() if not path.exists()])
 
 
 def obstacle(plugin: Plugin, protocol: Protocol, size: str) -> str | None:

@@ -52,24 +52,19 @@ class System:
                 raise InputError(f"write {stage.__name__}() with brackets, to make a stage of it")
             if not isinstance(stage, Stage):
                 require(
-                    callable(stage) and kind == "samples",
-                    f"{stage!r} is not a stage, nor a function of the signal",
+                    callable(stage) and kind == "samples", f"{stage!r} is not a stage, nor a function of the signal"
                 )
                 stage = Features(stage)
             fits = stage.takes == kind or (stage.takes, kind) == ("frames", "spectra")
             require(
-                fits,
-                f"{type(stage).__name__} takes {stage.takes}, but at its place in the System there are {kind}",
+                fits, f"{type(stage).__name__} takes {stage.takes}, but at its place in the System there are {kind}"
             )
             kind = stage.gives
             self.stages.append(stage)
         require(kind != "samples", "the System's last stage gives samples, not frames")
         require(isinstance(adaptation, Adaptation | None), "adaptation must be one such as Mllr()")
         require(isinstance(recogniser, Recogniser | None), "recogniser must be one such as Ffnn()")
-        require(
-            not (adaptation and recogniser),
-            "adaptation works on HMMs, so it cannot go with another recogniser",
-        )
+        require(not (adaptation and recogniser), "adaptation works on HMMs, so it cannot go with another recogniser")
         self.adaptation, self.recogniser = adaptation, recogniser
         self.depends = [Path(path) for path in ([depends] if isinstance(depends, str | Path) else depends)]
 

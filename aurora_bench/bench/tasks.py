@@ -90,11 +90,7 @@ def train_recogniser(plugin: Plugin, chunks: Sequence[Path], words: Sequence[str
     vocabulary, labels = np.unique([words[index] for index in usable], return_inverse=True)
     with clock.timing("training"), blamed(f"system {plugin.name}, training {recogniser.key}"):
         model = recogniser.train([features[index] for index in usable], labels, run)
-    meta = {
-        "seconds": clock,
-        "skipped": len(features) - len(usable),
-        "dimensions": features[usable[0]].shape[1],
-    }
+    meta = {"seconds": clock, "skipped": len(features) - len(usable), "dimensions": features[usable[0]].shape[1]}
     cache.store(out, meta | {"words": vocabulary.tolist()}, model)
 
 

@@ -55,10 +55,7 @@ def _own_corpus(protocol: Protocol, base: Path, memo: Path) -> Corpus:
 def _corpus(protocol: Protocol, base: Path, store: Store) -> Corpus:
     recipe, speech = protocol.recipe, protocol.recipe.speech
     if speech.source == "synth":
-        train, test = (
-            (speech.train_speakers, speech.train_utterances),
-            (speech.test_voices, speech.test_utterances),
-        )
+        train, test = (speech.train_speakers, speech.train_utterances), (speech.test_voices, speech.test_utterances)
         return synth.speech(recipe.seed, train, test, speech.lengths)
     if speech.source == "open":
         return public.speech(store, recipe.grammar == "single", speech.development)
@@ -68,10 +65,7 @@ def _corpus(protocol: Protocol, base: Path, store: Store) -> Corpus:
 def _noise(protocol: Protocol, name: str, base: Path, store: Store) -> tuple[NoiseSource, str]:
     """The source and its fingerprint."""
     recipe, noise = protocol.recipe, protocol.recipe.noises[name]
-    for kind, value, valid in (
-        ("scene", noise.scene, scenes.NAMES),
-        ("recording", noise.recording, public.NOISES),
-    ):
+    for kind, value, valid in (("scene", noise.scene, scenes.NAMES), ("recording", noise.recording, public.NOISES)):
         if value and value not in valid:
             raise InputError(f"{protocol.path}: noises.{name}: {unknown(kind, value, valid)}")
     if noise.scene:
@@ -115,10 +109,7 @@ def unmixed_material(protocol: Protocol, data: Path | None, cache: Cache) -> Mat
     for mode in protocol.modes():
         shares = protocol.training_conditions(mode)
         training[mode] = [
-            Part(
-                part,
-                Mixing(path, noises, "train", recipe.seed, shares, [rank[u.id] % len(shares) for u in part]),
-            )
+            Part(part, Mixing(path, noises, "train", recipe.seed, shares, [rank[u.id] % len(shares) for u in part]))
             for part, path in train
         ]
     conditions: dict[Condition, list[Cell]] = {}

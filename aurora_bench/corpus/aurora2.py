@@ -42,8 +42,7 @@ def find(folder: Path | None, *names: str) -> Path | None:
             break
         wanted = name.upper().replace("-", "_")
         folder = min(
-            (p for p in folder.iterdir() if p.name.upper().replace("-", "_") == wanted and p.is_dir()),
-            default=None,
+            (p for p in folder.iterdir() if p.name.upper().replace("-", "_") == wanted and p.is_dir()), default=None
         )
     return folder
 

@@ -63,10 +63,7 @@ class Joined:
         parts = [np.zeros(round(gaps[0] * RATE))]
         for word, gap in zip(words, gaps[1:], strict=True):
             edge = np.minimum(np.arange(len(word)), np.arange(len(word))[::-1])
-            parts += [
-                word * np.minimum(edge / 40, 1),
-                np.zeros(round(gap * RATE)),
-            ]  # no clicks
+            parts += [word * np.minimum(edge / 40, 1), np.zeros(round(gap * RATE))]  # no clicks
         string = np.concatenate(parts)
         floor = np.concatenate(words).std() * 10 ** (_FLOOR_DB / 20)
         return equalise(string + floor * rng.standard_normal(len(string)))

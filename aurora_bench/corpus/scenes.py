@@ -99,11 +99,8 @@ class Scene:
     seconds: float
 
     def halves(self) -> tuple[Array, Array]:
-        recipe, rng, length = (
-            _RECIPES[self.name],
-            seeded(self.seed, "scene", self.name),
-            round(self.seconds * RATE),
-        )
+        recipe, rng = _RECIPES[self.name], seeded(self.seed, "scene", self.name)
+        length = round(self.seconds * RATE)
         sources = []
         if recipe.talkers:
             talk = _talk(rng, length, recipe.talkers)

@@ -64,10 +64,7 @@ class _Parser:
     def count(self, tag: str, limit: int) -> int:
         self.expect(tag)
         value = self.number()
-        require(
-            value == int(value) and 0 < value <= limit,
-            f"{tag} {value:g} is outside the limit of 1 to {limit}",
-        )
+        require(value == int(value) and 0 < value <= limit, f"{tag} {value:g} is outside the limit of 1 to {limit}")
         return int(value)
 
     def vector(self, tag: str) -> Array:

@@ -157,10 +157,7 @@ class Chains:
             np.add.at(here, target, jumped)
             here += _DUST
             used += jumped
-        self.begin, self.end = (
-            visible[:, ::2].argmax(axis=0),
-            len(visible) - visible[::-1, 1::2].argmax(axis=0),
-        )
+        self.begin, self.end = visible[:, ::2].argmax(axis=0), len(visible) - visible[::-1, 1::2].argmax(axis=0)
         return np.bincount(self.kind, uses, 4)[:3]
 
 

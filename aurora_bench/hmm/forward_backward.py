@@ -83,11 +83,7 @@ class _Pass:
             self.add([features[i] for i in lost], [transcripts[i] for i in lost], None)
 
     def _emit(
-        self,
-        features: Sequence[Array],
-        transcripts: Sequence[Array],
-        rows: Sequence[Array],
-        views: Sequence[Array],
+        self, features: Sequence[Array], transcripts: Sequence[Array], rows: Sequence[Array], views: Sequence[Array]
     ) -> Array:
         """Fill each utterance's part of the lattice. Returns the (components, 3, frames) scores of sil."""
         model, states, components = self.model, self.model.word_states, self.components

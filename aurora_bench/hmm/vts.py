@@ -93,10 +93,7 @@ class Vts(Adaptation):
         def through_noise(values: Array) -> Array:
             return (values.reshape(-1, 3, size) @ (rest * rest).swapaxes(1, 2)).sum(axis=0) * old.variances
 
-        seen, expected = (
-            through_noise(pool @ residuals**2 * precisions**2),
-            through_noise(occupancy * precisions),
-        )
+        seen, expected = through_noise(pool @ residuals**2 * precisions**2), through_noise(occupancy * precisions)
         ratio = np.clip((seen + self.prior) / (expected + self.prior), 0.25, 4)
         return Environment(old.noise + step[:size], old.channel + step[size:], old.variances * ratio)
 

@@ -41,13 +41,7 @@ class Dtw(Recogniser):
         frames = np.concatenate([features[i] for i in chosen])
         mean, scale = frames.mean(axis=0), np.maximum(frames.std(axis=0), 1e-10)
         ends = np.cumsum([len(features[i]) for i in chosen])
-        return {
-            "frames": (frames - mean) / scale,
-            "ends": ends,
-            "labels": labels[chosen],
-            "mean": mean,
-            "scale": scale,
-        }
+        return {"frames": (frames - mean) / scale, "ends": ends, "labels": labels[chosen], "mean": mean, "scale": scale}
 
     def recognise(self, model: Mapping[str, Array], features: Sequence[Array]) -> Array:
         templates = np.split(model["frames"], model["ends"][:-1])
