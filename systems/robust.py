@@ -1,7 +1,7 @@
-"""A small network's state scores beside denoised root cepstra, normalised and smoothed.
+"""A network's state scores beside denoised root cepstra and Gabor features, normalised and smoothed.
 
-The network learns from the protocol's training set alone: from copies of it with changed tempo and vocal tract
-length, overlaid with other training utterances. After H. Hermansky, D. Ellis and S. Sharma, "Tandem connectionist
+The network learns from the protocol's training set alone: from copies of it with changed tempo, vocal tract length
+and timbre, overlaid with other training utterances. After H. Hermansky, D. Ellis and S. Sharma, "Tandem connectionist
 feature extraction for conventional HMM systems", ICASSP 2000.
 """
 

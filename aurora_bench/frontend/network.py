@@ -1,5 +1,6 @@
-"""A small multi-layer perceptron for classifying frames, trained with Adam."""
+"""A small multi-layer perceptron for classifying frames, trained with Adam and weight decay."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ from aurora_bench.arrays import Array
 
 _BATCH = 384
 _SMOOTHING = 0.1  # of the targets, which keeps the outputs from growing without bound
+_DECAY = 0.1  # of the weights at each step, as a share of the learning rate
 
 
 def initial_layers(sizes: Sequence[int], rng: np.random.Generator) -> list[Array]:
@@ -59,3 +61,5 @@ class Adam:
                 mean += 0.1 * (gradient - mean)
                 square += 0.01 * (gradient * gradient - square)
                 layer -= size * mean / (np.sqrt(square) + 1e-8)
+        for layer in self.layers:
+            layer *= math.exp(-_DECAY * rate * len(labels) / _BATCH)

@@ -1,5 +1,6 @@
 """Varied copies of log-mel spectrograms, made from the training set alone."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,8 +12,21 @@ def _smooth_curve(rng: np.random.Generator, points: int, knots: int) -> Array:
     return np.interp(np.linspace(0, knots - 1, points), np.arange(knots), rng.standard_normal(knots)).astype("f4")
 
 
+def _interpolation(positions: Array, knots: int) -> Array:
+    """The (positions, knots) weights of linear interpolation."""
+    return np.maximum(1 - np.abs(positions[:, None] - np.arange(knots)), 0).astype(np.float32)
+
+
+def _smooth_surface(rng: np.random.Generator, frames: int, bands: int) -> Array:
+    """A level and a spectral shape that change about every quarter of a second."""
+    knots = rng.standard_normal((2 + frames // 25, 5), np.float32)
+    knots += rng.standard_normal((len(knots), 1), np.float32)
+    across_time = _interpolation(np.linspace(0, len(knots) - 1, frames), len(knots))
+    return across_time @ knots @ _interpolation(np.linspace(0, 4, bands), 5).T
+
+
 class Perturber:
-    """Changes an utterance's tempo and vocal tract length, and may mask it with other training utterances.
+    """Changes an utterance's tempo, vocal tract length, contrast and timbre, and may mask it with others.
 
     Values are natural logarithms of magnitudes.
     """
@@ -35,8 +49,10 @@ class Perturber:
     def __call__(self, values: Array, labels: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         frames = np.arange(0, len(values) - 0.5, np.exp(rng.uniform(-0.25, 0.25))).round().astype(int)
         bands = np.arange(values.shape[1])
-        moved = (bands * rng.uniform(0.94, 1.06) + 0.5 * _smooth_curve(rng, len(bands), 4)).clip(0, bands[-1])
-        values = values[frames] @ np.maximum(1 - np.abs(bands[:, None] - moved), 0).astype(np.float32)
+        moved = (bands * rng.uniform(0.91, 1.09) + 0.5 * _smooth_curve(rng, len(bands), 4)).clip(0, bands[-1])
+        values = values[frames] @ _interpolation(moved, len(bands)).T
+        mean, contrast = values.mean(axis=0), math.exp(rng.uniform(-0.2, 0.2))
+        values = mean + contrast * (values - mean) + 0.3 * _smooth_surface(rng, *values.shape)
         if rng.random() < self.masking:
             power, masker = np.exp(2 * (values - values.max()).clip(-15, 0)), self._masker(len(values), rng)
             snr = 10 ** (rng.uniform(-7, 20) / 10)

@@ -3,6 +3,7 @@ import pytest
 from scipy import special
 
 from aurora_bench import Track
+from aurora_bench.frontend.denoised import cepstra, denoised_roots, modulations
 from aurora_bench.frontend.network import Adam, forward, gradients, initial_layers
 from aurora_bench.frontend.perturbation import Perturber
 from aurora_bench.stages import Log, MelBands, Spectrum, Tandem
@@ -36,12 +37,45 @@ def test_the_network_learns_exclusive_or():
     assert np.mean(forward(layers, inputs)[-1].argmax(axis=1) == labels) > 0.95
 
 
-def test_perturbed_frames_keep_their_labels_and_masking_fills_the_pauses():
-    values, rng = BANDS[0], np.random.default_rng(0)
-    plain, frames = Perturber(BANDS, masking=0)(values, np.arange(len(values)), rng)
-    assert np.corrcoef(plain.mean(axis=1), values[frames].mean(axis=1))[0, 1] > 0.999
-    masked, _ = Perturber(BANDS, masking=1)(values, np.arange(len(values)), rng)
+def test_weights_without_a_gradient_decay_with_the_learning_rate():
+    rng = np.random.default_rng(0)
+    layers = initial_layers([2, 3], rng)
+    before = layers[0][0].copy()
+    inputs = rng.normal(size=(3840, 2)).astype(np.float32) * np.float32([0, 1])
+    Adam(layers).epoch(inputs, rng.integers(3, size=3840), 0.05, rng)
+    np.testing.assert_allclose(layers[0][0], before * (1 - 0.1 * 0.05) ** 10, atol=5e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_perturbed_frame_keeps_its_label(seed):
+    rng = np.random.default_rng(seed)
+    loud = rng.integers(2, size=200)
+    values = np.outer(12 * loud - 6, np.ones(23)).astype(np.float32)
+    perturbed, labels = Perturber([values], masking=0)(values, loud, rng)
+    assert 200 * np.exp(-0.25) - 1 <= len(labels) <= 200 * np.exp(0.25) + 1
+    np.testing.assert_array_equal(perturbed.mean(axis=1) > 0, labels)
+
+
+def test_masking_fills_the_pauses():
+    values, frames = BANDS[0], np.arange(len(BANDS[0]))
+    plain, masked = (Perturber(BANDS, share)(values, frames, np.random.default_rng(0))[0] for share in (0, 1))
     assert np.ptp(masked.mean(axis=1)) < 0.8 * np.ptp(plain.mean(axis=1))
+
+
+def test_denoising_subtracts_steady_noise_down_to_a_floor():
+    noise = np.array([0.01, 0.04])
+    power = np.vstack([np.tile(noise, (30, 1)), np.tile([1, 0.5], (20, 1))])
+    expected = np.vstack([np.tile(0.3 * noise, (30, 1)), np.tile([0.99, 0.46], (20, 1))])
+    np.testing.assert_allclose(denoised_roots(0.5 * np.log(power) + 7), expected**0.1)
+
+
+@pytest.mark.parametrize("frames", [1, 2, 100])
+def test_tandem_gives_scores_then_cepstra_then_modulations(frames):
+    values = BANDS[0][:frames]
+    out = through(values, Tandem(dimensions=1).fitted(list(map(Track, BANDS)), [("a",)] * 3))
+    assert out.shape == (frames, 1 + 39 + 81)
+    np.testing.assert_array_equal(out[:, 1:40], cepstra(denoised_roots(values)))
+    np.testing.assert_array_equal(out[:, 40:], modulations(denoised_roots(values)))
 
 
 def test_tandem_features_do_not_depend_on_level():
