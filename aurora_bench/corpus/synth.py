@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.corpus.base import Corpus, Utterance, equalise, seeded, shuffled
@@ -12,7 +13,7 @@ from aurora_bench.corpus.shaping import SPECTRUM_HZ, reverberate, shape, unit, w
 from aurora_bench.formats.transcripts import VOCABULARY
 
 # Part of the data's identity: raise it with every change to how the speech or the scenes sound.
-REVISION = 1
+REVISION = 2
 
 ACCENTS = ("en-us", "en-us", "en-us", "en-us-nyc", "en", "en-gb-x-rp")
 # fmt: off
@@ -28,6 +29,12 @@ TEST_VOICES = (
 )
 BABBLE_VOICES = ("pablo", "sandro", "victor", "zac", "Storm", "Reed", "kaukovalta", "ian", "announcer", "croak")
 # fmt: on
+
+
+def aspirate(dry: Array, rng: np.random.Generator, down: float) -> Array:
+    """Add breath noise that follows the speech's envelope, `down` dB below it. eSpeak's vowels have none."""
+    envelope = np.sqrt(scipy.ndimage.uniform_filter1d(np.square(dry, dtype=float), 3 * RATE // 100).clip(0))
+    return dry + 10 ** (-down / 20) * envelope * rng.standard_normal(len(dry))
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,7 @@ class Spoken:
     def record(self, dry: Array) -> Array:
         """The dry speech as a microphone in a quiet room would take it."""
         room, take = seeded(self.seed, "room", self.speaker), seeded(self.seed, "recording", self.id)
+        dry = aspirate(dry, take, room.normal(22, 4))
         margins = np.rint(take.uniform(0.22, 0.4, 2) * RATE).astype(int)
         samples = np.pad(unit(dry * wander(take, len(dry), 0.25, 2.5)), margins)
         samples = reverberate(samples, room, room.uniform(0.15, 0.35), -room.uniform(8, 15))
