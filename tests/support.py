@@ -2,9 +2,11 @@
 
 import csv
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from aurora_bench import Track
 from aurora_bench.bench.probe import probe_audio
@@ -71,3 +73,20 @@ def counts(result):
     return [
         (c.training, c.set, c.noise, c.snr, c.words, c.substitutions, c.deletions, c.insertions) for c in result.cells
     ]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def running(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return list(filter(alive, processes))

@@ -15,7 +15,7 @@ from aurora_bench.bench.plugins import find_plugin
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.htk import read_features
 
-from support import FEATURES, ROOT, counts, speech, write
+from support import FEATURES, ROOT, counts, running, speech, wait_for, write
 
 
 @pytest.fixture
@@ -118,7 +118,8 @@ def test_a_hanging_command_is_stopped_with_its_children(cli, tmp_path):
     program += "open('pid', 'w').write(str(child.pid))\nchild.wait()"
     assert "time limit of 2 s" in cli("features", command_system(tmp_path, program, 2), "a.wav", "a.htk", code=2).err
     pid = int((tmp_path / "pid").read_text())
-    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    child = [process for process in psutil.process_iter() if process.pid == pid]
+    wait_for(lambda: not running(child), seconds=10)  # a killed process ends only when it is next scheduled
 
 
 def test_an_installed_package_can_register_a_system(cli, tmp_path, monkeypatch):

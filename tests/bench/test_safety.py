@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import psutil
@@ -14,7 +13,7 @@ import pytest
 import aurora_bench
 from aurora_bench.bench import cache, material, package
 
-from support import COMMAND, FEATURES, counts, write
+from support import COMMAND, FEATURES, counts, running, wait_for, write
 
 # Logs every call. With the file "hold" present, it waits at the 20th test utterance or so.
 SLOW = (
@@ -32,23 +31,6 @@ def features(signal, rate):
     return good(signal, rate)
 """
 )
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-def running(processes):
-    def alive(process):
-        try:
-            return process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    return list(filter(alive, processes))
 
 
 @pytest.fixture(scope="module")
