@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scipy import special
+from scipy.spatial import distance
 
 from aurora_bench import Track
+from aurora_bench.corpus import synth
 from aurora_bench.frontend.denoised import cepstra, denoised_roots, modulations
 from aurora_bench.frontend.network import Adam, forward, gradients, initial_layers
 from aurora_bench.frontend.perturbation import Perturber
@@ -81,3 +83,20 @@ def test_tandem_gives_scores_then_cepstra_then_modulations(frames):
 def test_tandem_features_do_not_depend_on_level():
     stage = Tandem().fitted(list(map(Track, BANDS)), [("a",)] * 3)
     np.testing.assert_allclose(through(BANDS[0] + 3, stage), through(BANDS[0], stage), atol=1e-3)
+
+
+def test_training_makes_the_scores_tell_words_apart_in_new_voices():
+    corpus = synth.speech(0, (22, 66), (11, 33), [1])
+    train, test = (
+        [through(x, Spectrum(), MelBands(), Log()) for x in synth.render([u.clip for u in half])]
+        for half in (corpus.train, corpus.test)
+    )
+    words = [u.words for u in corpus.train]
+
+    def accuracy(epochs):
+        stage = Tandem(hidden=(64,), epochs=epochs).fitted(list(map(Track, train)), words)
+        known, new = (np.array([through(x, stage)[:, :32].mean(axis=0) for x in half]) for half in (train, test))
+        nearest = distance.cdist(new, known).argmin(axis=1)
+        return np.mean([words[index] == u.words for index, u in zip(nearest, corpus.test, strict=True)])
+
+    assert accuracy(25) > accuracy(0) + 0.3
