@@ -7,26 +7,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aurora_bench.bench.api import run
-    from aurora_bench.bench.command import Command
-    from aurora_bench.bench.result import Result, load_result
-    from aurora_bench.bench.system import System
+    from aurora_bench.engine.api import run
     from aurora_bench.errors import InputError
     from aurora_bench.frontend.stage import FittedStage, Stage, Track
+    from aurora_bench.plugins.command import Command
+    from aurora_bench.plugins.system import System
+    from aurora_bench.results.result import Result, load_result
 
 __all__ = ["Command", "FittedStage", "InputError", "Result", "Stage", "System", "Track", "load_result", "run"]
 
 # Imported on first use, so that commands which need no SciPy start quickly.
 _HOMES = {
-    "Command": "bench.command",
+    "Command": "plugins.command",
     "FittedStage": "frontend.stage",
     "InputError": "errors",
-    "Result": "bench.result",
+    "Result": "results.result",
     "Stage": "frontend.stage",
-    "System": "bench.system",
+    "System": "plugins.system",
     "Track": "frontend.stage",
-    "load_result": "bench.result",
-    "run": "bench.api",
+    "load_result": "results.result",
+    "run": "engine.api",
 }
 
 

@@ -1,8 +1,10 @@
-"""The sampling rate, the array type and batching, which every numerical module shares."""
+"""The sampling rate, the array type, batching and the cosine transform, which every numerical module shares."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 RATE = 8000
@@ -29,3 +31,9 @@ def batches(sizes: Sequence[int], budget: int) -> Iterator[list[int]]:
         load += sizes[index]
     if group:
         yield group
+
+
+@cache
+def dct_matrix(bands: int, order: int) -> Array:
+    """(bands, order + 1), unscaled, giving c1 … c[order] and then c0."""
+    return np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, np.roll(np.arange(order + 1), -1)))

@@ -1,5 +1,7 @@
 """The parts that systems are made of. docs/stages.md describes them."""
 
+from aurora_bench.backends.dtw import Dtw
+from aurora_bench.backends.ffnn import Ffnn
 from aurora_bench.frontend.asbss import Asbss, Kalman
 from aurora_bench.frontend.cepstrum import Cepstrum, Deltas, Log
 from aurora_bench.frontend.gabor_bank import GaborBank
@@ -20,12 +22,10 @@ from aurora_bench.frontend.rasta import LinLog, LinLogInverse, Rasta
 from aurora_bench.frontend.secondary import PrimaryNormalisation
 from aurora_bench.frontend.spectrum import MelBands, Spectrum
 from aurora_bench.frontend.subtraction import SpectralSubtraction
-from aurora_bench.frontend.tandem import Tandem
 from aurora_bench.frontend.wiener import Wiener
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.vts import Vts
-from aurora_bench.isolated.dtw import Dtw
-from aurora_bench.isolated.ffnn import Ffnn
+from aurora_bench.hybrid.tandem import Tandem
 
 __all__ = [
     "Arma",

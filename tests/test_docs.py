@@ -15,9 +15,10 @@ import subprocess
 import pytest
 
 from aurora_bench import load_result, stages
-from aurora_bench.bench import package, protocol
+from aurora_bench.data import protocol
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.htk import write_features
+from aurora_bench.runtime import package
 
 from support import ROOT, speech, through, write
 

@@ -26,12 +26,12 @@ def train(
     encoding: o.Encoding = None,
 ) -> None:
     """Train whole-word HMMs by the Aurora-2 recipe."""
-    from aurora_bench.bench.executors import Pool
-    from aurora_bench.bench.feature_files import train_on_files
+    from aurora_bench.backends.mmf import format_model
+    from aurora_bench.engine.feature_files import train_on_files
     from aurora_bench.formats.files import check_writable, write_file
     from aurora_bench.formats.htk import read_header, read_list
-    from aurora_bench.formats.mmf import format_model
     from aurora_bench.formats.transcripts import read_transcripts
+    from aurora_bench.runtime.pool import Pool
 
     files, transcripts = read_list(scp, encoding), read_transcripts(text, encoding)
     if missing := [name for name in files if name not in transcripts]:
@@ -56,13 +56,13 @@ def decode(
     encoding: o.Encoding = None,
 ) -> None:
     """Recognise strings of the model's words."""
-    from aurora_bench.bench.executors import Pool
-    from aurora_bench.bench.feature_files import decode_files
+    from aurora_bench.backends.mmf import read_model
+    from aurora_bench.engine.feature_files import decode_files
     from aurora_bench.formats.files import write_file
     from aurora_bench.formats.htk import read_list
     from aurora_bench.formats.labels import format_labels, format_mlf
-    from aurora_bench.formats.mmf import read_model
     from aurora_bench.formats.transcripts import format_transcripts
+    from aurora_bench.runtime.pool import Pool
 
     with Pool(jobs, progress=progress) as pool:
         found, period = decode_files(read_model(model), read_list(scp, encoding), pool)

@@ -11,11 +11,11 @@ from aurora_bench.cli.output import progress, say, show_table
 from aurora_bench.errors import NotComparable, require
 
 if TYPE_CHECKING:
-    from aurora_bench.bench.analysis import Comparison
+    from aurora_bench.results.analysis import Comparison
 
 
 def _report_losses(comparison: "Comparison", margin: float) -> bool:
-    from aurora_bench.bench.regression import largest_losses, losses
+    from aurora_bench.studies.regression import largest_losses, losses
 
     lost = losses(comparison, margin)
     for row in lost:
@@ -40,14 +40,14 @@ def check(
     fresh: o.Fresh = False,
 ) -> None:
     """Rerun a system. Exit 1 if its WER is significantly worse than an earlier result's, 3 if not comparable."""
-    from aurora_bench.bench.analysis import Comparison, check_same_data
-    from aurora_bench.bench.bench import Bench
-    from aurora_bench.bench.overrides import parse_settings
-    from aurora_bench.bench.plugins import find_plugin
-    from aurora_bench.bench.protocol import load_protocol, protocol_files
-    from aurora_bench.bench.regression import changed_stage
-    from aurora_bench.bench.result import load_result
+    from aurora_bench.data.protocol import load_protocol, protocol_files
+    from aurora_bench.engine.bench import Bench
+    from aurora_bench.plugins.overrides import parse_settings
+    from aurora_bench.plugins.plugin import find_plugin
     from aurora_bench.report.tables import difference_table
+    from aurora_bench.results.analysis import Comparison, check_same_data
+    from aurora_bench.results.result import load_result
+    from aurora_bench.studies.regression import changed_stage
 
     old, plugin = load_result(against), find_plugin(system, parse_settings(settings or []))
     if protocol is None and old.protocol not in protocol_files():
@@ -55,10 +55,10 @@ def check(
             f"{against} is from the protocol {old.protocol}, which is not built in. Give --protocol FILE"
         )
     with Bench(jobs, scheduler, progress) as bench:
-        material = bench.material(load_protocol(protocol or old.protocol), data, byte_order)
-        check_same_data(old, material.protocol.name, material.identity())
+        dataset = bench.dataset(load_protocol(protocol or old.protocol), data, byte_order)
+        check_same_data(old, dataset.protocol.name, dataset.identity())
         training = next(iter(old.wer)) if len(old.wer) == 1 else None
-        new = bench.measure(plugin, material, training, "complex" if old.backend == "complex" else "standard", fresh)
+        new = bench.measure(plugin, dataset, training, "complex" if old.backend == "complex" else "standard", fresh)
     if new.backend != old.backend:
         raise NotComparable(f"the back end was {old.backend}, and is now {new.backend}")
     comparison = Comparison(old, new)
@@ -83,9 +83,9 @@ def regress(
     jobs: o.Jobs = None,
 ) -> None:
     """Check every pinned system: its WER, and the output of each of its stages."""
-    from aurora_bench.bench.analysis import Comparison
-    from aurora_bench.bench.regression import changed_stage, measure_pins, read_pins
-    from aurora_bench.bench.result import load_result
+    from aurora_bench.results.analysis import Comparison
+    from aurora_bench.results.result import load_result
+    from aurora_bench.studies.regression import changed_stage, measure_pins, read_pins
 
     pins = read_pins(folder, only)
     for pin in [] if accept else pins:

@@ -11,8 +11,8 @@ from aurora_bench.cli.output import say
 
 def list_names(as_json: o.Json = False) -> None:
     """The systems and protocols that can be named."""
-    from aurora_bench.bench.plugins import describe_systems
-    from aurora_bench.bench.protocol import load_protocol, protocol_files
+    from aurora_bench.data.protocol import load_protocol, protocol_files
+    from aurora_bench.plugins.plugin import describe_systems
 
     protocols = {name: load_protocol(name).recipe.description for name in protocol_files()}
     groups = {"systems": describe_systems(), "protocols": protocols}
@@ -31,7 +31,7 @@ def cache(
     keep_downloads: Annotated[bool, Option("--keep-downloads", help="Clear all but the downloads.")] = False,
 ) -> None:
     """Show the cache's place and size, or clear it."""
-    from aurora_bench.bench.cache import SECTIONS, Cache
+    from aurora_bench.runtime.cache import SECTIONS, Cache
 
     store = Cache()
     if clear or action == "clear":

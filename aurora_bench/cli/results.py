@@ -20,9 +20,9 @@ def compare(
     as_json: o.Json = False,
 ) -> None:
     """Where B is better or worse than A, by paired tests."""
-    from aurora_bench.bench.analysis import Comparison
-    from aurora_bench.bench.result import load_result
     from aurora_bench.report.tables import FORMATS, difference_table
+    from aurora_bench.results.analysis import Comparison
+    from aurora_bench.results.result import load_result
 
     comparison = Comparison(load_result(first), load_result(second))
     kinds = ("overall", "set", "noise", "snr")
@@ -49,9 +49,9 @@ def table(
     binomial: o.Binomial = False,
 ) -> None:
     """Print a result's table, for a paper or a spreadsheet."""
-    from aurora_bench.bench.analysis import Summary
-    from aurora_bench.bench.result import load_result
     from aurora_bench.report.tables import FORMATS, TABLES
+    from aurora_bench.results.analysis import Summary
+    from aurora_bench.results.result import load_result
 
     chosen = TABLES[kind](Summary(load_result(result), binomial))
     if style == "text":

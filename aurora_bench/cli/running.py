@@ -9,14 +9,14 @@ from aurora_bench.cli import options as o
 from aurora_bench.cli.output import progress, say, show_table
 
 if TYPE_CHECKING:
-    from aurora_bench.bench.analysis import Summary
-    from aurora_bench.bench.result import Result
+    from aurora_bench.results.analysis import Summary
+    from aurora_bench.results.result import Result
 
 
 def _save(result: "Result", out: Path, binomial: bool = False) -> "Summary":
-    from aurora_bench.bench.analysis import Summary
     from aurora_bench.formats.files import write_file
     from aurora_bench.report.result_page import result_page
+    from aurora_bench.results.analysis import Summary
 
     summary = Summary(result, binomial)
     result.save(out / result.relative_path)
@@ -42,19 +42,19 @@ def run(
     fresh: o.Fresh = False,
 ) -> None:
     """Train and test a system, and write its result and report."""
-    from aurora_bench.bench.bench import Bench
-    from aurora_bench.bench.overrides import parse_settings
-    from aurora_bench.bench.plugins import find_plugin
-    from aurora_bench.bench.protocol import load_protocol
+    from aurora_bench.data.protocol import load_protocol
+    from aurora_bench.engine.bench import Bench
     from aurora_bench.formats.files import check_writable
+    from aurora_bench.plugins.overrides import parse_settings
+    from aurora_bench.plugins.plugin import find_plugin
     from aurora_bench.report.tables import improvement_table, wer_table
 
     plugin, chosen = find_plugin(system, parse_settings(settings or [])), load_protocol(protocol)
     plugin.load()
     check_writable(out)
     with Bench(jobs, scheduler, progress) as bench:
-        material = bench.material(chosen, data, byte_order)
-        result, baseline = bench.run(plugin, material, training, backend, reference, fresh)
+        dataset = bench.dataset(chosen, data, byte_order)
+        result, baseline = bench.run(plugin, dataset, training, backend, reference, fresh)
     if baseline and (training is None or not (out / baseline.relative_path).exists()):
         _save(baseline, out)
     summary = _save(result, out, binomial)
@@ -79,19 +79,19 @@ def sweep(
     out: o.Out = o.RUNS,
 ) -> None:
     """Run many systems on one protocol."""
-    from aurora_bench.bench.bench import Bench
-    from aurora_bench.bench.overrides import parse_settings
-    from aurora_bench.bench.plugins import builtin_systems, find_plugin
-    from aurora_bench.bench.protocol import load_protocol
-    from aurora_bench.bench.runner import obstacle
+    from aurora_bench.data.protocol import load_protocol
+    from aurora_bench.engine.bench import Bench
+    from aurora_bench.engine.runner import why_unsuited
+    from aurora_bench.plugins.overrides import parse_settings
+    from aurora_bench.plugins.plugin import builtin_systems, find_plugin
 
     chosen = load_protocol(protocol)
     plugins = [find_plugin(name, parse_settings(settings or [])) for name in systems or builtin_systems()]
-    plugins = [plugin for plugin in plugins if not obstacle(plugin, chosen, backend) or systems]
+    plugins = [plugin for plugin in plugins if not why_unsuited(plugin, chosen, backend) or systems]
     with Bench(jobs, scheduler, progress) as bench:
-        material = bench.material(chosen, data)
+        dataset = bench.dataset(chosen, data)
         for plugin in plugins:
-            result, _ = bench.run(plugin, material, backend=backend)
+            result, _ = bench.run(plugin, dataset, backend=backend)
             _save(result, out)
             say(f"{result.label}: " + ", ".join(f"{mode} {row['overall']:.2f} %" for mode, row in result.wer.items()))
 
@@ -103,10 +103,10 @@ def export(
     jobs: o.Jobs = None,
 ) -> None:
     """Write a protocol's mixed audio in the Aurora-2 layout and as Kaldi data folders."""
-    from aurora_bench.bench.bench import Bench
-    from aurora_bench.bench.export import export
-    from aurora_bench.bench.protocol import load_protocol
+    from aurora_bench.data.export import export
+    from aurora_bench.data.protocol import load_protocol
+    from aurora_bench.engine.bench import Bench
 
     with Bench(jobs, None, progress) as bench:
-        count = export(bench.material(load_protocol(protocol), data), folder, bench.pool)
+        count = export(bench.dataset(load_protocol(protocol), data), folder, bench.pool)
     say(f"Wrote {count:,} mixtures to {folder}; its README.txt describes them.")

@@ -55,11 +55,11 @@ def features(
     byte_order: o.Order = None,
 ) -> None:
     """Write a system's features for one utterance as an HTK file."""
-    from aurora_bench.bench.one_utterance import frame_period, ready_stages, trace
-    from aurora_bench.bench.overrides import parse_settings
-    from aurora_bench.bench.plugins import find_plugin
+    from aurora_bench.engine.one_utterance import frame_period, ready_stages, trace
     from aurora_bench.formats.audio import read_reporting_order
     from aurora_bench.formats.htk import write_features
+    from aurora_bench.plugins.overrides import parse_settings
+    from aurora_bench.plugins.plugin import find_plugin
 
     plugin, samples = find_plugin(system, parse_settings(settings or [])), read_reporting_order(audio, byte_order)
     stages = ready_stages(plugin, protocol, data, training, progress)

@@ -30,12 +30,12 @@ def modulation(
     out: o.Out = o.RUNS,
 ) -> None:
     """What each band of modulation frequencies contributes to recognition."""
-    from aurora_bench.bench.bench import Bench
-    from aurora_bench.bench.protocol import load_protocol, safe_name
-    from aurora_bench.bench.study import modulation_study
+    from aurora_bench.data.protocol import load_protocol, safe_name
+    from aurora_bench.engine.bench import Bench
     from aurora_bench.formats.files import write_file
     from aurora_bench.report.figures import plot_contributions
     from aurora_bench.report.tables import Table, bounds
+    from aurora_bench.studies.modulation import modulation_study
 
     try:
         grid = [float(edge) for edge in edges.split(",")]
@@ -69,8 +69,8 @@ def agreement(
     second: Annotated[Path, Argument(metavar="DIR", help="Results of the same systems on another.")],
 ) -> None:
     """How well one protocol predicts another: the rank correlation of WER over the systems."""
-    from aurora_bench.bench.analysis import rank_correlations
     from aurora_bench.report.leaderboard import find_results
+    from aurora_bench.results.analysis import rank_correlations
 
     for mode, (rho, count) in rank_correlations(find_results([first]), find_results([second])).items():
         say(f"{mode} training: Spearman's rho {rho:.3f} over {count} systems")

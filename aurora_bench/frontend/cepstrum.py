@@ -1,12 +1,11 @@
 """Logarithm, cepstrum and time derivatives."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal
 
 import numpy as np
 
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import Array, dct_matrix
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.spectrum import LOG_FLOOR, floored_log
 from aurora_bench.frontend.stage import Stage, Track, repeat_edges
@@ -21,12 +20,6 @@ class Log(Stage):
 
     def transform(self, values: Array) -> Array:
         return floored_log(values.astype(np.float32, copy=False), self.floor)
-
-
-@cache
-def dct_matrix(bands: int, order: int) -> Array:
-    """(bands, order + 1), unscaled, giving c1 … c[order] and then c0."""
-    return np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, np.roll(np.arange(order + 1), -1)))
 
 
 def log_energy(track: Track) -> Array:

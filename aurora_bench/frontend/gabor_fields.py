@@ -7,8 +7,8 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.frontend.secondary import Block, Gabor, Summer
+from aurora_bench.frontend.selection import substitute
 from aurora_bench.frontend.stage import FittedStage, Track
-from aurora_bench.isolated.ffnn import substitute
 from aurora_bench.parameters import bounded
 
 

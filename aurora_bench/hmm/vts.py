@@ -12,9 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import Array, dct_matrix
 from aurora_bench.errors import require
-from aurora_bench.frontend.cepstrum import dct_matrix
 from aurora_bench.hmm.adaptation import Adaptation, Gaussians
 from aurora_bench.hmm.decoding import Hypothesis, decode
 from aurora_bench.hmm.model import Mixtures, Model

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from aurora_bench.arrays import RATE, Array
-from aurora_bench.bench.study import Condition
 from aurora_bench.errors import require
 from aurora_bench.formats.files import write_file
+from aurora_bench.studies.modulation import Findings
 
 _BLUE, _ORANGE = "#0072b2", "#e69f00"
 
@@ -51,7 +51,7 @@ def plot_stages(title: str, samples: Array, outputs: Sequence[tuple[str, str, Ar
     _save(figure, title, path)
 
 
-def plot_contributions(title: str, conditions: Mapping[str, Condition], path: Path) -> None:
+def plot_contributions(title: str, conditions: Mapping[str, Findings], path: Path) -> None:
     figure = Figure(figsize=(10, 4), layout="constrained")
     measures = (("points", 0, "Accuracy gained (points)"), ("factor", 1, "Factor by which the error falls"))
     for axes, (measure, neutral, label) in zip(figure.subplots(1, 2), measures, strict=True):

@@ -5,22 +5,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from aurora_bench.bench.analysis import Figure, Summary
-from aurora_bench.bench.assembly import published_figures
-from aurora_bench.bench.protocol import Mode, load_protocol, safe_name
-from aurora_bench.bench.result import Result, load_result
+from aurora_bench.data.protocol import Mode, load_protocol, safe_name
+from aurora_bench.engine.assembly import published_figures
 from aurora_bench.errors import require
 from aurora_bench.formats.files import read_start, write_file
 from aurora_bench.report.pages import axis_top, render
 from aurora_bench.report.result_page import result_page
 from aurora_bench.report.tables import FORMATS, Table, Value, bounds, heading, setting
+from aurora_bench.results.analysis import Figure, Summary
+from aurora_bench.results.result import Result, load_result
 from aurora_bench.scoring.significance import ALPHA
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass
-class Entry:
+class Standing:
     summary: Summary
     page: str = ""
     rank: int | None = None
@@ -49,7 +49,7 @@ class Ranking:
         self.modes: list[Mode] = sorted({mode for result in results for mode in result.wer})
         self.key = "average" if len(self.modes) > 1 else self.modes[0]
         entries = sorted(
-            (Entry(Summary(result)) for result in results),
+            (Standing(Summary(result)) for result in results),
             key=lambda e: (sum(row["overall"] for row in e.result.wer.values()) / len(e.result.wer), e.result.label),
         )
         self.ranked = [e for e in entries if not e.result.oracle and e.overall(self.key)]

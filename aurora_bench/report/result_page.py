@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aurora_bench.bench.analysis import Summary
-from aurora_bench.bench.protocol import Mode
-from aurora_bench.bench.result import CellCounts, Result
+from aurora_bench.data.protocol import Mode
 from aurora_bench.report.pages import axis_top, render
 from aurora_bench.report.tables import improvement_table, wer_table
+from aurora_bench.results.analysis import Summary
+from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.scoring.alignment import Errors
 
 

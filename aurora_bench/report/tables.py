@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from aurora_bench.bench.analysis import Comparison, Difference, Figure, Summary
-from aurora_bench.bench.result import Result
+from aurora_bench.results.analysis import Comparison, Difference, Figure, Summary
+from aurora_bench.results.result import Result
 from aurora_bench.scoring.significance import Estimate
 
 Value = str | int | float | None

@@ -5,9 +5,9 @@ import pytest
 
 import aurora_bench
 from aurora_bench import InputError
-from aurora_bench.bench.bench import Bench
-from aurora_bench.bench.protocol import load_protocol
 from aurora_bench.corpus import kaldi, own
+from aurora_bench.data.protocol import load_protocol
+from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.audio import write_audio
 
 from support import counts, tone, write
@@ -77,9 +77,9 @@ def test_bad_data_stops_the_run_before_training(corpus, tmp_path, cli, file, con
 
 
 def test_shared_speakers_get_a_warning(corpus, caplog):
-    material = Bench().material(load_protocol(corpus('train = "train"\ntest = "train.csv"')))
+    dataset = Bench().dataset(load_protocol(corpus('train = "train"\ntest = "train.csv"')))
     assert "shared between training and test" in caplog.text
-    assert "train-0, train-1, train-2" in material.notes[0]
+    assert "train-0, train-1, train-2" in dataset.notes[0]
 
 
 def test_a_folder_of_single_digits_is_split_by_speaker(corpus, tmp_path):

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from aurora_bench import InputError
-from aurora_bench.bench.bench import Bench
-from aurora_bench.bench.protocol import load_protocol
 from aurora_bench.corpus import an4, download, fsdd, public
 from aurora_bench.corpus.download import Pinned, Store
+from aurora_bench.data.protocol import load_protocol
+from aurora_bench.engine.bench import Bench
 
 from support import write
 
@@ -90,9 +90,9 @@ def test_the_pins_are_those_of_the_sources(shared):
 
 def test_open_and_its_development_set_keep_speakers_and_recordings_apart(shared):
     def parts(name):
-        material = Bench().material(load_protocol(name), shared / "corpora")
-        assert not material.notes
-        return [u for part in material.training["clean"] for u in part.utterances], material.test
+        dataset = Bench().dataset(load_protocol(name), shared / "corpora")
+        assert not dataset.notes
+        return [u for part in dataset.training["clean"] for u in part.utterances], dataset.test
 
     def speakers(utterances):
         return {u.speaker for u in utterances}

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from aurora_bench.acoustics.mixing import Speech
-from aurora_bench.bench.bench import Bench
-from aurora_bench.bench.protocol import load_protocol
 from aurora_bench.corpus import synth
 from aurora_bench.corpus.scenes import Scene
+from aurora_bench.data.protocol import load_protocol
+from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.transcripts import VOCABULARY
 
 from support import tone
@@ -41,13 +41,13 @@ def test_a_restaurant_is_more_modulated_than_a_car():
 
 
 def test_synth_has_70_cells_and_20_equal_parts_for_multi_training():
-    material = Bench().material(load_protocol("synth"))
-    assert (len(material.cells), material.vocabulary) == (70, sorted(VOCABULARY))
-    parts = material.training["multi"]
+    dataset = Bench().dataset(load_protocol("synth"))
+    assert (len(dataset.cells), dataset.vocabulary) == (70, sorted(VOCABULARY))
+    parts = dataset.training["multi"]
     assert list(Counter(share for part in parts for share in part.mixing.shares).values()) == [30] * 20
     noises = ("subway", "babble", "car", "exhibition")
     assert Counter(parts[0].mixing.conditions) == {
         ("g712", None, None): 4,
         **{("g712", noise, snr): 1 for noise in noises for snr in (20, 15, 10, 5)},
     }
-    assert {t.part.mixing.conditions[0].channel for t in material.tests if t.cells[0].set == "C"} == {"mirs"}
+    assert {t.part.mixing.conditions[0].channel for t in dataset.tests if t.cells[0].set == "C"} == {"mirs"}

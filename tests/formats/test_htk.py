@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from aurora_bench import InputError
+from aurora_bench.backends.mmf import format_model, read_model
 from aurora_bench.formats.htk import read_features, read_header, write_features
-from aurora_bench.formats.mmf import format_model, read_model
 
 from support import write
 

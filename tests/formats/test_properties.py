@@ -12,18 +12,18 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from aurora_bench import InputError, load_result
-from aurora_bench.bench.analysis import Summary
-from aurora_bench.bench.protocol import load_protocol
-from aurora_bench.bench.result import pack_counts, unpack_counts
+from aurora_bench.backends.mmf import format_model, read_model
 from aurora_bench.corpus import kaldi
+from aurora_bench.data.protocol import load_protocol
 from aurora_bench.formats.audio import read_audio, write_audio
 from aurora_bench.formats.htk import read_features, read_list, write_features
 from aurora_bench.formats.labels import format_labels, format_mlf
-from aurora_bench.formats.mmf import format_model, read_model
 from aurora_bench.formats.table import read_table
 from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
 from aurora_bench.hmm.training import flat_start, moments
 from aurora_bench.report.result_page import result_page
+from aurora_bench.results.analysis import Summary
+from aurora_bench.results.result import pack_counts, unpack_counts
 
 from support import TINY, speech, write
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg, signal
 
-from aurora_bench.bench.plugins import find_plugin
 from aurora_bench.frontend.plp import lpc_cepstrum
+from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.stages import (
     BarkBands,
     ContributionFilter,

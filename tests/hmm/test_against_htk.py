@@ -4,8 +4,8 @@ import re
 import numpy as np
 import pytest
 
+from aurora_bench.backends.mmf import read_model
 from aurora_bench.formats.htk import read_features, read_list
-from aurora_bench.formats.mmf import read_model
 from aurora_bench.formats.transcripts import read_transcripts
 from aurora_bench.hmm.decoding import decode
 from aurora_bench.hmm.training import passes

@@ -2,14 +2,14 @@
 
 import pytest
 
-from aurora_bench.bench.bench import Bench
-from aurora_bench.bench.pipeline import fit_stages, run_stages, with_state
-from aurora_bench.bench.plugins import builtin_systems, find_plugin
-from aurora_bench.bench.protocol import load_protocol
-from aurora_bench.bench.runner import prepare
+from aurora_bench.data.dataset import prepare
+from aurora_bench.data.protocol import load_protocol
+from aurora_bench.engine.bench import Bench
 from aurora_bench.hmm.decoding import decode
 from aurora_bench.hmm.forward_backward import accumulate
 from aurora_bench.hmm.training import passes
+from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
+from aurora_bench.plugins.plugin import builtin_systems, find_plugin
 from aurora_bench.stages import Mllr
 
 STAGES = {}  # each kind of stage, with those before it in the first system that has it
@@ -20,17 +20,17 @@ for name in sorted(builtin_systems(), key=lambda name: name != "baseline_mfcc"):
 
 
 @pytest.fixture(scope="module")
-def material(isolated_from_the_user):
+def dataset(isolated_from_the_user):
     with Bench() as bench:
-        material = bench.material(load_protocol("synth"))
-        prepare(material, bench.pool)
-    return material
+        dataset = bench.dataset(load_protocol("synth"))
+        prepare(dataset, bench.pool)
+    return dataset
 
 
 @pytest.fixture(scope="module")
-def part(material):
+def part(dataset):
     """The test set in the first noise at 10 dB."""
-    return next(test.part for test in material.tests if test.cells[0].snr == 10)
+    return next(test.part for test in dataset.tests if test.cells[0].snr == 10)
 
 
 def baseline_features(part):

@@ -7,9 +7,9 @@ import socket
 import pytest
 
 from aurora_bench import InputError, load_result
-from aurora_bench.bench.analysis import Comparison
-from aurora_bench.bench.regression import losses
 from aurora_bench.report.tables import Table
+from aurora_bench.results.analysis import Comparison
+from aurora_bench.studies.regression import losses
 
 from support import FEATURES, ROOT, write
 
@@ -109,7 +109,7 @@ def test_results_from_other_data_are_not_comparable(cli, tmp_path, altered, tiny
 
 
 def test_a_result_of_the_first_released_format_opens_whole(tmp_path):
-    path = ROOT / "tests/data/format-1.json"
+    path = ROOT / "tests/results/format-1.json"
     load_result(path).save(tmp_path / "again.json")
     old, new = (json.loads(file.read_text()) for file in (path, tmp_path / "again.json"))
     assert {key: new[key] for key in old} == old

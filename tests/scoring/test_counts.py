@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aurora_bench.bench.assembly import published_figures
-from aurora_bench.bench.protocol import load_protocol
+from aurora_bench.data.protocol import load_protocol
+from aurora_bench.engine.assembly import published_figures
 from aurora_bench.scoring.alignment import Errors, align, count
 from aurora_bench.scoring.averages import cell_weights, improvement, mean_improvement, snr_gain
 

@@ -1,0 +1,1 @@
+"""Recognisers behind one interface, `base.BackEnd`: one module a back end."""

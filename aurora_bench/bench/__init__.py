@@ -1,1 +1,0 @@
-"""Protocols, systems, the runner and what it stores. Only the runner knows every stage."""

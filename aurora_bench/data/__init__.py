@@ -1,0 +1,1 @@
+"""Protocol files, and the way from a protocol to mixed audio."""

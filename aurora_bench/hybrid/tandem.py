@@ -1,0 +1,89 @@
+"""Tandem features (Hermansky, Ellis and Sharma 2000): a network's state scores as input to the HMMs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from aurora_bench.arrays import Array
+from aurora_bench.frontend.stage import FittedStage, Track
+from aurora_bench.frontend.wiener import quiet_frames
+from aurora_bench.hmm.decoding import decode
+from aurora_bench.hmm.training import passes
+from aurora_bench.hybrid.denoised import cepstra, denoised_roots, modulations
+from aurora_bench.hybrid.network import Adam, forward, initial_layers
+from aurora_bench.hybrid.perturbation import Perturber
+from aurora_bench.parameters import bounded
+
+CONTEXT = np.array([-16, -12, -8, -5, -3, -1, 0, 1, 3, 5, 8, 12, 16])
+_FEWEST_UTTERANCES = 20
+_ALIGNMENT_PASSES = 9
+_DROPOUT = 0.1  # of the network's inputs
+
+
+def network_input(values: Array, frames: slice = slice(None)) -> Array:
+    """Each frame in its context and the noise, relative to the utterance's mean spectrum; then the modulations."""
+    centred = (values - values.mean(axis=0)).clip(-8, 8)
+    context = centred.take(np.arange(len(values))[frames, None] + CONTEXT, axis=0, mode="clip")
+    noise = centred[quiet_frames(centred, 0.2)].mean(axis=0)
+    context -= noise / 2
+    parts = context.reshape(len(context), len(CONTEXT) * len(noise)), np.tile(noise, (len(context), 1))
+    return np.hstack([*parts, modulations(denoised_roots(values))[frames]])
+
+
+def _examples(perturbed: Iterable[tuple[Array, Array]], rng: np.random.Generator) -> tuple[Array, Array]:
+    """Inputs and labels of every second frame: neighbours are so alike that fresh perturbations teach more."""
+    inputs, targets = [], []
+    for values, labels in perturbed:
+        frames = slice(rng.integers(2), None, 2)
+        own = network_input(values, frames)
+        inputs.append(own * (rng.random(own.shape, np.float32) >= _DROPOUT) / (1 - _DROPOUT))
+        targets.append(labels[frames])
+    return np.concatenate(inputs), np.concatenate(targets)
+
+
+def _state_labels(utterances: Sequence[Array], transcripts: Sequence[Sequence[str]]) -> list[tuple[Array, Array]]:
+    """The training utterances that plain HMMs recognise correctly, each with those HMMs' states."""
+    features = [cepstra(denoised_roots(values)) for values in utterances]
+    *_, (model, _) = islice(passes(features, transcripts), _ALIGNMENT_PASSES)
+    found = zip(utterances, decode(model, features), transcripts, strict=True)
+    silence = len(model.stay)  # one class stands for all three states of sil
+    return [(u, np.minimum(h.states, silence) // 2) for u, h, words in found if words and h.words == tuple(words)]
+
+
+@dataclass(frozen=True)
+class Tandem(FittedStage):
+    """Log-mel bands to the principal components of a network's scores for pairs of HMM states,
+    followed by the cepstra and the modulations of the denoised bands.
+
+    Every epoch sees a newly perturbed training set; `masking` is the share of it that is overlaid with other
+    training utterances. With fewer than 20 utterances the network stays as it was drawn.
+    """
+
+    hidden: tuple[int, ...] = bounded((512, 512), 1, 4096)
+    dimensions: int = bounded(32, 1)
+    epochs: int = bounded(50, 0, 1000)
+    masking: float = bounded(0.8, 0, 1)
+    seed: int = bounded(0, 0)
+
+    def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
+        rng, utterances = np.random.default_rng(self.seed), [track.values for track in batch]
+        labelled = _state_labels(utterances, transcripts) if len(batch) >= _FEWEST_UTTERANCES else []
+        classes = max((labels.max() + 1 for _, labels in labelled), default=self.dimensions + 1)
+        layers = initial_layers([network_input(utterances[0]).shape[1], *self.hidden, classes], rng)
+        optimiser, perturb = Adam(layers), Perturber(utterances, self.masking)
+        for epoch in range(self.epochs if labelled else 0):
+            inputs, targets = _examples((perturb(*pair, rng) for pair in labelled), rng)
+            optimiser.epoch(inputs, targets, 2e-3 * (1 - epoch / self.epochs), rng)
+        logits = np.concatenate([forward(layers, network_input(own))[-1] for own in utterances[::3]], dtype=float)
+        axes = np.linalg.eigh(np.cov((logits - logits.mean(axis=1, keepdims=True)).T))[1][:, ::-1][:, : self.dimensions]
+        axes = axes * np.where(np.cos(np.arange(len(axes))) @ axes < 0, -1, 1)
+        layers[-1] = (layers[-1] @ axes).astype(np.float32)
+        return {str(index): layer for index, layer in enumerate(layers)}
+
+    def transform(self, values: Array) -> Array:
+        inputs = network_input(values)
+        scores = forward([self.state[str(index)] for index in range(len(self.state))], inputs)[-1]
+        own_modulations = inputs[:, (len(CONTEXT) + 1) * values.shape[1] :]
+        return np.hstack([scores, cepstra(denoised_roots(values)), own_modulations])

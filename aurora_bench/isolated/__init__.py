@@ -1,1 +1,0 @@
-"""Recognisers for single words, which stand in for the HMMs. Arrays in, arrays out."""

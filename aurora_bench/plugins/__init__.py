@@ -1,0 +1,1 @@
+"""Systems: what one is, loading a user's file, `--set`, and running stages with checks."""

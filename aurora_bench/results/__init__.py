@@ -1,0 +1,1 @@
+"""The result file, its averages and comparisons."""

@@ -1,0 +1,260 @@
+"""The result file, format 1. docs/results.md describes it."""
+
+import base64
+import json
+import zlib
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from aurora_bench import limits
+from aurora_bench.arrays import Array
+from aurora_bench.data.protocol import Mode, safe_name
+from aurora_bench.errors import InputError
+from aurora_bench.formats.documents import validate
+from aurora_bench.formats.files import write_file
+from aurora_bench.formats.text import read_text
+from aurora_bench.scoring.averages import cell_weights
+
+if TYPE_CHECKING:
+    import pandas
+
+FORMAT = 1
+Count = Annotated[int, Field(ge=0, lt=2**53)]
+Amount = Annotated[float, Field(ge=0, le=1e15)]
+
+
+def pack_counts(counts: Array) -> str:
+    """Little-endian uint32, all first bytes first, deflated, in base 64."""
+    planes = counts.astype("<u4").ravel().view(np.uint8).reshape(-1, 4).T
+    return base64.b64encode(zlib.compress(planes.tobytes(), 9)).decode()
+
+
+def unpack_counts(text: str, rows: int, columns: int) -> Array:
+    size = 4 * rows * columns
+    if size > 4 * limits.RESULT_COUNTS:
+        raise ValueError(f"over the limit of {limits.RESULT_COUNTS:,} counts")
+    try:
+        inflater = zlib.decompressobj()
+        raw = inflater.decompress(base64.b64decode(text, validate=True), size + 1)
+    except (zlib.error, ValueError):
+        raw = b""
+    if len(raw) != size or not inflater.eof:
+        raise ValueError("the packed counts of the utterances are damaged")
+    return np.frombuffer(raw, np.uint8).reshape(4, -1).T.copy().view("<u4").reshape(rows, columns).astype(int)
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class CellCounts(Record):
+    training: Mode
+    set: str
+    noise: str
+    snr: int | float | None
+    words: Annotated[int, Field(gt=0, lt=2**53)]
+    substitutions: Count
+    deletions: Count
+    insertions: Count
+    deviation: Amount | None = Field(None)  # of the WER over runs, for a recogniser trained with several seeds
+
+    @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
+    def wer(self) -> float:
+        return 100 * self.errors / self.words
+
+
+class Data(Record):
+    id: str
+    description: str
+    synthetic: bool
+    notes: list[str]
+    comparable_with_published: bool
+    sets: dict[str, Annotated[float, Field(gt=0, le=1e15)]]  # their weights
+    channels: dict[str, str]
+    scored_snrs: list[float]
+    training_utterances: dict[Mode, Count]
+
+
+class Utterances(Record):
+    """`words` and `errors` are packed (cells, utterances) counts."""
+
+    count: Annotated[int, Field(gt=0, le=limits.UTTERANCES)]
+    speakers: list[str]
+    speaker_of: str
+    words: str
+    errors: str
+
+
+class Reference(Record):
+    """What improvement is measured against: the baseline on the same data, or published figures."""
+
+    label: str
+    published: bool
+    wer: dict[Mode, dict[str, Amount]]
+    cell_wer: list[Amount] | None  # parallel to Result.cells; for the baseline it follows from `errors`
+    errors: str | None
+
+
+class StageDigest(Record):
+    name: str
+    shape: list[int]
+    rms: float
+    projections: list[float]
+
+
+class Cost(Record):
+    real_time_factor: Amount
+    dimensions: Count | None
+
+
+class Result(Record):
+    """A system's counts on a protocol. `wer[training][set or "overall"]` is in percent."""
+
+    format: Literal[1]
+    system: str
+    protocol: str
+    backend: str
+    variant: str  # the --set values, if any
+    description: str
+    oracle: bool
+    runs: Annotated[int, Field(gt=0)]
+    wer: dict[Mode, dict[str, Amount]]
+    cost: Cost
+    data: Data
+    parameters: dict[str, dict[str, Any]]
+    versions: dict[str, str]
+    seconds: dict[Mode, dict[str, Amount]]
+    skipped_training_utterances: dict[Mode, Count]
+    cells: list[CellCounts] = Field(min_length=1)
+    confusions: dict[Mode, dict[str, dict[str, Count]]]  # said → heard → count; "" is no word
+    stages: list[StageDigest]
+    utterances: Utterances
+    reference: Reference | None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        keys = [(c.training, c.set, c.noise, c.snr) for c in self.cells]
+        if len(set(keys)) < len(keys) or not {c.set for c in self.cells} <= set(self.data.sets) & set(
+            self.data.channels
+        ):
+            raise ValueError("a cell is repeated, or belongs to no set")
+        if set(self.wer) != {c.training for c in self.cells if c.snr in self.data.scored_snrs} or set(self.wer) != {
+            c.training for c in self.cells
+        }:
+            raise ValueError("wer and cells name different training modes")
+        if [[c.words, c.errors] for c in self.cells] != np.column_stack(
+            [self.words.sum(1), self.errors.sum(1)]
+        ).tolist():
+            raise ValueError("the cells do not agree with the counts of the utterances")
+        for mode, row in self.wer.items():
+            expected = {name: float(w @ self.cell_wer) for name, w in self.weights(mode).items()}
+            if set(row) != set(expected) or any(abs(row[name] - expected[name]) > 0.01 for name in row):
+                raise ValueError("wer does not agree with the cells")
+        if len(self.speakers) != self.utterances.count:
+            raise ValueError("the speakers do not agree with the utterances")
+        if reference := self.reference:
+            cells = self.reference_cell_wer
+            if any(set(reference.wer.get(mode, ())) != set(row) for mode, row in self.wer.items()) or (
+                cells is not None and len(cells) != len(self.cells)
+            ):
+                raise ValueError("the reference does not fit the cells")
+        return self
+
+    @cached_property
+    def words(self) -> Array:
+        return unpack_counts(self.utterances.words, len(self.cells), self.utterances.count)
+
+    @cached_property
+    def errors(self) -> Array:
+        return unpack_counts(self.utterances.errors, len(self.cells), self.utterances.count)
+
+    @property
+    def speakers(self) -> list[str]:
+        names, indices = self.utterances.speakers, unpack_counts(self.utterances.speaker_of, 1, self.utterances.count)
+        return [names[index] for index in indices[0] if index < len(names)]
+
+    @property
+    def cell_wer(self) -> Array:
+        return np.array([cell.wer for cell in self.cells])
+
+    @property
+    def reference_errors(self) -> Array | None:
+        packed = self.reference.errors if self.reference else None
+        return None if packed is None else unpack_counts(packed, len(self.cells), self.utterances.count)
+
+    @property
+    def reference_cell_wer(self) -> Array | None:
+        if (errors := self.reference_errors) is not None:
+            return 100 * errors.sum(axis=1) / self.words.sum(axis=1)
+        return np.array(self.reference.cell_wer) if self.reference and self.reference.cell_wer else None
+
+    def weights(self, mode: Mode) -> dict[str, Array]:
+        """Over all `cells`, for each set and overall."""
+        return mode_weights(self.cells, mode, self.data)
+
+    @property
+    def label(self) -> str:
+        return f"{self.system} ({self.variant})" if self.variant else self.system
+
+    @property
+    def relative_path(self) -> Path:
+        """Where `run` puts the file inside its output folder."""
+        parts = [safe_name(self.system), *["complex"] * (self.backend == "complex")]
+        if self.variant:
+            settings = json.dumps([self.variant, self.parameters]).encode()
+            parts.append(f"{safe_name(self.variant)[:40]}-{zlib.crc32(settings):08x}")
+        return Path(safe_name(self.protocol), ".".join([*parts, "json"]))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self.model_dump() == other.model_dump()
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """One row a cell, with its counts and WER. `snr` is NaN for clean speech."""
+        import pandas
+
+        common = {"system": self.label, "protocol": self.protocol, "backend": self.backend}
+        rows = [common | cell.model_dump(exclude={"deviation"}) | {"wer": cell.wer} for cell in self.cells]
+        return pandas.DataFrame(rows).astype({"snr": float})
+
+    def save(self, path: str | Path) -> None:
+        """One line a key, cell and stage, so that two results can be compared with diff."""
+
+        def lines(value: Any) -> str:
+            if isinstance(value, list) and value:
+                return "[\n" + ",\n".join(map(lines, value)) + "\n]"
+            return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+        content = self.model_dump()
+        content["cells"] = [cell.model_dump(exclude_defaults=True) for cell in self.cells]
+        write_file(
+            Path(path), "{\n" + ",\n".join(f'"{key}": {lines(value)}' for key, value in content.items()) + "\n}\n"
+        )
+
+
+def mode_weights(cells: Sequence[CellCounts], mode: Mode, data: Data) -> dict[str, Array]:
+    return cell_weights([(c.set, c.snr if c.training == mode else None) for c in cells], data.sets, data.scored_snrs)
+
+
+def load_result(path: str | Path) -> Result:
+    """Read a file that `run` wrote."""
+    path = Path(path)
+    try:
+        content = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    if not isinstance(content, dict) or not isinstance(content.get("format"), int):
+        raise InputError(f"{path}: not a result file of aurora-bench")
+    if content["format"] != FORMAT:
+        raise InputError(
+            f"{path}: has format {content['format']}, and this version reads format {FORMAT}. Upgrade aurora-bench"
+        )
+    return validate(Result, content, path)

@@ -1,0 +1,1 @@
+"""The cache, pools of workers, and digests of the code."""

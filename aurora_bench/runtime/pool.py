@@ -1,0 +1,162 @@
+"""Where tasks run: in this process, in local worker processes, or on a Dask cluster."""
+
+import importlib
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import psutil
+from threadpoolctl import ThreadpoolController
+
+from aurora_bench.errors import InputError, require
+from aurora_bench.runtime import package
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Advance = Callable[[], None]
+Progress = Callable[[str, int], AbstractContextManager[Advance]]
+"""Given a label and a number of tasks, gives a function to call as each one finishes."""
+
+_WORKER_ENVIRONMENT = {
+    **dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"),
+    # glibc would otherwise hand each batch's arrays back to the system, and fault them in again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",  # the buffers that workers keep are no leak
+}
+
+
+@contextmanager
+def silent(label: str, total: int) -> Iterator[Advance]:
+    yield lambda: None
+
+
+def kill_descendants(pid: int) -> None:
+    with suppress(psutil.Error):
+        for child in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, however it does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        kill_descendants(os.getpid())
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    importlib.import_module("scipy.signal")  # now, or the second it takes would count as a system's cost
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController()
+
+
+def _on_cluster(task: Callable[[], T], source: str, cache_tag: Path | None) -> T:
+    same = package.source_digest() == source
+    require(same, "a Dask worker has another version of aurora-bench, NumPy or SciPy than this machine")
+    if cache_tag is not None:
+        require(cache_tag.exists(), f"{cache_tag.parent}: a Dask worker cannot see the cache folder; it must be shared")
+    _blas().limit(limits=1)
+    return task()
+
+
+class Pool:
+    """Runs tasks, which are functions of no arguments that can be pickled and may run twice.
+
+    Workers start at the first task, so a run with nothing left to do starts none.
+    """
+
+    def __init__(
+        self,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress = silent,
+        cache_tag: Path | None = None,
+    ) -> None:
+        require(jobs is None or 1 <= jobs <= 1024, f"--jobs must be between 1 and 1024, not {jobs}")
+        self.jobs, self.scheduler, self.progress, self.cache_tag = jobs, scheduler, progress, cache_tag
+        self._executor: Any = None
+        self._client: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._client is not None:
+            self._client.close()
+        elif self._executor is not None:
+            self._executor.shutdown(kill_workers=error[0] is not None)
+        self._executor = self._client = None
+
+    def _connect(self) -> Executor:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs Dask: install aurora-bench with its extra 'cluster'") from None
+        try:
+            self._client = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {self.scheduler}: {error}") from None
+        if not self._client.nthreads():
+            logger.info("Waiting for workers to join the scheduler")
+        return self._client.get_executor(pure=False)
+
+    def _start(self) -> Executor:
+        if self.scheduler:
+            return self._connect()
+        import loky
+
+        return loky.ProcessPoolExecutor(
+            self.jobs or loky.cpu_count(), initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+        )
+
+    def map(self, tasks: Sequence[Callable[[], T]], advance: Advance = lambda: None) -> list[T]:
+        """The tasks' results, in their order."""
+        if not tasks or (self.jobs == 1 and not self.scheduler):
+            results = []
+            for task in tasks:
+                with _blas().limit(limits=1):
+                    results.append(task())
+                advance()
+            return results
+        self._executor = executor = self._executor or self._start()
+        futures = []
+        try:
+            for task in tasks:
+                call = (_on_cluster, task, package.source_digest(), self.cache_tag) if self.scheduler else (task,)
+                futures.append(executor.submit(*call))
+            for future in as_completed(futures):
+                future.result()
+                advance()
+        except Exception as error:
+            if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
+                raise InputError(
+                    f"a worker was lost ({type(error).__name__}): it crashed, was killed or ran out of memory. "
+                    "Finished work is kept, and the same command resumes from it"
+                ) from None
+            raise
+        return [future.result() for future in futures]
+
+    def run(self, label: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """`map`, with progress shown."""
+        if not tasks:
+            return []
+        with self.progress(label, len(tasks)) as advance:
+            return self.map(tasks, advance)
