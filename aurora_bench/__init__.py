@@ -7,33 +7,53 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from aurora_bench.acoustics.mixing import add_noise as mix
     from aurora_bench.engine.api import run
     from aurora_bench.errors import InputError
+    from aurora_bench.frontend.conventions import expects
     from aurora_bench.frontend.stage import FittedStage, Stage, Track
     from aurora_bench.plugins.command import Command
     from aurora_bench.plugins.system import System
     from aurora_bench.results.result import Result, load_result
+    from aurora_bench.scoring.transcripts import score
 
-__all__ = ["Command", "FittedStage", "InputError", "Result", "Stage", "System", "Track", "load_result", "run"]
+__all__ = [
+    "Command",
+    "FittedStage",
+    "InputError",
+    "Result",
+    "Stage",
+    "System",
+    "Track",
+    "expects",
+    "load_result",
+    "mix",
+    "run",
+    "score",
+]
 
 # Imported on first use, so that commands which need no SciPy start quickly.
 _HOMES = {
-    "Command": "plugins.command",
-    "FittedStage": "frontend.stage",
-    "InputError": "errors",
-    "Result": "results.result",
-    "Stage": "frontend.stage",
-    "System": "plugins.system",
-    "Track": "frontend.stage",
-    "load_result": "results.result",
-    "run": "engine.api",
+    "Command": "plugins.command.Command",
+    "FittedStage": "frontend.stage.FittedStage",
+    "InputError": "errors.InputError",
+    "Result": "results.result.Result",
+    "Stage": "frontend.stage.Stage",
+    "System": "plugins.system.System",
+    "Track": "frontend.stage.Track",
+    "expects": "frontend.conventions.expects",
+    "load_result": "results.result.load_result",
+    "mix": "acoustics.mixing.add_noise",
+    "run": "engine.api.run",
+    "score": "scoring.transcripts.score",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'aurora_bench' has no attribute {name!r}")
-    return getattr(import_module(f"aurora_bench.{_HOMES[name]}"), name)
+    module, _, own = _HOMES[name].rpartition(".")
+    return getattr(import_module(f"aurora_bench.{module}"), own)
 
 
 def __dir__() -> list[str]:

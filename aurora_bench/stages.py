@@ -2,8 +2,11 @@
 
 from aurora_bench.backends.dtw import Dtw
 from aurora_bench.backends.ffnn import Ffnn
+from aurora_bench.backends.wav2vec2 import Wav2vec2
+from aurora_bench.backends.whisper import Whisper
 from aurora_bench.frontend.asbss import Asbss, Kalman
 from aurora_bench.frontend.cepstrum import Cepstrum, Deltas, Log
+from aurora_bench.frontend.enhancers import LateSuppression, LogMmse, Remix, Wpe
 from aurora_bench.frontend.gabor_bank import GaborBank
 from aurora_bench.frontend.gabor_fields import GaborFields
 from aurora_bench.frontend.modulation import ContributionFilter, ModulationDft, ModulationFilter
@@ -42,9 +45,11 @@ __all__ = [
     "GammatoneBands",
     "HistogramEqualiser",
     "Kalman",
+    "LateSuppression",
     "LinLog",
     "LinLogInverse",
     "Log",
+    "LogMmse",
     "MeanSubtraction",
     "MeanVariance",
     "MelBands",
@@ -57,9 +62,13 @@ __all__ = [
     "PowerNormalisation",
     "PrimaryNormalisation",
     "Rasta",
+    "Remix",
     "SpectralSubtraction",
     "Spectrum",
     "Tandem",
     "Vts",
+    "Wav2vec2",
+    "Whisper",
     "Wiener",
+    "Wpe",
 ]

@@ -1,4 +1,4 @@
-"""The two telephone channels of Aurora-2, at 8 kHz, and the band of the isolated-word task."""
+"""The two telephone channels of Aurora-2, at 8 kHz, the band of the isolated-word task, and a tilt."""
 
 from functools import cache
 from typing import Literal
@@ -8,7 +8,7 @@ import scipy
 
 from aurora_bench.arrays import RATE, Array
 
-Channel = Literal["g712", "mirs", "highpass", "none"]
+Channel = Literal["g712", "mirs", "highpass", "tilt", "none"]
 
 _G712_GAIN = 0.69529625
 _G712_BIQUADS = np.array([[1, 1.9714084, 1, 1, 1.5681495, 0.69044531], [1, -1.9930131, 1, 1, -1.797044, 0.8301293]])
@@ -43,6 +43,8 @@ def apply_channel(samples: Array, channel: Channel) -> Array:
         return samples
     if channel == "g712":
         return _G712_GAIN * scipy.signal.sosfilt(_G712_BIQUADS, samples)
+    if channel == "tilt":  # a first difference: 6 dB an octave, 0 dB at 1333 Hz
+        return np.diff(samples, prepend=0)
     if channel == "highpass":
         return scipy.signal.sosfilt(scipy.signal.butter(6, 300, "highpass", fs=RATE, output="sos"), samples)
     return scipy.signal.oaconvolve(samples, _mirs_taps())[_MIRS_TAPS // 2 :][: len(samples)]

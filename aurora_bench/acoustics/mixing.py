@@ -5,13 +5,14 @@ whatever the channel: the active level for speech, and the RMS of the chosen str
 """
 
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
 from aurora_bench.acoustics.channels import Channel, apply_channel
 from aurora_bench.acoustics.level import active_level, rms_level
 from aurora_bench.arrays import FULL_SCALE, Array
-from aurora_bench.errors import InputError
+from aurora_bench.errors import InputError, require, unknown
 
 SILENT_DBOV = -100.0  # a tenth of the power of one quantisation step
 _DRAWS = 200
@@ -80,3 +81,37 @@ def mix(speech: Speech, noise: Noise, snr: float, offset: int) -> tuple[Array, A
     added = stretch(noise.samples, offset, len(speech.samples)) * 10 ** ((speech.level - snr - noise_level) / 20)
     mixture, scale = quantise(speech.samples + added)
     return mixture, added * scale if scale < 1 else added
+
+
+def add_noise(speech: Array, noise: Array, snr: float, *, channel: Channel = "g712", offset: int = 0) -> Array:
+    """Mix as FaNT, the tool that made Aurora-2, does: SNR = P.56 active speech level − RMS level of the noise.
+
+    Parameters
+    ----------
+    speech, noise : (samples,)
+        At 8 kHz on the 16-bit scale, ±32768. Noise that is too short is looped.
+    snr : dB
+    channel : "g712", "mirs", "highpass", "tilt" or "none"
+        Both signals pass it. Levels are measured after G.712 in any case.
+    offset : samples
+        Where in the noise to start.
+
+    Returns
+    -------
+    (samples,)
+        As long as `speech`, in whole numbers; scaled down if it would overload.
+
+    >>> tone = 1000 * np.sin(np.arange(80_000))
+    >>> noise = np.random.default_rng(0).normal(size=80_000)
+    >>> residue = add_noise(tone, noise, 20) - apply_channel(tone, "g712")
+    >>> round(float(apply_channel(tone, "g712").std() / residue.std()))
+    10
+    """
+    if channel not in get_args(Channel):
+        raise unknown("channel", channel, get_args(Channel))
+    for name, signal in (("speech", speech), ("noise", noise)):
+        require(np.ndim(signal) == 1 and np.isfinite(signal).all(), f"the {name} must be one channel of finite samples")
+    require(np.abs(speech).max(initial=0) > 2, "the speech must be on the 16-bit scale: multiply ±1 by 32768")
+    require(0 <= offset < len(noise) and np.isfinite(snr), "the offset must lie in the noise, and the SNR be finite")
+    scaled = np.asarray(noise, float) * 1000 / (np.abs(noise).max() or 1)
+    return mix(Speech.through(speech, channel), Noise.through(scaled, channel), snr, offset)[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.single_words import Recogniser
+from aurora_bench.backends.single_words import Classifier
 from aurora_bench.parameters import bounded
 
 _GAP = 2  # columns before each template, which no step can cross
@@ -30,7 +30,7 @@ def warping_costs(features: Array, templates: Sequence[Array]) -> Array:
 
 
 @dataclass(frozen=True)
-class Dtw(Recogniser):
+class Dtw(Classifier):
     """Keeps `templates` training utterances of each word. Features are scaled to unit variance."""
 
     templates: int = bounded(6, 1)

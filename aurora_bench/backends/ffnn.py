@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.single_words import Recogniser
+from aurora_bench.backends.single_words import Classifier
 from aurora_bench.frontend.secondary import FAMILIES, Summer
 from aurora_bench.frontend.selection import substitute
 from aurora_bench.parameters import bounded
 
 
 @dataclass(frozen=True)
-class Ffnn(Recogniser):
+class Ffnn(Classifier):
     """Classifies secondary features summed over the utterance. It is trained and tested once for each seed."""
 
     family: Literal["gabor", "sigma-pi", "fuzzy"] = "gabor"

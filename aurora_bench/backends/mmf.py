@@ -13,6 +13,8 @@ import numpy as np
 from aurora_bench import limits
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
+from aurora_bench.formats.files import file_size, read_start
+from aurora_bench.formats.htk import BASE_KINDS
 from aurora_bench.formats.text import read_text
 from aurora_bench.formats.transcripts import quote, unquote
 from aurora_bench.hmm.model import SIL_STATES, SP_STATE, Mixtures, Model
@@ -38,6 +40,7 @@ class _Parser:
         self.states: dict[str, _State] = {}
         self.variances: dict[str, Array] = {}
         self.transitions: dict[str, Array] = {}
+        self.kind: str | None = None
         self.hmms: dict[str, _Hmm] = {}
 
     def take(self) -> str:
@@ -78,6 +81,8 @@ class _Parser:
     def options(self) -> None:
         while self.ahead and self.ahead[0] != "~" and self.ahead not in ("<NUMSTATES>", "<STATE>"):
             require(self.ahead not in ("<FULLC>", "<LLTC>", "<XFORMC>"), "only diagonal covariances are supported")
+            if self.ahead[1:-1].split("_")[0] in BASE_KINDS:
+                self.kind = self.ahead[1:-1]
             self.take()
 
     def state(self) -> _State:
@@ -103,7 +108,7 @@ class _Parser:
     def matrix(self) -> Array:
         if self.accept("~t"):
             return self.transitions[self.macro(self.transitions)]
-        size = self.count("<TRANSP>", 100)
+        size = self.count("<TRANSP>", 200)
         matrix = np.array([self.number() for _ in range(size * size)]).reshape(size, size)
         valid = matrix.min() >= 0 and np.allclose(matrix[:-1].sum(axis=1), 1, atol=0.01)
         require(valid, "a row of transition probabilities does not add up to 1")
@@ -112,7 +117,7 @@ class _Parser:
     def hmm(self) -> _Hmm:
         self.expect("<BEGINHMM>")
         self.options()
-        size = self.count("<NUMSTATES>", 100)
+        size = self.count("<NUMSTATES>", 200)
         self.options()
         states = []
         for index in range(2, size):
@@ -159,9 +164,8 @@ def _model(parser: _Parser) -> Model:
     sil_transitions = sil.transitions[1:-1, 1:]
     valid = sil.transitions[0, 1] > 0.99 and not sil_transitions[~_SIL_ARCS].any()
     require(valid, "sil has transitions that the Aurora-2 form lacks")
-    length = len(next(iter(words.values())).states)
     for name, hmm in words.items():
-        require(len(hmm.states) == length > 1, "all words must have the same number of states, two or more")
+        require(len(hmm.states) > 1, f"the model {name!r} must have two or more states")
         skips = np.triu(hmm.transitions, 2).any() or np.tril(hmm.transitions, -1).any()
         require(not skips, f"the model {name!r} is not left-to-right without skips")
     size = len(sil.states[0][0][1])
@@ -171,19 +175,33 @@ def _model(parser: _Parser) -> Model:
         require(np.array_equal(own.means, middle.means), "sp must be tied to the middle state of sil")
     floor = parser.variances.get("varFloor1", np.zeros(size))
     require(len(floor) == size, "the vectors differ in size")
+    states = [state for hmm in words.values() for state in hmm.states]
+    stay = np.concatenate([np.diagonal(hmm.transitions)[1:-1] for hmm in words.values()])
+    seen: dict[tuple[int, float], int] = {}
+    twins = [seen.setdefault((id(state), stay[position]), position) for position, state in enumerate(states)]
+    distinct = list(seen.values())
     return Model(
         tuple(words),
-        _mixtures([state for hmm in words.values() for state in hmm.states], size),
+        _mixtures([states[position] for position in distinct], size),
         _mixtures(sil.states, size),
-        np.concatenate([np.diagonal(hmm.transitions)[1:-1] for hmm in words.values()]),
+        stay[distinct],
         sil_transitions,
         float(sp.transitions[1, 1]) if sp else 0.5,
         float(sp.transitions[0, 2]) if sp else 1.0,
         floor,
+        chain_lengths=np.array([len(hmm.states) for hmm in words.values()]),
+        tying=np.searchsorted(distinct, twins),
     )
 
 
 def read_model(path: Path) -> Model:
+    return read_model_and_kind(path)[0]
+
+
+def read_model_and_kind(path: Path) -> tuple[Model, str | None]:
+    """The kind is that of the features which the model is for, such as MFCC_E_D_A, if the file names one."""
+    if file_size(path) and re.search(rb"^~[a-z].*?:[\x00-\x1f]", read_start(path, 200), re.DOTALL):
+        raise InputError(f"{path}: a binary MMF. Save it as text: run HHEd on it with an empty script, without -B")
     parser = _Parser(read_text(path))
     try:
         parser.parse()
@@ -191,7 +209,7 @@ def read_model(path: Path) -> Model:
         line = parser.text.count("\n", 0, parser.position) + 1
         raise InputError(f"{path}, line {line}: {error}") from None
     try:
-        return _model(parser)
+        return _model(parser), parser.kind
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -221,17 +239,19 @@ def _format_hmm(name: str, states: list[str], rows: Array, skip: float = 0) -> s
 
 def format_model(model: Model, kind: str = "USER") -> str:
     """Text that HVite and HERest read. `kind` is the parameter kind of the feature files."""
-    size, length, shared = model.dimensions, model.word_states, '~s "silst"\n'
+    size, shared = model.dimensions, '~s "silst"\n'
     parts = [
         f"~o\n<STREAMINFO> 1 {size}\n<VECSIZE> {size}<NULLD><{kind}><DIAGC>\n",
         f'~v "varFloor1"\n<VARIANCE> {size}\n{_row(model.variance_floor)}',
         shared + _format_state(model.silence, SP_STATE),
     ]
-    for index, word in enumerate(model.words):
-        states = range(index * length, (index + 1) * length)
-        stay = model.stay[states][:, None]
+    tied = np.bincount(model.rows) > 1
+    parts += [f'~s "state{row}"\n{_format_state(model.speech, row)}' for row in np.flatnonzero(tied).tolist()]
+    for word, chain in zip(model.words, model.chains, strict=True):
+        stay, length = model.stay[chain][:, None], len(chain)
         rows = stay * np.eye(length, length + 1) + (1 - stay) * np.eye(length, length + 1, 1)
-        parts.append(_format_hmm(word, [_format_state(model.speech, state) for state in states], rows))
+        states = [f'~s "state{row}"\n' if tied[row] else _format_state(model.speech, row) for row in chain.tolist()]
+        parts.append(_format_hmm(word, states, rows))
     sil = [_format_state(model.silence, 0), shared, _format_state(model.silence, 2)]
     parts.append(_format_hmm("sil", sil, model.sil_transitions))
     parts.append(_format_hmm("sp", [shared], np.array([[model.sp_stay, 1 - model.sp_stay]]), model.sp_skip))

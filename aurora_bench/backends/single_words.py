@@ -1,14 +1,20 @@
-"""What an isolated-word recogniser provides."""
+"""Classifiers of single words, and the back end that any of them makes."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from aurora_bench.arrays import Array
+from aurora_bench.backends.base import BackEnd, Examples, Language, Site, Trained, TrainingSet
+from aurora_bench.errors import require
 from aurora_bench.parameters import Parameters
 
 
 @dataclass(frozen=True)
-class Recogniser(Parameters):
+class Classifier(Parameters):
     """Words are numbers from 0."""
 
     @property
@@ -19,5 +25,49 @@ class Recogniser(Parameters):
     def train(self, features: Sequence[Array], labels: Array, run: int) -> dict[str, Array]:
         raise NotImplementedError
 
+    def train_by_speaker(self, features: Sequence[Array], labels: Array, speakers: Array, run: int) -> dict[str, Array]:
+        """For a method that keeps speakers apart."""
+        return self.train(features, labels, run)
+
     def recognise(self, model: Mapping[str, Array], features: Sequence[Array]) -> Array:
         raise NotImplementedError
+
+
+def _train(back_end: Callable[[], "SingleWords"], chunks: Sequence[Examples], run: int) -> Trained:
+    examples = [e for chunk in chunks for e in zip(chunk.features(), chunk.transcripts, chunk.speakers, strict=True)]
+    usable = [example for example in examples if len(example[0])]
+    require(usable, "no training utterance is as long as one frame")
+    features, transcripts, speakers = zip(*usable, strict=True)
+    vocabulary, labels = np.unique([words[0] for words in transcripts], return_inverse=True)
+    start = time.thread_time()
+    model = back_end().classifier.train_by_speaker(features, labels, np.array(speakers), run)
+    return Trained(model | {"vocabulary": vocabulary}, time.thread_time() - start, len(examples) - len(usable))
+
+
+@dataclass(frozen=True)
+class SingleWords(BackEnd):
+    classifier: Classifier
+
+    @property
+    def name(self) -> str:
+        return self.classifier.key
+
+    @property
+    def runs(self) -> int:
+        return self.classifier.runs
+
+    def why_unsuited(self, language: Language) -> str | None:
+        return "recognises single words: use --protocol isolated" if language.connected else None
+
+    def training_key(self, language: Language) -> object:
+        return self.classifier
+
+    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+        tasks = [partial(_train, site.back_end, data.chunks, run) for data in sets for run in range(self.runs)]
+        models = iter(site.workers.run(site.label, tasks))
+        return [[next(models) for _ in range(self.runs)] for _ in sets]
+
+    def decode(
+        self, model: Mapping[str, Array], batch: Sequence[Array], language: Language, threads: int = 1
+    ) -> Sequence[Sequence[str]]:
+        return model["vocabulary"][self.classifier.recognise(model, batch), None].tolist()

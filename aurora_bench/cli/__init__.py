@@ -34,6 +34,7 @@ app.command()(back_end.train)
 app.command()(back_end.decode)
 app.command()(back_end.score)
 app.command()(running.export)
+app.command("import")(running.import_transcripts)
 app.add_typer(study.app, name="study")
 app.command()(housekeeping.cache)
 

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -22,17 +22,27 @@ def train(
     text: Annotated[Path, Option(metavar="FILE", help="Their transcripts.")],
     out: Annotated[Path, Option(metavar="MODEL.mmf")],
     backend: o.Backend = "standard",
+    lexicon: Annotated[Path | None, Option(metavar="FILE", help="For triphones of words other than digits.")] = None,
+    settings: o.Settings = None,
     jobs: o.Jobs = None,
     encoding: o.Encoding = None,
 ) -> None:
-    """Train whole-word HMMs by the Aurora-2 recipe."""
+    """Train whole-word HMMs by the Aurora-2 recipe, or triphones."""
     from aurora_bench.backends.mmf import format_model
+    from aurora_bench.backends.triphones import HMM_BACK_ENDS
+    from aurora_bench.backends.word_hmms import Hmm
     from aurora_bench.engine.feature_files import train_on_files
     from aurora_bench.formats.files import check_writable, write_file
-    from aurora_bench.formats.htk import read_header, read_list
+    from aurora_bench.formats.htk import read_list
+    from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
     from aurora_bench.formats.transcripts import read_transcripts
+    from aurora_bench.hmm.model import Model
+    from aurora_bench.plugins.overrides import parse_settings, resolve, with_texts
     from aurora_bench.runtime.pool import Pool
 
+    hmm = with_texts(Hmm(), {resolve(k, {"hmm": Hmm()})[1]: text for k, text in parse_settings(settings or []).items()})
+    require(hmm.penalty is None, "the penalty is not part of a model: give it to decode, as --penalty")
+    pronunciations = read_lexicon(lexicon, encoding) if lexicon else DIGIT_LEXICON
     files, transcripts = read_list(scp, encoding), read_transcripts(text, encoding)
     if missing := [name for name in files if name not in transcripts]:
         raise InputError(f"{text}: has no transcript for {missing[0]!r}, which is in {scp}")
@@ -41,9 +51,12 @@ def train(
     check_writable(out.parent)
     paths = list(files.values())
     with Pool(jobs, progress=progress) as pool:
-        job = train_on_files(paths, [transcripts[name] for name in files], backend, pool)
-    write_file(out, format_model(job.model, read_header(paths[0]).kind))
-    say(f"{out}: {len(job.model.words)} words, log likelihood {job.log_likelihood:.3f} a frame in the last pass")
+        trained = train_on_files(
+            paths, [transcripts[name] for name in files], HMM_BACK_ENDS[backend](hmm), pronunciations, pool
+        )
+    model = Model.from_arrays(trained.arrays)
+    write_file(out, format_model(model, paths[0].header().kind))
+    say(f"{out}: {len(model.words)} words, log likelihood {trained.log_likelihood:.3f} a frame in the last pass")
 
 
 def decode(
@@ -52,11 +65,14 @@ def decode(
     out: Annotated[Path, Option(metavar="HYP", help="Lines of 'id word word'.")],
     mlf: Annotated[Path | None, Option(metavar="FILE", help="Also write the words with times as an MLF.")] = None,
     labels: Annotated[Path | None, Option(metavar="DIR", help="Also write them as one .lab file each.")] = None,
+    penalty: Annotated[float, Option(help="Log likelihood added for each word, as HVite's -p.")] = 0.0,
+    delta_window: Annotated[int, Option(min=1, max=50, help="For deltas that the files lack.")] = 3,
+    acceleration_window: Annotated[int, Option(min=1, max=50, help="Likewise.")] = 2,
     jobs: o.Jobs = None,
     encoding: o.Encoding = None,
 ) -> None:
     """Recognise strings of the model's words."""
-    from aurora_bench.backends.mmf import read_model
+    from aurora_bench.backends.mmf import read_model_and_kind
     from aurora_bench.engine.feature_files import decode_files
     from aurora_bench.formats.files import write_file
     from aurora_bench.formats.htk import read_list
@@ -64,8 +80,10 @@ def decode(
     from aurora_bench.formats.transcripts import format_transcripts
     from aurora_bench.runtime.pool import Pool
 
+    (hmms, kind), windows = read_model_and_kind(model), [delta_window, acceleration_window]
+    require(abs(penalty) <= 1e4, "--penalty must be between -10000 and 10000")
     with Pool(jobs, progress=progress) as pool:
-        found, period = decode_files(read_model(model), read_list(scp, encoding), pool)
+        found, period = decode_files(replace(hmms, penalty=penalty), kind, read_list(scp, encoding), windows, pool)
     write_file(out, format_transcripts({name: [word for *_, word in segments] for name, segments in found.items()}))
     if mlf:
         write_file(mlf, format_mlf(found, period))
@@ -81,19 +99,14 @@ def score(
     reference: Annotated[Path, Argument(metavar="REF")],
     hypothesis: Annotated[Path, Argument(metavar="HYP")],
     as_json: o.Json = False,
+    verbatim: Annotated[bool, Option("--verbatim", help="Keep punctuation, and numerals such as 42.")] = False,
     encoding: o.Encoding = None,
 ) -> None:
-    """Count word errors. Either file may be 'id words', sclite's 'words (id)' or an MLF."""
-    from aurora_bench.formats.transcripts import read_transcripts
-    from aurora_bench.scoring.alignment import Errors, align, count
+    """Count word errors. Either file may be 'id words', sclite's 'words (id)', STM, CTM or an MLF."""
+    from aurora_bench.formats.transcripts import read_tokens
+    from aurora_bench.scoring.transcripts import score_files
 
-    said, heard = read_transcripts(reference, encoding), read_transcripts(hypothesis, encoding)
-    require(said, f"{reference}: holds no transcripts")
-    if extra := [name for name in heard if name not in said]:
-        raise InputError(f"{hypothesis}: the id {extra[0]!r} is not in {reference}")
-    if missing := [name for name in said if name not in heard]:
-        logger.warning("%s: %d missing ids count as deletions: %s", hypothesis, len(missing), ", ".join(missing[:5]))
-    errors = sum((count(align(words, heard.get(name, ()))) for name, words in said.items()), Errors())
+    errors = score_files(read_tokens(reference, encoding), read_tokens(hypothesis, encoding), verbatim)
     if as_json:
         say(json.dumps(asdict(errors) | {"wer": errors.wer}))
     else:

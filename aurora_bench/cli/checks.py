@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from aurora_bench.cli import options as o
-from aurora_bench.cli.output import progress, say, show_table
+from aurora_bench.cli.output import progress, reuse_notice, say, show_table
 from aurora_bench.errors import NotComparable, require
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ def check(
     scheduler: o.Scheduler = None,
     byte_order: o.Order = None,
     fresh: o.Fresh = False,
+    then: o.Then = None,
+    test_only: o.TestOnly = False,
 ) -> None:
     """Rerun a system. Exit 1 if its WER is significantly worse than an earlier result's, 3 if not comparable."""
     from aurora_bench.data.protocol import load_protocol, protocol_files
@@ -49,7 +51,7 @@ def check(
     from aurora_bench.results.result import load_result
     from aurora_bench.studies.regression import changed_stage
 
-    old, plugin = load_result(against), find_plugin(system, parse_settings(settings or []))
+    old, plugin = load_result(against), find_plugin(system, parse_settings(settings or []), then, test_only)
     if protocol is None and old.protocol not in protocol_files():
         raise NotComparable(
             f"{against} is from the protocol {old.protocol}, which is not built in. Give --protocol FILE"
@@ -58,9 +60,13 @@ def check(
         dataset = bench.dataset(load_protocol(protocol or old.protocol), data, byte_order)
         check_same_data(old, dataset.protocol.name, dataset.identity())
         training = next(iter(old.wer)) if len(old.wer) == 1 else None
-        new = bench.measure(plugin, dataset, training, "complex" if old.backend == "complex" else "standard", fresh)
+        new = bench.measure(
+            plugin, dataset, training, old.backend if old.backend in ("complex", "triphone") else "standard", fresh
+        )
     if new.backend != old.backend:
         raise NotComparable(f"the back end was {old.backend}, and is now {new.backend}")
+    if new.reused:
+        say(reuse_notice(new.label))
     comparison = Comparison(old, new)
     show_table(difference_table(comparison, comparison.differences(["overall", "set"])))
     if old.variant != new.variant:

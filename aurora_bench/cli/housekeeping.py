@@ -12,7 +12,7 @@ from aurora_bench.cli.output import say
 def list_names(as_json: o.Json = False) -> None:
     """The systems and protocols that can be named."""
     from aurora_bench.data.protocol import load_protocol, protocol_files
-    from aurora_bench.plugins.plugin import describe_systems
+    from aurora_bench.plugins.origins import describe_systems
 
     protocols = {name: load_protocol(name).recipe.description for name in protocol_files()}
     groups = {"systems": describe_systems(), "protocols": protocols}
@@ -40,3 +40,4 @@ def cache(
     say(str(store.root))
     for description, size in (sizes | {"in all": sum(sizes.values())}).items():
         say(f"{size / 1e6:10.1f} MB  {description}")
+    say(f"Beyond {store.limit / 1e9:g} GB, downloads aside, the least recently used entries go.")

@@ -11,14 +11,20 @@ SystemName = Annotated[str, Argument(metavar="SYSTEM", help="A name from `list`,
 ProtocolName = Annotated[str, Option(metavar="NAME|FILE", help="A name from `list`, or a TOML file.")]
 Data = Annotated[Path | None, Option(metavar="DIR", help="Where the protocol's corpus is.")]
 Training = Annotated[str | None, Option(metavar="clean|multi", help="Only this training mode.")]
-Backend = Annotated[Literal["standard", "complex"], Option(help="3 or 20 Gaussians a word state.")]
-Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a stage's parameter.")]
+Backend = Annotated[
+    Literal["standard", "complex", "triphone"], Option(help="Word models with 3 or 20 Gaussians a state, or triphones.")
+]
+Then = Annotated[str | None, Option(metavar="SYSTEM", help="What follows an enhancer. By default baseline_mfcc.")]
+TestOnly = Annotated[bool, Option("--test-only", help="Keep an enhancer from the training set.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a parameter of a stage or of the HMMs.")
+]
 Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. By default, one a core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Where to write.")]
 Order = Annotated[Literal["big", "little"] | None, Option(help="Of headerless audio. By default the signal decides.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Of text files that are not Unicode, such as cp1252.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Fresh = Annotated[bool, Option("--fresh", help="Recompute the system's result even if the cache has it.")]
+Fresh = Annotated[bool, Option("--fresh", help="Recompute, and replace what the cache has for the system.")]
 Binomial = Annotated[bool, Option("--binomial", help="Binomial WER intervals, as in Kermorvant's eq. 23.")]
 Margin = Annotated[float, Option(min=0, metavar="POINTS", help="A loss of WER up to this passes.")]

@@ -78,3 +78,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     else:
         yield log
     say_error(f"{label}: done in {time.monotonic() - start:.1f} s")
+
+
+def reuse_notice(system: str) -> str:
+    return f"The result of {system} was reused from the cache: its inputs are unchanged. --fresh recomputes it."

@@ -13,19 +13,38 @@ from aurora_bench.errors import InputError, require
 def mix(
     speech: Annotated[Path, Argument(metavar="SPEECH")],
     out: Annotated[Path, Argument(metavar="OUT", help="16-bit at 8 kHz: .wav, .flac, .sph, or headerless .08.")],
-    channel: Annotated[Literal["g712", "mirs", "highpass", "none"], Option(help="For speech and noise.")] = "g712",
+    channel: Annotated[
+        Literal["g712", "mirs", "highpass", "tilt", "none"], Option(help="For speech and noise.")
+    ] = "g712",
     noise: Annotated[Path | None, Option(metavar="FILE")] = None,
     snr: Annotated[float | None, Option(metavar="DB")] = None,
     offset: Annotated[int, Option(min=0, metavar="SAMPLES", help="Into the noise, at 8 kHz.")] = 0,
     byte_order: o.Order = None,
+    room: Annotated[str | None, Option(metavar="FILE|NAME", help="An impulse response, or a built-in room.")] = None,
+    codec: Annotated[Literal["none", "alaw", "ulaw", "gsm", "g726", "opus"], Option()] = "none",
+    packet_loss: Annotated[float, Option(min=0, max=0.5, metavar="SHARE", help="Of 20 ms packets.")] = 0.0,
+    burst: Annotated[float, Option(min=1, metavar="PACKETS", help="Lost in a row, on average.")] = 2.0,
 ) -> None:
-    """Pass speech through a channel, and add noise at an SNR."""
+    """Pass speech through a room, add noise at an SNR, and pass a channel and a codec."""
     from aurora_bench import limits
     from aurora_bench.acoustics import mixing
+    from aurora_bench.acoustics.codecs import Codec
+    from aurora_bench.corpus.base import seeded
+    from aurora_bench.corpus.download import Store
+    from aurora_bench.corpus.rooms import ROOMS, read_room
     from aurora_bench.formats.audio import read_reporting_order, write_audio
+    from aurora_bench.runtime.cache import Cache
 
     require((noise is None) == (snr is None), "--noise and --snr go together")
-    clean = mixing.Speech.through(read_reporting_order(speech, byte_order), channel)
+    signal, figures = read_reporting_order(speech, byte_order), ""
+    if room:
+        built_in = room in ROOMS and not Path(room).exists()
+        place = read_room(Store(Cache().root, None, progress).locate(ROOMS[room])[0] if built_in else Path(room))
+        signal = place.apply(signal)
+        figures = (
+            f"; reverberation time {place.reverberation_time:.2f} s, direct to reverberant {place.direct_ratio:.1f} dB"
+        )
+    clean = mixing.Speech.through(signal, channel)
     samples, levels = mixing.quantise(clean.samples)[0], f"speech {clean.level:.2f} dBov"
     if noise is not None and snr is not None:
         require(-100 <= snr <= 100, "--snr must be between -100 and 100 dB")
@@ -38,8 +57,8 @@ def mix(
         except InputError as error:
             raise InputError(f"{speech} with {noise}: {error}") from None
         levels += f", noise {added.level(offset, len(samples)):.2f} dBov before scaling"
-    write_audio(out, samples, byte_order or "big")
-    say(f"{out}: {levels}")
+    write_audio(out, Codec(codec, packet_loss, burst).apply(samples, seeded("mix", offset)), byte_order or "big")
+    say(f"{out}: {levels}{figures}")
 
 
 def features(

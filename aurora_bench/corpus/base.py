@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -42,6 +43,8 @@ class Corpus:
     test: Sequence[Utterance]
     fingerprint: str
     notes: tuple[str, ...] = ()
+    training_fingerprint: str = ""  # if the training set's sources can be told apart from the test set's
+    lexicon: Path | None = None
 
 
 def seeded(*names: object) -> np.random.Generator:

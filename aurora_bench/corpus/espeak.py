@@ -1,9 +1,11 @@
 """Dry speech from eSpeak NG, which runs in a process of its own."""
 
+import ctypes
 import json
 import subprocess
 import sys
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from aurora_bench.errors import InputError
 from aurora_bench.formats.audio import resample
 
 _RATE = 22050
+_GLIBC_FIRST_RAND = 1804289383
 
 
 class Request(NamedTuple):
@@ -44,3 +47,12 @@ def speak(requests: Sequence[Request]) -> list[Array]:
         spoken.append(resample(samples[audible[0] : audible[-1] + 1], _RATE))
         position += 4 + size
     return spoken
+
+
+@cache
+def platform_mark() -> str:
+    """Empty with the GNU C library. Some voices call its `rand()`, so with another they are other data."""
+    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    library.srand(1)
+    first = library.rand()
+    return "" if first == _GLIBC_FIRST_RAND else f" rand {first}"

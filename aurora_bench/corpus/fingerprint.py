@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import soundfile
 
 from aurora_bench.errors import InputError
 from aurora_bench.formats.files import file_size, write_file
@@ -32,18 +33,35 @@ def file_digest(path: Path, swapped: bool = False) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def content_digest(paths: Sequence[Path], memo: Path | None = None, swapped: bool = False) -> str:
-    """One digest of the files' contents, in order. The folder `memo` spares rereading unchanged files."""
+def _samples_digest(path: Path) -> str:
+    file_size(path)
+    try:
+        samples, rate = soundfile.read(path, dtype="int16")
+    except soundfile.SoundFileError as error:
+        raise InputError(f"{path}: not readable audio ({error})") from None
+    return hashlib.sha256(f"{rate} {samples.shape}".encode() + samples.astype("<i2").tobytes()).hexdigest()
+
+
+def content_digest(
+    paths: Sequence[Path], memo: Path | None = None, swapped: bool = False, decoded: bool = False
+) -> str:
+    """One digest of the files' bytes or, if `decoded`, of their samples, in order.
+
+    The folder `memo` spares rereading unchanged files.
+    """
     note = None
     if memo is not None:
         note = (
             memo
-            / hashlib.sha256(repr([swapped, *((os.path.abspath(p), signature(p)) for p in paths)]).encode()).hexdigest()
+            / hashlib.sha256(
+                repr([swapped, decoded, *((os.path.abspath(p), signature(p)) for p in paths)]).encode()
+            ).hexdigest()
         )
         stored = note.read_bytes() if note.is_file() else b""
         if len(stored) == 128 and stored[64:] == hashlib.sha256(stored[:64]).hexdigest().encode():
             return stored[:64].decode()
-    digest = hashlib.sha256("".join(file_digest(path, swapped) for path in paths).encode()).hexdigest()
+    own = {path: _samples_digest(path) if decoded else file_digest(path, swapped) for path in dict.fromkeys(paths)}
+    digest = hashlib.sha256("".join(own[path] for path in paths).encode()).hexdigest()
     if note is not None:
         write_file(note, digest + hashlib.sha256(digest.encode()).hexdigest())
     return digest

@@ -4,8 +4,8 @@ from itertools import cycle
 from pathlib import Path
 
 from aurora_bench.corpus.base import Utterance, shuffled
-from aurora_bench.corpus.clips import Joined
 from aurora_bench.corpus.download import Pinned
+from aurora_bench.corpus.joining import Joined
 from aurora_bench.errors import InputError
 from aurora_bench.formats.transcripts import DIGITS
 
@@ -16,7 +16,7 @@ PIN = Pinned(
     "c81a3b5b5fa3271f2844c6450afe0abffb751e194925a2752b53322a8e43f069",
 )
 STRING_LENGTHS = (1, 2, 3, 4, 5, 7)
-_SINGLE_MARGIN = 0.14  # seconds: ten frames for a noise estimate, and no more for a classifier to sum over
+SINGLE_MARGIN = 0.14  # seconds: ten frames for a noise estimate, and no more for a classifier to sum over
 
 
 def files(root: Path) -> list[Path]:
@@ -43,7 +43,12 @@ def singles(recordings: list[Path], speaker: str, takes: int) -> list[Utterance]
     """The speaker's first `takes` recordings of each digit."""
     wanted = {f"{digit}_{speaker}_{take}" for digit in range(10) for take in range(takes)}
     return [
-        Utterance(path.stem, speaker, (DIGITS[int(path.name[0])],), Joined((path,), path.stem, margin=_SINGLE_MARGIN))
+        Utterance(
+            path.stem,
+            speaker,
+            (DIGITS[int(path.name[0])],),
+            Joined((path,), path.stem, margin=SINGLE_MARGIN, varied_floor=True),
+        )
         for path in recordings
         if path.stem in wanted
     ]

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from aurora_bench import limits
 from aurora_bench.corpus.base import Utterance
-from aurora_bench.corpus.clips import File
-from aurora_bench.errors import InputError
+from aurora_bench.corpus.clips import File, checked_span
+from aurora_bench.errors import InputError, require
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import canonical, listed_path, numbered_lines, read_text
 from aurora_bench.formats.transcripts import read_transcripts
@@ -30,19 +29,29 @@ def _read_map(path: Path, encoding: str | None) -> dict[str, tuple[str, str]]:
     return entries
 
 
-def _segment(place: str, value: str) -> tuple[str, tuple[float, float]]:
+def _segment(place: str, value: str, paths: dict[str, Path]) -> File:
     try:
-        recording, start, end = value.split()
-        span = float(start), float(end)
+        recording, start, end, *rest = value.split()
+        span = checked_span(place, float(start), float(end))
+        [channel] = [parse_channel(place, text) if text else None for text in rest or [""]]
     except ValueError:
-        raise InputError(f"{place}: expected 'utterance recording start end'") from None
-    if not 0 <= span[0] < span[1] <= min(span[0] + limits.UTTERANCE_SECONDS, limits.NOISE_SECONDS):
-        raise InputError(f"{place}: a segment must end after it starts, within {limits.UTTERANCE_SECONDS} s")
-    return canonical(recording), span
+        raise InputError(f"{place}: expected 'utterance recording start end [channel]'") from None
+    if canonical(recording) not in paths:
+        raise InputError(f"{place}: the recording {recording!r} is not in wav.scp")
+    return File(paths[canonical(recording)], span=span, channel=channel)
+
+
+def parse_channel(place: str, text: str) -> int:
+    """Numbers count from 0, as in Kaldi, and letters from A."""
+    letters = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
+    require(text.isdecimal() or text.lower() in letters, f"{place}: the channel {text!r} is not 0, 1, … or A or B")
+    return int(text) if text.isdecimal() else letters[text.lower()]
 
 
 def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
     """Relative paths are tried from the folder, from the two above it, and from the working directory."""
+    if not (folder / "wav.scp").exists() and (folder / "feats.scp").exists():
+        raise InputError(f"{folder}: has feats.scp but no wav.scp. Noise is added to audio, so features cannot be used")
     paths = {}
     for name, (place, value) in _read_map(folder / "wav.scp", encoding).items():
         if value.endswith("|") or value.startswith("|") or value == "-":
@@ -50,12 +59,8 @@ def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
         paths[name] = listed_path(value, folder, folder.parent, folder.parent.parent, Path.cwd())
     clips, listing = {name: File(path) for name, path in paths.items()}, "wav.scp"
     if (folder / "segments").exists():
-        clips, listing = {}, "segments"
-        for name, (place, value) in _read_map(folder / listing, encoding).items():
-            recording, span = _segment(place, value)
-            if recording not in paths:
-                raise InputError(f"{place}: the recording {recording!r} is not in wav.scp")
-            clips[name] = File(paths[recording], span=span)
+        listing = "segments"
+        clips = {name: _segment(*entry, paths) for name, entry in _read_map(folder / listing, encoding).items()}
     words = read_transcripts(folder / "text", encoding)
     speakers = dict.fromkeys(clips, UNKNOWN_SPEAKER)
     if (folder / "utt2spk").exists():

@@ -1,8 +1,9 @@
 """The public recordings behind `open` and `isolated`: who trains, who tests, and which noise is which."""
 
+from pathlib import Path
+
 from aurora_bench.corpus import an4, fsdd
 from aurora_bench.corpus.base import Corpus
-from aurora_bench.corpus.clips import Recordings
 from aurora_bench.corpus.download import Pinned, Store
 
 _TRAIN, _TEST = ("george", "jackson", "nicolas", "yweweler"), ("theo", "lucas")
@@ -53,7 +54,7 @@ def speech(store: Store, isolated: bool, development: bool) -> Corpus:
     trainers, testers = (_TRAIN[:-1], _TRAIN[-1:]) if development else (_TRAIN, _TEST)
     if isolated:
         train, test = ([u for s in group for u in fsdd.singles(recordings, s, _TAKES)] for group in (trainers, testers))
-        return Corpus(train, test, _REVISION + fingerprint)
+        return Corpus(train, test, f"{_REVISION} {fingerprint} varied floor")
     root, digest = store.locate(an4.PIN, an4.files)
     train, test = an4.alternate(an4.utterances(root))
     if development:
@@ -63,7 +64,7 @@ def speech(store: Store, isolated: bool, development: bool) -> Corpus:
     return Corpus(train, test, _REVISION + fingerprint + digest)
 
 
-def noise(store: Store, name: str, development: bool) -> tuple[Recordings, str]:
+def noise(store: Store, name: str) -> tuple[tuple[Path, ...], str]:
     """The recordings and their fingerprint."""
     paths, digests = zip(*(store.locate(pin) for pin in NOISES[name]), strict=True)
-    return Recordings(paths, development=development), f"{''.join(digests)} {development}"
+    return paths, "".join(digests)

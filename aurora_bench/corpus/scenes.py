@@ -7,9 +7,9 @@ import numpy as np
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.corpus.base import seeded
-from aurora_bench.corpus.espeak import Request, speak
+from aurora_bench.corpus.espeak import Request, platform_mark, speak
 from aurora_bench.corpus.shaping import long_term_spectrum, reverberate, shape, unit, wander
-from aurora_bench.corpus.synth import ACCENTS, BABBLE_VOICES
+from aurora_bench.corpus.synth import ACCENTS, BABBLE_VOICES, REVISION
 
 # fmt: off
 _CHATTER = (
@@ -97,6 +97,10 @@ class Scene:
     name: str
     seed: int
     seconds: float
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{self.name} {self.seed} {self.seconds} {REVISION}{platform_mark()}"
 
     def halves(self) -> tuple[Array, Array]:
         recipe, rng = _RECIPES[self.name], seeded(self.seed, "scene", self.name)

@@ -8,7 +8,7 @@ import scipy
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.corpus.base import Corpus, Utterance, equalise, seeded, shuffled
-from aurora_bench.corpus.espeak import Request, speak
+from aurora_bench.corpus.espeak import Request, platform_mark, speak
 from aurora_bench.corpus.shaping import SPECTRUM_HZ, reverberate, shape, unit, wander
 from aurora_bench.formats.transcripts import VOCABULARY
 
@@ -93,5 +93,5 @@ def speech(seed: int, train: tuple[int, int], test: tuple[int, int], lengths: Se
     return Corpus(
         _utterances(seed, TRAIN_VOICES, *train, lengths),
         _utterances(seed, TEST_VOICES, *test, lengths),
-        f"synth {REVISION} {seed}",
+        f"synth {REVISION} {seed}{platform_mark()}",
     )

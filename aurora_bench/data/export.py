@@ -8,14 +8,15 @@ from functools import partial
 from pathlib import Path
 
 from aurora_bench.corpus import aurora2, kaldi
-from aurora_bench.corpus.base import Utterance
-from aurora_bench.data.chunks import Part
-from aurora_bench.data.dataset import Dataset, in_order, prepare
+from aurora_bench.corpus.base import Utterance, shuffled
+from aurora_bench.data.chunks import Chunk
+from aurora_bench.data.dataset import Dataset, in_order
 from aurora_bench.data.premixed import aurora_folder, aurora_multi_folders, kaldi_folder
 from aurora_bench.data.protocol import Cell, Mode
 from aurora_bench.errors import require
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.files import write_file
+from aurora_bench.formats.text import inert
 from aurora_bench.formats.transcripts import format_transcripts
 from aurora_bench.runtime import cache
 from aurora_bench.runtime.pool import Pool
@@ -46,25 +47,41 @@ def _names(speakers: Sequence[str], utterances: Sequence[Utterance]) -> dict[str
     return names
 
 
-def _write_part(part: Part, paths: Sequence[Sequence[Path]]) -> None:
-    for track, copies in zip(part.tracks(), paths, strict=True):
+def _training_set(dataset: Dataset) -> list[Utterance]:
+    return dataset.utterances(next(iter(dataset.training)))
+
+
+def _speakers(dataset: Dataset) -> list[str]:
+    return sorted({u.speaker for u in (*_training_set(dataset), *dataset.test)})
+
+
+def exported_ids(dataset: Dataset) -> list[str]:
+    """What the utterances of `dataset.test` are called on disk."""
+    if dataset.protocol.recipe.speech.mixed:
+        return [u.id for u in dataset.test]
+    names = _names(_speakers(dataset), dataset.test)
+    return [names[u.id][1] for u in dataset.test]
+
+
+def _write_chunk(chunk: Chunk, paths: Sequence[Sequence[Path]]) -> None:
+    for track, copies in zip(chunk.tracks(), paths, strict=True):
         for path in copies:
             write_audio(path, track.values)
 
 
-def _uses(dataset: Dataset) -> Iterator[tuple[Mode | Cell, Part, list[Path]]]:
-    """Each part, with what it is for and each of its utterances' folder in the Aurora-2 layout."""
+def _uses(dataset: Dataset) -> Iterator[tuple[Mode | Cell, Chunk, list[Path]]]:
+    """Each chunk, with what it is for and each of its utterances' folder in the Aurora-2 layout."""
     protocol = dataset.protocol
-    for mode, parts in dataset.training.items():
-        folders = (
-            [Path("MULTI", name) for name in aurora_multi_folders(protocol)] if mode == "multi" else [Path("CLEAN")]
-        )
-        for part in parts:
-            assert part.mixing is not None
-            yield mode, part, ["TRAIN" / folders[share] for share in part.mixing.shares]
+    rank = {
+        name: index for index, name in enumerate(shuffled((u.id for u in _training_set(dataset)), protocol.recipe.seed))
+    }
+    for mode, chunks in dataset.training.items():
+        folders = [Path("MULTI", n) for n in aurora_multi_folders(protocol)] if mode == "multi" else [Path("CLEAN")]
+        for chunk in chunks:
+            yield mode, chunk, ["TRAIN" / folders[rank[name] % len(folders)] for name in chunk.ids]
     for test in dataset.tests:
         for cell in test.cells:
-            yield cell, test.part, [Path(*aurora_folder(protocol, cell))] * len(test.columns)
+            yield cell, test.chunk, [Path(*aurora_folder(protocol, cell))] * len(test.columns)
 
 
 def _protocol_text(dataset: Dataset, source: str, folder: str) -> str:
@@ -82,6 +99,8 @@ def _protocol_text(dataset: Dataset, source: str, folder: str) -> str:
         "training.modes": protocol.modes(),
         "training.noises": protocol.training_noises,
         "training.snrs": recipe.training.snrs,
+        **{f"hmm.{key}": value for key, value in recipe.hmm.items()},
+        **({"lexicon": str(dataset.lexicon)} if dataset.lexicon else {}),
         **{
             f"sets.{json.dumps(name, ensure_ascii=False)}.{key}": value
             for name, test_set in protocol.sets.items()
@@ -104,8 +123,7 @@ def export(dataset: Dataset, out: Path, pool: Pool) -> int:
     notes = "".join(f"{note}\n" for note in protocol.recipe.notes)
     write_file(out / _MARK, _README.format(name=protocol.name, identity=identity, notes=notes))
 
-    train = [u for part in next(iter(dataset.training.values())) for u in part.utterances]
-    speakers = sorted({u.speaker for u in (*train, *dataset.test)})
+    train, speakers = _training_set(dataset), _speakers(dataset)
     train_names, test_names = _names(speakers, train), _names(speakers, dataset.test)
     spellable = all(aurora2.file_stem("", u.words, 0) for u in (*train, *dataset.test))
     if not spellable:
@@ -116,19 +134,19 @@ def export(dataset: Dataset, out: Path, pool: Pool) -> int:
         dict[str, list[tuple[str, str, Sequence[str], Path]]](),
         dict[Path, dict[str, Sequence[str]]](),
     )
-    for use, part, folders in _uses(dataset):
+    for use, chunk, folders in _uses(dataset):
         names, data, paths = test_names if isinstance(use, Cell) else train_names, kaldi_folder(protocol, use), []
-        for utterance, folder in zip(part.utterances, folders, strict=True):
+        for utterance, folder in zip(chunk.utterances, folders, strict=True):
             speaker, name = names[utterance.id]
             paths.append([out / "kaldi" / data / "wav" / f"{name}.wav"])
             entries.setdefault(data, []).append((name, speaker, utterance.words, paths[-1][0]))
             if spellable:
                 paths[-1].append(out / "SPEECHDATA" / folder / f"{name}.08")
                 texts.setdefault(folder, {})[name] = utterance.words
-        jobs.append(partial(_write_part, part, paths))
+        jobs.append(partial(_write_chunk, chunk, paths))
 
     def write() -> None:
-        prepare(dataset, pool)
+        dataset.prepare(pool)
         pool.run("Writing audio", jobs)
 
     cache.retry_lost_entries(write)
@@ -139,7 +157,7 @@ def export(dataset: Dataset, out: Path, pool: Pool) -> int:
             out / "TEXT" / f"{'_'.join(folder.parts)}.txt", format_transcripts(dict(sorted(transcripts.items())))
         )
     both = ((train, train_names), (dataset.test, test_names))
-    rows = [f"{names[u.id][1]}\t{u.id}\t{u.speaker}\n" for group, names in both for u in group]
+    rows = [f"{names[u.id][1]}\t{inert(u.id)}\t{inert(u.speaker)}\n" for group, names in both for u in group]
     write_file(out / "names.tsv", "name\tid\tspeaker\n" + "".join(rows))
     write_file(out / "kaldi.toml", _protocol_text(dataset, "kaldi-export", "kaldi"))
     if spellable:

@@ -7,7 +7,7 @@ from pathlib import Path
 from aurora_bench.corpus import aurora2, kaldi, own
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.fingerprint import content_digest
-from aurora_bench.data.chunks import Part
+from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk, cut
 from aurora_bench.data.protocol import Cell, Mode, Protocol, safe_name
 from aurora_bench.errors import InputError, require
@@ -21,14 +21,15 @@ _Folder = tuple[Mode | Cell, str, list[Utterance], int]  # its use, its name, wh
 
 
 def aurora_folder(protocol: Protocol, cell: Cell) -> tuple[str, str]:
-    number = protocol.sets[cell.set].noises.index(cell.noise) + 1
+    number = protocol.sets[cell.set].scenes.index((cell.room, cell.noise)) + 1
     return f"TEST{safe_name(cell.set)}", aurora2.condition_folder(number, cell.snr)
 
 
 def aurora_multi_folders(protocol: Protocol) -> list[str]:
     """In the order of `Protocol.training_conditions`."""
     snrs = [None, *protocol.recipe.training.snrs]
-    return [aurora2.condition_folder(n, snr) for n in range(1, len(protocol.training_noises) + 1) for snr in snrs]
+    numbers = range(1, len(protocol.training_noises) + 1)
+    return [aurora2.condition_folder(n, snr) for n in numbers for snr in snrs] or [aurora2.condition_folder(1, None)]
 
 
 def kaldi_folder(protocol: Protocol, use: Mode | Cell) -> str:
@@ -79,19 +80,31 @@ def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dat
     for use, _, found, _ in folders:
         if found:
             groups.setdefault(use, []).extend(own.with_byte_order(found, order))
-    training = {mode: [Part(part) for part in cut(groups[mode])] for mode in protocol.modes() if mode in groups}
+
+    def audio_digest(utterances: list[Utterance]) -> str:
+        """Copies that differ only in byte order are the same data."""
+        digest = content_digest(own.audio_files(utterances), cache.root / "digests", swapped=order == "little")
+        whole_files = set(own.cuts(utterances)) == {("File", None)}
+        return digest if whole_files else package.digest(digest, own.cuts(utterances))
+
+    def chunk(utterances: list[Utterance]) -> Chunk:
+        return Chunk(
+            utterances, package.digest(audio_digest(utterances), [(u.id, u.speaker, u.words) for u in utterances])
+        )
+
+    training = {mode: list(map(chunk, cut(groups[mode]))) for mode in protocol.modes() if mode in groups}
     require(training, f"{data}: holds no training files")
 
     columns: dict[str, int] = {}
     test, tests = list[Utterance](), list[TestChunk]()
     for cell in protocol.cells:
-        for part in cut(groups[cell]) if cell in groups else ():
-            for utterance in part:
+        for group in cut(groups[cell]) if cell in groups else ():
+            for utterance in group:
                 if columns.setdefault(utterance.id, len(test)) == len(test):
                     test.append(utterance)
-            tests.append(TestChunk(Part(part), [cell], [columns[u.id] for u in part]))
-    require(any(t.cells[0].snr in protocol.scored_snrs for t in tests), f"{data}: holds no noisy test files")
-    # Copies that differ only in byte order are the same data.
+            tests.append(TestChunk(chunk(group), [cell], [columns[u.id] for u in group]))
+    require(any(protocol.is_scored(t.cells[0]) for t in tests), f"{data}: holds no noisy test files")
     layout = [(name, [(u.id, u.words) for u in found]) for _, name, found, _ in folders]
-    digest = content_digest(own.audio_files(everything), cache.root / "digests", swapped=order == "little")
-    return Dataset(protocol, package.digest(digest, layout), training, tests, test, notes, complete=not gaps)
+    fingerprint = package.digest(audio_digest(everything), layout)
+    lexicon = listed_path(protocol.recipe.lexicon, protocol.path.parent, data) if protocol.recipe.lexicon else None
+    return Dataset(protocol, fingerprint, training, tests, test, notes, complete=not gaps, lexicon=lexicon)

@@ -1,128 +1,135 @@
-"""The dataset of protocols that mix clean speech with noise themselves."""
+"""The data of protocols that mix clean speech with noise themselves."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from aurora_bench.corpus import own, public, scenes, synth
-from aurora_bench.corpus.base import Corpus, NoiseSource, Utterance, shuffled
-from aurora_bench.corpus.clips import Recordings
+from aurora_bench.acoustics.codecs import opus_version
+from aurora_bench.corpus.base import Corpus, Utterance, shuffled
 from aurora_bench.corpus.download import Store
-from aurora_bench.corpus.fingerprint import content_digest
-from aurora_bench.data.chunks import Mixing, Part, prepare_noise, prepare_speech
-from aurora_bench.data.dataset import Dataset, TestChunk, cut
-from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol
-from aurora_bench.errors import InputError, require, unknown
-from aurora_bench.formats.text import canonical, listed_path
+from aurora_bench.data.chunks import Chunk, Half, KnownRoom, Mixing, prepare_noise, prepare_speech
+from aurora_bench.data.dataset import Dataset, TestChunk, cut, in_order
+from aurora_bench.data.protocol import Cell, Condition, Protocol
+from aurora_bench.data.sources import KnownNoise, find_noise, find_room, find_speech
+from aurora_bench.errors import require
+from aurora_bench.formats.text import listed_path
+from aurora_bench.progress import Progress
 from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
 
 logger = logging.getLogger(__name__)
 
-
-def _some(names: set[str]) -> str:
-    return ", ".join(sorted(names)[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-
-
-def _own_corpus(protocol: Protocol, base: Path, memo: Path) -> Corpus:
-    speech = protocol.recipe.speech
-    assert speech.train is not None
-    train = own.read(listed_path(speech.train, base), speech.encoding)
-    test = own.read(listed_path(speech.test, base), speech.encoding) if speech.test else train
-    if chosen := set(map(canonical, speech.test_speakers)):
-        if absent := chosen - (speakers := {u.speaker for u in test}):
-            raise InputError(f"{protocol.path}: speech.test_speakers: {unknown('speaker', min(absent), speakers)}")
-        train, test = [u for u in train if u.speaker not in chosen], [u for u in test if u.speaker in chosen]
-        require(train, f"{protocol.path}: speech.test_speakers leaves nobody to train on")
-    order = own.find_byte_order([*train, *test], speech.byte_order)
-    train, test = (sorted(own.with_byte_order(group, order), key=lambda u: u.id) for group in (train, test))
-
-    notes = []
-    if shared := {u.speaker for u in train} & {u.speaker for u in test} - {""}:
-        notes.append(f"Speakers are shared between training and test, which flatters the WER: {_some(shared)}.")
-    elif {u.clip for u in train} & {u.clip for u in test}:
-        notes.append("Recordings are shared between training and test, which flatters the WER.")
-    if unseen := {w for u in test for w in u.words} - {w for u in train for w in u.words}:
-        notes.append(f"Test words that training lacks can never be recognised: {_some(unseen)}.")
-    for note in notes:
-        logger.warning(note)
-    kinds = [(type(u.clip).__name__, getattr(u.clip, "span", None)) for u in (*train, *test)]
-    digest = content_digest(own.audio_files([*train, *test]), memo)
-    return Corpus(train, test, package.digest(digest, order, kinds), tuple(notes))
+# The size of the groups in which clean speech is made. eSpeak's output depends on what it said before, so this
+# is part of the synthetic data: a change needs a new `synth.REVISION`.
+_SPOKEN_TOGETHER = 1100
 
 
-def _corpus(protocol: Protocol, base: Path, store: Store) -> Corpus:
-    recipe, speech = protocol.recipe, protocol.recipe.speech
-    if speech.source == "synth":
-        train, test = (speech.train_speakers, speech.train_utterances), (speech.test_voices, speech.test_utterances)
-        return synth.speech(recipe.seed, train, test, speech.lengths)
-    if speech.source == "open":
-        return public.speech(store, recipe.grammar == "single", speech.development)
-    return _own_corpus(protocol, base, store.memo)
+class _Mixer:
+    """Makes chunks, and lists the cache entries that they need."""
+
+    def __init__(
+        self, corpus: Corpus, noises: Mapping[str, KnownNoise], rooms: Mapping[str, KnownRoom], seed: int, cache: Cache
+    ) -> None:
+        self.noises, self.rooms, self.seed = noises, rooms, seed
+        code = package.source_digest("acoustics", "corpus", "data", "formats", "runtime")
+        self.preparation: dict[Path, Callable[[], None]] = {}
+        self.places: dict[tuple[Half, str], tuple[Path, int]] = {}
+        halves: list[tuple[Half, Sequence[Utterance], str]] = [
+            ("train", corpus.train, corpus.training_fingerprint or corpus.fingerprint),
+            ("test", corpus.test, corpus.fingerprint),
+        ]
+        for half, utterances, fingerprint in halves:
+            for group in cut(utterances, _SPOKEN_TOGETHER):
+                key = package.digest(code, fingerprint, half, [(u.id, u.speaker, u.words) for u in group])
+                path = cache.entry("audio", key)
+                self.preparation[path] = partial(prepare_speech, group, path)
+                self.places |= {(half, u.id): (path, index) for index, u in enumerate(group)}
+        self.paths = {name: cache.entry("audio", package.digest(code, n.fingerprint)) for name, n in noises.items()}
+        self.preparation |= {
+            path: partial(prepare_noise, noises[name].source, path) for name, path in self.paths.items()
+        }
+
+    def chunk(self, half: Half, utterances: Sequence[Utterance], conditions: Sequence[Condition]) -> Chunk:
+        speech = [self.places[half, u.id] for u in utterances]
+        noises = {c.noise: self.noises[c.noise] for c in conditions if c.noise}
+        rooms = {c.room: self.rooms[c.room] for c in conditions if c.room}
+        kinds = {condition: index for index, condition in enumerate(dict.fromkeys(conditions))}
+        key = package.digest(
+            self.seed,
+            [(path.name, index) for path, index in speech],
+            [kinds[condition] for condition in conditions],
+            [c._replace(snr=None if c.snr is None else float(c.snr)) for c in kinds],
+            [n.training_fingerprint if half == "train" else n.fingerprint for n in noises.values()],
+            [room.fingerprint for room in rooms.values()],
+            any(c.codec and c.codec.name == "opus" for c in kinds) and opus_version(),
+        )
+        return Chunk(utterances, key, Mixing(speech, conditions, self.paths, rooms, half, self.seed))
 
 
-def _noise(protocol: Protocol, name: str, base: Path, store: Store) -> tuple[NoiseSource, str]:
-    """The source and its fingerprint."""
-    recipe, noise = protocol.recipe, protocol.recipe.noises[name]
-    for kind, value, valid in (("scene", noise.scene, scenes.NAMES), ("recording", noise.recording, public.NOISES)):
-        if value and value not in valid:
-            raise InputError(f"{protocol.path}: noises.{name}: {unknown(kind, value, valid)}")
-    if noise.scene:
-        scene = scenes.Scene(noise.scene, recipe.seed + recipe.speech.development, float(noise.seconds))
-        return scene, f"{scene.name} {scene.seed} {scene.seconds} {synth.REVISION}"
-    if noise.recording:
-        return public.noise(store, noise.recording, recipe.speech.development)
-    paths = tuple(listed_path(file, base) for file in noise.files)
-    order = recipe.speech.byte_order
-    return Recordings(paths, order), f"{content_digest(paths, store.memo)} {order}"
+def _test_groups(protocol: Protocol, test: Sequence[Utterance]) -> Iterator[tuple[list[Utterance], list[Cell]]]:
+    """Utterances with the cells, all of one condition, that they are tested in."""
+    if size := protocol.recipe.sample:
+        by_id = {u.id: u for u in test}
+        for cell in protocol.cells:
+            draw = shuffled(by_id, protocol.recipe.seed, cell.set, cell.noise, cell.snr and float(cell.snr), cell.room)
+            yield from ((group, [cell]) for group in cut([by_id[name] for name in draw[:size]]))
+        return
+    conditions: dict[Condition, list[Cell]] = {}
+    for cell in protocol.cells:
+        conditions.setdefault(protocol.condition(cell), []).append(cell)
+    yield from ((group, cells) for group in cut(test) for cells in conditions.values())
 
 
-def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dataset:
-    """`data` is a mirror for the public recordings, or the folder that a user's own paths start from."""
+def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progress: Progress) -> Dataset:
+    """`data` holds the public recordings, or is the folder that a user's own paths start from."""
     recipe = protocol.recipe
     own_files = recipe.speech.source == "files" or any(noise.files for noise in recipe.noises.values())
     if data is not None:
         require(data.is_dir(), f"{data}: no such folder")
-        require(own_files or recipe.speech.source == "open", f"the protocol {protocol.name} takes no --data")
-    store, base = Store(cache.root, None if own_files else data), (data or protocol.path.parent).absolute()
-    corpus = _corpus(protocol, base, store)
-    used = {*protocol.training_noises, *(cell.noise for cell in protocol.cells)}
-    sources = {name: _noise(protocol, name, base, store) for name in sorted(used)}
+        require(
+            own_files or recipe.rooms or recipe.speech.source != "synth",
+            f"the protocol {protocol.name} takes no --data",
+        )
+    store = Store(cache.root, None if own_files else data, progress)
+    base = (data if data and (own_files or recipe.speech.source == "synth") else protocol.path.parent).absolute()
 
-    code = package.source_digest("acoustics", "corpus", "formats")
-    preparation: dict[Path, Callable[[], None]] = {}
-
-    def speech_entry(utterances: Sequence[Utterance], half: str) -> Path:
-        key = package.digest(code, corpus.fingerprint, half, [(u.id, u.speaker, u.words) for u in utterances])
-        path = cache.entry("audio", key)
-        preparation[path] = partial(prepare_speech, utterances, path)
-        return path
-
-    train = [(part, speech_entry(part, "train")) for part in cut(corpus.train)]
-    test = [(part, speech_entry(part, "test")) for part in cut(corpus.test)]
-    noises = {name: cache.entry("audio", package.digest(code, digest)) for name, (_, digest) in sources.items()}
-    preparation |= {noises[name]: partial(prepare_noise, source, noises[name]) for name, (source, _) in sources.items()}
+    heard = {mode: protocol.training_conditions(mode) for mode in protocol.modes()}
+    trained, tested = (
+        {c.room for own in heard.values() for c in own if c.room},
+        {c.room for c in protocol.cells if c.room},
+    )
+    rooms = {name: find_room(protocol, name, base, store) for name in sorted(trained | tested)}
+    corpus = find_speech(protocol, base, store)
+    used = {*protocol.training_noises, *(noise for own in protocol.sets.values() for noise in own.noises)}
+    noises = {name: find_noise(protocol, name, base, store) for name in sorted(used)}
+    mixer = _Mixer(corpus, noises, rooms, recipe.seed, cache)
 
     rank = {name: index for index, name in enumerate(shuffled((u.id for u in corpus.train), recipe.seed))}
-    training: dict[Mode, list[Part]] = {}
-    for mode in protocol.modes():
-        shares = protocol.training_conditions(mode)
-        training[mode] = [
-            Part(part, Mixing(path, noises, "train", recipe.seed, shares, [rank[u.id] % len(shares) for u in part]))
-            for part, path in train
-        ]
-    conditions: dict[Condition, list[Cell]] = {}
-    for cell in protocol.cells:
-        conditions.setdefault(protocol.condition(cell), []).append(cell)
-    tests, first = [], 0
-    for part, path in test:
-        for condition, cells in conditions.items():
-            mixing = Mixing(path, noises, "test", recipe.seed, [condition], [0] * len(part))
-            tests.append(TestChunk(Part(part, mixing), cells, range(first, first + len(part))))
-        first += len(part)
+    training = {
+        mode: [mixer.chunk("train", group, [own[rank[u.id] % len(own)] for u in group]) for group in cut(corpus.train)]
+        for mode, own in heard.items()
+    }
+    groups = list(_test_groups(protocol, corpus.test))
+    ordered = in_order(list({u.id: u for group, _ in groups for u in group}.values()))
+    column = {u.id: index for index, u in enumerate(ordered)}
+    tests = [
+        TestChunk(
+            mixer.chunk("test", group, [protocol.condition(cells[0])] * len(group)),
+            cells,
+            [column[u.id] for u in group],
+        )
+        for group, cells in groups
+    ]
 
     notes = [*corpus.notes, *(f"The mirror's {name} differs from the pinned data." for name in store.altered)]
-    fingerprint = package.digest(corpus.fingerprint, [(name, digest) for name, (_, digest) in sources.items()])
-    ordered = [u for part, _ in test for u in part]
-    return Dataset(protocol, fingerprint, training, tests, ordered, notes, preparation=preparation)
+    if shared := sorted(name for name in tested if rooms[name] in [rooms[other] for other in trained]):
+        notes.append(
+            f"Room responses are shared between training and test, which flatters the WER: {', '.join(shared)}."
+        )
+        logger.warning(notes[-1])
+    sources = [(name, known.fingerprint) for name, known in noises.items()]
+    sources += [(name, known.fingerprint) for name, known in rooms.items()]
+    lexicon = listed_path(recipe.lexicon, base, protocol.path.parent) if recipe.lexicon else corpus.lexicon
+    fingerprint = package.digest(corpus.fingerprint, sources)
+    return Dataset(protocol, fingerprint, training, tests, ordered, notes, True, mixer.preparation, rooms, lexicon)

@@ -1,19 +1,40 @@
-"""From a runner's outcomes to a result, with its reference."""
+"""From the outcomes of a run to a result."""
 
+import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.data.dataset import Dataset
-from aurora_bench.data.protocol import Mode, Protocol, Published
-from aurora_bench.engine.runner import Runner
-from aurora_bench.plugins.plugin import plain
-from aurora_bench.results.result import FORMAT, CellCounts, Data, Reference, Result, mode_weights, pack_counts
+from aurora_bench.data.protocol import Cell, Mode
+from aurora_bench.engine.counting import Outcome
+from aurora_bench.results.result import FORMAT, CellCounts, Data, Result, RoomFigures, mode_weights, pack_counts
 from aurora_bench.runtime import package
-from aurora_bench.runtime.cache import Entry
-from aurora_bench.scoring.averages import cell_weights
+from aurora_bench.scoring.words import strangers
+
+logger = logging.getLogger(__name__)
+
+_MEASURES = ("stoi", "si_sdr", "unprocessed_stoi", "unprocessed_si_sdr")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a result says of its system. The fields are the result's."""
+
+    system: str
+    description: str
+    backend: str
+    backend_settings: str = ""
+    variant: str = ""
+    oracle: bool = False
+    outside_data: bool = False
+    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    stages: Sequence[Mapping[str, Any]] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+    reused: bool = False
 
 
 def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
@@ -27,15 +48,39 @@ def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
         sets={name: s.weight for name, s in protocol.sets.items()},
         channels={name: s.channel for name, s in protocol.sets.items()},
         scored_snrs=protocol.scored_snrs,
-        training_utterances={m: sum(len(p.utterances) for p in parts) for m, parts in dataset.training.items()},
+        training_utterances={mode: len(dataset.utterances(mode)) for mode in dataset.training},
+        noiseless_sets=[name for name, s in protocol.sets.items() if not s.noises],
+        codecs={name: str(codec) for name, s in protocol.sets.items() if (codec := s.link(s.codec))},
+        rooms={
+            name: RoomFigures(
+                reverberation_time=round(known.room.reverberation_time, 3),
+                direct_ratio=round(known.room.direct_ratio, 2),
+            )
+            for name, known in dataset.rooms.items()
+        },
     )
 
 
-def _cells(dataset: Dataset, mode: Mode, arrays: Mapping[str, Array]) -> list[CellCounts]:
+def _signal_measures(dataset: Dataset, measures: Sequence[Array]) -> dict[Cell, dict[str, float]]:
+    rows: dict[Cell, list[Array]] = {}
+    for test, values in zip(dataset.tests, measures, strict=False):
+        for cell in test.cells:
+            rows.setdefault(cell, []).append(values)
+    return {
+        cell: {
+            name: round(float(np.nanmean(column)), 4)
+            for name, column in zip(_MEASURES, np.concatenate(own).T, strict=True)
+            if np.isfinite(column).any()
+        }
+        for cell, own in rows.items()
+    }
+
+
+def _cells(
+    dataset: Dataset, mode: Mode, outcome: Outcome, measures: Mapping[Cell, Mapping[str, Any]]
+) -> list[CellCounts]:
     cells = []
-    for cell, words, runs in zip(
-        dataset.cells, arrays["words"].sum(axis=1), arrays["counts"].swapaxes(0, 1), strict=True
-    ):
+    for cell, words, runs in zip(dataset.cells, outcome.words.sum(axis=1), outcome.counts.swapaxes(0, 1), strict=True):
         substitutions, deletions, insertions = runs.sum(axis=0).tolist()
         rates = 100 * len(runs) * runs.sum(axis=1) / words
         cells.append(
@@ -49,88 +94,68 @@ def _cells(dataset: Dataset, mode: Mode, arrays: Mapping[str, Array]) -> list[Ce
                 deletions=deletions,
                 insertions=insertions,
                 deviation=round(float(rates.std(ddof=1)), 3) if len(runs) > 1 else None,
+                by_run=rates.round(3).tolist() if len(runs) > 1 else None,
+                room=cell.room,
+                **measures.get(cell, {}),
             )
         )
     return cells
 
 
-def _confusions(triples: Sequence[tuple[str, str, int]]) -> dict[str, dict[str, int]]:
+def _confusions(outcome: Outcome) -> dict[str, dict[str, int]]:
     table: dict[str, dict[str, int]] = {}
-    for said, heard, count in triples:
+    for (said, heard), count in sorted(outcome.confusions.items()):
         table.setdefault(said, {})[heard] = count
     return table
 
 
-def assemble(runner: Runner, outcomes: Mapping[Mode, Entry], stages: Sequence[dict[str, Any]]) -> Result:
-    """A result that has no reference yet."""
-    dataset, plugin, loaded = runner.dataset, runner.plugin, runner.plugin.load()
-    skipped = {mode: outcome.meta["skipped"] for mode, outcome in outcomes.items()}
+def _cautions(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
     notes = [
-        f"{count} utterances were too short for their words, and were skipped in {mode} training."
-        for mode, count in skipped.items()
-        if count
+        f"{outcome.skipped} utterances too short for their words were skipped in {mode} training."
+        for mode, outcome in outcomes.items()
+        if outcome.skipped
     ]
-    if loaded.transcribe:
+    vocabulary = {*dataset.vocabulary, *(word for utterance in dataset.test for word in utterance.words)}
+    heard = (word for o in outcomes.values() for cell in o.hypotheses for words in cell.values() for word in words)
+    return [*notes, *filter(None, [strangers(vocabulary, heard)])]
+
+
+def assemble(
+    subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome], measures: Sequence[Array] = ()
+) -> Result:
+    """A result that has no reference yet."""
+    notes, first = _cautions(dataset, outcomes), next(iter(outcomes.values()))
+    for note in notes:
+        logger.warning("%s: %s", subject.system, note)
+    if first.dimensions is None and all(outcome.hypotheses == first.hypotheses for outcome in outcomes.values()):
         notes.append("This recogniser is not trained here, so its counts are the same in every training mode.")
-    data = _data(dataset, notes)
-    cells = [cell for mode, outcome in outcomes.items() for cell in _cells(dataset, mode, outcome.arrays)]
-    rates = np.array([cell.wer for cell in cells])
+    data, by_cell = _data(dataset, notes), _signal_measures(dataset, measures)
+    cells = [cell for mode, outcome in outcomes.items() for cell in _cells(dataset, mode, outcome, by_cell)]
+    rates, runs = np.array([cell.wer for cell in cells]), len(first.counts)
     speakers, speaker_of = np.unique([u.speaker for u in dataset.test], return_inverse=True)
-    first = next(iter(outcomes.values()))
-    runs, spent = len(first.arrays["counts"]), first.meta["seconds"]
+    spent = first.seconds["features"] + first.seconds["recognition"] / runs
+    opus = {"opus": version} if (version := dataset.opus_version) else {}
     return Result.model_validate(
-        {
+        asdict(subject)
+        | {
             "format": FORMAT,
-            "system": plugin.name,
             "protocol": dataset.protocol.name,
-            "backend": runner.backend,
-            "variant": " ".join(f"{key}={plain(value)}" for key, value in sorted(plugin.settings.items())),
-            "description": loaded.description,
-            "oracle": bool(loaded.system and loaded.system.oracle),
             "runs": runs,
             "wer": {m: {name: float(w @ rates) for name, w in mode_weights(cells, m, data).items()} for m in outcomes},
-            "cost": {
-                "real_time_factor": round(
-                    (spent.get("features", 0) + spent["recognition"] / runs) / first.meta["audio"], 6
-                ),
-                "dimensions": first.meta["dimensions"],
-            },
+            "cost": {"real_time_factor": round(spent / (first.audio or 1), 6), "dimensions": first.dimensions},
             "data": data,
-            "parameters": loaded.parameters(),
-            "versions": package.versions(),
-            "seconds": {m: {name: round(s, 2) for name, s in o.meta["seconds"].items()} for m, o in outcomes.items()},
-            "skipped_training_utterances": skipped,
+            "versions": {**package.versions(), **opus, **subject.versions},
+            "seconds": {m: {name: round(s, 2) for name, s in o.seconds.items()} for m, o in outcomes.items()},
+            "skipped_training_utterances": {mode: outcome.skipped for mode, outcome in outcomes.items()},
             "cells": cells,
-            "confusions": {mode: _confusions(outcome.meta["confusions"]) for mode, outcome in outcomes.items()},
-            "stages": stages,
+            "confusions": {mode: _confusions(outcome) for mode, outcome in outcomes.items()},
             "utterances": {
                 "count": len(dataset.test),
                 "speakers": speakers.tolist(),
                 "speaker_of": pack_counts(speaker_of),
-                **{
-                    key: pack_counts(np.vstack([o.arrays[key] for o in outcomes.values()]))
-                    for key in ("words", "errors")
-                },
+                "words": pack_counts(np.vstack([outcome.words for outcome in outcomes.values()])),
+                "errors": pack_counts(np.vstack([outcome.errors for outcome in outcomes.values()])),
             },
             "reference": None,
         }
     )
-
-
-def measured_reference(baseline: Result, result: Result) -> Reference:
-    """A result that sums several runs is set against the baseline counted as many times."""
-    label = f"{baseline.system} on the same data"
-    errors = pack_counts(baseline.errors * result.runs)
-    return Reference(label=label, published=False, wer=baseline.wer, cell_wer=None, errors=errors)
-
-
-def published_figures(protocol: Protocol, figures: Published, modes: Sequence[Mode]) -> Reference:
-    if not figures.accuracy:
-        wer = {mode: figures.wer[mode] for mode in modes}
-        return Reference(label=figures.label, published=True, wer=wer, cell_wer=None, errors=None)
-    sets = {name: s.weight for name, s in protocol.sets.items()}
-    weights = cell_weights([(cell.set, cell.snr) for cell in protocol.cells], sets, protocol.scored_snrs)
-    cells = {m: [round(100 - a, 4) for name in sets for row in figures.accuracy[m][name] for a in row] for m in modes}
-    wer = {mode: {name: float(w @ cells[mode]) for name, w in weights.items()} for mode in modes}
-    cell_wer = [value for mode in modes for value in cells[mode]]
-    return Reference(label=figures.label, published=True, wer=wer, cell_wer=cell_wer, errors=None)

@@ -13,7 +13,7 @@ from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.plugins.pipeline import first_fitted, run_stages
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.plugins.system import named_parts
-from aurora_bench.runtime.pool import Progress
+from aurora_bench.progress import Progress
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ def ready_stages(
 ) -> dict[str, Stage]:
     """The stages by name. Those that learn are fitted on the protocol's training set."""
     system = plugin.load().system
-    if system is None:
+    if not system.stages or system.stages[-1].gives == "samples":
         raise InputError(f"the system {plugin.name} is a complete recogniser, and has no features")
     stages = system.stages
     if first_fitted(stages) < len(stages):

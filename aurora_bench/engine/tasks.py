@@ -3,28 +3,25 @@
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from aurora_bench.arrays import RATE, Array
-from aurora_bench.data.chunks import Part
-from aurora_bench.errors import require
-from aurora_bench.formats.transcripts import Words
-from aurora_bench.frontend.stage import Stage, Track
+from aurora_bench.data.chunks import Chunk
+from aurora_bench.engine.counting import count_chunk
+from aurora_bench.engine.setup import Setup
+from aurora_bench.frontend.spectrum import FRAME
+from aurora_bench.frontend.stage import FittedStage, Stage, Track
 from aurora_bench.hmm import training
-from aurora_bench.hmm.decoding import decode
-from aurora_bench.hmm.model import Model
 from aurora_bench.plugins import pipeline
-from aurora_bench.plugins.plugin import Plugin, reporting_failures
-from aurora_bench.plugins.system import System
+from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.runtime import cache
-from aurora_bench.scoring.alignment import align, count
-
-FIT_UTTERANCES = 1000
+from aurora_bench.scoring import signals
 
 
 class Clock(Counter[str]):
@@ -38,129 +35,143 @@ class Clock(Counter[str]):
 
 
 @dataclass(frozen=True)
-class Trained:
+class Fitted:
+    """A cache entry: what a system's stages learnt."""
+
+    seconds: float
+    learnt: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class TrainingFeatures:
+    """A cache entry: one chunk's features."""
+
+    values: list[Array]
+    moments: Array
+    seconds: float
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """A cache entry: what a back end learnt in one run."""
+
+    arrays: dict[str, Array]
+    seconds: dict[str, float]
+    skipped: int
+    dimensions: int
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A cache entry: STOI and SI-SDR of some of a chunk's utterances."""
+
+    values: Array  # (utterances, 4): both for the enhanced signal, then both for the unprocessed one
+
+
+@dataclass(frozen=True)
+class Learnt:
     """The cache entries that one training mode gives: the fitted stages, if any, and a model for each run."""
 
-    fitted: Path | None
-    models: Sequence[Path]
+    fitted: Path | None = None
+    models: tuple[Path, ...] = ()
 
 
-def _system(plugin: Plugin) -> System:
-    system = plugin.load().system
-    assert system is not None
-    return system
+@dataclass(frozen=True)
+class Test:
+    """A chunk, and where its results go."""
+
+    chunk: Chunk
+    outputs: dict[Learnt, Path]
+    measures: Path | None
+    stride: int  # every so many utterances are measured
 
 
-def fitted_stages(plugin: Plugin, fitted: Path | None) -> list[Stage]:
-    stages = _system(plugin).stages
-    return pipeline.with_state(stages, cache.load(fitted).arrays) if fitted else stages
+def fitted_stages(stages: Sequence[Stage], fitted: Path | None) -> list[Stage]:
+    return pipeline.with_state(stages, cache.load(fitted, Fitted).learnt) if fitted else list(stages)
 
 
 def stored_features(path: Path) -> list[Array]:
-    return cache.load(path).unpack()
+    return cache.load(path, TrainingFeatures).values
 
 
-def fit(plugin: Plugin, parts: Sequence[Part], out: Path) -> None:
+def fit(plugin: Plugin, chunks: Sequence[Chunk], out: Path) -> None:
     """Fit on an even sample of the training set."""
-    system, clock = _system(plugin), Clock()
-    step = -(-sum(len(part.utterances) for part in parts) // FIT_UTTERANCES)
+    system, clock = plugin.load().system, Clock()
+    most = max(stage.fit_utterances for stage in system.stages if isinstance(stage, FittedStage))
+    step = -(-sum(len(chunk.utterances) for chunk in chunks) // most)
     with clock.timing("fitting"):
-        utterances = [u for part in parts for u in part.utterances[::step]]
-        tracks = [track for part in parts for track in part.tracks(system.oracle)[::step]]
-        learnt = pipeline.fit_stages(
-            plugin.name, system.stages, [u.id for u in utterances], tracks, [u.words for u in utterances]
-        )
-    cache.store(out, clock, learnt)
+        utterances = [u for chunk in chunks for u in chunk.utterances[::step]]
+        tracks = [track for chunk in chunks for track in chunk.tracks(system.oracle)[::step]]
+        ids, words = [u.id for u in utterances], [u.words for u in utterances]
+        learnt = pipeline.fit_stages(plugin.name, system.stages, ids, tracks, words)
+    cache.store(out, Fitted(clock["fitting"], learnt))
 
 
-def training_features(plugin: Plugin, part: Part, fitted: Path | None, out: Path) -> None:
-    stages, clock = fitted_stages(plugin, fitted), Clock()
-    with clock.timing("training_features"):
-        tracks = pipeline.run_stages(plugin.name, stages, part.ids, part.tracks(_system(plugin).oracle), final=True)
+def training_features(plugin: Plugin, chunk: Chunk, fitted: Path | None, out: Path) -> None:
+    system, clock = plugin.load().system, Clock()
+    with clock.timing("features"):
+        stages = fitted_stages(system.stages, fitted)
+        tracks = pipeline.run_stages(plugin.name, stages, chunk.ids, chunk.tracks(system.oracle), final=True)
         size = max(track.values.shape[1] for track in tracks)
         features = [track.values.reshape(len(track.values), size) for track in tracks]
-    cache.store(out, clock, cache.pack(features) | {"moments": training.moments(features)})
+    cache.store(out, TrainingFeatures(features, training.moments(features), clock["features"]))
 
 
-def train_recogniser(plugin: Plugin, chunks: Sequence[Path], words: Sequence[str], run: int, out: Path) -> None:
-    recogniser, clock = _system(plugin).recogniser, Clock()
-    assert recogniser is not None
-    features = [f for chunk in chunks for f in stored_features(chunk)]
-    usable = [index for index, f in enumerate(features) if len(f)]
-    require(usable, "no training utterance is as long as one frame")
-    vocabulary, labels = np.unique([words[index] for index in usable], return_inverse=True)
-    with clock.timing("training"), reporting_failures(f"system {plugin.name}, training {recogniser.key}"):
-        model = recogniser.train([features[index] for index in usable], labels, run)
-    meta = {"seconds": clock, "skipped": len(features) - len(usable), "dimensions": features[usable[0]].shape[1]}
-    cache.store(out, meta | {"words": vocabulary.tolist()}, model)
+def _measure(test: Test, unprocessed: Sequence[Track], enhanced: Sequence[Track]) -> Measured:
+    assert test.chunk.mixing is not None
+    rows = []
+    for index in range(0, len(enhanced), test.stride):
+        if len(target := test.chunk.mixing.target(index)) >= FRAME:
+            own = enhanced[index].values
+            both = own if len(own) == len(target) else signals.aligned(target, own), unprocessed[index].values
+            rows.append([measure(target, signal) for signal in both for measure in (signals.stoi, signals.si_sdr)])
+    return Measured(np.reshape(rows, (-1, 4)))
 
 
 def _recognise(
-    plugin: Plugin, path: Path, ids: Sequence[str], features: Sequence[Array], connected: bool
-) -> list[Words]:
-    system, entry = _system(plugin), cache.load(path)
-    shapes = {name: f.shape for name, f in zip(ids, features, strict=True)}
-    pipeline.check_dimensions(plugin.name, {"(in training)": (1, entry.meta["dimensions"]), **shapes})
-    usable = [index for index, f in enumerate(features) if len(f)]
-    found: list[Words] = [()] * len(features)
-    if not usable:
-        return found
-    chosen = [features[index] for index in usable]
-    with reporting_failures(f"system {plugin.name}"):
-        if system.recogniser:
-            words = [(entry.meta["words"][label],) for label in system.recogniser.recognise(entry.arrays, chosen)]
-        else:
-            model = replace(Model.from_arrays(entry.arrays), connected=connected)
-            words = [h.words for h in (system.adaptation.decode if system.adaptation else decode)(model, chosen)]
-    for index, hypothesis in zip(usable, words, strict=True):
-        found[index] = hypothesis
-    return found
+    setup: Setup, learnt: Learnt, ids: Sequence[str], values: Sequence[Array], threads: int
+) -> list[list[Sequence[str]]]:
+    """The words of each run and utterance."""
+    name, models = setup.plugin.name, [cache.load(path, StoredModel) for path in learnt.models]
+    for model in models[:1]:
+        shapes = {own: array.shape for own, array in zip(ids, values, strict=True)}
+        pipeline.check_dimensions(name, {"(in training)": (1, model.dimensions), **shapes})
+    arrays = [model.arrays for model in models] or [{}]
+    return [pipeline.recognise(name, setup.back_end(), own, setup.language, ids, values, threads) for own in arrays]
 
 
-def _store_counts(
-    out: Path, parts: Sequence[Part], runs: Sequence[Sequence[Words]], clock: Clock, audio: float
-) -> None:
-    """`counts` is (runs, utterances, 3): substitutions, deletions and insertions."""
-    owners = [(index, u.words) for index, part in enumerate(parts) for u in part.utterances]
-    confusions: list[Counter[tuple[str | None, str | None]]] = [Counter() for _ in parts]
-    counts = np.zeros((len(runs), len(owners), 3), np.int32)
-    with clock.timing("scoring"):
-        for row, hypotheses in zip(counts, runs, strict=True):
-            for column, ((index, words), hypothesis) in enumerate(zip(owners, hypotheses, strict=True)):
-                pairs = align(words, hypothesis)
-                confusions[index].update(pairs)
-                if words != hypothesis:
-                    row[column] = astuple(count(pairs))[1:]
-    listed = [[[a or "", b or "", n] for (a, b), n in confusion.items()] for confusion in confusions]
-    cache.store(out, {"seconds": clock, "audio": audio, "confusions": listed}, {"counts": counts})
+def evaluate(setup: Setup, tests: Sequence[Test], untrained: int, threads: int) -> None:
+    """Recognise and score tests that all want the same training modes. The stages before any fitted one run once.
 
-
-def evaluate(plugin: Plugin, parts: Sequence[Part], outputs: Mapping[Path, Trained], connected: bool) -> None:
-    """Recognise and score the parts once for each output. The stages before any fitted one run only once."""
-    loaded, shared = plugin.load(), Clock()
-    ids = [name for part in parts for name in part.ids]
+    The first `untrained` stages are an enhancer that training did not see.
+    """
+    name, loaded, shared = setup.plugin.name, setup.plugin.load(), Clock()
+    ids, stages = [own for test in tests for own in test.chunk.ids], loaded.system.stages
+    edges = list(pairwise(accumulate((len(test.chunk.ids) for test in tests), initial=0)))
     with shared.timing("mixing"):
-        tracks = [track for part in parts for track in part.tracks(bool(loaded.system and loaded.system.oracle))]
-    audio = sum(len(track.values) for track in tracks) / RATE
-    if loaded.transcribe:
-        with shared.timing("recognition"):
-            words = [
-                pipeline.transcribe(plugin.name, loaded.transcribe, n, t.values)
-                for n, t in zip(ids, tracks, strict=True)
-            ]
-        for out in outputs:
-            _store_counts(out, parts, [words], Clock(shared), audio)
-        return
-    stages = _system(plugin).stages
+        tracks = [track for test in tests for track in test.chunk.tracks(loaded.system.oracle)]
+    audio = [sum(len(track.values) for track in tracks[a:b]) / RATE for a, b in edges]
     common = pipeline.first_fitted(stages)
+    enhancers = min(loaded.enhancers, common)
     with shared.timing("features"):
-        tracks = pipeline.run_stages(plugin.name, stages[:common], ids, tracks, final=common == len(stages))
-    for out, trained in outputs.items():
+        enhanced = pipeline.run_stages(name, stages[:enhancers], ids, tracks)
+    for test, (a, b) in zip(tests, edges, strict=True):
+        if test.measures:
+            cache.store(test.measures, _measure(test, tracks[a:b], enhanced[a:b]))
+    with shared.timing("features"):
+        tracks = pipeline.run_stages(name, stages[enhancers:common], ids, enhanced, final=common == len(stages))
+    for learnt in tests[0].outputs:
         clock = Clock(shared)
         with clock.timing("features"):
-            rest = fitted_stages(plugin, trained.fitted)[common:]
-            finished: list[Track] = pipeline.run_stages(plugin.name, rest, ids, tracks, final=True)
+            rest = fitted_stages(stages[untrained:], learnt.fitted)[common - untrained :]
+            values = [track.values for track in pipeline.run_stages(name, rest, ids, tracks, final=True)]
         with clock.timing("recognition"):
-            features = [track.values for track in finished]
-            runs = [_recognise(plugin, path, ids, features, connected) for path in trained.models]
-        _store_counts(out, parts, runs, clock, audio)
+            runs = _recognise(setup, learnt, ids, values, threads)
+        with clock.timing("scoring"):
+            counted = [
+                count_chunk(test.chunk, [run[a:b] for run in runs], setup.language.vocabulary)
+                for test, (a, b) in zip(tests, edges, strict=True)
+            ]
+        for test, own, length in zip(tests, counted, audio, strict=True):
+            seconds = {step: spent * length / sum(audio) for step, spent in clock.items()}
+            cache.store(test.outputs[learnt], replace(own, seconds=seconds, audio=length))

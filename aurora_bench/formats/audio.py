@@ -2,13 +2,12 @@
 
 import io
 import logging
-import re
-import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from math import gcd
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy
@@ -16,8 +15,9 @@ import soundfile
 
 from aurora_bench import limits
 from aurora_bench.arrays import FULL_SCALE, RATE, Array
-from aurora_bench.errors import InputError
-from aurora_bench.formats.files import file_size, read_start, write_file
+from aurora_bench.errors import InputError, require
+from aurora_bench.formats.containers import check_whole
+from aurora_bench.formats.files import file_size, read_bytes, read_start, write_file
 
 logger = logging.getLogger(__name__)
 
@@ -55,64 +55,67 @@ def detect_byte_order(paths: Iterable[Path]) -> ByteOrder:
     return "big" if roughness["big"] <= roughness["little"] else "little"
 
 
-def _check_complete(path: Path, size: int) -> None:
-    """libsndfile reads a truncated WAV or SPHERE file without complaint, so compare header and size."""
-    head, missing = read_start(path, 2**16), 0
-    if head.startswith(b"NIST_1A"):
-        text = head.split(b"end_head")[0].decode("latin-1")
-        if coding := re.search(r"\S*(shorten|wavpack|shortpack)\S*", text):
-            raise InputError(f"{path}: SPHERE coded as {coding[0]} is not supported. Convert it with sph2pipe")
-        fields = {name: int(value) for name, value in re.findall(r"(\w+) -i (\d{1,18})", text)}
-        body = fields.get("sample_count", 0) * fields.get("channel_count", 1) * fields.get("sample_n_bytes", 1)
-        missing = 1024 + body - size
-    elif head[:4] in (b"RIFF", b"RIFX", b"FORM"):
-        order, position = "<" if head[:4] == b"RIFF" else ">", 12
-        while position + 8 <= len(head):
-            name, length = struct.unpack_from(order + "4sI", head, position)
-            position += 8 + length
-            if name in (b"data", b"SSND"):
-                streamed = length in (0xFFFFFFFF, 0x7FFFF000)  # what ffmpeg and sox write to a pipe
-                missing = 0 if streamed else position - size
-                break
-            position += length % 2
-    if missing > 0:
-        raise InputError(f"{path}: truncated: the header claims {missing:,} bytes more than the file has")
-
-
 @cache
 def _low_pass(factor: int) -> Array:
     return scipy.signal.firwin(80 * factor + 1, 0.98 / factor, window=("kaiser", 7.0))
 
 
-def resample(samples: Array, rate: int) -> Array:
-    """To 8 kHz, flat to 3.7 kHz."""
-    if rate == RATE:
+def resample(samples: Array, rate: int, target: int = RATE) -> Array:
+    """From `rate` to `target` Hz, flat to 93 % of the lower Nyquist frequency."""
+    if rate == target:
         return samples
-    up, down = RATE // gcd(RATE, rate), rate // gcd(RATE, rate)
+    up, down = target // gcd(target, rate), rate // gcd(target, rate)
     if max(up, down) > 2000:  # an odd rate would need a filter of millions of taps
-        return scipy.signal.resample(samples, max(1, round(len(samples) * RATE / rate)))
+        return scipy.signal.resample(samples, max(1, round(len(samples) * target / rate)))
     return scipy.signal.resample_poly(samples, up, down, window=_low_pass(max(up, down)).astype(samples.dtype))
 
 
-def _decode(path: Path, limit: float) -> tuple[Array, int]:
-    with path.open("rb") as stream, soundfile.SoundFile(stream.fileno(), closefd=False) as file:
+@contextmanager
+def _open(path: Path) -> Iterator[Any]:
+    """Not by name, since libsndfile would then guess a format from the suffix."""
+    size_field = check_whole(path, file_size(path))
+    with path.open("rb") as stream:
+        if size_field is None:
+            with soundfile.SoundFile(stream.fileno(), closefd=False) as file:
+                yield file
+            return
+        content = io.BytesIO(read_bytes(path, limits.PIPED_AUDIO_BYTES))
+    content.seek(size_field[0])
+    content.write(size_field[1])
+    content.seek(0)
+    with soundfile.SoundFile(content) as file:
+        yield file
+
+
+def _decode(path: Path, limit: float, channel: int | None) -> tuple[Array, int]:
+    with _open(path) as file:
         if not 1000 <= file.samplerate <= limits.SAMPLE_RATE or file.channels > limits.AUDIO_CHANNELS:
             raise InputError(f"{path}: {file.channels} channels at {file.samplerate} Hz is outside the limits")
         _check_length(path, file.frames / file.samplerate, limit)
-        blocks = [np.zeros(0, np.float32)]
+        require((channel or 0) < file.channels, f"{path}: has no channel {channel}: they count from 0")
+        weights = np.full(file.channels, 1 / file.channels) if channel is None else np.eye(file.channels)[channel]
+        blocks, loudest = [np.zeros(0, np.float32)], 0.0
         # soundfile seeks between reads, which makes the MP3 decoder drop samples.
         step = max(file.frames, 1) if file.format == "MP3" else _BLOCK // file.channels
         with np.errstate(all="ignore"):
             while len(block := file.read(step, "float32", always_2d=True)):
-                blocks.append(block @ np.full(file.channels, FULL_SCALE / file.channels, np.float32))
+                blocks.append(block @ (FULL_SCALE * weights).astype(np.float32))
+                loudest = max(loudest, FULL_SCALE * float(np.abs(block).max()))
         samples = np.concatenate(blocks)
         if file.format == "FLAC" and len(samples) < file.frames:
             raise InputError(f"{path}: truncated: {len(samples):,} of {file.frames:,} samples are there")
+        if channel is None and loudest > 100 and np.abs(samples).max() < 0.02 * loudest:
+            raise InputError(f"{path}: its channels cancel when averaged, as if one were inverted. Keep only one")
         return samples, file.samplerate
 
 
-def read_audio(path: Path, byte_order: ByteOrder | None = None, limit: float = limits.UTTERANCE_SECONDS) -> Array:
-    """float32 samples. Headerless files are 16-bit at 8 kHz; without `byte_order`, the signal decides."""
+def read_audio(
+    path: Path, byte_order: ByteOrder | None = None, limit: float = limits.UTTERANCE_SECONDS, channel: int | None = None
+) -> Array:
+    """float32 samples of one `channel`, or the mean of all.
+
+    Headerless files are 16-bit at 8 kHz; without `byte_order`, the signal decides.
+    """
     size = file_size(path)
     if not size:
         raise InputError(f"{path}: the file is empty")
@@ -120,9 +123,10 @@ def read_audio(path: Path, byte_order: ByteOrder | None = None, limit: float = l
         check_headerless(path, size, limit)
         dtype = _DTYPES[byte_order or detect_byte_order([path])]
         return np.frombuffer(read_start(path, size), dtype).astype(np.float32)
-    _check_complete(path, size)
     try:
-        samples, rate = _decode(path, limit)
+        samples, rate = _decode(path, limit, channel)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
     except soundfile.SoundFileError as error:
         cause = getattr(error, "error_string", str(error)).rstrip(".")
         raise InputError(

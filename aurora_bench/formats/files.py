@@ -41,18 +41,19 @@ def read_start(path: Path, count: int) -> bytes:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete."""
+    """A file that takes the place of `path` only once it is complete. A symbolic link is written through."""
     if path.exists() and not path.is_file() and not path.is_dir():  # such as /dev/stdout
         with path.open("wb") as device:
             yield device
         return
-    partial = path.with_name(PARTIAL_PREFIX + uuid.uuid4().hex)
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(PARTIAL_PREFIX + uuid.uuid4().hex)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as file:
                 yield file
-            os.replace(partial, path)
+            os.replace(partial, target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:

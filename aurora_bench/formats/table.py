@@ -13,6 +13,10 @@ from aurora_bench.formats.text import EncodingError, read_text
 
 logger = logging.getLogger(__name__)
 
+_SECONDS = ("", "s", "sec", "secs", "seconds", "time", "times", "timesec")
+_OTHER_TIMES = re.compile(
+    r"(seg|utt)\w*(start|begin|end)\w*|(start|begin|offset|end|stop)(time)?(ms|msec|milli|sample|frame|index|idx)\w*"
+)
 _COLUMNS = {
     "path": (
         "path",
@@ -29,6 +33,10 @@ _COLUMNS = {
     "text": ("text", "words", "transcript", "transcription", "sentence", "label"),
     "speaker": ("speaker", "speakerid", "spk", "spkid", "clientid"),
     "id": ("id", "utterance", "utteranceid", "utt", "uttid"),
+    "start": tuple(f"{a}{b}" for a in ("start", "begin", "offset", "onset", "from", "tmin") for b in _SECONDS),
+    "end": tuple(f"{a}{b}" for a in ("end", "stop", "to", "tmax") for b in _SECONDS),
+    "duration": tuple(f"{a}{b}" for a in ("duration", "dur") for b in _SECONDS),
+    "channel": ("channel",),
 }
 _TITLE_ROWS = 20
 
@@ -45,6 +53,13 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str | Non
             if "path" in columns and "text" in columns:
                 if repeated := [c for c in _COLUMNS if columns.count(c) > 1]:
                     raise InputError(f"{path}, line {number + 1}: more than one column could be the {repeated[0]}")
+                if odd := [
+                    c for c in line.split(delimiter) if _OTHER_TIMES.fullmatch(re.sub(r"[\W_]", "", c.casefold()))
+                ]:
+                    raise InputError(
+                        f"{path}, line {number + 1}: the column {odd[0].strip()!r} seems to cut the recordings. "
+                        "Give such times in seconds, in columns named start and end"
+                    )
                 return number, delimiter, columns
     raise InputError(f"{path}: no header row with the columns 'path' and 'text' ('speaker' and 'id' are optional)")
 

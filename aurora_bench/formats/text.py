@@ -37,6 +37,8 @@ def _marked_encoding(raw: bytes) -> str | None:
 def read_text(path: Path, encoding: str | None = None, limit: int = limits.TEXT_BYTES) -> str:
     """The file's text with "\\n" line ends. `encoding` is for files that are not Unicode."""
     raw = read_bytes(path, limit)
+    if max(raw.count(b"\n"), raw.count(b"\r")) > limits.TEXT_LINES:
+        raise InputError(f"{path}: over the limit of {limits.TEXT_LINES:,} lines")
     marked = _marked_encoding(raw)
     failure = 0
     for candidate in [marked] if marked else filter(None, ["utf-8", encoding]):
@@ -88,3 +90,8 @@ def listed_path(entry: str, *folders: Path) -> Path:
         except (OSError, ValueError):
             continue
     return candidates[0]
+
+
+def inert(text: str) -> str:
+    """For a cell of a table: a leading apostrophe keeps spreadsheets from taking text for a formula."""
+    return re.sub(r"^(?=\s*[=+\-@])", "'", text)

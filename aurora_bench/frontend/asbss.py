@@ -8,7 +8,7 @@ import numpy as np
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.errors import require
-from aurora_bench.frontend.spectrum import BIN_HZ, enhanced, mel_points
+from aurora_bench.frontend.spectrum import BIN_HZ, enhanced, first_sounding, mel_points
 from aurora_bench.frontend.stage import TINY, Stage, Track, stack, unstack
 from aurora_bench.parameters import bounded
 
@@ -33,10 +33,12 @@ class Asbss(Stage):
     def apply(self, track: Track) -> Track:
         power, membership = track.values, _membership(self.bands)
         rms = np.sqrt(power @ membership)
-        noise_rms = rms[: self.noise_frames].mean(axis=0) + TINY
+        start = first_sounding(power)
+        leading = slice(start, start + self.noise_frames)
+        noise_rms = rms[leading].mean(axis=0) + TINY
         snr = 20 * np.log10(np.maximum((rms - noise_rms) / noise_rms, 1))  # eq. 3, 4; α is constant below 0 dB
         alpha = self.alpha * np.maximum(1 - snr / self.clean_snr, 0)
-        subtracted = alpha @ (membership.T * power[: self.noise_frames].mean(axis=0))
+        subtracted = alpha @ (membership.T * power[leading].mean(axis=0))
         return enhanced(track, np.maximum(power - subtracted, self.beta * power))
 
 

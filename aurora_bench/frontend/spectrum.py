@@ -15,6 +15,7 @@ from aurora_bench.parameters import bounded
 FRAME, SHIFT, FFT_SIZE = 200, 80, 256
 BIN_HZ = np.fft.rfftfreq(FFT_SIZE, 1 / RATE)
 LOG_FLOOR = -50.0
+_SILENT_POWER = 10.0  # of a frame: far below that of 16-bit rounding noise
 _WINDOW = np.hamming(FRAME).astype(np.float32)
 
 
@@ -85,3 +86,11 @@ class MelBands(Stage):
     def transform(self, values: Array) -> Array:
         require(self.low < self.high, "mel_bands.low must be below mel_bands.high")
         return (values if self.power else np.sqrt(values)) @ mel_weights(self.bands, self.low, self.high)
+
+
+def first_sounding(power: Array) -> int:
+    """The first frame that does not overlap digital silence at the start, where no noise could be estimated."""
+    sounding = np.flatnonzero(power.sum(axis=1) > _SILENT_POWER)
+    if not len(sounding) or not sounding[0]:
+        return 0
+    return min(int(sounding[0]) + FRAME // SHIFT, len(power) - 1)

@@ -39,6 +39,7 @@ class Stage(Parameters):
 
     takes: ClassVar[Kind] = "frames"
     gives: ClassVar[Kind] = "frames"
+    batch_frames: ClassVar[int] = 16_000  # about how many a batch holds
 
     def transform(self, values: Array) -> Array:
         """One utterance's values."""
@@ -61,6 +62,8 @@ class Stage(Parameters):
 @dataclass(frozen=True)
 class FittedStage(Stage):
     """A stage that learns from the training set. What `fit` returns is later found in `state`."""
+
+    fit_utterances: ClassVar[int] = 1000  # it is fitted on at most so many, taken evenly
 
     state: Mapping[str, Array] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
 
@@ -86,3 +89,10 @@ def unstack(stacked: Array, like: Sequence[Track]) -> list[Array]:
 
 def repeat_edges(values: Array, before: int, after: int) -> Array:
     return values.take(np.arange(-before, len(values) + after), axis=0, mode="clip")
+
+
+@dataclass(frozen=True)
+class Enhancer(Stage):
+    """A stage from samples to samples of the same length and timing. Its output gets signal measures."""
+
+    takes = gives = "samples"

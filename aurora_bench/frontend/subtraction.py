@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from aurora_bench.arrays import Array
-from aurora_bench.frontend.spectrum import enhanced
+from aurora_bench.frontend.spectrum import enhanced, first_sounding
 from aurora_bench.frontend.stage import TINY, Stage, Track, stack, unstack
 from aurora_bench.parameters import bounded
 
@@ -39,14 +39,19 @@ class SpectralSubtraction(Stage):
     def track_noise(self, batch: Sequence[Track]) -> list[Array]:
         """Each frame's noise power, updated in the frames whose magnitudes are near the noise's."""
         power = stack([track.values for track in batch])
-        leading = [track.values[: self.noise_frames] for track in batch]
+        starts = np.array([first_sounding(track.values) for track in batch])
+        leading = [track.values[start:][: self.noise_frames] for track, start in zip(batch, starts, strict=True)]
         noise = np.stack([frames.mean(axis=0) for frames in leading])
         mean = np.stack([np.sqrt(frames).mean(axis=0) for frames in leading])
         for frame, magnitude in enumerate(np.sqrt(power)):
             if frame >= self.noise_frames:
                 variance = np.maximum(noise - mean * mean, 0.1 * noise) + 1e-6
                 distance = ((magnitude - mean) ** 2 / variance).mean(axis=1, keepdims=True)
-                rate = np.float32(1 - self.memory) * (distance < self.threshold)
+                rate = (
+                    np.float32(1 - self.memory)
+                    * (distance < self.threshold)
+                    * (frame >= starts + self.noise_frames)[:, None]
+                )
                 mean += rate * (magnitude - mean)
                 noise += rate * (power[frame] - noise)
             power[frame] = noise

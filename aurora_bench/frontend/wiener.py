@@ -24,9 +24,14 @@ def _warping(bands: int) -> tuple[Array, Array]:
 
 
 def quiet_frames(log_bands: Array, fraction: float) -> Array:
-    """The indices of the `fraction` of frames with the lowest level, smoothed over 90 ms."""
+    """The indices of the `fraction` of frames with the lowest level, smoothed over 90 ms.
+
+    Digital silence holds no noise, so frames at the floor, where all bands are equal, are passed over.
+    """
     level = scipy.ndimage.uniform_filter1d(log_bands.mean(axis=1), 9, mode="nearest")
-    return np.argsort(level, kind="stable")[: max(1, round(fraction * len(level)))]
+    silent = scipy.ndimage.maximum_filter1d((log_bands == log_bands.min()).all(axis=1), 13, mode="nearest")
+    usable = np.arange(len(level)) if silent.all() else np.flatnonzero(~silent)
+    return usable[np.argsort(level[usable], kind="stable")[: max(1, round(fraction * len(usable)))]]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ can lose an utterance to underflow. As in the decoder, self-loops are folded int
 and each column carries a constant, its potential, which makes the step to the next column weightless.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,6 +27,11 @@ _ONE, _DUST = np.float32(1), np.float32(1e-15)  # dust keeps occupancies clear o
 def log_transition(probability: Array | float) -> Array:
     """Finite, as potentials must be."""
     return safe_log(np.maximum(probability, 1e-12))
+
+
+def ranges(starts: Array, sizes: Array) -> Array:
+    """`arange(start, start + size)` for each pair, joined."""
+    return np.arange(sizes.sum()) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
 
 
 def _branch(first: Array, second: Array, total: Array, choice: Array, limits: Array) -> None:
@@ -46,21 +52,24 @@ class Chains:
 
     def __init__(self, model: Model, transcripts: Sequence[Array], lengths: Array) -> None:
         self.lengths = lengths
-        self.states = states = model.word_states
         counts = np.array([len(words) for words in transcripts])
-        self.edges = edges = np.concatenate([[0], np.cumsum(counts * (states + 1) + EXTRA_COLUMNS)])
-        self.lead, self.trail, self.guard = edges[:-1], edges[1:] - 1 - SIL_STATES, edges[1:] - 1
         # One entry for each word of each utterance:
         self.words = np.concatenate(transcripts)
         self.owner = np.repeat(np.arange(len(counts)), counts)
         self.position = np.arange(len(self.words)) - (np.cumsum(counts) - counts)[self.owner]
-        self.first = self.lead[self.owner] + SIL_STATES + self.position * (states + 1)
-        self.sp = sp = self.first + states
+        self.sizes = sizes = model.lengths[self.words]
+        earlier = np.cumsum(sizes + 1) - sizes - 1
+        self.first = earlier + EXTRA_COLUMNS * self.owner + SIL_STATES
+        self.sp = sp = self.first + sizes
+
+        self.edges = edges = np.concatenate([[0], sp[np.cumsum(counts) - 1] + SIL_STATES + 2])
+        self.lead, self.trail, self.guard = edges[:-1], edges[1:] - 1 - SIL_STATES, edges[1:] - 1
+        # The fewest frames before each word, and before each trailing sil:
+        self.earliest = self.first - self.lead[self.owner] - self.position, self.trail - self.lead - counts
         inner = self.position < counts[self.owner] - 1
 
         stay, onward = np.zeros((2, edges[-1]))
-        loops = model.stay.reshape(-1, states)[self.words]
-        columns = self.first[:, None] + np.arange(states)
+        loops, columns = model.stay[model.rows[ranges(model.firsts[self.words], sizes)]], ranges(self.first, sizes)
         stay[columns], onward[columns] = log_transition(loops), log_transition(1 - loops)
         skip = onward[sp - 1] + inner * safe_log(model.sp_skip)
         if model.sp_skip < 1:
@@ -86,6 +95,16 @@ class Chains:
         running = len(lengths) - np.cumsum(np.bincount(lengths))[:-1]
         self.widths = edges[running].tolist()
         self.jump_widths = np.searchsorted(self.source, edges[running]).tolist()
+
+    def each(self, lattice: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """For each utterance: its frames among the batch's, its part of the lattice, and its sp columns in that."""
+        pauses = np.split(self.sp - self.lead[self.owner], np.flatnonzero(self.position == 0)[1:])
+        start = 0
+        for frames, (left, right), own in zip(
+            self.lengths.tolist(), pairwise(self.edges.tolist()), pauses, strict=True
+        ):
+            yield slice(start, start + frames), lattice[:frames, left:right], own[:-1]  # no sp after the last word
+            start += frames
 
     def backward(self, lattice: Array, jump_choice: Array, beam: float | None) -> Array:
         """Replace emission scores by probabilities of moving on. Returns each utterance's log likelihood."""
@@ -169,7 +188,7 @@ class _Beam:
         self.beam = beam * UNIT
         starts = np.concatenate([chains.lead, chains.first, chains.trail])
         words = np.bincount(chains.owner)
-        earliest = np.concatenate([0 * words, *(SIL_STATES + chains.states * n for n in (chains.position, words))])
+        earliest = np.concatenate([0 * words, *chains.earliest])
         order = np.argsort(starts)
         self.starts, self.earliest = starts[order], earliest[order]
         self.sizes = np.diff(self.starts, append=chains.edges[-1])

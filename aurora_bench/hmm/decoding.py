@@ -1,8 +1,8 @@
-"""Exact Viterbi search over `[sil] (word [sp])+ [sil]`, with no beam and no insertion penalty.
+"""Exact Viterbi search over `[sil] (word [sp])+ [sil]`, with no beam.
 
 Many utterances are searched at once. Their frames are packed by time, longest utterance first, so
-each step works on one contiguous block. Word states are laid out by position and then by word, which
-makes "the previous state" a fixed shift.
+each step works on one contiguous block. The words' chains lie end to end, which makes
+"the previous state" a shift by one.
 
 The transitions inside words cost nothing at run time. Each state's self-loop is folded into its
 Gaussians, and its score is kept less a constant chosen so that moving on has weight zero as well;
@@ -48,12 +48,16 @@ class _Network:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.width = width = len(model.words)
-        self.size = size = len(model.stay)
-        self.order = np.arange(size).reshape(width, -1).T.ravel()
+        self.size = size = len(model.rows)
+        self.firsts, self.lasts = firsts, _ = model.firsts, model.firsts + model.lengths - 1
+        self.tied = not np.array_equal(model.rows, np.arange(len(model.stay)))
         stay = np.clip(model.stay, 1e-12, 1 - 1e-12)
         self.log_stay = safe_log(stay)
-        self.word_exit = (safe_log(1 - stay) - self.log_stay).reshape(width, -1).sum(axis=1).astype(np.float32)
+        self.word_exit = (
+            np.add.reduceat((safe_log(1 - stay) - self.log_stay)[model.rows], firsts) + UNIT * model.penalty
+        ).astype(np.float32)
+        self.word_at = np.full(size + _JUNCTION, -1)  # the word that starts at a position
+        self.word_at[firsts] = np.arange(len(firsts))
 
         # arcs[i, j] leads from node i to node j. The junction is read as "the best word has just
         # ended" and written as "a word may start".
@@ -75,20 +79,20 @@ class _Network:
         self.source = np.zeros((size + _JUNCTION, _PREDECESSORS), np.intp)
         self.weight = np.full(self.source.shape, IMPOSSIBLE, np.float32)
         self.source[:size, 0] = np.arange(size)
-        self.source[width:size, 1] = np.arange(size - width)
+        self.source[1:size, 1] = np.arange(size - 1)
         self.weight[:size, :2] = 0
         best = np.argsort(-self.arcs, axis=0, kind="stable")[:_PREDECESSORS].T
         weights = np.take_along_axis(self.arcs.T, best, axis=1)
         self.source[size:], self.weight[size:] = size + best[:-1], weights[:-1]
-        self.source[:width, 1:], self.weight[:width, 1:] = size + best[-1, :-1], weights[-1, :-1]
-        self.model_state = np.concatenate([self.order, size + _SIL_STATE_OF_NODE])
+        self.source[firsts, 1:], self.weight[firsts, 1:] = size + best[-1, :-1], weights[-1, :-1]
+        self.model_state = np.concatenate([model.rows, len(model.stay) + _SIL_STATE_OF_NODE])
 
     def gaussians(self, speech: Mixtures, silence: Mixtures) -> tuple[Array, Array]:
         """Coefficients as (components, terms, word states) and (terms, components × 3)."""
         words = coefficients(speech, self.model.basis)
         words[..., -1] += self.log_stay
         quiet = coefficients(silence, self.model.basis)
-        return words[:, self.order].transpose(0, 2, 1), quiet.reshape(-1, quiet.shape[2]).T.copy()
+        return words.transpose(0, 2, 1), quiet.reshape(-1, quiet.shape[2]).T.copy()
 
 
 class _Lattice:
@@ -119,7 +123,10 @@ class _Lattice:
             count = len(features[part])
             rows = expand(features[part], self.network.model.basis, expanded[:count])
             scores = buffer[: components * count * states].reshape(components, count, states)
-            mix(np.matmul(rows, speech, out=scores), words[part])
+            mixed = scratch("tied", count, states) if self.network.tied else words[part]
+            mix(np.matmul(rows, speech, out=scores), mixed)
+            if self.network.tied:
+                mixed.take(self.network.model.rows, axis=1, out=words[part], mode="clip")
             np.matmul(rows, quiet, out=quiet_scores[part])
         mix(quiet_scores.T.copy().reshape(-1, SIL_STATES, len(features)), silence)
 
@@ -140,42 +147,42 @@ class _Lattice:
     def forward(self) -> None:
         """Turn the emission scores into best-path scores, in place."""
         network, words, nodes = self.network, self.words, self.nodes
-        width, size = network.width, network.size
+        size, count = network.size, len(self.lengths)
         nodes[_SP:_JUNCTION] = nodes[_SIL_STATE_OF_NODE[_SP:]]
-        count = len(self.lengths)
-        words[:count, width:] = nodes[_LEAD + 1 :, :count] = IMPOSSIBLE
-        flat, best = words.ravel(), np.empty((count, size), np.float32)
-        best_flat, first, last = best.ravel(), words[:, :width].T, words[:, -width:].T
-        best_first, ends = best[:, :width].T, np.empty((width, count), np.float32)
+        words[:count, network.word_at[:size] < 0] = nodes[_LEAD + 1 :, :count] = IMPOSSIBLE
+        flat, best = words.ravel(), np.empty(count * size, np.float32)
+        # (words, utterances) places of the first and last states in a step's block
+        firsts, lasts = (own[:, None] + size * np.arange(count) for own in (network.firsts, network.lasts))
         arcs, word_exit, sources = network.arcs[:, :, None], network.word_exit[:, None], nodes[:, None]
         states, junction = nodes[:_JUNCTION], nodes[_JUNCTION]
         maximum, reduce = np.maximum, np.maximum.reduce
         starts = self.starts.tolist()
         for before, now, n in zip(starts, starts[1:], self.active[1:].tolist(), strict=False):
+            if n != firsts.shape[1]:
+                firsts, lasts, best = firsts[:, :n].copy(), lasts[:, :n].copy(), best[: n * size]
             reached = reduce(sources[:, :, before : before + n] + arcs)
             current = states[:, now : now + n]
             current += reached[:_JUNCTION]
             previous = flat[before * size : (before + n) * size]
-            maximum(previous[width:], previous[:-width], out=best_flat[width : n * size])
-            maximum(first[:, before : before + n], reached[_JUNCTION], out=best_first[:, :n], order="C")
+            maximum(previous[1:], previous[:-1], out=best[1:])
+            best[firsts] = maximum(previous.take(firsts), reached[_JUNCTION])
             current = flat[now * size : (now + n) * size]
-            current += best_flat[: n * size]
-            np.add(last[:, now : now + n], word_exit, out=ends[:, :n], order="C")
-            reduce(ends[:, :n], out=junction[now : now + n])
+            current += best
+            reduce(current.take(lasts) + word_exit, out=junction[now : now + n])
 
     def backward(self) -> list[Hypothesis]:
-        network, size, width = self.network, self.network.size, self.network.width
+        network, size = self.network, self.network.size
         junction = size + _JUNCTION
         source = network.source
         offset = np.where(source < size, source, self.frames * source)
         stride = np.where(source < size, size, 1)
-        last, word_exit = self.words[:, -width:], network.word_exit
+        lasts, word_exit = network.lasts, network.word_exit
 
         def resolve(state: Array, rows: Array) -> None:
             """Replace the junction by the last state of the word that reached it."""
             (ended,) = (state == junction).nonzero()
             if len(ended):
-                state[ended] = (last[rows[ended]] + word_exit).argmax(axis=1) + (size - width)
+                state[ended] = lasts[(self.words[rows[ended, None], lasts] + word_exit).argmax(axis=1)]
 
         utterances = np.arange(len(self.lengths))
         final_rows = self.starts[self.lengths - 1] + utterances
@@ -205,9 +212,10 @@ class _Lattice:
         changes = (path[1:] != path[:-1]).nonzero()[0] + 1
         edges = np.concatenate(([0], changes, [len(path)]))
         visited = path[edges[:-1]]
-        (firsts,) = (visited < network.width).nonzero()
-        words = tuple(network.model.words[w] for w in visited[firsts].tolist())
-        segments = zip(edges[firsts].tolist(), edges[firsts + network.model.word_states].tolist(), strict=True)
+        (firsts,) = (network.word_at[visited] >= 0).nonzero()
+        spoken = network.word_at[visited[firsts]]
+        words = tuple(network.model.words[w] for w in spoken.tolist())
+        segments = zip(edges[firsts].tolist(), edges[firsts + network.model.lengths[spoken]].tolist(), strict=True)
         return Hypothesis(words, network.model_state[path], tuple(segments), score / UNIT)
 
 
@@ -216,8 +224,8 @@ def decode(model: Model, features: Sequence[Array], adapter: Adapter | None = No
     network = _Network(model)
     speech, silence = network.gaussians(model.speech, model.silence)
     shared = np.ascontiguousarray(speech), silence
-    hypotheses = [NOTHING] * len(features)
-    usable = [i for i, f in enumerate(features) if len(f) >= model.word_states]
+    hypotheses, shortest = [NOTHING] * len(features), int(model.lengths.min())
+    usable = [i for i, f in enumerate(features) if len(f) >= shortest]
     for group in batches([len(features[i]) for i in usable], LATTICE_CELLS // network.size):
         members = [usable[i] for i in group]
         lattice = _Lattice(network, [features[i] for i in members])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from aurora_bench.arrays import Array, batches
-from aurora_bench.hmm.chains import EXTRA_COLUMNS, Chains, log_transition
+from aurora_bench.hmm.chains import EXTRA_COLUMNS, Chains, log_transition, ranges
 from aurora_bench.hmm.emissions import IMPOSSIBLE, UNIT, coefficients, expand, mix, scratch, share
 from aurora_bench.hmm.model import SIL_STATES, SP_STATE, Model
 
@@ -19,7 +19,7 @@ BLOCK_FRAMES = 1024
 class Statistics:
     """Sums over utterances. Moments are of [z, z², 1] in the model's basis."""
 
-    speech: Array  # (components, word states, 2 D + 1)
+    speech: Array  # (components, speech states, 2 D + 1)
     silence: Array  # (components, 3, 2 D + 1)
     word_counts: Array  # (words,)
     jumps: Array  # expected uses of sil's first→last and last→first arcs, and of sp's skip
@@ -32,9 +32,9 @@ class Statistics:
         return Statistics(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
 
-def minimum_frames(words: int, word_states: int) -> int:
-    """The frames that a flat-start model needs for this many words."""
-    return words * word_states + 2 * SIL_STATES
+def is_trainable(frames: int, states: int) -> bool:
+    """Whether an utterance has words, and enough frames for their `states` and for a flat-start model's silences."""
+    return states > 0 and frames >= states + 2 * SIL_STATES
 
 
 class _Pass:
@@ -51,102 +51,88 @@ class _Pass:
         speech[..., -1] += log_transition(model.stay) - UNIT * self.typical
         silence[..., -1] -= UNIT * self.typical
         self.components, _, self.terms = speech.shape
-        self.speech = speech.reshape(self.components, len(model.words), model.word_states, self.terms)
+        self.speech = speech
+        self.columns = [np.append(states, 0) for states in model.chains]  # any state holds the place of sp
         self.silence = silence.reshape(-1, self.terms).T.copy()
 
-    def add(self, features: Sequence[Array], transcripts: Sequence[Array], beam: float | None) -> None:
-        """Gather one batch, sorted longest first."""
+    def _emit(self, chains: Chains, lattice: Array, expanded: Array, transcripts: Sequence[Array]) -> Array:
+        """Fill the lattice with emission scores. Returns the (components, 3, frames) scores of sil."""
+        model = self.model
+        quiet = np.matmul(self.silence.T, expanded.T, out=scratch("quiet", self.silence.shape[1], len(expanded)))
+        quiet = quiet.reshape(-1, SIL_STATES, len(expanded))
+        sil = np.full((SIL_STATES + 2, len(expanded)), IMPOSSIBLE, np.float32)  # between the last sp and the guard
+        mix(quiet.copy(), sil[1:-1])
+        sp = sil[1 + SP_STATE] + np.float32(log_transition(model.sp_stay) if model.sp_skip < 1 else IMPOSSIBLE)
+        sil[1:-1] += log_transition(np.diagonal(model.sil_transitions))[:, None]
+        for (frames, chain, pauses), words in zip(chains.each(lattice), transcripts, strict=True):
+            rows = np.concatenate([self.columns[word] for word in words.tolist()])[:-1]
+            own = self.speech.take(rows, axis=1).transpose(0, 2, 1)
+            scores = np.matmul(expanded[frames], own, out=scratch("scores", self.components, len(chain), len(rows)))
+            mix(scores, chain[:, SIL_STATES : -SIL_STATES - 2])
+            chain[:, :SIL_STATES], chain[:, -SIL_STATES - 2 :] = sil[1:-1, frames].T, sil[:, frames].T
+            chain[:, pauses] = sp[frames, None]
+        return quiet
+
+    def add(self, features: Sequence[Array], transcripts: Sequence[Array], beam: float | None) -> Array:
+        """Gather one batch, sorted longest first. Returns each utterance's log likelihood."""
         lengths = np.array([len(f) for f in features])
         chains = Chains(self.model, transcripts, lengths)
-        starts = np.cumsum(lengths) - lengths
         expanded = scratch("expanded", int(lengths.sum()), self.terms)
+        for own, rows in zip(features, np.split(expanded, np.cumsum(lengths)[:-1]), strict=True):
+            expand(own, self.model.basis, rows)
         lattice = scratch("lattice", len(features[0]), int(chains.edges[-1]))
         jump_choice = scratch("jumps", len(lattice), len(chains.source))
-        views = [lattice[:n, a:b] for n, a, b in zip(lengths, chains.edges, chains.edges[1:], strict=False)]
+        quiet = self._emit(chains, lattice, expanded, transcripts)
 
-        quiet = self._emit(features, transcripts, np.split(expanded, starts[1:]), views)
-        log_likelihoods = chains.backward(lattice, jump_choice, beam)
+        log_likelihoods = chains.backward(lattice, jump_choice, beam) + self.typical * lengths
         alive = log_likelihoods > IMPOSSIBLE / 10
         statistics = self.statistics
         statistics.jumps += chains.forward(lattice, jump_choice, alive)
-        statistics.log_likelihood += float((log_likelihoods + self.typical * lengths)[alive].sum())
+        statistics.log_likelihood += float(log_likelihoods[alive].sum())
         statistics.frames += int(lengths[alive].sum())
         statistics.utterances += int(alive.sum())
         statistics.word_counts += np.bincount(chains.words, alive[chains.owner], len(self.model.words))
-        self._gather_speech(chains, lattice, expanded, starts, alive)
-        self._gather_silence(views, quiet, expanded)
+        self._gather_speech(chains, lattice, expanded, alive)
+        self._gather_silence(chains, lattice, quiet, expanded)
 
-        if not alive.all():  # the beam cut every path: once more without it
+        if lost := np.flatnonzero(~alive).tolist():  # the beam cut every path: once more without it
             if beam is None:
                 raise FloatingPointError("no path through an utterance that is long enough for its words")
-            lost = np.flatnonzero(~alive).tolist()
-            self.add([features[i] for i in lost], [transcripts[i] for i in lost], None)
+            log_likelihoods[lost] = self.add([features[i] for i in lost], [transcripts[i] for i in lost], None)
+        return log_likelihoods
 
-    def _emit(
-        self, features: Sequence[Array], transcripts: Sequence[Array], rows: Sequence[Array], views: Sequence[Array]
-    ) -> Array:
-        """Fill each utterance's part of the lattice. Returns the (components, 3, frames) scores of sil."""
-        model, states, components = self.model, self.model.word_states, self.components
-        quiet = scratch("quiet", self.silence.shape[1], sum(map(len, features)))
-        start = 0
-        for utterance, words, expanded, chain in zip(features, transcripts, rows, views, strict=True):
-            frames = len(utterance)
-            expand(utterance, model.basis, expanded)
-            own = self.speech.take(words, axis=1).reshape(components, -1, self.terms).transpose(0, 2, 1)
-            scores = np.matmul(expanded, own, out=scratch("scores", components, frames, own.shape[2]))
-            mix(scores, chain[:, SIL_STATES : -SIL_STATES - 1].reshape(frames, len(words), -1)[..., :states])
-            quiet[:, start : start + frames] = (expanded @ self.silence).T
-            start += frames
-
-        quiet = quiet.reshape(-1, SIL_STATES, start)
-        sil = np.full((SIL_STATES + 1, start), IMPOSSIBLE, np.float32)  # the last row is for the guard
-        mix(quiet.copy(), sil[:SIL_STATES])
-        sp = sil[SP_STATE] + np.float32(log_transition(model.sp_stay) if model.sp_skip < 1 else IMPOSSIBLE)
-        sil[:SIL_STATES] += log_transition(np.diagonal(model.sil_transitions))[:, None]
-        start = 0
-        for chain in views:
-            part = slice(start, start + len(chain))
-            chain[:, :SIL_STATES] = sil[:SIL_STATES, part].T
-            chain[:, SIL_STATES + states : -SIL_STATES - 2 : states + 1] = sp[part, None]
-            chain[:, -SIL_STATES - 2] = IMPOSSIBLE  # no sp after the last word
-            chain[:, -SIL_STATES - 1 :] = sil[:, part].T
-            start += len(chain)
-        return quiet
-
-    def _gather_speech(self, chains: Chains, lattice: Array, expanded: Array, starts: Array, alive: Array) -> None:
+    def _gather_speech(self, chains: Chains, lattice: Array, expanded: Array, alive: Array) -> None:
         """Word by word, over only the frames in which the word may be spoken."""
-        states, components = self.model.word_states, self.components
         order = np.argsort(chains.words, kind="stable")
         order = order[alive[chains.owner[order]]]
-        first, owner = chains.first[order], chains.owner[order]
-        begin, end = chains.begin[order], chains.end[order]
-        spans = end - begin
-        frames = np.arange(spans.sum()) + np.repeat(begin - (np.cumsum(spans) - spans), spans)
-        rows = frames + np.repeat(starts[owner], spans)
-        cells = frames * lattice.shape[1] + np.repeat(first, spans)
-        occupancies = sliding_window_view(lattice.ravel(), states)
+        spans = chains.end[order] - chains.begin[order]
+        frames = ranges(chains.begin[order], spans)
+        rows = frames + np.repeat((np.cumsum(chains.lengths) - chains.lengths)[chains.owner[order]], spans)
+        cells = frames * lattice.shape[1] + np.repeat(chains.first[order], spans)
         edges = np.cumsum(np.bincount(chains.words[order], spans, len(self.model.words))).astype(int).tolist()
-        moments = self.statistics.speech.reshape(self.speech.shape)
-        for word, (low, high) in enumerate(zip([0, *edges], edges, strict=False)):
-            gaussians = self.speech[:, word].reshape(-1, self.terms)
+        for states, low, high in zip(self.model.chains, [0, *edges], edges, strict=False):
+            if low == high:
+                continue
+            shape, occupancies = (self.components, len(states), -1), sliding_window_view(lattice.ravel(), len(states))
+            gaussians = self.speech[:, states].reshape(-1, self.terms)
+            sums = np.zeros(gaussians.shape)
             for start in range(low, high, BLOCK_FRAMES):
                 part = slice(start, min(start + BLOCK_FRAMES, high))
                 block, weights = expanded.take(rows[part], axis=0), occupancies[cells[part]].T
-                if components > 1:
-                    weights = share((gaussians @ block.T).reshape(components, states, -1), weights)
-                moments[:, word] += (weights.reshape(-1, len(block)) @ block).reshape(components, states, -1)
+                if self.components > 1:
+                    weights = share((gaussians @ block.T).reshape(shape), weights)
+                sums += weights.reshape(-1, len(block)) @ block
+            np.add.at(self.statistics.speech, (slice(None), states), sums.reshape(shape))  # a state can recur in a word
 
-    def _gather_silence(self, views: Sequence[Array], scores: Array, expanded: Array) -> None:
-        step, statistics = self.model.word_states + 1, self.statistics
-        occupancy = np.empty((SIL_STATES, len(expanded)), np.float32)
-        start = 0
-        for chain in views:
-            part = occupancy[:, start : start + len(chain)]
+    def _gather_silence(self, chains: Chains, lattice: Array, scores: Array, expanded: Array) -> None:
+        statistics, occupancy = self.statistics, np.empty((SIL_STATES, len(expanded)), np.float32)
+        for frames, chain, pauses in chains.each(lattice):
+            part = occupancy[:, frames]
             np.add(chain[:, :SIL_STATES].T, chain[:, -SIL_STATES - 1 : -1].T, out=part, order="C")
-            sp = chain[:, SIL_STATES + step - 1 : -SIL_STATES - 2 : step].T.copy().sum(axis=0)
-            part[SP_STATE] += sp
-            statistics.sp_occupancy += float(sp.sum())
-            start += len(chain)
+            if len(pauses):
+                sp = chain.T[pauses].sum(axis=0)
+                part[SP_STATE] += sp
+                statistics.sp_occupancy += float(sp.sum())
         for start in range(0, len(expanded), 4 * BLOCK_FRAMES):
             block = slice(start, start + 4 * BLOCK_FRAMES)
             weights = share(scores[..., block].copy(), occupancy[:, block])
@@ -154,19 +140,27 @@ class _Pass:
             statistics.silence += sums.reshape(statistics.silence.shape)
 
 
+def expect(
+    model: Model, features: Sequence[Array], transcripts: Sequence[Sequence[str]], beam: float | None = None
+) -> tuple[Statistics, Array]:
+    """The statistics, and each utterance's log likelihood. `beam` is in nats.
+
+    An utterance is left out, with −inf, if it has no words, a word without a model, or too few frames.
+    """
+    index = {word: i for i, word in enumerate(model.words)}
+    words = [np.array([index.get(word, -1) for word in own], int) for own in transcripts]
+    lengths = dict(zip(model.words, model.lengths.tolist(), strict=True))
+    states = [sum(map(lengths.__getitem__, own)) if index.keys() >= set(own) else 0 for own in transcripts]
+    usable = [i for i, own in enumerate(features) if is_trainable(len(own), states[i])]
+    gather, scores = _Pass(model), np.full(len(words), -np.inf)
+    cells = [len(features[i]) * (states[i] + len(words[i]) + EXTRA_COLUMNS) for i in usable]
+    for group in batches(cells, LATTICE_CELLS):
+        members = sorted((usable[i] for i in group), key=lambda i: -len(features[i]))
+        scores[members] = gather.add([features[i] for i in members], [words[i] for i in members], beam)
+    return gather.statistics, scores
+
+
 def accumulate(
     model: Model, features: Sequence[Array], transcripts: Sequence[Sequence[str]], beam: float | None = None
 ) -> Statistics:
-    """Statistics of the utterances that have words and are long enough for them. `beam` is in nats."""
-    index = {word: i for i, word in enumerate(model.words)}
-    usable = [
-        (utterance, np.array([index[word] for word in words]))
-        for utterance, words in zip(features, transcripts, strict=True)
-        if words and len(utterance) >= minimum_frames(len(words), model.word_states)
-    ]
-    gather = _Pass(model)
-    cells = [len(f) * (len(words) * (model.word_states + 1) + EXTRA_COLUMNS) for f, words in usable]
-    for group in batches(cells, LATTICE_CELLS):
-        group.sort(key=lambda i: -len(usable[i][0]))
-        gather.add([usable[i][0] for i in group], [usable[i][1] for i in group], beam)
-    return gather.statistics
+    return expect(model, features, transcripts, beam)[0]

@@ -1,7 +1,8 @@
-"""A set of whole-word models in the Aurora-2 form.
+"""A set of word models in the Aurora-2 form.
 
-Every word has the same number of states, left to right without skips. `sil` has three states.
-`sp` has one, which shares the Gaussians of the middle state of `sil`.
+A word is a chain of states, left to right without skips. Words may differ in length and share states, as
+those made of triphones do. `sil` has three states. `sp` has one, which shares the Gaussians of the middle
+state of `sil`.
 """
 
 from collections.abc import Mapping
@@ -23,6 +24,9 @@ class Mixtures:
     weights: Array  # (states, components)
     means: Array  # (states, components, dimensions)
     variances: Array  # (states, components, dimensions)
+
+    def take(self, states: Array) -> "Mixtures":
+        return Mixtures(self.weights[states], self.means[states], self.variances[states])
 
     def split(self, components: int) -> "Mixtures":
         """Grow every state to `components`, as HTK's MU command does."""
@@ -49,21 +53,39 @@ class Mixtures:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """State `k` of word `w` is row `w * word_states + k` of `speech` and `stay`."""
+    """The words' chains lie end to end. `rows` gives each position's row in `speech` and `stay`."""
 
     words: tuple[str, ...]
     speech: Mixtures
     silence: Mixtures
-    stay: Array  # (word states,) self-loop probabilities
+    stay: Array  # (speech states,) self-loop probabilities
     sil_transitions: Array  # (3, 4): to each state of sil, then out
     sp_stay: float
     sp_skip: float  # 1 while the model has no sp
     variance_floor: Array  # (dimensions,)
     connected: bool = True  # the grammar: a loop of words, or exactly one
+    penalty: float = 0.0  # added to the log likelihood for each word
+    chain_lengths: Array | None = None  # (words,); by default all are equal
+    tying: Array | None = None  # (positions,); by default each position has a state of its own
 
-    @property
-    def word_states(self) -> int:
-        return len(self.stay) // len(self.words)
+    @cached_property
+    def rows(self) -> Array:
+        return np.arange(len(self.stay)) if self.tying is None else self.tying
+
+    @cached_property
+    def lengths(self) -> Array:
+        equal = np.full(len(self.words), len(self.rows) // len(self.words))
+        return equal if self.chain_lengths is None else self.chain_lengths
+
+    @cached_property
+    def firsts(self) -> Array:
+        """(words,) the position at which each chain starts."""
+        return np.cumsum(self.lengths) - self.lengths
+
+    @cached_property
+    def chains(self) -> list[Array]:
+        """Each word's rows."""
+        return np.split(self.rows, self.firsts[1:])
 
     @property
     def dimensions(self) -> int:
@@ -85,6 +107,8 @@ class Model:
             "sil_transitions": self.sil_transitions,
             "sp": np.array([self.sp_stay, self.sp_skip]),
             "variance_floor": self.variance_floor,
+            "lengths": self.lengths,
+            "rows": self.rows,
         }
 
     @classmethod
@@ -103,4 +127,6 @@ class Model:
             sp_stay,
             sp_skip,
             arrays["variance_floor"],
+            chain_lengths=arrays["lengths"],
+            tying=arrays["rows"],
         )

@@ -25,13 +25,18 @@ class Step:
     beam: float | None = None  # nats; the recipe prunes only while the models are rough
 
 
-_OPENING = (Step(1, 1, sp=False, beam=250.0),) * 3 + (Step(1, 2),) * 3 + (Step(2, 3),) * 3
-SCHEDULES = {
-    "standard": _OPENING + (Step(3, 6),) * 7,
-    "complex": _OPENING
-    + tuple(Step(*size) for size in [(3, 6), (5, 10), (7, 14), (10, 20), (14, 28)] for _ in range(3))
-    + (Step(20, 36),) * 7,
-}
+OPENING = (Step(1, 1, sp=False, beam=250.0),) * 3 + (Step(1, 2),) * 3
+
+
+def growth(sizes: Sequence[int], gaussians: int, each: int, last: int) -> tuple[Step, ...]:
+    """`each` passes at those of `sizes` below `gaussians`, then `last` at it. Silence has about twice as many."""
+    counts = [size for size in sizes if size < gaussians for _ in range(each)] + [gaussians] * last
+    return tuple(Step(count, {2: 3, 20: 36}.get(count, 2 * count)) for count in counts)
+
+
+def word_schedule(gaussians: int = 3) -> tuple[Step, ...]:
+    """With 3 Gaussians, the Aurora-2 recipe."""
+    return OPENING + growth((2, 3, 5, 7, 10, 14, 20, 28, 40), gaussians, 3, 7)
 
 
 def moments(features: Sequence[Array]) -> Array:
@@ -40,7 +45,7 @@ def moments(features: Sequence[Array]) -> Array:
     return np.stack([np.full(frames.shape[1], len(frames)), frames.sum(axis=0), (frames * frames).sum(axis=0)])
 
 
-def flat_start(words: Sequence[str], totals: Array) -> Model:
+def flat_start(words: Sequence[str], totals: Array, states: int = WORD_STATES, last_stay: float = 0.9) -> Model:
     """Every state at the global mean and variance, from the `moments` of the training set."""
     mean = totals[1] / totals[0]
     variance = totals[2] / totals[0] - mean**2
@@ -50,7 +55,7 @@ def flat_start(words: Sequence[str], totals: Array) -> Model:
     def flat(states: int) -> Mixtures:
         return Mixtures(np.ones((states, 1)), np.tile(mean, (states, 1, 1)), np.tile(variance, (states, 1, 1)))
 
-    stay = np.tile([0.6] * (WORD_STATES - 1) + [0.9], len(words))
+    stay = np.tile([0.6] * (states - 1) + [last_stay], len(words))
     sil = np.array([[0.6, 0.4, 0, 0], [0, 0.6, 0.4, 0], [0, 0, 0.7, 0.3]])
     return Model(tuple(words), flat(len(stay)), flat(SIL_STATES), stay, sil, 0.5, 1.0, VARIANCE_FLOOR * variance)
 
@@ -82,7 +87,7 @@ def prepare(model: Model, schedule: Sequence[Step], index: int) -> Model:
     return replace(model, speech=speech, silence=silence)
 
 
-def _update(old: Mixtures, sums: Array, model: Model) -> Mixtures:
+def update_mixtures(old: Mixtures, sums: Array, model: Model) -> Mixtures:
     origin, scale = model.basis
     sums = sums.transpose(1, 0, 2)
     occupancy = sums[..., -1:]
@@ -126,11 +131,11 @@ def reestimate(model: Model, statistics: Statistics) -> Model:
     if has_sp and gaps:
         sp_stay = float(_self_loop(statistics.sp_occupancy, gaps - skips, sp_stay))
         sp_skip = float(np.clip(skips / gaps, 1e-5, 1 - 1e-5))
-    visits = np.repeat(statistics.word_counts, model.word_states)
+    visits = np.bincount(model.rows, np.repeat(statistics.word_counts, model.lengths), len(model.stay))
     return replace(
         model,
-        speech=_update(model.speech, statistics.speech, model),
-        silence=_update(model.silence, statistics.silence, model),
+        speech=update_mixtures(model.speech, statistics.speech, model),
+        silence=update_mixtures(model.silence, statistics.silence, model),
         stay=_self_loop(statistics.speech[..., -1].sum(axis=0), visits, model.stay),
         sil_transitions=sil,
         sp_stay=sp_stay,
@@ -139,12 +144,13 @@ def reestimate(model: Model, statistics: Statistics) -> Model:
 
 
 def passes(
-    features: Sequence[Array], transcripts: Sequence[Sequence[str]], size: str = "standard"
+    features: Sequence[Array], transcripts: Sequence[Sequence[str]], gaussians: int = 3
 ) -> Iterator[tuple[Model, Statistics]]:
     """Train in this process, yielding each pass's new model and the statistics it came from."""
     model = flat_start(sorted({word for words in transcripts for word in words}), moments(features))
-    for index, step in enumerate(SCHEDULES[size]):
-        model = prepare(model, SCHEDULES[size], index)
+    schedule = word_schedule(gaussians)
+    for index, step in enumerate(schedule):
+        model = prepare(model, schedule, index)
         statistics = accumulate(model, features, transcripts, step.beam)
         model = reestimate(model, statistics)
         yield model, statistics

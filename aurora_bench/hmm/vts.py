@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy
 
 from aurora_bench.arrays import Array, dct_matrix
 from aurora_bench.errors import require
@@ -64,7 +65,10 @@ class Vts(Adaptation):
     prior: float = bounded(10.0, 0.01)  # frames' worth of pull towards the previous estimate
 
     def _initial(self, model: Model, features: Array) -> Environment:
-        edges = np.concatenate([features[: self.noise_frames], features[-self.noise_frames :]])
+        level = features[:, features.shape[1] // 3 - 1] / self.bands
+        silent = scipy.ndimage.maximum_filter1d(level < -5, 15)  # digital silence holds no noise, nor do its deltas
+        sounding = features if silent.all() else features[~silent]
+        edges = np.concatenate([sounding[: self.noise_frames], sounding[-self.noise_frames :]])
         noise = edges.mean(axis=0).reshape(3, -1)[0]
         variances = np.maximum(edges.var(axis=0), 0.1 * model.silence.variances.mean(axis=(0, 1)))
         return Environment(noise, np.zeros_like(noise), variances.reshape(3, -1).astype(np.float32))

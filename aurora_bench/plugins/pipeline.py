@@ -1,20 +1,22 @@
 """Passing utterances through a system's stages, checking what each stage returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from aurora_bench import limits
-from aurora_bench.arrays import RATE, Array, batches
+from aurora_bench.arrays import Array, batches
+from aurora_bench.backends.base import BackEnd, Language
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.transcripts import Words, normalise
+from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.spectrum import FRAME, SHIFT
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
-from aurora_bench.plugins.plugin import reporting_failures
-from aurora_bench.plugins.system import Transcriber
+from aurora_bench.plugins.failures import reporting_failures
 
-BATCH_FRAMES = 16_000
+T = TypeVar("T")
+U = TypeVar("U")
 _LARGEST = 1e15  # its square still fits in float32
 
 
@@ -31,7 +33,11 @@ def _checked(stage: Stage, track: object) -> Track:
     wanted = "samples" if stage.gives == "samples" else "frames × dimensions"
     if not len(np.atleast_1d(values)):
         return Track(np.zeros((0, 0), np.float32))
-    require(values.ndim == 1 + (stage.gives != "samples"), f"returned an array of shape {values.shape}, not {wanted}")
+    require(
+        values.ndim == 1 + (stage.gives != "samples"),
+        f"returned an array of shape {values.shape}, not {wanted}"
+        + ". An enhancer is named enhance" * (values.ndim == 1),
+    )
     require(values.size, f"returned an array of shape {values.shape}, which has no dimensions. Is it transposed?")
     if values.ndim == 2 and (len(values) > limits.FEATURE_FRAMES or values.shape[1] > limits.FEATURE_DIMENSIONS):
         raise InputError(f"returned {values.shape[0]:,} frames of {values.shape[1]:,} values, which is over the limit")
@@ -43,26 +49,26 @@ def _checked(stage: Stage, track: object) -> Track:
     )
 
 
-def _call(system: str, stage: Stage, ids: Sequence[str], batch: Sequence[Track]) -> list[Track]:
-    def context(name: str) -> str:
-        return f"system {system}, stage {stage.key}, utterance {name}"
-
-    if type(stage).__call__ is Stage.__call__:
-        out = []
-        for name, track in zip(ids, batch, strict=True):
-            with reporting_failures(context(name)):
-                out.append(_checked(stage, stage.apply(track)))
-        return out
+def _on_batch(
+    context: str, work: Callable[[Sequence[T]], Sequence[U]], ids: Sequence[str], batch: Sequence[T]
+) -> list[U]:
+    """After a failure, looks for the utterance that fails on its own."""
     try:
-        with reporting_failures(context(ids[0] if len(ids) == 1 else f"{ids[0]} or one of its batch")):
-            out = list(stage(batch))
-            require(len(out) == len(batch), f"returned {len(out)} tracks for {len(batch)}")
-            return [_checked(stage, track) for track in out]
+        with reporting_failures(f"{context}, utterance {ids[0]}" + " or one of its batch" * (len(ids) > 1)):
+            out = list(work(batch))
+            require(len(out) == len(batch), f"returned {len(out)} items for {len(batch)}")
+            return out
     except InputError:
-        if len(batch) > 1:  # look for the utterance that fails on its own
-            for name, track in zip(ids, batch, strict=True):
-                _call(system, stage, [name], [track])
+        for name, item in zip(ids, batch, strict=True) if len(batch) > 1 else ():
+            _on_batch(context, work, [name], [item])
         raise
+
+
+def _call(system: str, stage: Stage, ids: Sequence[str], batch: Sequence[Track]) -> list[Track]:
+    def work(tracks: Sequence[Track]) -> list[Track]:
+        return [_checked(stage, track) for track in stage(tracks)]
+
+    return _on_batch(f"system {system}, stage {stage.key}", work, ids, batch)
 
 
 def check_dimensions(system: str, shapes: dict[str, tuple[int, ...]]) -> int:
@@ -87,8 +93,12 @@ def run_stages(
     out = list(tracks)
     if not stages:
         return out
+    if stages[0].gives == "samples":  # for Remix
+        out = [t if "unprocessed" in t.extras else t.with_values(t.values, unprocessed=t.values) for t in out]
     empty = Track(np.zeros((0, 0), np.float32))
-    for group in batches([len(t.values) // (SHIFT if t.values.ndim == 1 else 1) for t in tracks], BATCH_FRAMES):
+    for group in batches(
+        [len(t.values) // (SHIFT if t.values.ndim == 1 else 1) for t in tracks], max(s.batch_frames for s in stages)
+    ):
         for stage in stages:
             for index in group:
                 if out[index].values.ndim == 1 and len(out[index].values) < FRAME:
@@ -136,12 +146,23 @@ def with_state(stages: Sequence[Stage], learnt: dict[str, Array]) -> list[Stage]
     return [replace(s, state=own(index)) if isinstance(s, FittedStage) else s for index, s in enumerate(stages)]
 
 
-def transcribe(system: str, function: Transcriber, name: str, samples: Array) -> Words:
-    if len(samples) < FRAME:
-        return ()
-    with reporting_failures(f"system {system}, utterance {name}"):
-        words = function(samples.astype(np.float64), RATE)
-        valid = isinstance(words, list | tuple | np.ndarray) and all(isinstance(word, str) for word in words)
-        require(valid, f"transcribe returned {words!r:.60}, not a list of words")
-        require(len(words) <= limits.TRANSCRIPT_WORDS, f"transcribe returned over {limits.TRANSCRIPT_WORDS} words")
-        return normalise(" ".join(words).split())
+def recognise(
+    system: str,
+    back_end: BackEnd,
+    model: Mapping[str, Array],
+    language: Language,
+    ids: Sequence[str],
+    values: Sequence[Array],
+    threads: int = 1,
+) -> list[Sequence[str]]:
+    """The words of each utterance; none for one that is shorter than a frame."""
+
+    def work(batch: Sequence[Array]) -> Sequence[Sequence[str]]:
+        found = back_end.decode(model, batch, language, threads)
+        require(max(map(len, found)) <= limits.TRANSCRIPT_WORDS, f"returned over {limits.TRANSCRIPT_WORDS} words")
+        return found
+
+    usable = [index for index, own in enumerate(values) if len(own) >= (FRAME if own.ndim == 1 else 1)]
+    heard = _on_batch(f"system {system}", work, [ids[i] for i in usable], [values[i] for i in usable]) if usable else []
+    found = dict(zip(usable, heard, strict=True))
+    return [found.get(index, ()) for index in range(len(values))]

@@ -134,8 +134,7 @@ class Sources(MetaPathFinder, Loader):
         linecache.cache[origin] = len(text), None, text.splitlines(keepends=True), origin  # for tracebacks
         exec(compile(text, origin, "exec", dont_inherit=True), module.__dict__)
 
-    def execute(self) -> ModuleType:
-        """Run the system file afresh. The modules of the system that ran before are forgotten."""
+    def _forget_others(self) -> None:
         for finder in [f for f in sys.meta_path if isinstance(f, Sources)]:
             sys.meta_path.remove(finder)
             for name in [n for n in list(sys.modules) if finder.find_spec(n)]:
@@ -144,11 +143,20 @@ class Sources(MetaPathFinder, Loader):
             if folder in sys.path:
                 sys.path.remove(folder)
         _added_folders.clear()
+
+    def execute(self, beside: bool = False) -> ModuleType:
+        """Run the system file afresh. The modules of the system that ran before are forgotten, unless this one
+        runs `beside` it."""
+        if not beside:
+            self._forget_others()
+        for other in [f for f in sys.meta_path if isinstance(f, Sources) and f.folder != self.folder]:
+            if shared := (other.texts.keys() - {other.entry}) & (self.texts.keys() - {self.entry}):
+                raise InputError(f"it and {other.entry} each import a {min(shared)} of their own. Rename one")
         sys.meta_path.insert(0, self)
         if str(self.folder) not in sys.path:  # for compiled modules, and for names that are computed
             _added_folders.append(str(self.folder))
             sys.path.append(str(self.folder))
-        spec = self._spec("_aurora_bench_system", self.entry)
+        spec = self._spec("_aurora_bench_system" + "_after" * beside, self.entry)
         module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
         self.exec_module(module)
         return module

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.errors import require
 from aurora_bench.formats.files import write_file
+from aurora_bench.results.analysis import Summary
+from aurora_bench.results.result import Result
 from aurora_bench.studies.modulation import Findings
 
 _BLUE, _ORANGE = "#0072b2", "#e69f00"
@@ -69,3 +71,19 @@ def plot_contributions(title: str, conditions: Mapping[str, Findings], path: Pat
         axes.set(xlabel="Modulation band (Hz)", ylabel=label)
         axes.legend(title="95 % intervals", frameon=False)
     _save(figure, title, path)
+
+
+def plot_grid(labels: Sequence[str], results: Sequence[Result], path: Path) -> None:
+    """Overall WER with its interval, a row for each setting and a panel for each training mode."""
+    modes, summaries = list(results[0].wer), list(map(Summary, results))
+    figure = Figure(figsize=(3 + 3.5 * len(modes), 1.6 + 0.3 * len(labels)), layout="constrained")
+    for axes, mode in zip(figure.subplots(1, len(modes), sharey=True, squeeze=False)[0], modes, strict=True):
+        estimates = [summary.figures[mode]["overall"].wer for summary in summaries]
+        value, low, high = np.array([[e.value, e.low, e.high] for e in estimates]).T
+        axes.errorbar(value, range(len(labels)), xerr=[value - low, high - value], fmt="o", color=_BLUE, capsize=3)
+        axes.axvline(value.min(), color=_ORANGE, linewidth=0.8)
+        axes.set_yticks(range(len(labels)), labels, parse_math=False)
+        axes.set(
+            title=f"{mode.capitalize()} training", xlabel="WER (%), with 95 % interval", ylim=(len(labels) - 0.5, -0.5)
+        )
+    _save(figure, f"{results[0].system} on {results[0].protocol}", path)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aurora_bench.data.protocol import Mode, load_protocol, safe_name
-from aurora_bench.engine.assembly import published_figures
 from aurora_bench.errors import require
 from aurora_bench.formats.files import read_start, write_file
 from aurora_bench.report.pages import axis_top, render
 from aurora_bench.report.result_page import result_page
 from aurora_bench.report.tables import FORMATS, Table, Value, bounds, heading, setting
 from aurora_bench.results.analysis import Figure, Summary
+from aurora_bench.results.references import published_figures
 from aurora_bench.results.result import Result, load_result
 from aurora_bench.scoring.significance import ALPHA
 

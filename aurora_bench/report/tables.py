@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from aurora_bench.formats.text import inert
 from aurora_bench.results.analysis import Comparison, Difference, Figure, Summary
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.significance import Estimate
@@ -46,9 +47,8 @@ class Table:
         return [[escape(text_of(v)) if isinstance(v, str) else text_of(v) for v in row] for row in rows]
 
     def csv(self) -> str:
-        """A leading apostrophe keeps spreadsheets from taking text for a formula."""
         out = io.StringIO()
-        csv.writer(out, lineterminator="\n").writerows(self._cells(lambda text: re.sub(r"^(?=[=+\-@])", "'", text)))
+        csv.writer(out, lineterminator="\n").writerows(self._cells(inert))
         return out.getvalue()
 
     def markdown(self) -> str:
@@ -93,7 +93,7 @@ def bounds(estimate: Estimate | None) -> list[Value]:
 
 def setting(result: Result) -> str:
     synthetic = " (synthetic speech)" if result.data.synthetic else ""
-    return f"on {result.protocol}{synthetic}, {result.backend} back end"
+    return f"on {result.protocol}{synthetic}, {result.back_end_label}"
 
 
 def _aurora_table(summary: Summary, title: str, pick: Callable[[Figure], Estimate | None]) -> Table:
@@ -117,13 +117,15 @@ def improvement_table(summary: Summary) -> Table:
 
 def cell_table(summary: Summary) -> Table:
     header = ["training", "set", "noise", "snr", "words", "substitutions", "deletions", "insertions", "wer"]
+    extras = ["room", "stoi", "si_sdr", "unprocessed_stoi", "unprocessed_si_sdr"]
+    header += [name for name in extras if any(getattr(cell, name) is not None for cell in summary.result.cells)]
     rows = [[getattr(cell, name) for name in header] for cell in summary.result.cells]
     return Table(f"Counts of {summary.result.label} {setting(summary.result)}; no SNR is clean speech", header, rows)
 
 
 def difference_table(comparison: Comparison, rows: Sequence[Difference]) -> Table:
     a, b = comparison.first, comparison.second
-    title = f"WER (%) on {a.protocol}. A is {a.label} ({a.backend} back end); B is {b.label} ({b.backend} back end)"
+    title = f"WER (%) on {a.protocol}. A is {a.label} ({a.back_end_label}); B is {b.label} ({b.back_end_label})"
     header = ["Training", "Where", "A", "B", "B - A", "95% from", "95% to", "p", "B is"]
     places = ["Set " * (row.kind == "set") + row.name for row in rows]
     return Table(
@@ -134,6 +136,29 @@ def difference_table(comparison: Comparison, rows: Sequence[Difference]) -> Tabl
             for r, place in zip(rows, places, strict=True)
         ],
     )
+
+
+def signal_table(summary: Summary) -> Table:
+    """STOI is in percent, so that two decimals are enough."""
+    result, rows = summary.result, list[list[Value]]()
+    for label, prefix in (("Unprocessed", "unprocessed_"), ("Enhanced", "")):
+        stoi = result.signal_measure(f"{prefix}stoi")
+        rows.append([label, stoi and 100 * stoi, result.signal_measure(f"{prefix}si_sdr")])
+    return Table(f"Signal measures of {result.label}, averaged as WER is", ["Signal", "STOI (%)", "SI-SDR (dB)"], rows)
+
+
+def grid_table(labels: Sequence[str], results: Sequence[Result]) -> Table:
+    header, rows = ["Setting"], [list[Value]([label]) for label in labels]
+    for mode in results[0].wer:
+        header += [heading(mode), "95% from", "95% to", "p"]
+        best = min(results, key=lambda result: result.wer[mode]["overall"])
+        for row, result in zip(rows, results, strict=True):
+            [difference] = Comparison(best, result).differences(["overall"], [mode])
+            row += [
+                *bounds(Summary(result).figures[mode]["overall"].wer),
+                "best" if result is best else f"{difference.p:.3f}",
+            ]
+    return Table(f"Overall WER (%) of {results[0].system} on {results[0].protocol}", header, rows)
 
 
 TABLES = {"wer": wer_table, "improvement": improvement_table, "cells": cell_table}

@@ -1,5 +1,6 @@
 """Conclusions from results: averages with intervals, and paired comparisons."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,8 @@ from aurora_bench.errors import NotComparable, require
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL, improvement, mean_improvement, snr_gain
 from aurora_bench.scoring.significance import ALPHA, Estimate, Jackknife, binomial, holm
+
+logger = logging.getLogger(__name__)
 
 AVERAGE = "average"
 
@@ -84,9 +87,14 @@ def check_comparable(first: Result, second: Result) -> list[Mode]:
     modes = [mode for mode in first.wer if mode in second.wer]
     if not modes:
         raise NotComparable("the results share no training mode")
-    layouts = [[[(c.set, c.noise, c.snr) for c in r.cells if c.training == m] for m in modes] for r in (first, second)]
+    layouts = [[[(c.set, c.scene, c.snr) for c in r.cells if c.training == m] for m in modes] for r in (first, second)]
     if layouts[0] != layouts[1] or first.utterances.count != second.utterances.count:
         raise NotComparable("the results have different cells or utterances")
+    if len(versions := {result.versions.get("opus") for result in (first, second)}) > 1:
+        logger.warning(
+            "The audio passed different versions of Opus, which can change it: %s",
+            " and ".join(sorted(map(str, versions))),
+        )
     return modes
 
 
@@ -129,7 +137,7 @@ class Comparison:
         if kind in (OVERALL, "set"):
             return {name: w for name, w in averages.items() if (name == OVERALL) == (kind == OVERALL)}
         if kind == "noise":
-            labels, base = [f"{c.set} {c.noise}" for c in cells], averages[OVERALL]
+            labels, base = [f"{c.set} {c.scene}" for c in cells], averages[OVERALL]
         else:
             labels = ["clean" if c.snr is None else f"{c.snr:g} dB" for c in cells]
             base = np.array([self.first.data.sets[c.set] / sum(o.set == c.set for o in cells) for c in cells])
@@ -155,6 +163,8 @@ class Comparison:
     def snr_gain(self, mode: Mode) -> float | None:
         """How many dB of SNR the second result gains at equal WER."""
         curves = {float(k.split()[0]): w for k, w in self._weights(mode, "snr").items() if k != "clean"}
+        if not curves:
+            return None
         first, second = (np.array([w @ rates[:, 0] for w in curves.values()]) for rates in self._rates[mode])
         return snr_gain(list(curves), first, second)
 
@@ -165,7 +175,10 @@ def rank_correlations(first: Sequence[Result], second: Sequence[Result]) -> dict
 
     for results in (first, second):
         require(len({r.data.id for r in results}) == 1, "each folder must hold results of one protocol")
-    a, b = ({r.label: r.wer for r in rs if r.backend == "standard" and not r.oracle} for rs in (first, second))
+    a, b = (
+        {r.label: r.wer for r in rs if r.back_end_label == "standard back end" and not r.oracle}
+        for rs in (first, second)
+    )
     correlations = {}
     for mode in sorted({mode for wer in a.values() for mode in wer}):
         pairs = [(a[n][mode][OVERALL], b[n][mode][OVERALL]) for n in a if mode in a[n] and mode in b.get(n, {})]

@@ -5,6 +5,7 @@ import json
 import zlib
 from collections.abc import Sequence
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -13,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array
-from aurora_bench.data.protocol import Mode, safe_name
+from aurora_bench.data.protocol import NO_NOISE, Mode, safe_name
 from aurora_bench.errors import InputError
 from aurora_bench.formats.documents import validate
 from aurora_bench.formats.files import write_file
@@ -62,6 +63,17 @@ class CellCounts(Record):
     deletions: Count
     insertions: Count
     deviation: Amount | None = Field(None)  # of the WER over runs, for a recogniser trained with several seeds
+    by_run: list[Amount] | None = None  # the WER of each of those runs
+    room: str | None = None
+    stoi: float | None = None  # of an enhancer's output
+    si_sdr: float | None = None  # dB
+    unprocessed_stoi: float | None = None
+    unprocessed_si_sdr: float | None = None
+
+    @property
+    def scene(self) -> str:
+        """The room and the noise."""
+        return ", ".join(filter(None, [self.room, "" if self.room and self.noise == NO_NOISE else self.noise]))
 
     @property
     def errors(self) -> int:
@@ -70,6 +82,11 @@ class CellCounts(Record):
     @property
     def wer(self) -> float:
         return 100 * self.errors / self.words
+
+
+class RoomFigures(Record):
+    reverberation_time: Amount  # s
+    direct_ratio: float  # dB
 
 
 class Data(Record):
@@ -82,6 +99,13 @@ class Data(Record):
     channels: dict[str, str]
     scored_snrs: list[float]
     training_utterances: dict[Mode, Count]
+    noiseless_sets: list[str] = []
+    codecs: dict[str, str] = {}  # by set
+    rooms: dict[str, RoomFigures] = {}
+
+    def scores(self, cell: CellCounts) -> bool:
+        """Whether the cell is part of the averages."""
+        return cell.snr in self.scored_snrs or cell.set in self.noiseless_sets
 
 
 class Utterances(Record):
@@ -117,7 +141,19 @@ class Cost(Record):
 
 
 class Result(Record):
-    """A system's counts on a protocol. `wer[training][set or "overall"]` is in percent."""
+    """A system's counts on a protocol, as `run` returns and `load_result` reads them.
+
+    Attributes
+    ----------
+    wer : `wer[training][set or "overall"]`, in percent: 100 (S + D + I) / N, averaged over the scored cells
+    cells : the counts for each training mode, set, noise and SNR in dB
+    words, errors : (cells, utterances) counts
+    reused : whether the run found all of it in the cache
+
+    >>> result = load_result("reports/published/open/baseline_mfcc.json")
+    >>> len(result.cells), result.errors.shape
+    (140, (140, 203))
+    """
 
     format: Literal[1]
     system: str
@@ -139,15 +175,18 @@ class Result(Record):
     stages: list[StageDigest]
     utterances: Utterances
     reference: Reference | None
+    backend_settings: str = ""  # where they are not the back end's own
+    outside_data: bool = False
+    reused: bool = Field(False, exclude=True)  # whether all of it came from the cache; not saved
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        keys = [(c.training, c.set, c.noise, c.snr) for c in self.cells]
+        keys = [(c.training, c.set, c.room, c.noise, c.snr) for c in self.cells]
         if len(set(keys)) < len(keys) or not {c.set for c in self.cells} <= set(self.data.sets) & set(
             self.data.channels
         ):
             raise ValueError("a cell is repeated, or belongs to no set")
-        if set(self.wer) != {c.training for c in self.cells if c.snr in self.data.scored_snrs} or set(self.wer) != {
+        if set(self.wer) != {c.training for c in self.cells if self.data.scores(c)} or set(self.wer) != {
             c.training for c in self.cells
         }:
             raise ValueError("wer and cells name different training modes")
@@ -206,9 +245,30 @@ class Result(Record):
         return f"{self.system} ({self.variant})" if self.variant else self.system
 
     @property
+    def back_end_label(self) -> str:
+        return f"{self.backend} back end" + (f" with {self.backend_settings}" if self.backend_settings else "")
+
+    @property
+    def uses_outside_data(self) -> bool:
+        return self.outside_data or self.backend == "external"
+
+    def signal_measure(self, name: str) -> float | None:
+        """A cell's `stoi`, `si_sdr` or their unprocessed twins, averaged as overall WER is."""
+        values = np.array([getattr(cell, name) for cell in self.cells], float)
+        weights = self.weights(next(iter(self.wer)))["overall"] * np.isfinite(values)
+        return float(np.nan_to_num(values) @ weights / weights.sum()) if weights.any() else None
+
+    def _repr_html_(self) -> str:
+        """For notebooks. Reports lie above results, so they are imported only here."""
+        return str(import_module("aurora_bench.report.result_page").notebook_view(self))
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return [("system", self.label), ("protocol", self.protocol), ("wer", self.wer)]
+
+    @property
     def relative_path(self) -> Path:
         """Where `run` puts the file inside its output folder."""
-        parts = [safe_name(self.system), *["complex"] * (self.backend == "complex")]
+        parts = [safe_name(self.system), *[self.backend] * (self.backend in ("complex", "triphone"))]
         if self.variant:
             settings = json.dumps([self.variant, self.parameters]).encode()
             parts.append(f"{safe_name(self.variant)[:40]}-{zlib.crc32(settings):08x}")
@@ -222,7 +282,10 @@ class Result(Record):
         import pandas
 
         common = {"system": self.label, "protocol": self.protocol, "backend": self.backend}
-        rows = [common | cell.model_dump(exclude={"deviation"}) | {"wer": cell.wer} for cell in self.cells]
+        rows = [
+            common | c.model_dump(exclude={"deviation", "by_run"}, exclude_defaults=True) | {"wer": c.wer}
+            for c in self.cells
+        ]
         return pandas.DataFrame(rows).astype({"snr": float})
 
     def save(self, path: str | Path) -> None:
@@ -233,19 +296,26 @@ class Result(Record):
                 return "[\n" + ",\n".join(map(lines, value)) + "\n]"
             return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
-        content = self.model_dump()
-        content["cells"] = [cell.model_dump(exclude_defaults=True) for cell in self.cells]
+        content = self.model_dump(exclude_defaults=True)
         write_file(
             Path(path), "{\n" + ",\n".join(f'"{key}": {lines(value)}' for key, value in content.items()) + "\n}\n"
         )
 
 
 def mode_weights(cells: Sequence[CellCounts], mode: Mode, data: Data) -> dict[str, Array]:
-    return cell_weights([(c.set, c.snr if c.training == mode else None) for c in cells], data.sets, data.scored_snrs)
+    return cell_weights([c.set if c.training == mode and data.scores(c) else None for c in cells], data.sets)
 
 
 def load_result(path: str | Path) -> Result:
-    """Read a file that `run` wrote."""
+    """Read a file that `run` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : of the .json file
+
+    >>> load_result("reports/published/open/baseline_mfcc.json").protocol
+    'open'
+    """
     path = Path(path)
     try:
         content = json.loads(read_text(path))

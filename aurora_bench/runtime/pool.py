@@ -4,12 +4,13 @@ import importlib
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -17,27 +18,22 @@ import psutil
 from threadpoolctl import ThreadpoolController
 
 from aurora_bench.errors import InputError, require
+from aurora_bench.progress import Advance, Progress, silent
 from aurora_bench.runtime import package
 
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Advance = Callable[[], None]
-Progress = Callable[[str, int], AbstractContextManager[Advance]]
-"""Given a label and a number of tasks, gives a function to call as each one finishes."""
-
+_ONE_THREAD = dict.fromkeys(
+    ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
 _WORKER_ENVIRONMENT = {
-    **dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"),
+    **_ONE_THREAD,
     # glibc would otherwise hand each batch's arrays back to the system, and fault them in again.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",  # the buffers that workers keep are no leak
 }
-
-
-@contextmanager
-def silent(label: str, total: int) -> Iterator[Advance]:
-    yield lambda: None
 
 
 def kill_descendants(pid: int) -> None:
@@ -63,18 +59,32 @@ def _start_worker(parent: int) -> None:
     importlib.import_module("scipy.signal")  # now, or the second it takes would count as a system's cost
 
 
-@cache
-def _blas() -> Any:
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """Looked for again whenever the number of imported modules has changed."""
     return ThreadpoolController()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Limits the numerical libraries that are loaded and, through the environment, those that a plug-in loads later."""
+    before = {name: os.environ.get(name) for name in _ONE_THREAD}
+    os.environ.update(_ONE_THREAD)
+    try:
+        with _libraries(len(sys.modules)).limit(limits=1):
+            yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None) if value is None else os.environ.update({name: value})
 
 
 def _on_cluster(task: Callable[[], T], source: str, cache_tag: Path | None) -> T:
     same = package.source_digest() == source
-    require(same, "a Dask worker has another version of aurora-bench, NumPy or SciPy than this machine")
+    require(same, "a Dask worker has another version of aurora-bench, NumPy, SciPy or soundfile than this machine")
     if cache_tag is not None:
         require(cache_tag.exists(), f"{cache_tag.parent}: a Dask worker cannot see the cache folder; it must be shared")
-    _blas().limit(limits=1)
-    return task()
+    with _one_thread():
+        return task()
 
 
 class Pool:
@@ -94,6 +104,7 @@ class Pool:
         self.jobs, self.scheduler, self.progress, self.cache_tag = jobs, scheduler, progress, cache_tag
         self._executor: Any = None
         self._client: Any = None
+        self._workers = jobs
 
     def __enter__(self) -> Self:
         return self
@@ -104,6 +115,18 @@ class Pool:
         elif self._executor is not None:
             self._executor.shutdown(kill_workers=error[0] is not None)
         self._executor = self._client = None
+
+    def fit(self, workers: int) -> int:
+        """Use at most so many local workers from now on, unless `jobs` was given. Returns the cores that each has."""
+        if self.scheduler:
+            return 1
+        import loky
+
+        wanted = self.jobs or max(1, min(workers, loky.cpu_count()))
+        if wanted != (self._workers or loky.cpu_count()):
+            self.__exit__(None)
+            self._workers = wanted
+        return 1 if self.jobs else loky.cpu_count() // wanted
 
     def _connect(self) -> Executor:
         try:
@@ -124,7 +147,10 @@ class Pool:
         import loky
 
         return loky.ProcessPoolExecutor(
-            self.jobs or loky.cpu_count(), initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+            self._workers or loky.cpu_count(),
+            initializer=_start_worker,
+            initargs=(os.getpid(),),
+            env=_WORKER_ENVIRONMENT,
         )
 
     def map(self, tasks: Sequence[Callable[[], T]], advance: Advance = lambda: None) -> list[T]:
@@ -132,7 +158,7 @@ class Pool:
         if not tasks or (self.jobs == 1 and not self.scheduler):
             results = []
             for task in tasks:
-                with _blas().limit(limits=1):
+                with _one_thread():
                     results.append(task())
                 advance()
             return results

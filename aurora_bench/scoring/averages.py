@@ -1,6 +1,6 @@
 """The Aurora-2 averages, as weights over cells, and the two meanings of relative improvement."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from aurora_bench.arrays import Array
 OVERALL = "overall"
 
 
-def cell_weights(
-    cells: Sequence[tuple[str, float | None]], sets: Mapping[str, float], scored_snrs: Collection[float]
-) -> dict[str, Array]:
-    """For each set that has scored cells, and overall: weights over the (set, snr) `cells` that add up to 1."""
+def cell_weights(cells: Sequence[str | None], sets: Mapping[str, float]) -> dict[str, Array]:
+    """For each set that has scored cells, and overall: weights over the cells that add up to 1.
+
+    `cells` has each cell's set, or None for one that is not scored.
+    """
     weights = {}
     for name in sets:
-        member = np.array([own == name and snr in scored_snrs for own, snr in cells], float)
+        member = np.array([own == name for own in cells], float)
         if member.any():
             weights[name] = member / member.sum()
     weights[OVERALL] = np.average(list(weights.values()), axis=0, weights=[sets[name] for name in weights])

@@ -6,7 +6,7 @@ the data followed by its values without each such cluster; any function of repli
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -84,7 +84,8 @@ class Jackknife:
         if not reference[0]:
             return None
         if min(reference.min(), replicates.min()) <= 0:
-            return self.estimate(100 * (reference - replicates) / reference[0])
+            linear = self.estimate(100 * (reference - replicates) / reference[0])
+            return replace(linear, high=min(linear.high, 100))  # no errors at all is the most that can be gained
         ratio = self.estimate(np.log(replicates / reference))
         value, low, high = (-100 * np.expm1(np.minimum([ratio.value, ratio.high, ratio.low], 50))).tolist()
         return Estimate(value, low, high, ratio.p)

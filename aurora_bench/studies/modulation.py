@@ -11,6 +11,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.data.protocol import Protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.errors import require
+from aurora_bench.plugins.origins import Origin
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.plugins.sources import Sources
 from aurora_bench.scoring.significance import Estimate, Jackknife
@@ -53,9 +54,8 @@ def _plugin(features: str, recogniser: str, method: str, low: float, high: float
     ending = ", recogniser=Dtw()" if recogniser == "dtw" else ""
     text = "from aurora_bench import System\nfrom aurora_bench.stages import *\n"
     text += f"system = System({FRONT_ENDS[features]}, {band_pass}{ending})\n"
-    return Plugin(
-        f"{low:g}-{high:g} Hz", Sources(Path(__file__).parent / "generated", "study.py", {"study.py": text}, "")
-    )
+    sources = Sources(Path(__file__).parent / "generated", "study.py", {"study.py": text}, "")
+    return Plugin(Origin(f"{low:g}-{high:g} Hz", text, sources))
 
 
 def modulation_study(

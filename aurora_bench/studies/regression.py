@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from aurora_bench.data.dataset import prepare
 from aurora_bench.data.protocol import Protocol, load_protocol, safe_name
 from aurora_bench.engine.bench import Bench
 from aurora_bench.errors import require, unknown
 from aurora_bench.formats.documents import TomlTable, read_toml, validate
 from aurora_bench.formats.text import listed_path
 from aurora_bench.plugins.plugin import Plugin, find_plugin
+from aurora_bench.progress import Progress
 from aurora_bench.results.analysis import Comparison, Difference
 from aurora_bench.results.result import Result, StageDigest
-from aurora_bench.runtime.pool import Progress
 
 TOLERANCE = 2e-4  # a stage's change, relative to the RMS of its output
 PINS_FILE = "pins.toml"
@@ -113,5 +112,5 @@ def measure_pins(pins: Sequence[Pin], data: Path | None, jobs: int | None, progr
         if len(pins) < 4:
             return [bench.measure(pin.plugin, datasets[pin.protocol.path]) for pin in pins]
         for dataset in datasets.values():
-            prepare(dataset, bench.pool)
+            dataset.prepare(bench.pool)
         return bench.pool.run("Running the pinned systems", [partial(_measure, pin, data) for pin in pins])

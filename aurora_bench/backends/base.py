@@ -1,0 +1,125 @@
+"""What a back end is: it trains on features and transcripts, and decodes a batch."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol, TypeVar
+
+from aurora_bench.arrays import Array
+from aurora_bench.formats.lexicon import Lexicon
+from aurora_bench.formats.transcripts import Words
+from aurora_bench.parameters import Parameters
+from aurora_bench.progress import Advance, Progress
+
+T = TypeVar("T")
+EXTERNAL = "external"
+
+
+@dataclass(frozen=True)
+class Language:
+    """What may be said. The vocabulary has the words of training and test alike."""
+
+    vocabulary: Words
+    connected: bool = True  # strings of words, or exactly one
+    lexicon: Lexicon = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Some training utterances. `features` can be pickled, and is called where they are needed."""
+
+    features: Callable[[], Sequence[Array]]
+    lengths: Sequence[int]  # in frames
+    transcripts: Sequence[Sequence[str]]
+    speakers: Sequence[str]
+
+
+class Checkpoints(Protocol):
+    """Keeps dataclasses by name, so that interrupted training can resume."""
+
+    def save(self, name: str, record: Any) -> None: ...
+    def find(self, name: str, kind: type[T]) -> T | None: ...
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    chunks: Sequence[Examples]
+    moments: Array  # of all frames: see `hmm.training.moments`
+    checkpoints: Checkpoints | None = None
+
+
+class Workers(Protocol):
+    """Runs tasks, which are functions of no arguments that can be pickled, and gives their results in order."""
+
+    progress: Progress
+
+    def map(self, tasks: Sequence[Callable[[], T]], advance: Advance = ...) -> list[T]: ...
+    def run(self, label: str, tasks: Sequence[Callable[[], T]]) -> list[T]: ...
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where training happens. `back_end` gives the back end inside a task: users' classes cannot be pickled."""
+
+    workers: Workers
+    label: str
+    back_end: Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Trained:
+    arrays: dict[str, Array] = field(default_factory=dict)
+    seconds: float = 0.0  # of CPU time
+    skipped: int = 0  # utterances that were too short
+    log_likelihood: float | None = None  # a frame, in the last pass
+
+
+@dataclass(frozen=True)
+class BackEnd(Parameters):
+    """One that does not train gets no training set, and decodes with an empty model."""
+
+    trains: ClassVar[bool] = True
+    task_utterances: ClassVar[int] = 220  # tested in one task: enough for quick batches, and little to lose
+
+    @property
+    def name(self) -> str:
+        """What results call it."""
+        return self.key if self.trains else EXTERNAL
+
+    @property
+    def variant(self) -> str:
+        """Settings that put its results on a board of their own."""
+        return ""
+
+    @property
+    def runs(self) -> int:
+        """How often to train and test, for a method whose training is random."""
+        return 1
+
+    def why_unsuited(self, language: Language) -> str | None:
+        return None
+
+    def training_key(self, language: Language) -> object:
+        """All of the back end and the language that its trained models depend on."""
+        return self.settings()
+
+    def revision(self) -> str:
+        """Identifies weights that were trained elsewhere."""
+        return ""
+
+    def most_workers(self) -> int:
+        """How many can decode side by side on this machine."""
+        return 1024
+
+    def expected_seconds(self, utterances: int) -> float:
+        """A rough CPU time for decoding, where that is long enough to warn of."""
+        return 0.0
+
+    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+        """A model for each set and run."""
+        raise NotImplementedError
+
+    def decode(
+        self, model: Mapping[str, Array], batch: Sequence[Array], language: Language, threads: int = 1
+    ) -> Sequence[Sequence[str]]:
+        """The words of each utterance, from what the system's last stage gave. None is empty."""
+        raise NotImplementedError

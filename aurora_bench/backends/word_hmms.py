@@ -1,0 +1,85 @@
+"""Whole-word HMMs, trained by the Aurora-2 recipe."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from aurora_bench.arrays import Array
+from aurora_bench.backends import baum_welch
+from aurora_bench.backends.base import BackEnd, Language, Site, Trained, TrainingSet
+from aurora_bench.errors import require
+from aurora_bench.hmm import training
+from aurora_bench.hmm.adaptation import Adaptation
+from aurora_bench.hmm.decoding import decode
+from aurora_bench.hmm.forward_backward import is_trainable
+from aurora_bench.hmm.model import Model
+from aurora_bench.parameters import Parameters, bounded
+
+
+@dataclass(frozen=True)
+class Hmm(Parameters):
+    """What `--set` and protocols can change in the HMM back ends. None is the back end's own value."""
+
+    states: int | None = bounded(None, 2, 64)  # emitting states of a word model
+    gaussians: int | None = bounded(None, 1, 64)  # in a speech state
+    penalty: float | None = bounded(None, -1e4, 1e4)  # log likelihood added for each word, as HVite's -p
+
+    def given(self) -> dict[str, float]:
+        return {name: value for name, value in self.settings().items() if value is not None}
+
+
+@dataclass(frozen=True)
+class WordHmms(BackEnd):
+    default_gaussians: ClassVar[int] = 3
+
+    hmm: Hmm = Hmm()
+    adaptation: Adaptation | None = None
+
+    @property
+    def name(self) -> str:
+        return "standard"
+
+    @property
+    def variant(self) -> str:
+        defaults = {"states": training.WORD_STATES, "gaussians": self.default_gaussians, "penalty": 0}
+        return " ".join(f"{name}={value:g}" for name, value in self.hmm.given().items() if value != defaults[name])
+
+    @property
+    def states(self) -> int:
+        return self.hmm.states or training.WORD_STATES
+
+    @property
+    def gaussians(self) -> int:
+        return self.hmm.gaussians or self.default_gaussians
+
+    def training_key(self, language: Language) -> object:
+        return "words", self.states, self.gaussians
+
+    def _start(self, data: TrainingSet) -> baum_welch.Progression:
+        """Only words that can be trained get a model."""
+        pairs = (pair for chunk in data.chunks for pair in zip(chunk.lengths, chunk.transcripts, strict=True))
+        words = {word for frames, own in pairs if is_trainable(frames, self.states * len(own)) for word in own}
+        require(
+            words,
+            f"no training utterance is long enough: each word needs {self.states} frames, and silence 6. "
+            "Are the frames about 10 ms apart?",
+        )
+        return baum_welch.Progression(training.flat_start(sorted(words), data.moments, self.states).to_arrays())
+
+    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+        ends = baum_welch.train(sets, list(map(self._start, sets)), training.word_schedule(self.gaussians), site)
+        return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
+
+    def decode(
+        self, model: Mapping[str, Array], batch: Sequence[Array], language: Language, threads: int = 1
+    ) -> Sequence[Sequence[str]]:
+        hmms = replace(Model.from_arrays(model), connected=language.connected, penalty=self.hmm.penalty or 0.0)
+        return [found.words for found in (self.adaptation.decode if self.adaptation else decode)(hmms, batch)]
+
+
+class ComplexHmms(WordHmms):
+    default_gaussians = 20
+
+    @property
+    def name(self) -> str:
+        return "complex"
