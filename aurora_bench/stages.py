@@ -4,6 +4,7 @@ from aurora_bench.backends.dtw import Dtw
 from aurora_bench.backends.ffnn import Ffnn
 from aurora_bench.backends.wav2vec2 import Wav2vec2
 from aurora_bench.backends.whisper import Whisper
+from aurora_bench.frontend.afe import AfeServer, AfeTerminal, DropFrames
 from aurora_bench.frontend.asbss import Asbss, Kalman
 from aurora_bench.frontend.cepstrum import Cepstrum, Deltas, Log
 from aurora_bench.frontend.enhancers import LateSuppression, LogMmse, Remix, Wpe
@@ -24,6 +25,7 @@ from aurora_bench.frontend.pncc import GammatoneBands, PowerNormalisation
 from aurora_bench.frontend.rasta import LinLog, LinLogInverse, Rasta
 from aurora_bench.frontend.secondary import PrimaryNormalisation
 from aurora_bench.frontend.spectrum import MelBands, Spectrum
+from aurora_bench.frontend.streams import Branch, Merge
 from aurora_bench.frontend.subtraction import SpectralSubtraction
 from aurora_bench.frontend.wiener import Wiener
 from aurora_bench.hmm.mllr import Mllr
@@ -31,13 +33,17 @@ from aurora_bench.hmm.vts import Vts
 from aurora_bench.hybrid.tandem import Tandem
 
 __all__ = [
+    "AfeServer",
+    "AfeTerminal",
     "Arma",
     "Asbss",
     "BarkBands",
     "BlindEqualiser",
+    "Branch",
     "Cepstrum",
     "ContributionFilter",
     "Deltas",
+    "DropFrames",
     "Dtw",
     "Ffnn",
     "GaborBank",
@@ -53,6 +59,7 @@ __all__ = [
     "MeanSubtraction",
     "MeanVariance",
     "MelBands",
+    "Merge",
     "Mllr",
     "ModulationDft",
     "ModulationFilter",

@@ -22,14 +22,20 @@ class GaborFields(FittedStage):
     fields: int = bounded(60, 1, 1000)
     steps: int = bounded(2000, 0)
     seed: int = bounded(0, 0)
+    lowest_rate: float = bounded(1.0, 0.5, 30)
+    remove_mean: bool = False
+
+    @property
+    def _family(self) -> Gabor:
+        return Gabor(self.lowest_rate, self.remove_mean)
 
     def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
         vocabulary = sorted({word for words in transcripts for word in words})
         counts = np.array([[words.count(word) for word in vocabulary] for words in transcripts], float)
-        summer = Summer(Gabor(), [track.values for track in batch])
+        summer = Summer(self._family, [track.values for track in batch])
         return {"units": substitute(summer, counts, self.fields, self.steps, np.random.default_rng(self.seed))[0]}
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         block = Block([track.values for track in batch])
-        values = np.stack([Gabor().activation(unit, block) for unit in self.state["units"]], axis=2)
+        values = np.stack([self._family.activation(unit, block) for unit in self.state["units"]], axis=2)
         return [track.with_values(own[: len(track.values)]) for track, own in zip(batch, values, strict=True)]

@@ -95,18 +95,22 @@ class Fuzzy(SigmaPi):
         return response
 
 
+@dataclass(frozen=True)
 class Gabor:
     """The rectified correlation with the real or imaginary part of a 2-D Gabor function (eq. 7 to 12).
 
     A unit is: centre channel, cycles a channel, Hz (of either sign), imaginary, half-wave.
+    With `remove_mean`, which the paper does not do, a field is blind to anything steady, the spectrum's shape too.
     """
 
+    lowest_rate: float = 1.0  # Hz
+    remove_mean: bool = False
+
     def draw(self, rng: np.random.Generator, channels: int) -> Array:
-        hz = rng.choice([-1, 1]) * 30 ** rng.random()
+        hz = rng.choice([-1, 1]) * self.lowest_rate * (30 / self.lowest_rate) ** rng.random()
         return np.array([rng.integers(channels), rng.uniform(0.05, 0.3), hz, rng.integers(2), rng.integers(2)])
 
-    @staticmethod
-    def factors(unit: Array, channels: int) -> tuple[Array, Array]:
+    def factors(self, unit: Array, channels: int) -> tuple[Array, Array]:
         """The complex factors over channels and over time, whose outer product's real part is the field."""
         centre, cycles, hz, imaginary, _ = unit
         spread = 1 if imaginary else np.pi
@@ -115,8 +119,7 @@ class Gabor:
         across, along = omega_f * (np.arange(channels) - centre), omega_t * np.arange(-reach, reach + 1)
         height, width = (np.exp(-0.5 * (phase / spread) ** 2) for phase in (across, along))
         wave = np.exp(1j * along)
-        # Without its mean over time the field ignores any stationary background, even where it is cut off.
-        wave -= np.average(wave, weights=width)
+        wave -= np.average(wave, weights=width) * self.remove_mean
         return (-1j if imaginary else 1) * np.exp(1j * across) * height / height.sum(), wave * width / width.sum()
 
     def activation(self, unit: Array, block: Block) -> Array:
@@ -132,9 +135,6 @@ class Gabor:
     def respond(self, unit: Array, block: Block) -> Array:
         activation = self.activation(unit, block)
         return np.clip(activation, 0, np.inf) if unit[4] else np.abs(activation)
-
-
-FAMILIES: dict[str, Family] = {"sigma-pi": SigmaPi(), "fuzzy": Fuzzy(), "gabor": Gabor()}
 
 
 class Summer:

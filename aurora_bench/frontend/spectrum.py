@@ -16,7 +16,25 @@ FRAME, SHIFT, FFT_SIZE = 200, 80, 256
 BIN_HZ = np.fft.rfftfreq(FFT_SIZE, 1 / RATE)
 LOG_FLOOR = -50.0
 _SILENT_POWER = 10.0  # of a frame: far below that of 16-bit rounding noise
-_WINDOW = np.hamming(FRAME).astype(np.float32)
+
+
+def windowed_dft(window: Array) -> Array:
+    """For `power_spectra`: the (2, FRAME / 2, bins) cosines and sines under half of a symmetric window."""
+    phases = 2 * np.pi * np.outer(np.arange(FRAME // 2) + 0.5, BIN_HZ / RATE)
+    return (window[FRAME // 2 :, None] * np.array([np.cos(phases), np.sin(phases)])).astype(np.float32)
+
+
+def power_spectra(frames: Array, dft: Array) -> Array:
+    """|FFT(window × frame)|² of (frames, FRAME). Folded about its centre, a frame needs two small matrix products,
+    which are quicker than the FFT."""
+    earlier, later = frames[:, FRAME // 2 - 1 :: -1].copy(), frames[:, FRAME // 2 :]
+    real, imaginary = (later + earlier) @ dft[0], (later - earlier) @ dft[1]
+    real *= real
+    real += np.square(imaginary, out=imaginary)
+    return real
+
+
+_HAMMING = windowed_dft(np.hamming(FRAME))
 
 
 def _frames(samples: Array) -> Array:
@@ -25,7 +43,7 @@ def _frames(samples: Array) -> Array:
 
 
 def floored_log(values: Array, floor: float = LOG_FLOOR) -> Array:
-    return np.log(np.clip(values, np.exp(values.dtype.type(floor)), np.inf))
+    return np.log(values.clip(np.exp(values.dtype.type(floor)), np.inf))
 
 
 def mel_points(count: int, low: float, high: float) -> Array:
@@ -44,13 +62,10 @@ class Spectrum(Stage):
     def _analyse(self, samples: Array) -> tuple[Array, Array]:
         centred = scipy.signal.lfilter([1.0, -1.0], [1.0, -0.999], samples)
         emphasised = centred.astype(np.float32)
-        energy = np.einsum("ij,ij->i", _frames(emphasised), _frames(emphasised))
-        np.subtract(centred[1:], self.preemphasis * centred[:-1], out=emphasised[1:], casting="same_kind")
-        padded = np.zeros((len(energy), FFT_SIZE), np.float32)
-        np.multiply(_frames(emphasised), _WINDOW, out=padded[:, :FRAME])
-        power = np.abs(scipy.fft.rfft(padded))
-        power *= power
-        return power, floored_log(energy)
+        frames = _frames(emphasised)  # a view, which the pre-emphasis changes too
+        energy = np.einsum("ij,ij->i", frames, frames)
+        emphasised[1:] -= np.float32(self.preemphasis) * emphasised[:-1]
+        return power_spectra(frames, _HAMMING), floored_log(energy)
 
     def apply(self, track: Track) -> Track:
         power, energy = self._analyse(track.values)

@@ -12,7 +12,7 @@ import cloudpickle
 
 from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.plugins.command import commands_in
-from aurora_bench.plugins.sources import Sources, module_signature
+from aurora_bench.plugins.sources import Sources, is_declarative, module_signature
 from aurora_bench.plugins.system import System
 from aurora_bench.runtime import package
 
@@ -28,7 +28,7 @@ class Origin:
     sources: Sources | None = None
     entry_point: str = ""
     pickled: bytes = field(default=b"", repr=False)
-    is_builtin: bool = False
+    declarative: bool = False  # whether it has no code of its own
 
     def __str__(self) -> str:
         return str(self.sources.folder / self.sources.entry) if self.sources else self.entry_point or self.name
@@ -86,7 +86,7 @@ def find_origin(system: Any) -> Origin:
     path = builtin_systems().get(str(system), Path(system).expanduser())
     if path.suffix.lower() == ".py":
         sources = Sources.read(path)
-        return Origin(path.stem, package.digest(sources), sources, is_builtin=str(system) in builtin_systems())
+        return Origin(path.stem, package.digest(sources), sources, declarative=is_declarative(sources))
     for entry in metadata.entry_points(group=ENTRY_POINTS, name=str(system)):
         target = f"{entry.module}:{entry.attr or ''}"
         return Origin(

@@ -64,9 +64,12 @@ def _on_batch(
         raise
 
 
-def _call(system: str, stage: Stage, ids: Sequence[str], batch: Sequence[Track]) -> list[Track]:
+def _call(system: str, stage: Stage, ids: Sequence[str], batch: Sequence[Track], last: bool) -> list[Track]:
+    """The package's own stages are checked only at the end, which saves a tenth of the baseline's front end."""
+    trusted = not last and type(stage).__module__.startswith("aurora_bench.frontend.")
+
     def work(tracks: Sequence[Track]) -> list[Track]:
-        return [_checked(stage, track) for track in stage(tracks)]
+        return [t if trusted and t.values.dtype == np.float32 else _checked(stage, t) for t in stage(tracks)]
 
     return _on_batch(f"system {system}, stage {stage.key}", work, ids, batch)
 
@@ -106,7 +109,9 @@ def run_stages(
             if not (group := [index for index in group if len(out[index].values)]):
                 break
             names = [ids[index] for index in group]
-            for index, track in zip(group, _call(system, stage, names, [out[i] for i in group]), strict=True):
+            for index, track in zip(
+                group, _call(system, stage, names, [out[i] for i in group], stage is stages[-1]), strict=True
+            ):
                 out[index] = track
             check_dimensions(system, {ids[index]: out[index].values.shape for index in group})
         if final:

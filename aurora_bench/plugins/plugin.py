@@ -49,10 +49,13 @@ class Loaded:
         return {name: {key: without_paths(value) for key, value in part.settings().items()} for name, part in parts}
 
     def identity(self, parts: slice = slice(None)) -> list[object]:
-        """All that some of the `named_parts` depend on. Built-in systems with equal stages have equal identities."""
-        parameters = self.parameters()
+        """All that some of the `named_parts` depend on. Declarative systems with equal stages have equal identities."""
         own = [
-            (type(part).__qualname__, parameters[name], self.texts.get(name))
+            (
+                type(part),
+                repr(part.settings()) if type(part).__module__.startswith("aurora_bench.") else "",
+                self.texts.get(name),
+            )
             for name, part in named_parts(self.system).items()
         ]
         return [self.code, own[parts]]
@@ -118,8 +121,7 @@ class Plugin:
 
     @property
     def name(self) -> str:
-        usual = self.then is None or (self.then.is_builtin and self.then.name == BASELINE)
-        return self.origin.name + ("" if usual or not self.then else f"+{self.then.name}")
+        return self.origin.name + (f"+{self.then.name}" if self.then and self.then.name != BASELINE else "")
 
     @property
     def variant(self) -> str:
@@ -159,7 +161,7 @@ class Plugin:
         with_texts(Hmm(), texts.get("hmm", {}) if "hmm" not in parts else {})
         reference = Plugin(then or find_origin(BASELINE), passed_on)
         enhancers = max([first, *(n for n, stage in enumerate(system.stages, 1) if isinstance(stage, Enhancer))])
-        code = [origin.digest for origin in (self.origin, then) if origin and not origin.is_builtin]
+        code = [origin.digest for origin in (self.origin, then) if origin and not origin.declarative]
         description += f" Before {then.name}." if then else ""
         return Loaded(
             description.strip(), system, code, texts, files, reference if then else None, reference, enhancers

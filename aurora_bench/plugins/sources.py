@@ -163,3 +163,28 @@ class Sources(MetaPathFinder, Loader):
 
 
 _added_folders: list[str] = []
+
+
+def is_declarative(sources: Sources) -> bool:
+    """Whether the file only lists aurora-bench's own stages with constants, so that they say all about it."""
+    allowed = (
+        ast.Module,
+        ast.Expr,
+        ast.Assign,
+        ast.Call,
+        ast.keyword,
+        ast.Name,
+        ast.Constant,
+        ast.Tuple,
+        ast.Load,
+        ast.Store,
+    )
+    nodes = list(ast.walk(ast.parse(sources.texts[sources.entry])))
+    imports = [
+        n for n in nodes if isinstance(n, ast.ImportFrom) and n.module in ("aurora_bench", "aurora_bench.stages")
+    ]
+    names = {"system", *(alias.name for node in imports for alias in node.names)}
+    return all(
+        node.id in names if isinstance(node, ast.Name) else isinstance(node, (*allowed, ast.alias)) or node in imports
+        for node in nodes
+    )

@@ -1,0 +1,19 @@
+"""RNNoise (Valin 2018), a small recurrent network that works at 48 kHz."""
+
+import numpy as np
+from pyrnnoise import rnnoise
+
+from aurora_bench import expects
+
+outside_data = True
+
+
+@expects(rate=48000)
+def enhance(signal: np.ndarray, rate: int) -> np.ndarray:
+    padded = np.pad(signal, (0, 3 * rnnoise.FRAME_SIZE - len(signal) % rnnoise.FRAME_SIZE))  # its output is late
+    frames = np.clip(padded, -32768, 32767).astype(np.int16).reshape(-1, rnnoise.FRAME_SIZE)
+    state = rnnoise.create()  # a new one, or the last utterance would carry over
+    try:
+        return np.concatenate([rnnoise.process_mono_frame(state, frame)[0] for frame in frames])
+    finally:
+        rnnoise.destroy(state)
