@@ -5,7 +5,13 @@ from collections.abc import Iterable
 
 
 class InputError(Exception):
-    """Bad input. The message names the file or value and the cause; the command line exits with 2."""
+    """Bad input. The message names the file or value and the cause; the command line exits with 2.
+
+    >>> from aurora_bench import load_result
+    >>> load_result("absent.json")
+    Traceback (most recent call last):
+    aurora_bench.errors.InputError: absent.json: no such file
+    """
 
 
 class NotComparable(Exception):

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 from aurora_bench import Track
-from aurora_bench.engine.probe import probe_audio
+from aurora_bench.plugins.stage_digests import probe_audio
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "aurora_bench"]

@@ -31,7 +31,18 @@ def warping_costs(features: Array, templates: Sequence[Array]) -> Array:
 
 @dataclass(frozen=True)
 class Dtw(Classifier):
-    """Keeps `templates` training utterances of each word. Features are scaled to unit variance."""
+    """Keeps `templates` training utterances of each word. Features are scaled to unit variance.
+
+    It takes (frames, n).
+
+    Parameters
+    ----------
+    templates : for each word
+
+    >>> rising, falling = np.arange(9.0)[:, None], np.arange(9.0)[::-1, None]
+    >>> Dtw().recognise(Dtw().train([rising, falling], np.arange(2), 0), [falling[::2]])
+    array([1])
+    """
 
     templates: int = bounded(6, 1)
 

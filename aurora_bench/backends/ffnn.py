@@ -15,7 +15,23 @@ from aurora_bench.parameters import bounded
 
 @dataclass(frozen=True)
 class Ffnn(Classifier):
-    """Classifies secondary features summed over the utterance. It is trained and tested once for each seed."""
+    """Classifies secondary features summed over the utterance. It is trained and tested once for each seed.
+
+    It takes (frames, channels), and is Kleinschmidt's §3.3.
+
+    Parameters
+    ----------
+    family : "gabor", "sigma-pi" or "fuzzy"
+    features : how many are kept
+    steps : substitutions
+    seeds : training runs
+    held_out : the share of the training speakers that judges which set of features is best
+    utterances : features are selected on at most so many; the weights are fitted on all
+    remove_mean : whether Gabor fields lose their mean over time, which the paper's do not
+
+    >>> Ffnn("fuzzy", seeds=3).runs
+    3
+    """
 
     family: Literal["gabor", "sigma-pi", "fuzzy"] = "gabor"
     features: int = bounded(60, 1, 1000)

@@ -43,6 +43,7 @@ class Triphones(WordHmms):
     """Every word of the vocabulary gets a model, also one that training lacks."""
 
     default_gaussians = 10
+    default_penalty = -80.0  # a word of two phones fits into 60 ms of noise. Chosen on open-large-dev
 
     @property
     def name(self) -> str:

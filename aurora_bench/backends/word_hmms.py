@@ -31,6 +31,7 @@ class Hmm(Parameters):
 @dataclass(frozen=True)
 class WordHmms(BackEnd):
     default_gaussians: ClassVar[int] = 3
+    default_penalty: ClassVar[float] = 0.0
 
     hmm: Hmm = Hmm()
     adaptation: Adaptation | None = None
@@ -41,7 +42,11 @@ class WordHmms(BackEnd):
 
     @property
     def variant(self) -> str:
-        defaults = {"states": training.WORD_STATES, "gaussians": self.default_gaussians, "penalty": 0}
+        defaults = {
+            "states": training.WORD_STATES,
+            "gaussians": self.default_gaussians,
+            "penalty": self.default_penalty,
+        }
         return " ".join(f"{name}={value:g}" for name, value in self.hmm.given().items() if value != defaults[name])
 
     @property
@@ -73,7 +78,8 @@ class WordHmms(BackEnd):
     def decode(
         self, model: Mapping[str, Array], batch: Sequence[Array], language: Language, threads: int = 1
     ) -> Sequence[Sequence[str]]:
-        hmms = replace(Model.from_arrays(model), connected=language.connected, penalty=self.hmm.penalty or 0.0)
+        penalty = self.default_penalty if self.hmm.penalty is None else self.hmm.penalty
+        hmms = replace(Model.from_arrays(model), connected=language.connected, penalty=penalty)
         return [found.words for found in (self.adaptation.decode if self.adaptation else decode)(hmms, batch)]
 
 

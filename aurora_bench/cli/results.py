@@ -44,7 +44,7 @@ def compare(
 
 def table(
     result: Annotated[Path, Argument(metavar="RESULT.json")],
-    kind: Annotated[Literal["wer", "improvement", "cells"], Option(help="Which table.")] = "wer",
+    kind: Annotated[Literal["wer", "improvement", "cells", "signals"], Option(help="Which table.")] = "wer",
     style: Format = "text",
     binomial: o.Binomial = False,
 ) -> None:
@@ -70,11 +70,12 @@ def leaderboard(
     ] = None,
 ) -> None:
     """Build a static site that ranks result files."""
-    from aurora_bench.report.leaderboard import build_site, find_results
+    from aurora_bench.report.leaderboard import build_site
+    from aurora_bench.results.folders import find_results
 
     sources = folders or [path for path in (Path("reports/published"), o.RUNS) if path.is_dir()] or [o.RUNS]
     out = out or (folders[0] if folders and folders[0].is_dir() else Path("reports/leaderboard"))
-    for ranking in build_site(find_results(sources), out):
-        leader = f", led by {ranking.ranked[0].result.label}" if ranking.ranked else ""
-        say(f"{ranking.name}: {len(ranking.entries)} results{leader}")
+    for board in build_site(find_results(sources), out):
+        leader = f", led by {board.ranked[0].result.label}" if board.ranked else ""
+        say(f"{board.name}: {len(board.entries)} results{leader}")
     say(f"Leaderboard: {out / 'index.html'}")

@@ -29,18 +29,17 @@ def _report(
     result: "Result", baseline: "Result | None", out: Path, binomial: bool = False, keep_baseline: bool = False
 ) -> None:
     """`keep_baseline` spares a stored baseline, which may have more training modes."""
-    from aurora_bench.report.tables import improvement_table, signal_table, wer_table
+    from aurora_bench.report.tables import headline_tables
 
     if baseline and not (keep_baseline and (out / baseline.relative_path).exists()):
         _save(baseline, out)
     summary = _save(result, out, binomial)
     say()
-    show_table(wer_table(summary))
-    if baseline != result:
-        show_table(improvement_table(summary))
-    if result.signal_measure("si_sdr") is not None:
-        show_table(signal_table(summary))
+    for table in headline_tables(summary):
+        show_table(table)
     say(f"Intervals: {summary.method}.")
+    for note in result.data.notes:
+        say(note)
     if result.reused:
         say(reuse_notice(result.label))
     say(f"Result: {out / result.relative_path}\nReport: {out / result.relative_path.with_suffix('.html')}")

@@ -64,13 +64,38 @@ def modulation(
 
 
 @app.command()
+def claims(
+    papers: Annotated[list[str] | None, Argument(metavar="[PAPER]...", help="By default all five.")] = None,
+    data: o.Data = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = o.RUNS,
+) -> None:
+    """Test what the papers behind the built-in systems claim, each under its own conditions."""
+    from aurora_bench.engine.bench import Bench
+    from aurora_bench.formats.files import check_writable, write_file
+    from aurora_bench.report.claims import claim_tables
+    from aurora_bench.studies.claims import experiments
+
+    chosen, texts = experiments(papers or ()), dict[str, list[str]]()
+    check_writable(out)
+    with Bench(jobs, scheduler, progress) as bench:
+        for experiment in chosen:
+            for table in claim_tables(experiment, experiment.measure(bench, data)):
+                show_table(table)
+                texts.setdefault(experiment.paper, []).append(table.markdown())
+            write_file(out / "studies" / f"claims-{experiment.paper}.md", "\n".join(texts[experiment.paper]))
+    say(f"Tables: {out / 'studies'}")
+
+
+@app.command()
 def agreement(
     first: Annotated[Path, Argument(metavar="DIR", help="Results on one protocol.")],
     second: Annotated[Path, Argument(metavar="DIR", help="Results of the same systems on another.")],
 ) -> None:
     """How well one protocol predicts another: the rank correlation of WER over the systems."""
-    from aurora_bench.report.leaderboard import find_results
     from aurora_bench.results.analysis import rank_correlations
+    from aurora_bench.results.folders import find_results
 
     for mode, (rho, count) in rank_correlations(find_results([first]), find_results([second])).items():
         say(f"{mode} training: Spearman's rho {rho:.3f} over {count} systems")

@@ -21,12 +21,26 @@ def _membership(bands: int) -> Array:
 
 @dataclass(frozen=True)
 class Asbss(Stage):
-    """Subtracts more of the noise where a band's segmental SNR is low (eq. 1 to 4)."""
+    """Subtracts more of the noise where a band's segmental SNR is low (eq. 1 to 4).
+
+    (frames, 129) to the same: max(X − α N, β X).
+
+    Parameters
+    ----------
+    bands : mel bands, each with its own α
+    alpha : α at an SNR of 0 dB and below
+    clean_snr : dB at which α has fallen to 0
+    beta : β, the share of the power that always remains
+    noise_frames : the leading frames that give N, after any digital silence
+
+    >>> float(Asbss().apply(Track(np.full((20, 129), 100.0))).values[0, 0])
+    20.0
+    """
 
     takes = gives = "spectra"
     bands: int = bounded(8, 1, 32)
-    alpha: float = bounded(2.0, 0)  # at 0 dB and below
-    clean_snr: float = bounded(30.0, 1)  # dB at which nothing is subtracted
+    alpha: float = bounded(2.0, 0)
+    clean_snr: float = bounded(30.0, 1)
     beta: float = bounded(0.2, 0, 1)
     noise_frames: int = bounded(10, 1)
 
@@ -44,10 +58,20 @@ class Asbss(Stage):
 
 @dataclass(frozen=True)
 class Kalman(Stage):
-    """Re-estimates each bin's log power from the noisy one, steered by an earlier estimate (eq. 5 to 18)."""
+    """Re-estimates each bin's log power from the noisy one, steered by an earlier estimate (eq. 5 to 18).
+
+    (frames, 129) to the same.
+
+    Parameters
+    ----------
+    eta : the initial error variance
+
+    >>> Kalman()(Asbss()([Track(np.full((20, 129), 100.0))]))[0].values.shape
+    (20, 129)
+    """
 
     takes = gives = "spectra"
-    eta: float = bounded(0.001, 0, 1e6)  # the initial error variance
+    eta: float = bounded(0.001, 0, 1e6)
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         require("noisy" in batch[0].extras, "Kalman() must follow a stage that reduces noise, such as Asbss()")

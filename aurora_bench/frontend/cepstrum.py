@@ -14,7 +14,17 @@ from aurora_bench.parameters import bounded
 
 @dataclass(frozen=True)
 class Log(Stage):
-    """The natural logarithm, never below `floor`."""
+    """The natural logarithm, never below `floor`.
+
+    (frames, bands) to the same.
+
+    Parameters
+    ----------
+    floor : in nepers
+
+    >>> Log(floor=-5).transform(np.array([[0.0, 1.0]]))
+    array([[-5.,  0.]])
+    """
 
     floor: float = bounded(LOG_FLOOR, -80, 80)
 
@@ -30,7 +40,18 @@ def log_energy(track: Track) -> Array:
 
 @dataclass(frozen=True)
 class Cepstrum(Stage):
-    """c1 … c[order] of log bands, followed by the log energy or c0."""
+    """c1 … c[order] of log bands, followed by the log energy or c0.
+
+    (frames, bands) to (frames, order + 1), by c[k] = Σ x[j] cos(π k (j + ½) / bands).
+
+    Parameters
+    ----------
+    order : the last coefficient
+    energy : "log", "c0" or "none"
+
+    >>> Cepstrum(2, "c0").apply(Track(np.ones((1, 23)))).values.round(3) + 0
+    array([[ 0.,  0., 23.]]...)
+    """
 
     order: int = bounded(12, 1, 63)
     energy: Literal["log", "c0", "none"] = "log"
@@ -55,7 +76,18 @@ def regression(values: Array, window: int) -> Array:
 
 @dataclass(frozen=True)
 class Deltas(Stage):
-    """Appends deltas and accelerations. A window of 0 leaves that part, and any after it, out."""
+    """Appends deltas and accelerations. A window of 0 leaves that part, and any after it, out.
+
+    (frames, n) to (frames, 3 n), by d[t] = Σ k (x[t + k] − x[t − k]) / (2 Σ k²).
+
+    Parameters
+    ----------
+    window, acceleration_window : frames on each side
+    statics : whether the input is kept
+
+    >>> Deltas().transform(np.arange(0.0, 40, 2)[:, None])[10].round(3) + 0
+    array([20.,  2.,  0.])
+    """
 
     window: int = bounded(3, 0, 50)
     acceleration_window: int = bounded(2, 0, 50)

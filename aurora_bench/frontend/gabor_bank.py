@@ -32,12 +32,22 @@ def _at_bands(kernel: Array, bands: int) -> Array:
 class GaborBank(Stage):
     """Real parts of 2-D Gabor filters. With the defaults, 23 bands give 41 filters and 311 values.
 
-    Every filter but the first, which measures level, has its response to a constant removed, also where
-    it reaches beyond the bands. Along time the first and last frames are repeated.
+    (frames, bands) to (frames, values). Every filter but the first, which measures level, has its response to a
+    constant removed, also where it reaches beyond the bands. Along time the first and last frames are repeated.
+
+    Parameters
+    ----------
+    temporal : Hz
+    spectral : cycles a band
+    half_waves : under each filter's envelope
+    max_frames, max_bands : the largest envelope
+
+    >>> GaborBank().transform(np.zeros((50, 23), np.float32)).shape
+    (50, 311)
     """
 
-    temporal: tuple[float, ...] = bounded((0.0, 6.19, 9.86, 15.70, 25.0), 0, FRAME_RATE / 2)  # Hz
-    spectral: tuple[float, ...] = bounded((0.0, 0.0293, 0.0599, 0.1223, 0.25), 0, 0.5)  # cycles a band
+    temporal: tuple[float, ...] = bounded((0.0, 6.19, 9.86, 15.70, 25.0), 0, FRAME_RATE / 2)
+    spectral: tuple[float, ...] = bounded((0.0, 0.0293, 0.0599, 0.1223, 0.25), 0, 0.5)
     half_waves: float = bounded(3.5, 1, 20)
     max_frames: int = bounded(40, 1, 400)
     max_bands: int = bounded(69, 1, 400)

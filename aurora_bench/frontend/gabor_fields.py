@@ -16,7 +16,20 @@ from aurora_bench.parameters import bounded
 class GaborFields(FittedStage):
     """The activations of the fields that the substitution rule keeps.
 
-    Responses summed over an utterance add up over its words, so the rule's targets are word counts.
+    (frames, channels) to (frames, fields), by Kleinschmidt's eq. 7 to 9. Responses summed over an utterance add up
+    over its words, so the rule's targets are word counts.
+
+    Parameters
+    ----------
+    fields : how many are kept
+    steps : substitutions
+    seed : of the random fields
+    lowest_rate : Hz; rates are drawn from here to 30
+    remove_mean : whether each field loses its mean over time, which the paper's do not
+
+    >>> batch = [Track(values) for values in np.random.default_rng(0).random((3, 50, 19), "f4")]
+    >>> GaborFields(fields=4).fitted(batch, [["a"], ["b"], ["a"]])(batch)[0].values.shape
+    (50, 4)
     """
 
     fields: int = bounded(60, 1, 1000)

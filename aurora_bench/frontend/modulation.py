@@ -29,8 +29,19 @@ def _dft_kernels(window: int, components: tuple[int, ...], cosine: bool) -> Arra
 class ModulationDft(Stage):
     """Components of a sliding DFT over each trajectory: the 2-D cepstrum.
 
-    `short`, `medium` and `long` list the components taken from windows of 20, 40 and 80 frames, which
-    last as long as the paper's 16, 32 and 64. Component k is at 5 k, 2.5 k and 1.25 k Hz.
+    (frames, n) to (frames, n × parts), with the statics first. `short`, `medium` and `long` list the components taken
+    from windows of 20, 40 and 80 frames, which last as long as the paper's 16, 32 and 64. Component k is at 5 k, 2.5
+    k and 1.25 k Hz.
+
+    Parameters
+    ----------
+    short, medium, long : components
+    part : "complex", "real", "imaginary", "absolute" or "dct"
+    statics : whether the input is kept
+    padding : "edge" or "zeros"; what lies beyond the utterance
+
+    >>> ModulationDft().transform(np.zeros((50, 9), np.float32)).shape
+    (50, 45)
     """
 
     short: tuple[int, ...] = bounded((), 0, 10)
@@ -74,7 +85,16 @@ def _band_taps(edges: tuple[float, ...], gains: tuple[float, ...], taps: int) ->
 class ModulationFilter(Stage):
     """A linear-phase FIR filter along time, with `gains[k]` between `edges[k]` and `edges[k + 1]` Hz.
 
-    The utterance is mirrored at its ends, so that a filter longer than it meets no step.
+    (frames, n) to the same. The utterance is mirrored at its ends, so that a filter longer than it meets no step.
+
+    Parameters
+    ----------
+    edges : Hz
+    gains : in amplitude
+    taps : frames; an odd number
+
+    >>> bool(abs(ModulationFilter().transform(np.ones((50, 1)))).max() < 0.01)
+    True
     """
 
     edges: tuple[float, ...] = bounded((1.0, 16.0), 0, NYQUIST)
@@ -97,7 +117,11 @@ class ModulationFilter(Stage):
 class ContributionFilter(ModulationFilter):
     """The filter whose gain follows each band's contribution to recognition (Kanedera 2002, §2.5).
 
-    The gains are from `aurora-bench study modulation`; docs/modulation-study.md has their derivation.
+    (frames, n) to the same. The parameters are those of `ModulationFilter`. The gains are from `aurora-bench study
+    modulation`; docs/modulation-study.md has their derivation.
+
+    >>> round(float(ContributionFilter().transform(np.ones((50, 1)))[25, 0]), 1)
+    0.5
     """
 
     edges: tuple[float, ...] = bounded((0.0, 1.0, 2.0, 4.0, 8.0, 16.0, NYQUIST), 0, NYQUIST)

@@ -13,7 +13,18 @@ from aurora_bench.parameters import bounded
 
 @dataclass(frozen=True)
 class MeanSubtraction(Stage):
-    """Removes the utterance's mean. The last column, the energy, is left alone unless `energy` is set."""
+    """Removes the utterance's mean. The last column, the energy, is left alone unless `energy` is set.
+
+    (frames, n) to the same.
+
+    Parameters
+    ----------
+    energy : whether the last column loses its mean too
+
+    >>> MeanSubtraction().transform(np.array([[1.0, 5.0], [3.0, 7.0]]))
+    array([[-1.,  5.],
+           [ 1.,  7.]])
+    """
 
     energy: bool = False
 
@@ -25,7 +36,14 @@ class MeanSubtraction(Stage):
 
 @dataclass(frozen=True)
 class MeanVariance(Stage):
-    """Gives every column mean 0 and variance 1 over the utterance. A constant column becomes 0."""
+    """Gives every column mean 0 and variance 1 over the utterance. A constant column becomes 0.
+
+    (frames, n) to the same.
+
+    >>> MeanVariance().transform(np.array([[1.0, 5.0], [7.0, 5.0]])).round(3)
+    array([[-1.,  0.],
+           [ 1.,  0.]])
+    """
 
     def transform(self, values: Array) -> Array:
         mean = values.mean(axis=0)
@@ -39,7 +57,14 @@ class MeanVariance(Stage):
 class Arma(Stage):
     """Each frame becomes the mean of `order` past outputs, itself and `order` future inputs (Chen and Bilmes).
 
-    The first and last `order` frames pass unchanged.
+    (frames, n) to the same. The first and last `order` frames pass unchanged.
+
+    Parameters
+    ----------
+    order : frames
+
+    >>> Arma(1).transform(np.array([[0.0], [9.0], [0.0], [0.0]])).ravel().round(3)
+    array([0., 3., 1., 0.]...)
     """
 
     order: int = bounded(2, 1, 20)
@@ -57,7 +82,13 @@ class Arma(Stage):
 
 @dataclass(frozen=True)
 class HistogramEqualiser(Stage):
-    """Maps each column through its ranks in the utterance to a standard normal distribution."""
+    """Maps each column through its ranks in the utterance to a standard normal distribution.
+
+    (frames, n) to the same, by Φ⁻¹((rank − ½) / frames).
+
+    >>> HistogramEqualiser().transform(np.array([[7.0], [1.0], [900.0]])).ravel().round(2)
+    array([ 0.  , -0.97,  0.97]...)
+    """
 
     def transform(self, values: Array) -> Array:
         quantiles = scipy.special.ndtri(np.arange(1, 2 * len(values)) / (2 * len(values))).astype(np.float32)
@@ -68,8 +99,17 @@ class HistogramEqualiser(Stage):
 class BlindEqualiser(FittedStage):
     """Steers the cepstrum towards the training set's mean, frame by frame (Kermorvant, eq. 21 and 22).
 
-    The last column must be the log energy. It passes unchanged, and sets the step: from 0.5 `mu` at the
-    training set's `quiet` quantile of energy to 2.5 `mu` at its `loud` one.
+    (frames, n) to the same. The last column must be the log energy. It passes unchanged, and sets the step: from 0.5
+    `mu` at the training set's `quiet` quantile of energy to 2.5 `mu` at its `loud` one.
+
+    Parameters
+    ----------
+    mu : μ, the step for each frame
+    quiet, loud : quantiles, from 0 to 1
+
+    >>> stage = BlindEqualiser(mu=0.1).fitted([Track(np.array([[0.0, 1.0], [0.0, 2.0]]))], [[]])
+    >>> bool(abs(stage([Track(np.full((99, 2), 5.0))])[0].values[-1, 0]) < 0.01)
+    True
     """
 
     mu: float = bounded(0.005, 0, 0.4)
@@ -94,7 +134,18 @@ class BlindEqualiser(FittedStage):
 
 @dataclass(frozen=True)
 class Pca(FittedStage):
-    """Standardises the columns and keeps their strongest principal components over the training set."""
+    """Standardises the columns and keeps their strongest principal components over the training set.
+
+    (frames, n) to (frames, dimensions).
+
+    Parameters
+    ----------
+    dimensions : how many are kept
+
+    >>> batch = [Track(np.random.default_rng(0).random((50, 6)))]
+    >>> Pca(2).fitted(batch, [[]])(batch)[0].values.shape
+    (50, 2)
+    """
 
     dimensions: int = bounded(39, 1)
 

@@ -79,8 +79,16 @@ def model_units(adapted: Array) -> Array:
 class Pemo(Stage):
     """19 channels at 100 Hz, in model units. An RMS of full scale stands for 100 dB SPL.
 
-    The paper's loops `start` from silence, and so overshoot at the first sample of a noisy recording.
-    With "signal" they start adapted to its first 100 ms.
+    (samples,) to (frames, 19). The paper's loops `start` from silence, and so overshoot at the first sample of a
+    noisy recording. With "signal" they start adapted to its first 100 ms.
+
+    Parameters
+    ----------
+    preemphasis : the factor on the previous sample
+    start : "signal" or "silence"
+
+    >>> Pemo()([Track(np.zeros(8000, np.float32))])[0].values.shape
+    (100, 19)
     """
 
     takes = "samples"

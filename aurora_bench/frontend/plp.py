@@ -25,7 +25,17 @@ def _critical_bands(bands: int) -> Array:
 
 @dataclass(frozen=True)
 class BarkBands(Stage):
-    """Critical-band powers, at centres equally spaced in Bark from 0 to 4 kHz."""
+    """Critical-band powers, at centres equally spaced in Bark from 0 to 4 kHz.
+
+    (frames, 129) to (frames, bands), by Hermansky (1990), eq. 3 to 5.
+
+    Parameters
+    ----------
+    bands : their number
+
+    >>> BarkBands().transform(np.ones((5, 129))).shape
+    (5, 17)
+    """
 
     takes = "spectra"
     bands: int = bounded(17, 4, 64)
@@ -54,7 +64,16 @@ def lpc_cepstrum(autocorrelation: Array) -> Array:
 class Plp(Stage):
     """Bark-band powers to cepstra: equal loudness, cube root, all-pole model.
 
-    The last column is the frame's log energy or, with `energy="model"`, the model's log gain.
+    (frames, bands) to (frames, order + 1). The last column is the frame's log energy or, with `energy="model"`, the
+    model's log gain.
+
+    Parameters
+    ----------
+    order : of the all-pole model
+    energy : "log" or "model"
+
+    >>> Plp(energy="model")([Track(np.ones((5, 17)))])[0].values.shape
+    (5, 9)
     """
 
     order: int = bounded(8, 1, 30)

@@ -23,7 +23,18 @@ def _gammatone_weights(bands: int, low: float) -> Array:
 
 @dataclass(frozen=True)
 class GammatoneBands(Stage):
-    """Band powers under squared gammatone responses of equal area, equally spaced in ERB."""
+    """Band powers under squared gammatone responses of equal area, equally spaced in ERB.
+
+    (frames, 129) to (frames, bands).
+
+    Parameters
+    ----------
+    bands : their number
+    low : Hz; the first centre
+
+    >>> GammatoneBands().transform(np.ones((5, 129))).shape
+    (5, 31)
+    """
 
     takes = "spectra"
     bands: int = bounded(31, 2, 128)
@@ -54,16 +65,33 @@ def mask_in_time(values: Array, decay: float, depth: float) -> Array:
 
 @dataclass(frozen=True)
 class PowerNormalisation(Stage):
-    """Medium-time noise suppression, temporal masking, mean power normalisation and the power law."""
+    """Medium-time noise suppression, temporal masking, mean power normalisation and the power law.
 
-    medium_frames: int = bounded(2, 0, 50)  # M
-    rise: float = bounded(0.999, 0, 1)  # λa
-    fall: float = bounded(0.5, 0, 1)  # λb, at most λa
-    masking_decay: float = bounded(0.85, 0, 1)  # λt
-    masking_depth: float = bounded(0.2, 0, 1)  # μt
-    excitation: float = bounded(2.0, 0)  # c
-    smoothing_bands: int = bounded(4, 0, 64)  # N
-    mean_memory: float = bounded(0.999, 0, 1)  # λμ
+    (frames, bands) to the same. The symbols are those of Kim and Stern (2016).
+
+    Parameters
+    ----------
+    medium_frames : M, on each side
+    rise, fall : λa and λb of the asymmetric filter; λb is at most λa
+    masking_decay, masking_depth : λt and μt
+    excitation : c
+    smoothing_bands : N, on each side
+    mean_memory : λμ
+    exponent : of the power law
+
+    >>> quiet, loud = PowerNormalisation()([Track(np.full((9, 31), power)) for power in (1e2, 1e6)])
+    >>> np.allclose(quiet.values, loud.values)
+    True
+    """
+
+    medium_frames: int = bounded(2, 0, 50)
+    rise: float = bounded(0.999, 0, 1)
+    fall: float = bounded(0.5, 0, 1)
+    masking_decay: float = bounded(0.85, 0, 1)
+    masking_depth: float = bounded(0.2, 0, 1)
+    excitation: float = bounded(2.0, 0)
+    smoothing_bands: int = bounded(4, 0, 64)
+    mean_memory: float = bounded(0.999, 0, 1)
     exponent: float = bounded(1 / 15, 0.01, 1)
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:

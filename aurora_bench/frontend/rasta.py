@@ -13,7 +13,17 @@ from aurora_bench.parameters import bounded
 
 @dataclass(frozen=True)
 class LinLog(Stage):
-    """ln(1 + J x): linear for the noise, logarithmic for the speech above it."""
+    """ln(1 + J x): linear for the noise, logarithmic for the speech above it.
+
+    (frames, bands) to the same.
+
+    Parameters
+    ----------
+    j : J, for powers on the 16-bit scale
+
+    >>> LinLog(j=1).apply(Track(np.array([[0, np.e - 1]]))).values
+    array([[0., 1.]])
+    """
 
     j: float = bounded(1e-6, 1e-15, 1e3)
 
@@ -23,7 +33,13 @@ class LinLog(Stage):
 
 @dataclass(frozen=True)
 class LinLogInverse(Stage):
-    """exp(y) / J, the approximate inverse of `LinLog` that stays positive after filtering."""
+    """exp(y) / J, the approximate inverse of `LinLog` that stays positive after filtering.
+
+    (frames, bands) to the same. J is that of the `LinLog` before it.
+
+    >>> LinLogInverse()(LinLog(j=1)([Track(np.array([[9.0]]))]))[0].values.round(3)
+    array([[10.]])
+    """
 
     def apply(self, track: Track) -> Track:
         require("j" in track.extras, "LinLogInverse() must follow LinLog()")
@@ -34,8 +50,16 @@ class LinLogInverse(Stage):
 class Rasta(Stage):
     """Band-passes each trajectory with (0.2, 0.1, 0, −0.1, −0.2) over one pole.
 
-    The filter starts as if the mean of the first `lead` frames had always been there, and its delay of
-    two frames is taken out.
+    (frames, bands) to the same. The filter starts as if the mean of the first `lead` frames had always been there,
+    and its delay of two frames is taken out.
+
+    Parameters
+    ----------
+    pole : from 0 to 1
+    lead : frames
+
+    >>> bool(abs(Rasta().transform(np.full((20, 1), 7.0))).max() < 1e-5)
+    True
     """
 
     pole: float = bounded(0.94, 0, 0.999)

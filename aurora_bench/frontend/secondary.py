@@ -21,7 +21,17 @@ _WINDOWS = 3
 
 @dataclass(frozen=True)
 class PrimaryNormalisation(Stage):
-    """Brings an utterance's model units between 0 and 1, by eq. 3 ("logistic") or eq. 4 ("min-max")."""
+    """Brings an utterance's model units between 0 and 1, by eq. 3 ("logistic") or eq. 4 ("min-max").
+
+    (frames, channels) to the same.
+
+    Parameters
+    ----------
+    method : "none", "logistic" or "min-max"
+
+    >>> PrimaryNormalisation("min-max").transform(np.array([[0.0, 20.0, 80.0]]))
+    array([[0.  , 0.25, 1.  ]])
+    """
 
     method: Literal["none", "logistic", "min-max"] = "none"
 

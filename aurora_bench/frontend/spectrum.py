@@ -53,7 +53,17 @@ def mel_points(count: int, low: float, high: float) -> Array:
 
 @dataclass(frozen=True)
 class Spectrum(Stage):
-    """Power spectra of 25 ms Hamming windows every 10 ms, and the log energy before pre-emphasis."""
+    """Power spectra of 25 ms Hamming windows every 10 ms, and the log energy before pre-emphasis.
+
+    (samples,) to (frames, 129), as in ETSI ES 201 108.
+
+    Parameters
+    ----------
+    preemphasis : the factor on the previous sample
+
+    >>> Spectrum()([Track(np.zeros(8000, np.float32))])[0].values.shape
+    (98, 129)
+    """
 
     takes = "samples"
     gives = "spectra"
@@ -90,7 +100,19 @@ def mel_weights(bands: int, low: float, high: float) -> Array:
 
 @dataclass(frozen=True)
 class MelBands(Stage):
-    """Triangular mel bands of the magnitude spectrum or, with `power`, of the power spectrum."""
+    """Triangular mel bands of the magnitude spectrum or, with `power`, of the power spectrum.
+
+    (frames, 129) to (frames, bands), equally spaced in 2595 log₁₀(1 + f / 700).
+
+    Parameters
+    ----------
+    bands : their number
+    low, high : Hz; the outer edges
+    power : whether to sum powers
+
+    >>> MelBands().transform(np.ones((5, 129))).shape
+    (5, 23)
+    """
 
     takes = "spectra"
     bands: int = bounded(23, 2, 64)

@@ -19,6 +19,9 @@ class Track:
 
     `values` starts as (samples,) at 8 kHz on the 16-bit scale and becomes (frames, dimensions).
     `energy` is the (frames,) log energy. `extras` is what one stage leaves for a later one.
+
+    >>> Track(np.zeros(8000)).with_values(np.ones((98, 13))).values.shape
+    (98, 13)
     """
 
     values: Array
@@ -35,6 +38,12 @@ class Stage(Parameters):
 
     A stage must leave its input unchanged, and never gets an utterance without frames. "spectra" are
     frames of power at the 129 bins of a 256-point FFT.
+
+    >>> class Root(Stage):
+    ...     def transform(self, values):
+    ...         return np.cbrt(values)
+    >>> Root()([Track(np.array([[8.0, 27.0]]))])[0].values
+    array([[2., 3.]])
     """
 
     takes: ClassVar[Kind] = "frames"
@@ -61,7 +70,18 @@ class Stage(Parameters):
 
 @dataclass(frozen=True)
 class FittedStage(Stage):
-    """A stage that learns from the training set. What `fit` returns is later found in `state`."""
+    """A stage that learns from the training set. What `fit` returns is later found in `state`.
+
+    `fit` gets tracks as the stages before it leave them, and the words of each.
+
+    >>> class Centre(FittedStage):
+    ...     def fit(self, batch, transcripts):
+    ...         return {"mean": np.concatenate([track.values for track in batch]).mean(axis=0)}
+    ...     def transform(self, values):
+    ...         return values - self.state["mean"]
+    >>> Centre().fitted([Track(np.array([[1.0], [3.0]]))], [["one"]]).transform(np.array([[5.0]]))
+    array([[3.]])
+    """
 
     fit_utterances: ClassVar[int] = 1000  # it is fitted on at most so many, taken evenly
 

@@ -20,16 +20,33 @@ def _smooth(values: Array, memory: float) -> Array:
 
 @dataclass(frozen=True)
 class SpectralSubtraction(Stage):
-    """Eq. 4, 5 and 8. With `oracle`, the noise spectrum is that of the true noise."""
+    """Eq. 4, 5 and 8. With `oracle`, the noise spectrum is that of the true noise.
+
+    (frames, 129) to the same: max(Xᵃ − α Nᵃ, β Nᵃ), smoothed over time.
+
+    Parameters
+    ----------
+    exponent : a; 1 subtracts powers, 0.5 magnitudes
+    alpha : α at an SNR of 0 dB; it falls to 1 at 20 dB
+    beta : β
+    gamma : γ, the previous frame's weight in the output
+    noise_frames : the leading frames that start the estimate of N, after any digital silence
+    memory : of that estimate, for each frame of noise
+    threshold : a frame is noise within this mean squared distance from it, in its variances
+    oracle : whether to take the true noise
+
+    >>> round(float(SpectralSubtraction()([Track(np.full((40, 129), 100.0))])[0].values[-1, 0]))
+    10
+    """
 
     takes = gives = "spectra"
-    exponent: float = bounded(1.0, 0.25, 1)  # a: 1 subtracts powers, 0.5 magnitudes
-    alpha: float = bounded(2.0, 1)  # overestimation at an SNR of 0 dB; it falls to 1 at 20 dB
+    exponent: float = bounded(1.0, 0.25, 1)
+    alpha: float = bounded(2.0, 1)
     beta: float = bounded(0.1, 0, 1)
     gamma: float = bounded(0.5, 0, 0.99)
     noise_frames: int = bounded(10, 1)
     memory: float = bounded(0.99, 0, 1)
-    threshold: float = bounded(2.0, 0)  # mean squared distance from the noise, in its variances
+    threshold: float = bounded(2.0, 0)
     oracle: bool = False
 
     @property

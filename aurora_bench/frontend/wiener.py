@@ -36,13 +36,27 @@ def quiet_frames(log_bands: Array, fraction: float) -> Array:
 
 @dataclass(frozen=True)
 class Wiener(Stage):
-    """One pass of decision-directed Wiener filtering, with gains computed in mel bands."""
+    """One pass of decision-directed Wiener filtering, with gains computed in mel bands.
+
+    (frames, 129) to the same. The gain is ξ / (1 + ξ), with ξ the a-priori SNR.
+
+    Parameters
+    ----------
+    bands : mel bands
+    memory : the previous frame's weight in ξ
+    floor : the lowest gain, in amplitude
+    quiet : the share of the frames, the quietest, that are taken as noise
+    overestimation : a factor on the noise's power
+
+    >>> Wiener()([Track(np.full((20, 129), 100.0), np.zeros(20))])[0].values[-1, 64].round()
+    np.float32(36.0)
+    """
 
     takes = gives = "spectra"
     bands: int = bounded(25, 2, 40)
-    memory: float = bounded(0.95, 0, 1)  # the previous frame's weight in the a-priori SNR
-    floor: float = bounded(0.6, 0, 1)  # the lowest gain, in amplitude
-    quiet: float = bounded(0.25, 0, 1)  # the share of frames taken as noise
+    memory: float = bounded(0.95, 0, 1)
+    floor: float = bounded(0.6, 0, 1)
+    quiet: float = bounded(0.25, 0, 1)
     overestimation: float = bounded(1.0, 0.01, 100)
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:

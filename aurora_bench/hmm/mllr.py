@@ -67,11 +67,24 @@ class MeanTransform:
 
 @dataclass(frozen=True)
 class Mllr(Adaptation):
-    """Decode, fit a transform to that hypothesis, decode again."""
+    """Decode, fit a transform to that hypothesis, decode again.
+
+    The means become A μ + b (Leggetter and Woodland 1995).
+
+    Parameters
+    ----------
+    transform : "bias", "diagonal", "block" or "full"; the form of A
+    prior : frames' worth of pull towards the identity
+    blocks : for "block": by default statics, deltas and accelerations
+    iterations : of fitting and decoding
+
+    >>> Mllr("block", prior=100).key
+    'mllr'
+    """
 
     transform: Literal["bias", "diagonal", "block", "full"] = "diagonal"
-    prior: float = bounded(1.0, 0)  # frames' worth of pull towards the identity
-    blocks: int = bounded(3, 1)  # for "block": statics, deltas and accelerations
+    prior: float = bounded(1.0, 0)
+    blocks: int = bounded(3, 1)
     iterations: int = bounded(1, 1, 10)
 
     def decode(self, model: Model, features: Sequence[Array]) -> list[Hypothesis]:

@@ -57,12 +57,25 @@ class Compensator:
 @dataclass(frozen=True)
 class Vts(Adaptation):
     """Starts from the noise in the first and last frames, decodes, re-estimates noise and channel from
-    that hypothesis, and decodes again. The features must be `Cepstrum(energy="c0")` and `Deltas()`."""
+    that hypothesis, and decodes again. The features must be `Cepstrum(energy="c0")` and `Deltas()`.
 
-    bands: int = bounded(23, 2, 64)  # of the system's MelBands
-    noise_frames: int = bounded(15, 1)  # at each end
+    In the log-mel domain, a mean x becomes x + h + log(1 + exp(n − x − h)).
+
+    Parameters
+    ----------
+    bands : of the system's `MelBands`
+    noise_frames : at each end
+    iterations : of re-estimating and decoding
+    prior : frames' worth of pull towards the previous estimate
+
+    >>> Vts(iterations=0).key
+    'vts'
+    """
+
+    bands: int = bounded(23, 2, 64)
+    noise_frames: int = bounded(15, 1)
     iterations: int = bounded(1, 0, 10)
-    prior: float = bounded(10.0, 0.01)  # frames' worth of pull towards the previous estimate
+    prior: float = bounded(10.0, 0.01)
 
     def _initial(self, model: Model, features: Array) -> Environment:
         level = features[:, features.shape[1] // 3 - 1] / self.bands

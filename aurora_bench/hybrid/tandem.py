@@ -57,8 +57,21 @@ class Tandem(FittedStage):
     """Log-mel bands to the principal components of a network's scores for pairs of HMM states,
     followed by the cepstra and the modulations of the denoised bands.
 
-    Every epoch sees a newly perturbed training set; `masking` is the share of it that is overlaid with other
-    training utterances. With fewer than 20 utterances the network stays as it was drawn.
+    (frames, 23) to (frames, dimensions + 120). Every epoch sees a newly perturbed training set; `masking` is the
+    share of it that is overlaid with other training utterances. With fewer than 20 utterances the network stays as it
+    was drawn.
+
+    Parameters
+    ----------
+    hidden : units in each layer
+    dimensions : principal components of the scores
+    epochs : passes over the training set
+    masking : from 0 to 1
+    seed : of the weights and the perturbations
+
+    >>> batch = [Track(np.random.default_rng(0).random((50, 23), "f4"))]
+    >>> Tandem().fitted(batch, [["one"]])(batch)[0].values.shape
+    (50, 152)
     """
 
     hidden: tuple[int, ...] = bounded((512, 512), 1, 4096)

@@ -29,10 +29,3 @@ def _environment() -> jinja2.Environment:
 
 def render(template: str, **values: object) -> str:
     return _environment().get_template(template).render(**values)
-
-
-def axis_top(largest: float) -> float:
-    """A round number at or above `largest` that divides into four round steps."""
-    return next(
-        (top for top in (4, 8, 12, 20, 40, 60, 80, 100, 120, 160) if top >= largest), 200 * math.ceil(largest / 200)
-    )

@@ -12,6 +12,7 @@ from aurora_bench.results.result import Result
 from aurora_bench.scoring.significance import Estimate
 
 Value = str | int | float | None
+SIGNAL_MEASURES = {"stoi": "STOI", "si_sdr": "SI-SDR (dB)"}
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -147,6 +148,14 @@ def signal_table(summary: Summary) -> Table:
     return Table(f"Signal measures of {result.label}, averaged as WER is", ["Signal", "STOI (%)", "SI-SDR (dB)"], rows)
 
 
+def headline_tables(summary: Summary) -> list[Table]:
+    """WER and, where the result has them, its improvement and its signal measures."""
+    result = summary.result
+    improved = result.reference and result.reference.label != f"{result.label} on the same data"
+    enhanced = result.signal_measure("si_sdr") is not None
+    return [wer_table(summary), *[improvement_table(summary)] * bool(improved), *[signal_table(summary)] * enhanced]
+
+
 def grid_table(labels: Sequence[str], results: Sequence[Result]) -> Table:
     header, rows = ["Setting"], [list[Value]([label]) for label in labels]
     for mode in results[0].wer:
@@ -161,4 +170,4 @@ def grid_table(labels: Sequence[str], results: Sequence[Result]) -> Table:
     return Table(f"Overall WER (%) of {results[0].system} on {results[0].protocol}", header, rows)
 
 
-TABLES = {"wer": wer_table, "improvement": improvement_table, "cells": cell_table}
+TABLES = {"wer": wer_table, "improvement": improvement_table, "cells": cell_table, "signals": signal_table}

@@ -4,8 +4,9 @@ import pytest
 from aurora_bench import InputError, Track
 from aurora_bench.engine.one_utterance import trace
 from aurora_bench.hmm.training import flat_start, moments
+from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
-from aurora_bench.plugins.plugin import builtin_systems, find_plugin
+from aurora_bench.plugins.plugin import find_plugin
 
 from support import speech
 

@@ -3,7 +3,8 @@ import shutil
 
 import pytest
 
-from aurora_bench.report.leaderboard import build_site, rank
+from aurora_bench.report.boards import make_boards
+from aurora_bench.report.leaderboard import build_site
 
 NASTY = "../<script>document.title='x'</script>=cmd"
 
@@ -22,7 +23,7 @@ def results(altered, tiny_result):
 
 
 def test_rankings_never_mix_data_or_back_ends_and_mark_ties(results):
-    first, *others = rank(results)
+    first, *others = make_boards(results)
     assert [(e.result.system, e.rank, e.ties) for e in first.entries] == [
         ("best", 1, (2,)),
         ("nearly", 2, (1,)),

@@ -1,0 +1,73 @@
+"""The geometry of the charts inside pages. templates/chart.html draws them."""
+
+import math
+from bisect import bisect
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The ticks are evenly spaced on the page."""
+
+    label: str
+    ticks: Sequence[float]
+    names: Sequence[str] = ()
+    logarithmic: bool = False
+
+    @classmethod
+    def around(cls, label: str, values: Iterable[float]) -> Self:
+        """At most six round steps that hold all the values."""
+        low, high = min(values := list(values)), max(values)
+        span = high - low or abs(high) or 1
+        step = next(s for f in (0.1, 0.2, 0.5, 1, 2) if (s := f * 10 ** math.floor(math.log10(span))) >= span / 5)
+        first = math.floor(low / step)
+        return cls(label, [step * n for n in range(first, max(math.ceil(high / step), first + 1) + 1)])
+
+    @classmethod
+    def decades(cls, label: str, values: Sequence[float]) -> Self:
+        low, high = min(values), max(values)
+        powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 2)
+        ticks = [factor * 10.0**power for power in powers for factor in ((1, 2, 5) if high < 50 * low else (1,))]
+        return cls(label, ticks[max(bisect(ticks, low) - 1, 0) : bisect(ticks, high) + 1], logarithmic=True)
+
+    @property
+    def texts(self) -> Sequence[str]:
+        return self.names or [f"{round(tick, 9):g}".replace("-", "−") for tick in self.ticks]
+
+    def place(self, value: float) -> float:
+        """From 0 at the first tick to 1 at the last; values beyond them stay at the ends."""
+        scale = np.log if self.logarithmic else np.asarray
+        return float(np.interp(scale(value), scale(self.ticks), np.linspace(0, 1, len(self.ticks))))
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    name: str = ""  # shown on hovering
+    mark: str = ""  # written beside it
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`own` points are discs, and `others` are squares."""
+
+    title: str
+    x: Axis
+    y: Axis
+    own: Sequence[Point]
+    others: Sequence[Point] = ()
+    joined: bool = False
+
+
+def wer_axis(values: Iterable[float], label: str = "WER (%)") -> Axis:
+    return Axis.around(label, [0, 1, *values])
+
+
+def scatter(title: str, label: str, own: Sequence[Point], others: Sequence[Point] = ()) -> Chart:
+    """WER against a measure."""
+    points = [*own, *others]
+    return Chart(title, Axis.around(label, (p.x for p in points)), wer_axis(p.y for p in points), own, others)
