@@ -10,7 +10,7 @@ class InputError(Exception):
     >>> from aurora_bench import load_result
     >>> load_result("absent.json")
     Traceback (most recent call last):
-    aurora_bench.errors.InputError: absent.json: no such file
+    aurora_bench.errors.InputError: absent.json: No such file...
     """
 
 

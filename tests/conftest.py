@@ -53,6 +53,7 @@ def isolated_from_the_user(tmp_path_factory):
         )
         patch.delenv("AURORA_BENCH_MIRROR", raising=False)
         patch.setattr(download, "GITHUB", "unset://nowhere")
+        patch.setenv("AURORA_BENCH_SPEECH_COMMANDS_URL", "unset://nowhere")
         yield
 
 

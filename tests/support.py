@@ -90,3 +90,9 @@ def running(processes):
             return False
 
     return list(filter(alive, processes))
+
+
+def response(seconds):
+    """A room with that reverberation time. Its direct sound comes after 100 samples, and equals the rest in energy."""
+    tail = np.random.default_rng(0).normal(size=8000) * 10 ** (-3 * np.arange(8000) / 8000 / seconds)
+    return np.concatenate([np.zeros(100), [1], np.zeros(30), tail / np.linalg.norm(tail)])

@@ -12,10 +12,12 @@ from aurora_bench import stages
 from support import ROOT
 
 PUBLIC = {name: getattr(module, name) for module in (aurora_bench, stages) for name in module.__all__}
-RELEASED = """Command FittedStage InputError Result Stage System Track load_result run Arma Asbss BarkBands BlindEqualiser
-Cepstrum ContributionFilter Deltas Dtw Ffnn GaborBank GaborFields GammatoneBands HistogramEqualiser Kalman LinLog
-LinLogInverse Log MeanSubtraction MeanVariance MelBands Mllr ModulationDft ModulationFilter Pca Pemo Plp
-PowerNormalisation PrimaryNormalisation Rasta SpectralSubtraction Spectrum Tandem Vts Wiener"""
+RELEASED = """
+Command FittedStage InputError Result Stage System Track load_result run Arma Asbss BarkBands BlindEqualiser Cepstrum
+ContributionFilter Deltas Dtw Ffnn GaborBank GaborFields GammatoneBands HistogramEqualiser Kalman LinLog LinLogInverse
+Log MeanSubtraction MeanVariance MelBands Mllr ModulationDft ModulationFilter Pca Pemo Plp PowerNormalisation
+PrimaryNormalisation Rasta SpectralSubtraction Spectrum Tandem Vts Wiener
+"""
 
 
 @pytest.mark.parametrize("name", PUBLIC)

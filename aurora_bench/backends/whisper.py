@@ -29,8 +29,8 @@ class Speller:
                 self.next.setdefault(word[:length], set()).add(word[length])
         digits = "".join(str(n) for n, word in enumerate(DIGITS) if word in language.vocabulary)
         tokens = tokenizer.get_vocab()
-        numeral = re.compile(f"Ġ?[{digits}]{'+' * language.connected}")  # Ġ is a leading space
-        self.numerals = {number for text, number in tokens.items() if digits and numeral.fullmatch(text)}
+        numeral = f"Ġ?[{digits}]{'+' * language.connected}"  # Ġ is a leading space
+        self.numerals = {number for text, number in tokens.items() if digits and re.fullmatch(numeral, text)}
         self.marks, self.end, self.connected = (
             {tokens[mark] for mark in ",.-"},
             tokenizer.eos_token_id,

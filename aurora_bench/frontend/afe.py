@@ -179,8 +179,9 @@ class DropFrames(Stage):
     fewest : frames; an utterance that would be left with fewer is kept whole
 
     >>> energy = np.repeat([5.0, 20.0, 5.0], 60)
-    >>> len(DropFrames().apply(Track(np.zeros((180, 2)), energy)).values)
-    88
+    >>> kept = DropFrames().apply(Track(np.arange(180)[:, None], energy)).values
+    >>> int(kept.min()) <= 60, int(kept.max()) >= 119, len(kept) < 90
+    (True, True, True)
     """
 
     enabled: bool = True

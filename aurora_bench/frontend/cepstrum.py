@@ -23,7 +23,7 @@ class Log(Stage):
     floor : in nepers
 
     >>> Log(floor=-5).transform(np.array([[0.0, 1.0]]))
-    array([[-5.,  0.]])
+    array([[-5.,  0.]], dtype=float32)
     """
 
     floor: float = bounded(LOG_FLOOR, -80, 80)

@@ -144,7 +144,9 @@ def weighted_prediction(spectra: Array, taps: int, delay: int, iterations: int) 
     estimate = observed
     for _ in range(iterations):
         power = np.abs(estimate) ** 2
-        weighted = (past.conj() / np.maximum(power, 1e-10 * power.max() + 1e-20)[..., None]).swapaxes(1, 2)
+        weighted = (
+            past.conj() / np.maximum(power, 1e-10 * power.max(axis=1, keepdims=True) + 1e-20)[..., None]
+        ).swapaxes(1, 2)
         correlation = weighted @ past + 1e-10 * np.eye(taps)
         estimate = observed - (past @ np.linalg.solve(correlation, weighted @ observed[..., None]))[..., 0]
     return estimate.T

@@ -10,6 +10,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from aurora_bench.arrays import FRAME_RATE, Array, batches
 from aurora_bench.frontend.stage import Stage, stack
@@ -59,6 +60,18 @@ class Block:
         sums, length = self.running_sums[channel : channel + channels].sum(axis=0), self.values.shape[2]
         start = _REACH + lag
         return (sums[:, start + frames :][:, :length] - sums[:, start:][:, :length]) / (frames * channels)
+
+
+def _correlate(values: Array, kernel: Array) -> Array:
+    """Along the rows, with their ends repeated. For short rows one matrix product is several times as quick."""
+    frames, reach = values.shape[1], len(kernel) // 2
+    if frames > 4 * len(kernel):
+        return scipy.ndimage.correlate1d(values, kernel, mode="nearest")
+    shifted = sliding_window_view(np.pad(kernel[::-1].astype(np.float32), frames - 1), frames)[::-1]
+    matrix = shifted[reach : reach + frames].copy()
+    matrix[0] += shifted[:reach].sum(axis=0)
+    matrix[-1] += shifted[reach + frames :].sum(axis=0)
+    return values @ matrix
 
 
 class Family(Protocol):
@@ -136,11 +149,7 @@ class Gabor:
         channels, *shape = block.values.shape
         across, along = self.factors(unit, channels)
         mixed = np.array([across.real, across.imag], np.float32) @ block.values.reshape(channels, -1)
-        real, imaginary = (
-            scipy.ndimage.correlate1d(part.reshape(shape), kernel, mode="nearest")
-            for part, kernel in zip(mixed, (along.real, along.imag), strict=True)
-        )
-        return real - imaginary
+        return _correlate(mixed[0].reshape(shape), along.real) - _correlate(mixed[1].reshape(shape), along.imag)
 
     def respond(self, unit: Array, block: Block) -> Array:
         activation = self.activation(unit, block)

@@ -29,7 +29,8 @@ def quiet_frames(log_bands: Array, fraction: float) -> Array:
     Digital silence holds no noise, so frames at the floor, where all bands are equal, are passed over.
     """
     level = scipy.ndimage.uniform_filter1d(log_bands.mean(axis=1), 9, mode="nearest")
-    silent = scipy.ndimage.maximum_filter1d((log_bands == log_bands.min()).all(axis=1), 13, mode="nearest")
+    floored = (log_bands <= min(log_bands.min(), 0)).all(axis=1)
+    silent = scipy.ndimage.maximum_filter1d(floored, 13, mode="nearest")
     usable = np.arange(len(level)) if silent.all() else np.flatnonzero(~silent)
     return usable[np.argsort(level[usable], kind="stable")[: max(1, round(fraction * len(usable)))]]
 
@@ -48,8 +49,8 @@ class Wiener(Stage):
     quiet : the share of the frames, the quietest, that are taken as noise
     overestimation : a factor on the noise's power
 
-    >>> Wiener()([Track(np.full((20, 129), 100.0), np.zeros(20))])[0].values[-1, 64].round()
-    np.float32(36.0)
+    >>> round(float(Wiener()([Track(np.full((20, 129), 100.0))])[0].values[-1, 64]))
+    36
     """
 
     takes = gives = "spectra"

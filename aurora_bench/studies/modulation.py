@@ -14,6 +14,7 @@ from aurora_bench.errors import require
 from aurora_bench.plugins.origins import Origin
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.plugins.sources import Sources
+from aurora_bench.runtime import package
 from aurora_bench.scoring.significance import Estimate, Jackknife
 
 FRONT_ENDS = {
@@ -55,7 +56,7 @@ def _plugin(features: str, recogniser: str, method: str, low: float, high: float
     text = "from aurora_bench import System\nfrom aurora_bench.stages import *\n"
     text += f"system = System({FRONT_ENDS[features]}, {band_pass}{ending})\n"
     sources = Sources(Path(__file__).parent / "generated", "study.py", {"study.py": text}, "")
-    return Plugin(Origin(f"{low:g}-{high:g} Hz", text, sources))
+    return Plugin(Origin(f"{low:g}-{high:g} Hz", package.digest(text), sources))
 
 
 def modulation_study(

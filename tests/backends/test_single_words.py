@@ -17,20 +17,21 @@ def test_the_quick_relevance_equals_refitting():
     np.testing.assert_allclose(relevance(x @ x.T, x @ y)[1], expected, rtol=1e-6)
 
 
+class Columns:
+    table, channels = np.random.default_rng(0).normal(size=(30, 200)), 30
+
+    @property
+    def family(self):
+        return self
+
+    def draw(self, rng, channels):
+        return rng.integers(channels)
+
+    def __call__(self, unit):
+        return self.table[unit]
+
+
 def test_substitution_finds_the_features_that_matter():
-    class Columns:
-        table, channels = np.random.default_rng(0).normal(size=(30, 200)), 30
-
-        @property
-        def family(self):
-            return self
-
-        def draw(self, rng, channels):
-            return rng.integers(channels)
-
-        def __call__(self, unit):
-            return self.table[unit]
-
     targets = (2 * Columns.table[4] - Columns.table[17] + 3)[:, None]
     units, weights, bias = substitute(Columns(), targets, 3, 300, np.random.default_rng(0))
     assert {4, 17} <= set(units)
@@ -60,3 +61,11 @@ def test_sweeps_of_different_direction_are_told_apart(recogniser):
 
     model = recogniser.train([sweep(label) for label in labels], labels, 0)
     assert recogniser.recognise(model, [sweep(label) for label in labels]).tolist() == labels.tolist()
+
+
+def test_held_out_examples_choose_the_set_and_take_no_part_in_its_weights():
+    targets, held_out = (2 * Columns.table[4] + 3)[:, None], np.arange(200) >= 150
+    targets[held_out] += 100
+    units, weights, bias = substitute(Columns(), targets, 2, 300, np.random.default_rng(0), held_out)
+    np.testing.assert_allclose((Columns.table[units].T @ weights + bias)[:150].mean(), targets[:150].mean(), atol=1e-4)
+    assert not np.array_equal(units, substitute(Columns(), targets, 2, 300, np.random.default_rng(0))[0])

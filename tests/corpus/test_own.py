@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import soundfile
 
 import aurora_bench
 from aurora_bench import InputError
@@ -156,3 +157,50 @@ def test_a_protocol_as_windows_saves_it_is_the_same(corpus, saved):
 def test_a_bad_protocol_names_the_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=rf"p\.toml: .*{cause}"):
         load_protocol(write(tmp_path / "p.toml", text))
+
+
+@pytest.fixture
+def stereo(tmp_path):
+    """Eight seconds, in which the left channel counts up and the right one down."""
+    ramp = np.arange(64000) // 2
+    soundfile.write(tmp_path / "long.wav", np.column_stack([ramp, 32000 - ramp]).astype(np.int16), 8000)
+    return ramp
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "path,start,end,channel,text\nlong.wav,0.5,1.25,0,7",
+        "path;Start;End;channel;text\nlong.wav;0,5;1,25;left;7",
+        "path,offset,duration,channel,text\nlong.wav,0.5,0.75,A,7",
+        "path,start_time,end_time,channel,text\nlong.wav,0:00.5,0:00:01.25,0,7",
+    ],
+    ids=range(4),
+)
+def test_a_list_with_times_cuts_the_recording(tmp_path, stereo, table):
+    [utterance] = own.read(write(tmp_path / "list.csv", table))
+    np.testing.assert_array_equal(utterance.clip.load(), stereo[4000:10000])
+
+
+def segment(folder, line):
+    for name, text in {"wav.scp": "r long.wav", "segments": f"u7 r {line}", "text": "u7 7"}.items():
+        write(folder / name, text)
+    return own.read(folder)[0].clip.load()
+
+
+def test_segments_end_as_in_kaldi(tmp_path, stereo):
+    np.testing.assert_array_equal(segment(tmp_path, "7.5 -1 0"), stereo[60000:])
+    np.testing.assert_array_equal(segment(tmp_path, "7.5 8.4 1"), 32000 - stereo[60000:])
+    with pytest.raises(InputError, match=r"long\.wav: ends at 8\.00 s"):
+        segment(tmp_path, "7.9 12")
+
+
+def test_a_kaldi_folder_with_features_alone_is_named_as_such(tmp_path):
+    with pytest.raises(InputError, match=r"has feats\.scp but no wav\.scp"):
+        own.read(write(tmp_path / "feats.scp", "a raw.ark:7").parent)
+
+
+def test_a_speaker_is_no_formula_in_an_export(corpus, tmp_path, cli):
+    write(tmp_path / "test.csv", (tmp_path / "test.csv").read_text().replace("test-1", "=1+1"))
+    cli("export", "--protocol", corpus('train = "train.csv"\ntest = "test.csv"'), "out", "--jobs", 1)
+    assert "\ttest1\t'=1+1\n" in (tmp_path / "out/names.tsv").read_text()

@@ -1,16 +1,19 @@
+import platform
 from collections import Counter
 
 import numpy as np
 import pytest
 
+from aurora_bench import load_result
 from aurora_bench.acoustics.mixing import Speech
 from aurora_bench.corpus import synth
 from aurora_bench.corpus.scenes import Scene
+from aurora_bench.data import dataset as dataset_module
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.transcripts import VOCABULARY
 
-from support import tone
+from support import ROOT, tone
 
 
 def test_speech_is_repeatable_level_and_never_digitally_silent():
@@ -43,11 +46,37 @@ def test_a_restaurant_is_more_modulated_than_a_car():
 def test_synth_has_70_cells_and_20_equal_parts_for_multi_training():
     dataset = Bench().dataset(load_protocol("synth"))
     assert (len(dataset.cells), dataset.vocabulary) == (70, sorted(VOCABULARY))
-    parts = dataset.training["multi"]
-    assert list(Counter(share for part in parts for share in part.mixing.shares).values()) == [30] * 20
-    noises = ("subway", "babble", "car", "exhibition")
-    assert Counter(parts[0].mixing.conditions) == {
-        ("g712", None, None): 4,
-        **{("g712", noise, snr): 1 for noise in noises for snr in (20, 15, 10, 5)},
-    }
-    assert {t.part.mixing.conditions[0].channel for t in dataset.tests if t.cells[0].set == "C"} == {"mirs"}
+    conditions = Counter(c[:3] for chunk in dataset.training["multi"] for c in chunk.mixing.conditions)
+    noisy = {("g712", noise, snr): 30 for noise in ("subway", "babble", "car", "exhibition") for snr in (20, 15, 10, 5)}
+    assert conditions == {("g712", None, None): 120, **noisy}
+    assert {t.chunk.mixing.conditions[0].channel for t in dataset.tests if t.cells[0].set == "C"} == {"mirs"}
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="some voices differ with another C library")
+def test_the_speech_is_that_of_the_first_release():
+    dataset = Bench().dataset(load_protocol("synth"))
+    assert dataset.identity() == load_result(ROOT / "reports/published/synth/baseline_mfcc.json").data.id
+    assert dataset.identity() == "12d3fc6ab0ee8b56"
+    spoken = synth.render([u.clip for u in synth.speech(0, (3, 3), (1, 1), [2]).train])
+    found = [(len(own), np.abs(np.diff(own.astype(float))).mean()) for own in spoken]
+    np.testing.assert_allclose(found, [(10803, 484.93), (12939, 558.39), (12059, 374.49)], rtol=1e-3)
+
+
+def test_another_c_library_gives_another_data_id(monkeypatch):
+    before = synth.speech(0, (3, 3), (1, 1), [2]).fingerprint
+    monkeypatch.setattr(synth, "platform_mark", lambda: " rand 41")
+    assert synth.speech(0, (3, 3), (1, 1), [2]).fingerprint != before
+
+
+def test_the_audio_does_not_depend_on_the_size_of_the_chunks(tiny, monkeypatch, tmp_path):
+    def audio(weight):
+        monkeypatch.setattr(dataset_module, "_CHUNK_WEIGHT", weight)
+        monkeypatch.setenv("AURORA_BENCH_CACHE", str(tmp_path / str(weight)))
+        bench = Bench(jobs=1)
+        (dataset := bench.dataset(load_protocol(tiny))).prepare(bench.pool)
+        chunks = dataset.training["multi"]
+        return len(chunks), {name: t.values for c in chunks for name, t in zip(c.ids, c.tracks(), strict=True)}
+
+    (few, first), (many, second) = audio(1100), audio(40)
+    assert few < many
+    np.testing.assert_equal(first, second)

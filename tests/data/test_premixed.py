@@ -94,3 +94,16 @@ def test_exported_audio_read_back_gives_the_same_counts(tmp_path, cli, tiny, tin
         assert (counts(result), result.data.synthetic) == (counts(tiny_result), True)
     assert len(kaldi.read_folder(tmp_path / "out/kaldi/train_multi")) == 55
     assert "is not empty" in cli("export", "--protocol", tiny, ".", code=2).err
+
+
+def test_segments_are_part_of_a_premixed_corpus(tmp_path, cli, tiny):
+    cli("export", "--protocol", tiny, "out", "--jobs", 1)
+    folder, found = tmp_path / "out/kaldi/testa_n1_snr10", []
+    names = [line.split()[0] for line in (folder / "wav.scp").read_text().splitlines()]
+    for end in (0.4, 0.5):
+        (folder / "segments").write_text("".join(f"{name} {name} 0 {end}\n" for name in names))
+        dataset = Bench().dataset(load_protocol(tmp_path / "out/kaldi.toml"))
+        [chunk] = [test.chunk for test in dataset.tests if test.cells == [("A", "car", 10, None)]]
+        found.append((dataset.identity(), chunk.key, len(chunk.tracks()[0].values)))
+    (first_id, first_key, short), (second_id, second_key, long) = found
+    assert (first_id != second_id, first_key != second_key, short, long) == (True, True, 3200, 4000)

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import psutil
@@ -12,7 +13,8 @@ import pytest
 
 import aurora_bench
 from aurora_bench.data import dataset
-from aurora_bench.runtime import cache, package
+from aurora_bench.engine.tasks import StoredModel
+from aurora_bench.runtime import cache
 
 from support import COMMAND, FEATURES, counts, running, wait_for, write
 
@@ -72,7 +74,7 @@ def test_many_chunks_on_one_or_two_workers_give_the_same_model(tiny, tmp_path, m
         monkeypatch.setenv("AURORA_BENCH_CACHE", str(tmp_path / str(jobs)))
         result = aurora_bench.run("baseline_mfcc", tiny, training="multi", jobs=jobs)
         [model] = (tmp_path / f"{jobs}/models").iterdir()
-        models.append((counts(result), cache.load(model).arrays))
+        models.append((counts(result), cache.load(model, StoredModel).arrays))
     np.testing.assert_equal(*models)
 
 
@@ -96,7 +98,7 @@ def test_two_runs_can_share_an_empty_cache(start, tmp_path, own_cache, expected)
     assert finished(first, tmp_path)[0] == finished(second, tmp_path)[0] == expected
 
 
-def test_dask_survives_a_killed_worker(start, tmp_path, expected):
+def test_dask_survives_a_killed_worker(start, tmp_path, expected, tiny):
     from distributed import Client
 
     def launch(module, *options):
@@ -117,6 +119,10 @@ def test_dask_survives_a_killed_worker(start, tmp_path, expected):
         (tmp_path / "hold").unlink()
         assert finished(process, tmp_path)[0] == expected
         assert sorted(str(worker.poll()) for worker in cluster[1:]) == ["-9", "None"]
+        options = {"training": "multi", "backend": "triphone", "settings": {"log_mmse.floor": -9, "gaussians": 2}}
+        there = aurora_bench.run("log_mmse", tiny, scheduler=address, **options)
+        here = aurora_bench.run("log_mmse", tiny, jobs=1, fresh=True, **options)
+        assert (there.cells, there.reused, here.reused) == (here.cells, False, False)
     finally:
         for member in cluster:
             member.kill()
@@ -140,7 +146,7 @@ def test_a_full_disk_leaves_nothing_half_written_and_the_run_resumes(cli, tmp_pa
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(np, "savez", filling)
         assert "No space left" in cli(*command, code=2).err
-    assert all(cache.find(path) for path in own_cache.glob("*/*"))
+    assert all(zipfile.ZipFile(path).testzip() is None for path in own_cache.glob("*/*"))
     assert "training features" not in cli(*command).err
     assert counts(aurora_bench.load_result(tmp_path / "reports/runs/tiny/baseline_mfcc.json")) == counts(tiny_result)
 
@@ -156,12 +162,3 @@ def test_damaged_entries_are_rebuilt_and_the_cache_can_be_cleared(cli, tiny, own
     write(own_cache / "notes.txt", "not ours")
     assert " 0.0 MB  in all" in cli("cache", "clear").out
     assert sorted(path.name for path in own_cache.iterdir()) == ["CACHEDIR.TAG", "notes.txt"]
-
-
-def test_an_edit_to_a_stage_changes_the_cache_key(tmp_path, monkeypatch):
-    monkeypatch.setattr(package, "ROOT", tmp_path)
-    keys = set()
-    for text in ("a = 1", "a = 2"):
-        write(tmp_path / "frontend/spectrum.py", text)
-        keys.add(package.source_digest.__wrapped__())
-    assert len(keys) == 2

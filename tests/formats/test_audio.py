@@ -105,3 +105,33 @@ def test_a_bad_file_is_refused_by_name_and_in_little_memory(tmp_path, cause):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10e6
+
+
+@pytest.mark.parametrize("container", ["MP3", "OGG", "RF64", "W64", "AU", "AIFF"])
+@pytest.mark.parametrize("kept", [0.5, 0.97])
+def test_a_truncated_file_of_any_container_is_refused(tmp_path, container, kept):
+    soundfile.write(path := tmp_path / "a.x", np.random.default_rng(0).normal(0, 0.1, 48000), 16000, format=container)
+    assert len(read_audio(path)) == 24000
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    with pytest.raises(InputError, match=r"a\.x: truncated"):
+        read_audio(path)
+
+
+@pytest.mark.parametrize("size", [0, 0x7FFFEFFF, 0x7FFFF000, 0xFFFFFFFF])
+def test_a_wav_that_was_written_to_a_pipe_is_whole(tmp_path, size):
+    soundfile.write(path := tmp_path / "a.wav", np.arange(999, dtype=np.int16), 8000, "PCM_24")
+    head, _, rest = path.read_bytes().partition(b"data")
+    path.write_bytes(head + b"data" + size.to_bytes(4, "little") + rest[4:])
+    np.testing.assert_array_equal(read_audio(path), np.arange(999))
+
+
+def test_channels_that_cancel_are_not_called_silent(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.outer(np.sin(np.arange(8000)), [0.5, -0.5]), 8000)
+    with pytest.raises(InputError, match="channels cancel"):
+        read_audio(tmp_path / "a.wav")
+
+
+def test_writing_to_a_link_writes_its_target(tmp_path):
+    (tmp_path / "link.wav").symlink_to("target.wav")
+    write_audio(tmp_path / "link.wav", np.ones(5))
+    assert ((tmp_path / "link.wav").is_symlink(), len(read_audio(tmp_path / "target.wav"))) == (True, 5)

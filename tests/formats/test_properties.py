@@ -20,6 +20,7 @@ from aurora_bench.formats.htk import read_features, read_list, write_features
 from aurora_bench.formats.labels import format_labels, format_mlf
 from aurora_bench.formats.table import read_table
 from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
+from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.training import flat_start, moments
 from aurora_bench.report.result_page import result_page
 from aurora_bench.results.analysis import Summary
@@ -109,12 +110,28 @@ READERS = {
     "a.toml": (text(TINY), load_protocol),
     "a.json": (lambda path, result: result.save(path), lambda path: result_page(Summary(load_result(path)))),
 }
+
+
+def is_sound(value):
+    """Whether what a reader gave has finite numbers, true probabilities and words without spaces."""
+    if isinstance(value, np.ndarray):
+        return value.dtype == np.float32 and np.isfinite(value).all()
+    if isinstance(value, Model):
+        finite = all(np.isfinite(array).all() for name, array in value.to_arrays().items() if name != "words")
+        shares = np.concatenate([value.speech.weights.sum(axis=1), value.sil_transitions.sum(axis=1)])
+        return finite and np.allclose(shares, 1, atol=0.01) and (value.speech.variances > 0).all()
+    if isinstance(value, dict):
+        words = [word for own in value.values() if isinstance(own, tuple) for word in own]
+        return all(len(word.split()) == 1 and "\0" not in word for word in words)
+    return bool(value)
+
+
 SCRAPS = st.sampled_from([b"", b"0", b"-", b"9" * 12, b"1e999", b"nan", b'"', b"\n", b"[", b"\xff" * 4, bytes(4)])
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), SCRAPS | st.binary(max_size=3)), min_size=1, max_size=3)
 
 
 @pytest.mark.parametrize("name", READERS)
-def test_damage_gives_a_value_or_an_error_that_names_the_file(tmp_path, tiny_result, name):
+def test_damage_gives_a_sound_value_or_an_error_that_names_the_file(tmp_path, tiny_result, name):
     (make, read), path, refusals = READERS[name], tmp_path / name, []
     make(path, tiny_result)
     intact = path.read_bytes()
@@ -128,10 +145,24 @@ def test_damage_gives_a_value_or_an_error_that_names_the_file(tmp_path, tiny_res
             content = content[:index] + inserted + content[index + removed :]
         path.write_bytes(content[: int(kept * len(content))])
         try:
-            read(path)
+            value = read(path)
+            assert is_sound(value)
+            if name == "a.flac":  # it has checksums
+                np.testing.assert_array_equal(value, speech()[4000:4300])
         except InputError as error:
             refusals.append(str(error))
 
     damage()
     assert refusals
     assert all(name in message for message in refusals)
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.sph", "a.htk", "a.mmf", "a.json"])
+def test_a_file_that_knows_its_length_is_never_read_in_part(tmp_path, tiny_result, name):
+    (make, read), path = READERS[name], tmp_path / name
+    make(path, tiny_result)
+    intact = path.read_bytes().rstrip(b"\n")
+    for length in np.linspace(0, len(intact) - 1, 60).astype(int):
+        path.write_bytes(intact[:length])
+        with pytest.raises(InputError, match=name):
+            read(path)

@@ -73,16 +73,25 @@ def test_cells_and_fuzzy_units_against_their_definitions():
 
 
 @pytest.mark.parametrize("imaginary", [0, 1])
-def test_a_gabor_field_prefers_its_own_ripple_and_ignores_a_constant(imaginary):
+def test_a_gabor_field_prefers_its_own_ripple_and_can_ignore_a_constant(imaginary):
     patterns = [ripple(8, 0.15), ripple(-8, 0.15), ripple(25, 0.15), ripple(8, 0.45), np.tile(9 * PRIMARY[0], (300, 1))]
-    own, *others, constant = Summer(Gabor(), patterns)(np.array([9, 0.15, 8, imaginary, 0]))
+    own, *others, constant = Summer(Gabor(remove_mean=True), patterns)(np.array([9, 0.15, 8, imaginary, 0]))
     assert own > 2 * max(others)
     assert constant < 1e-4 * own
 
 
+def test_a_gabor_field_sees_the_shape_of_a_steady_spectrum():
+    steady, unit = [np.tile(9 * PRIMARY[0], (300, 1))], np.array([9, 0.15, 8, 1, 0])
+    across, along = Gabor().factors(unit, 19)
+    assert Summer(Gabor(), steady)(unit)[0] == pytest.approx(
+        300 * abs((along.sum() * across @ steady[0][0]).real), 1e-3
+    )
+    assert abs(along.sum()) == pytest.approx(np.exp(-0.5), abs=0.01)  # a Gaussian one radian wide, by eq. 7 to 9
+
+
 def test_gabor_fields_are_correlations_with_the_2d_function():
     unit = np.array([6, 0.2, -12, 0, 1])
-    field = np.outer(*Gabor.factors(unit, 19)[::-1]).real
+    field = np.outer(*Gabor().factors(unit, 19)[::-1]).real
     out = through(PRIMARY, GaborFields(state={"units": unit[None]}))
     expected = signal.correlate2d(np.pad(PRIMARY, ((len(field) // 2,) * 2, (0, 0)), "edge"), field, "valid")
     np.testing.assert_allclose(out, expected, atol=1e-6)

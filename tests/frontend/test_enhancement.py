@@ -94,3 +94,14 @@ def test_pncc_does_not_depend_on_level():
 def test_gammatone_bands_rise_with_frequency():
     peaks = [through(1000 * tone(hz), Spectrum(), GammatoneBands()).mean(axis=0).argmax() for hz in (200, 1000, 3700)]
     assert peaks == [0, 14, 30]
+
+
+@pytest.mark.parametrize("stage", [Asbss(), SpectralSubtraction(), Wiener()], ids=lambda stage: stage.key)
+def test_leading_zeros_do_not_turn_noise_reduction_off(stage):
+    def gain(zeros):
+        samples = np.pad(np.random.default_rng(0).normal(0, 300, 8000), (zeros, 0))
+        before, after = (through(samples, Spectrum(), *more)[-60:].mean() for more in ([], [stage]))
+        return 10 * np.log10(before / after)
+
+    assert gain(4000) == pytest.approx(gain(0), abs=0.7)
+    assert gain(0) > 3

@@ -20,9 +20,10 @@ def htk(reference):
 
 def test_every_pass_agrees_with_herest(htk):
     files, words = read_list(htk / "train.scp"), read_transcripts(htk / "train.txt")
-    trained = passes(list(map(read_features, files.values())), [words[name] for name in files])
+    trained = passes([file.features() for file in files.values()], [words[name] for name in files])
     ours = [statistics.log_likelihood / statistics.frames for _, statistics in trained]
-    np.testing.assert_allclose(ours, [float(r["loglik_per_frame"]) for r in rows(htk / "herest_loglik.csv")], atol=0.1)
+    theirs = [float(row["loglik_per_frame"]) for row in rows(htk / "herest_loglik.csv")]
+    np.testing.assert_allclose(ours, theirs, atol=0.005)
 
 
 def test_strings_and_times_agree_with_hvite(htk, cli, tmp_path):

@@ -11,7 +11,7 @@ from aurora_bench.hmm import chains
 from aurora_bench.hmm.decoding import decode
 from aurora_bench.hmm.forward_backward import accumulate
 from aurora_bench.hmm.model import Mixtures
-from aurora_bench.hmm.training import SCHEDULES, passes, reestimate
+from aurora_bench.hmm.training import passes, reestimate
 
 
 def component_scores(model, features):
@@ -164,11 +164,11 @@ def test_a_word_without_data_keeps_its_parameters(model):
     np.testing.assert_array_equal(new.stay[8:], model.stay[8:])
 
 
-@pytest.mark.parametrize(("size", "components"), [("standard", (3, 6)), ("complex", (20, 36))])
-def test_a_constant_feature_and_starved_gaussians_give_no_nan(size, components):
+@pytest.mark.parametrize(("size", "count", "components"), [(3, 16, (3, 6)), (20, 31, (20, 36))])
+def test_a_constant_feature_and_starved_gaussians_give_no_nan(size, count, components):
     features = [np.column_stack([f, np.full(len(f), 3.7), np.zeros(len(f))]) for f in utterances(50, 60)]
     models = [model for model, _ in passes(features, ["a", "ab"], size)]
-    assert len(models) == len(SCHEDULES[size])
+    assert len(models) == count
     assert (models[-1].speech.weights.shape[1], models[-1].silence.weights.shape[1]) == components
     assert all(np.isfinite(a).all() for name, a in models[-1].to_arrays().items() if name != "words")
     assert (models[-1].speech.variances >= models[-1].variance_floor).all()

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 
-from aurora_bench.formats.htk import read_features, read_list
+from aurora_bench.formats.htk import read_list
 from aurora_bench.formats.transcripts import read_transcripts
 from aurora_bench.hmm.decoding import decode
 from aurora_bench.hmm.training import passes
@@ -29,10 +29,12 @@ def timed(function):
 def test_against_htk(shared, tmp_path, record_property):
     folder = shared / "reference/htk"
     files = {half: read_list(folder / f"{half}.scp") for half in ("train", "test")}
-    features = {half: list(map(read_features, paths.values())) for half, paths in files.items()}
+    features = {half: [file.features() for file in paths.values()] for half, paths in files.items()}
     words = {half: [read_transcripts(folder / f"{half}.txt")[name] for name in files[half]] for half in files}
-    lists = {half: write(tmp_path / half, "".join(f"{p}\n" for p in paths.values())) for half, paths in files.items()}
-    shortest = write(tmp_path / "one", str(min(files["test"].values(), key=os.path.getsize)))
+    lists = {
+        half: write(tmp_path / half, "".join(f"{p.path}\n" for p in paths.values())) for half, paths in files.items()
+    }
+    shortest = write(tmp_path / "one", str(min((file.path for file in files["test"].values()), key=os.path.getsize)))
     command = [
         sys.executable,
         shared / "tools/htk_recipe.py",

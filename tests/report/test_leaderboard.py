@@ -3,8 +3,9 @@ import shutil
 
 import pytest
 
-from aurora_bench.report.boards import make_boards
+from aurora_bench.report.boards import across_corpora, make_boards
 from aurora_bench.report.leaderboard import build_site
+from aurora_bench.results.references import measured_reference
 
 NASTY = "../<script>document.title='x'</script>=cmd"
 
@@ -52,6 +53,7 @@ def test_the_site_in_a_browser(results, tmp_path):
         names = table.locator("tbody th")
         assert names.all_inner_texts() == ["best", "nearly", "worse", NASTY]
         assert table.locator("svg.interval").count() == 4
+        assert [row.locator(".tied").count() for row in table.locator("svg.ties").all()] == [1, 1, 0, 0]
         table.get_by_role("button", name="Features").click()
         assert names.all_inner_texts() == ["nearly", "best", NASTY, "worse"]
         table.get_by_role("button", name="Features").click()
@@ -67,3 +69,24 @@ def test_the_site_in_a_browser(results, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert (errors, [a for a in addresses if not a.startswith(("file:", "data:"))]) == ([], [])
         browser.close()
+
+
+def test_outside_data_is_ranked_apart_and_other_settings_on_their_own_board(altered):
+    results = [altered("a", 1), altered("b", 2, backend="external"), altered("c", outside_data=True)]
+    main, other = make_boards([*results, altered("a", backend_settings="penalty=-60")])
+    assert [[(e.result.system, e.rank) for e in own] for own in (main.ranked, main.outside, other.ranked)] == [
+        [("a", 1)],
+        [("c", 1), ("b", 2)],
+        [("a", 1)],
+    ]
+
+
+def test_a_gain_that_holds_on_one_corpus_only_is_marked(altered, tiny_result):
+    def board(name, extras):
+        data, baseline = tiny_result.data.model_dump() | {"id": name}, altered("baseline", 2)
+        reference = measured_reference(baseline, baseline).model_dump()
+        return [altered(system, extra, data=data, reference=reference) for system, extra in extras.items()]
+
+    results = board("x", {"steady": 0, "fickle": 1, "alone": 3}) + board("y", {"steady": 1, "fickle": 4, "other": 3})
+    _, rows = across_corpora(make_boards(results))
+    assert {name: row.mixed for name, row in rows.items()} == {"steady": False, "fickle": True}

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aurora_bench.data.protocol import load_protocol
-from aurora_bench.engine.assembly import published_figures
+from aurora_bench.results.references import published_figures
 from aurora_bench.scoring.alignment import Errors, align, count
 from aurora_bench.scoring.averages import cell_weights, improvement, mean_improvement, snr_gain
 
@@ -50,8 +50,8 @@ def test_the_published_averages_follow_from_their_cells(reference, mode, average
     table = [row for row in rows(reference / "published/aurora2_baseline_counts.csv") if row["training"] == mode]
     etsi, htk = ([row for row in table if row["frontend"] == name] for name in ("etsi_fe_v2.0", "htk_mfcc"))
     base, other = (np.array([100 - float(row["accuracy"]) for row in own]) for own in (etsi, htk))
-    cells = [(row["set"], None if row["snr"] == "clean" else int(row["snr"])) for row in etsi]
-    weights = cell_weights(cells, {"A": 0.4, "B": 0.4, "C": 0.2}, [0, 5, 10, 15, 20])
+    cells = [None if row["snr"] in ("clean", "-5") else row["set"] for row in etsi]
+    weights = cell_weights(cells, {"A": 0.4, "B": 0.4, "C": 0.2})
     assert [w @ base for w in weights.values()] == pytest.approx(averages, abs=0.01)
     assert improvement(weights["overall"] @ base, weights["overall"] @ other) == pytest.approx(of_averages, abs=0.01)
     assert mean_improvement(base, other, weights["overall"]) == (pytest.approx(over_cells, abs=0.01), 0)

@@ -7,18 +7,21 @@ from scipy import stats
 from aurora_bench.scoring.significance import Jackknife, binomial, holm
 
 RATES = np.array([0.03, 0.06, 0.12, 0.2, 0.3] * 2)
-DESIGNS = {  # utterances for each speaker, and the variance of a speaker's difficulty
+DESIGNS = {  # utterances for each speaker, the variance of a speaker's difficulty, and the share that a cell draws
     "balanced, like synth": ([8] * 25, 0.15),
     "two large speakers among small ones, like open": ([50, 50] + [4, 5, 3] * 14, 0.15),
     "few speakers, who do not differ": ([30] * 4, 1e-9),
+    "many speakers, each cell with its own draw, like open-large-sample": ([2] * 150, 0.15, 0.06),
 }
 TRIALS = 1000
 
 
-def simulate(rng, sizes, spread, ratio):
+def simulate(rng, sizes, spread, drawn=1, *, ratio):
     """Two systems' errors, the second's at `ratio` times the first's rate."""
     speakers = np.repeat(np.arange(len(sizes)), sizes)
     words = np.tile(rng.choice([1, 2, 3, 4, 5, 7], len(speakers)), (len(RATES), 1))
+    if drawn < 1:
+        words *= rng.permuted(np.tile(np.arange(len(speakers)) < drawn * len(speakers), (len(RATES), 1)), axis=1)
 
     def difficulty(variance):
         return rng.gamma(1 / variance, variance, len(sizes))[speakers] * rng.gamma(4, 1 / 4, len(speakers))
@@ -42,7 +45,7 @@ def test_intervals_cover_about_95_percent(design):
     *coverages, naive = np.mean(hits, axis=0)
     print(design, np.mean(hits, axis=0))
     assert coverages == pytest.approx([0.95] * 3, abs=0.025)
-    assert naive < 0.8
+    assert naive < 0.8 or "draw" in design  # there, few utterances recur
 
 
 def test_with_equal_clusters_it_is_the_paired_t_test():

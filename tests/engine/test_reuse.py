@@ -1,0 +1,170 @@
+"""A step is repeated exactly when one of its inputs has changed."""
+
+import ctypes
+import os
+import re
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+import aurora_bench
+from aurora_bench.data.protocol import load_protocol
+from aurora_bench.engine.bench import Bench
+from aurora_bench.engine.counting import Recognised
+from aurora_bench.plugins.plugin import find_plugin
+from aurora_bench.runtime import cache, package
+from aurora_bench.runtime.pool import Pool
+
+from support import ROOT, TINY, counts, write
+
+# Reads its words as a C library would, out of Python's sight.
+OPAQUE = """import ctypes, os
+{}
+def transcribe(signal, rate):
+    libc, text = ctypes.CDLL(None), ctypes.create_string_buffer(99)
+    file = libc.open(os.path.join(os.path.dirname(__file__), "weights/deep/words").encode(), 0)
+    libc.read(file, text, 98)
+    libc.close(file)
+    return text.value.decode().split()
+"""
+
+
+@pytest.fixture
+def insertions(cli, tmp_path, tiny, tiny_result):
+    def call(system, *options):
+        outcome = cli("run", system, "--protocol", tiny, "--jobs", 1, "--out", "out", *options)
+        result = aurora_bench.load_result(tmp_path / "out/tiny/mine.json")
+        return result.cells[0].insertions, "reused from the cache" in outcome.out
+
+    write(tmp_path / "system/weights/deep/words", "one")
+    return call
+
+
+@pytest.mark.parametrize("entry", ["weights", "weights/deep/words"])
+def test_what_a_system_depends_on_is_noticed(tmp_path, insertions, entry):
+    system = write(tmp_path / "system/mine.py", OPAQUE.format(f"depends = [{entry!r}]"))
+    assert [insertions(system), insertions(system)] == [(0, False), (0, True)]
+    write(tmp_path / "system/weights/deep/words", "six six six")
+    assert insertions(system) == (24, False)
+
+
+def test_a_missing_dependency_is_an_error(cli, tmp_path):
+    system = write(tmp_path / "mine.py", OPAQUE.format("depends = ['absent.bin']"))
+    assert "no file or folder" in cli("run", system, code=2).err
+
+
+def test_fresh_replaces_a_stale_result(tmp_path, insertions):
+    system = write(tmp_path / "system/mine.py", OPAQUE.format(""))
+    insertions(system)
+    write(tmp_path / "system/weights/deep/words", "six six six")
+    assert [insertions(system, *more) for more in ([], ["--fresh"], [])] == [(0, True), (24, False), (24, True)]
+
+
+def test_a_command_depends_on_its_scripts_helpers(tmp_path):
+    helper, _ = write(tmp_path / "helper.py", ""), write(tmp_path / "program.py", "import helper")
+    arguments = [sys.executable, "program.py", "{audio}", "{features}"]
+    system = write(tmp_path / "mine.py", f"from aurora_bench import *\nsystem = System(Command({arguments}))")
+    assert helper in find_plugin(system).load().depends
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    """A cache with the one result of mfcc_mllr."""
+    folder = tmp_path_factory.mktemp("filled")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AURORA_BENCH_CACHE", str(folder / "cache"))
+        aurora_bench.run("mfcc_mllr", write(folder / "p.toml", TINY), training="multi", jobs=1)
+    return folder / "cache"
+
+
+TRAINING = '[training]\nnoises = ["car"]\n'
+CHANGES = {  # the protocol's text, the options, and how many models and test chunks are then new
+    "nothing": ("description = 'other'" + TINY, {}, 0, 0),
+    "the weights of the sets": (TINY.replace("0.8", "0.5"), {}, 0, 0),
+    "one more SNR": (TINY.replace("[20, 10]", "[20, 10, 0]"), {}, 0, 2),
+    "a test channel": (TINY.replace("mirs", "none"), {}, 0, 3),
+    "a test codec": (TINY.replace('"mirs"', '"mirs", codec = "alaw"'), {}, 0, 3),
+    "a test noise": (
+        TINY.replace("[sets]", 'street = { scene = "street", seconds = 6 }\n[sets]').replace(
+            '"car"], ch', '"street"], ch'
+        ),
+        {},
+        0,
+        2,
+    ),
+    "a sample": ("sample = 5" + TINY, {}, 0, 6),
+    "the adaptation": (TINY, {"settings": {"mllr.transform": "bias"}}, 0, 6),
+    "the penalty": (TINY, {"settings": {"penalty": -20}}, 0, 6),
+    "the protocol's penalty": (TINY + "[hmm]\npenalty = -20", {}, 0, 6),
+    "a stage's parameter": (TINY, {"settings": {"order": 9}}, 1, 6),
+    "the states": (TINY, {"settings": {"states": 8}}, 1, 6),
+    "the Gaussians": (TINY + "[hmm]\ngaussians = 1", {}, 1, 6),
+    "the back end": (TINY, {"backend": "triphone"}, 1, 6),
+    "the training SNRs": (TINY + TRAINING + "snrs = [7]", {}, 1, 6),
+    "the training channel": (TINY + TRAINING + "channel = 'mirs'", {}, 1, 6),
+    "the training codec": (TINY + TRAINING + "codec = 'ulaw'", {}, 1, 6),
+    "the noise": (TINY.replace("seconds = 6", "seconds = 7"), {}, 1, 6),
+    "the seed": ("seed = 1" + TINY, {}, 1, 6),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_only_the_steps_that_a_change_reaches_are_repeated(filled, own_cache, tmp_path, change):
+    text, options, models, chunks = CHANGES[change]
+    shutil.copytree(filled, own_cache)
+    plugin = find_plugin("mfcc_mllr", {key: str(value) for key, value in options.get("settings", {}).items()})
+    with Bench(jobs=1) as bench:
+        dataset = bench.dataset(load_protocol(write(tmp_path / "p.toml", text)))
+        result = bench.measure(plugin, dataset, "multi", options.get("backend", "standard"))
+    new = [p for p in own_cache.glob("*/*.npz") if not (filled / p.relative_to(own_cache)).exists()]
+    counted = [cache.load(p, Recognised) for p in new if "array.counts." in np.load(p)]
+    assert (sum(p.parent.name == "models" for p in new), len(counted), result.reused) == (models, chunks, not chunks)
+
+
+def test_the_digest_of_the_package_covers_every_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(package, "ROOT", shutil.copytree(ROOT / "aurora_bench", tmp_path / "copy"))
+    digests = {package.source_digest.__wrapped__()}
+    names = ["frontend/spectrum.py", "corpus/speech_commands.txt", "hmm/new/deep/part.py", "new/a.npy", "limits.py"]
+    for name in names:
+        write(package.ROOT / name, "edited")
+        digests.add(package.source_digest.__wrapped__())
+    write(package.ROOT / "hmm/__pycache__/model.pyc", "")
+    assert len(digests | {package.source_digest.__wrapped__()}) == 1 + len(names)
+
+
+def test_the_cache_drops_what_was_used_least_recently(own_cache, monkeypatch):
+    monkeypatch.setenv("AURORA_BENCH_CACHE_GB", "2.5e-6")
+    store = cache.Cache().open()
+    for age, name in enumerate(["models/a", "audio/b", "outcomes/c", "models/d", "downloads/e"]):
+        os.utime(write(own_cache / f"{name}.npz", "x" * 1000), (9 - age, 9 - age))
+    cache.has(own_cache / "models/d.npz")
+    store.trim()
+    assert sorted(path.stem for path in own_cache.glob("*/*.npz")) == ["a", "d", "e"]
+
+
+def test_a_library_that_a_task_loads_gets_one_thread(tmp_path):
+    def load_another_blas():
+        own = next(library["filepath"] for library in threadpool_info() if library["user_api"] == "blas")
+        ctypes.CDLL(shutil.copy(own, tmp_path))
+        return [library["num_threads"] for library in threadpool_info() if str(tmp_path) in library["filepath"]]
+
+    assert Pool(jobs=1).map([load_another_blas]) == [[1]]
+
+
+def test_a_grid_shares_its_training_and_shows_every_combination(cli, tmp_path, tiny, tiny_result):
+    grid = ["--grid", "penalty=0,-33,-77", "--grid", "mllr.transform=bias,diagonal"]
+    outcome = cli("sweep", "mfcc_mllr", "--protocol", tiny, *grid, "--jobs", 1, "--out", "out")
+    assert ("training" in outcome.err, "test protocol" in outcome.err) == (False, False)
+    rows = dict(re.findall(r"(penalty=\S+ mllr.transform=\w+) +([\d.]+)", outcome.out))
+    alone = aurora_bench.run("mfcc_mllr", tiny, settings={"penalty": -77, "transform": "bias"}, jobs=1)
+    assert (len(rows), rows["penalty=-77 mllr.transform=bias"]) == (6, f"{alone.wer['clean']['overall']:.2f}")
+    assert counts(alone) != counts(tiny_result)
+    assert [path.read_bytes()[1:4] for path in (tmp_path / "out/studies").iterdir()] == [b"PNG"]
+
+
+def test_a_grid_on_test_speakers_is_warned_of(cli, tmp_path):
+    outcome = cli("sweep", "cms", "--protocol", "open-large", "--grid", "order=8,9", "--data", tmp_path, code=2)
+    assert "Tune on open-large-dev" in outcome.err
