@@ -35,6 +35,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 perf: $(VENV)/.installed-dev
 	$(BIN)/pytest tests/perf --capture=no --benchmark-columns=min,median,rounds $(ARGS)
@@ -45,13 +46,17 @@ regress: install
 leaderboard: install
 	@$(BIN)/aurora-bench leaderboard $(ARGS)
 
+SWEEP := $(BIN)/aurora-bench sweep --out $(PUBLISHED) --protocol
+
 publish: install
-	$(BIN)/aurora-bench sweep --protocol open --out $(PUBLISHED)
-	$(BIN)/aurora-bench sweep --protocol open --out $(PUBLISHED) --backend complex baseline_mfcc
-	$(BIN)/aurora-bench sweep --protocol open --out $(PUBLISHED) --set part=absolute cepstrum_2d
-	$(BIN)/aurora-bench sweep --protocol synth --out $(PUBLISHED)
-	$(BIN)/aurora-bench sweep --protocol isolated --out $(PUBLISHED) baseline_mfcc gabor_ffnn sigma_pi_ffnn fuzzy_ffnn
-	$(BIN)/aurora-bench sweep --protocol isolated --out $(PUBLISHED) --set method=min-max gabor_ffnn fuzzy_ffnn
+	$(SWEEP) open-large baseline_mfcc asbss_kalman_mllr gabor heq etsi_afe robust
+	$(SWEEP) hands-free baseline_mfcc dereverb
+	$(SWEEP) open-large-sample baseline_mfcc log_mmse examples/rnnoise.py examples/spectral_gate.py whisper_tiny wav2vec2
+	$(SWEEP) open
+	$(SWEEP) open --backend complex baseline_mfcc
+	$(SWEEP) open --set part=absolute cepstrum_2d
+	$(SWEEP) synth
+	$(SWEEP) isolated baseline_mfcc
+	$(BIN)/aurora-bench study claims --out $(PUBLISHED)
 	$(BIN)/aurora-bench study modulation --out $(PUBLISHED)
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/synth $(PUBLISHED)/open
-	$(BIN)/aurora-bench leaderboard $(PUBLISHED)

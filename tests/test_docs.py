@@ -11,13 +11,14 @@ import re
 import shlex
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from aurora_bench import load_result, stages
 from aurora_bench.data import protocol
-from aurora_bench.formats.audio import write_audio
-from aurora_bench.formats.htk import write_features
+from aurora_bench.formats.audio import read_audio, write_audio
+from aurora_bench.formats.htk import read_features, write_features
 from aurora_bench.runtime import package
 
 from support import ROOT, speech, through, write
@@ -39,6 +40,51 @@ def as_arguments(line):
         env={"PATH": os.environ["PATH"]},
     )
     return done.stdout.decode().split("\0")[1:-1]
+
+
+def check_result(printed, _):
+    result = load_result(re.search(r"Result: (.*)", printed)[1])
+    assert all(f"{row['overall']:.2f}" in printed for row in result.wer.values())
+    assert result.cells[0].substitutions < result.cells[0].words / 2  # guessing misses nine words in ten
+    assert result.label in Path(re.search(r"Report: (.*)", printed)[1]).read_text()
+
+
+def check_features(printed, arguments):
+    frames, size = read_features(Path(arguments[3])).shape
+    assert (frames, f"{frames} frames of {size} values" in printed) == (128, True)
+
+
+def check_mixture(_, arguments):
+    clean, noisy = (read_audio(Path(name)) for name in arguments[1:3])
+    assert len(clean) == len(noisy)
+    assert noisy[:800].std() / noisy.std() > 3 * clean[:800].std() / clean.std()
+
+
+def prints(pattern):
+    def check(printed, _):
+        assert re.search(pattern, printed, re.DOTALL), printed
+
+    return check
+
+
+CHECKS = {
+    "run": check_result,
+    "import": check_result,
+    "features": check_features,
+    "mix": check_mixture,
+    "list": prints("baseline_mfcc.*open-large"),
+    "sweep": prints(r"(beta=0\.\d penalty=-?\d+ +\d+\.\d\d.*){4}"),
+    "table": prints(r"\\begin\{tabular\}.*Multi & .*Clean & "),
+    "compare": prints("Clean +overall .*(better|worse|too close to tell)"),
+    "leaderboard": prints(r"synth-standard: \d+ results, led by"),
+    "check": prints("No regression"),
+    "regress": prints("Pinned 1 results|1 unchanged, 0 changed"),
+    "export": prints("Wrote 206 mixtures"),
+    "cache": prints(r"\d MB +in all"),
+    "train": prints("2 words, log likelihood"),
+    "decode": prints("3 utterances"),
+    "score": prints(r'"words": 4, .*"wer": 0\.0'),
+}
 
 
 @pytest.fixture
@@ -76,9 +122,13 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, cli, tmp_path, tiny
                 if line.startswith(("make test", "source ")):
                     continue
                 assert line.startswith(("make ", "aurora-bench ")), line
-                cli(*as_arguments(line))
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
-    assert [link for link in links if not (page.parent / link).exists()] == []
+                arguments = as_arguments(line)
+                CHECKS[arguments[0]](cli(*arguments).out, arguments)
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / (target or page.name)
+        assert path.exists()
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings]
 
 
 def test_make_passes_users_text_as_one_argument():
@@ -100,16 +150,14 @@ def test_every_system_protocol_and_stage_is_documented(cli):
 
 
 def test_the_readmes_figures_are_the_published_ones():
-    rows = re.findall(
-        r"^\| \d+ \| `(\w+)` \| ([\d.]+) \|[^|]*\| ([\d.]+) \|", (ROOT / "README.md").read_text(), re.MULTILINE
-    )
+    rows = re.findall(r"^\| `(\w+)` \| ([\d.]+) \|[^|]*\| ([\d.]+) \|", (ROOT / "README.md").read_text(), re.MULTILINE)
     assert len(rows) > 3
     for name, clean, multi in rows:
-        wer = load_result(ROOT / f"reports/published/open/{name}.json").wer
+        wer = load_result(ROOT / f"reports/published/open-large/{name}.json").wer
         assert [clean, multi] == [f"{wer[mode]['overall']:.1f}" for mode in ("clean", "multi")]
 
 
 def test_published_results_open_and_are_small():
     paths = [path for path in (ROOT / "reports/published").glob("*/*.json") if path.parent.name != "studies"]
-    assert {load_result(path).protocol for path in paths} == {"open", "synth", "isolated"}
-    assert max(map(os.path.getsize, paths)) < 100_000
+    assert {load_result(path).protocol for path in paths} == {path.parent.name for path in paths} > {"open", "synth"}
+    assert max(map(os.path.getsize, paths)) < 300_000

@@ -137,11 +137,9 @@ class AfeTerminal(Stage):
         _equalise(values)
         tracks = []
         for index, (count, start) in enumerate(zip(counts, starts, strict=True)):
-            own, speech = (
-                repeat_edges(values[:count, index], start // SHIFT, 0),
-                with_hangover(signs[_LATENCY:, index][:count]),
-            )
-            tracks.append(Track(own, own[:, -1], {"speech": np.pad(speech, (start // SHIFT, 0))}))
+            cepstra = repeat_edges(values[:count, index], start // SHIFT, 0)
+            speech = np.pad(with_hangover(signs[_LATENCY:, index][:count]), (start // SHIFT, 0))
+            tracks.append(Track(cepstra, cepstra[:, -1], {"speech": speech}))
         return tracks
 
 

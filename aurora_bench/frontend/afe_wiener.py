@@ -43,7 +43,11 @@ def _mel_inverse() -> Array:
 
 def _spectra(signals: Array) -> Iterator[tuple[Array, Array]]:
     """Each block's power at 65 bins, and its mean with the block before (§5.1.3, §5.1.4)."""
-    padded, dft, previous = np.pad(signals, ((0, 0), (_LEAD, FRAME))), windowed_dft(_hann(FRAME)), 0.0
+    padded, dft, previous = (
+        np.pad(signals, ((0, 0), (_LEAD, FRAME))),
+        windowed_dft(_hann(FRAME)),
+        np.zeros(1, np.float32),
+    )
     for start in range(0, signals.shape[1], SHIFT):
         fine = power_spectra(padded[:, start : start + FRAME], dft)
         power = fine[:, ::2].copy()

@@ -122,7 +122,8 @@ class _Pass:
                 if self.components > 1:
                     weights = share((gaussians @ block.T).reshape(shape), weights)
                 sums += weights.reshape(-1, len(block)) @ block
-            np.add.at(self.statistics.speech, (slice(None), states), sums.reshape(shape))  # a state can recur in a word
+            # A state can recur in a word.
+            np.add.at(self.statistics.speech.swapaxes(0, 1), states, sums.reshape(shape).swapaxes(0, 1))
 
     def _gather_silence(self, chains: Chains, lattice: Array, scores: Array, expanded: Array) -> None:
         statistics, occupancy = self.statistics, np.empty((SIL_STATES, len(expanded)), np.float32)

@@ -8,7 +8,6 @@ from operator import add
 from pathlib import Path
 
 import pytest
-from perf.htk_triphones import Recipe
 
 import aurora_bench
 from aurora_bench.backends.mmf import format_model
@@ -25,6 +24,8 @@ from aurora_bench.hmm.training import moments
 from aurora_bench.plugins.pipeline import run_stages
 from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.runtime.pool import Pool
+
+from perf.htk_triphones import Recipe
 
 PENALTY = Triphones.default_penalty
 
@@ -68,10 +69,14 @@ def test_triphones_against_htk(protocol, shared, tmp_path, record_property):
     record_property("times as fast as HVite", round(htk.seconds["HVite"] / (decoded - trained), 1))
     files = htk.file("ours", [format_model(model)]), htk.file("words", [*model.words, "sil", "sp"])
     same = read_transcripts(htk.decode(test_paths, {word: [word] for word in model.words}, PENALTY, *files))
-    agreement = sum(a == b for a, b in zip(ours, same.values(), strict=True)) / len(ours)
+    first = {word: min(other for other in lexicon if lexicon[other] == own) for word, own in lexicon.items()}
+    ours, theirs, same, test_words = (  # words that sound alike have equal scores, and count as one
+        [[first.get(word, word) for word in words] for words in own]
+        for own in (ours, theirs, same.values(), test_words)
+    )
+    agreement = sum(a == b for a, b in zip(ours, same, strict=True)) / len(ours)
     wers = [reduce(add, map(aurora_bench.score, test_words, own)).wer for own in (ours, theirs)]
     record_property(f"% of {len(ours)} strings as HVite's", round(100 * agreement, 1))
     record_property("% WER, ours and HTK's", str([round(wer, 2) for wer in wers]))
-    print(agreement, wers, htk.seconds, trained - start, decoded - trained)  # TEMP
     assert agreement >= 0.99
     assert wers[0] == pytest.approx(wers[1], abs=1)

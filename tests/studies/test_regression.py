@@ -57,9 +57,10 @@ def test_unchanged_systems_pass_under_another_blas_kernel(own_cache):
     assert (done.returncode, "1 unchanged" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
-def test_every_built_in_system_is_pinned(cli):
+def test_every_built_in_system_that_trains_is_pinned(cli):
     pinned = sorted(path.stem for path in (ROOT / "regress").glob("*/*.json"))
-    assert pinned == json.loads(cli("list", "--json").out)["systems"]
+    names = json.loads(cli("list", "--json").out)["systems"]
+    assert pinned == [name for name in names if not name.startswith(("whisper", "wav2vec2"))]  # those need torch
 
 
 def test_check_tells_a_loss_from_no_loss_and_from_other_data(cli, tmp_path, tiny, tiny_result):
