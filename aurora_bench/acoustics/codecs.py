@@ -42,10 +42,7 @@ def opus_version() -> str:
 
 def lost_packets(count: int, loss: float, burst: float, rng: np.random.Generator) -> Array:
     """Gilbert's two-state chain: a share `loss` of the packets is lost, in runs of `burst` on average."""
-    chances = (
-        loss / (1 - loss) / burst,
-        1 - 1 / burst,
-    )  # of losing a packet after one that arrived, and one that did not
+    chances = loss / (1 - loss) / burst, 1 - 1 / burst  # of a loss after an arrival, and after a loss
     lost, chance = np.zeros(count, bool), loss
     for index, draw in enumerate(rng.random(count).tolist()):
         lost[index] = gone = draw < chance

@@ -43,13 +43,9 @@ class Ffnn(Classifier):
 
     @property
     def _units(self) -> Family:
-        return (
-            Gabor(remove_mean=self.remove_mean)
-            if self.family == "gabor"
-            else Fuzzy()
-            if self.family == "fuzzy"
-            else SigmaPi()
-        )
+        if self.family == "gabor":
+            return Gabor(remove_mean=self.remove_mean)
+        return Fuzzy() if self.family == "fuzzy" else SigmaPi()
 
     @property
     def runs(self) -> int:
@@ -66,10 +62,8 @@ class Ffnn(Classifier):
         units, weights, bias = substitute(summer, targets[chosen], self.features, self.steps, rng, held_out)
         if held_out.any() or len(held_out) < len(labels):  # the weights are those of the whole training set
             sums = self._sums(units, features)
-            weights = (
-                np.linalg.lstsq((sums - sums.mean(axis=0)) / (scale := sums.std(axis=0) + 1e-12), targets)[0]
-                / scale[:, None]
-            )
+            scale = sums.std(axis=0) + 1e-12
+            weights = np.linalg.lstsq((sums - sums.mean(axis=0)) / scale, targets)[0] / scale[:, None]
             bias = targets.mean(axis=0) - sums.mean(axis=0) @ weights
         return {"units": units, "weights": weights, "bias": bias}
 

@@ -101,9 +101,8 @@ class Pretrained(BackEnd):
     def most_workers(self) -> int:
         import torch
 
-        return (
-            1 if torch.cuda.is_available() else int(psutil.virtual_memory().available / (_OVERHEAD + 2 * self._bytes))
-        )
+        fitting = int(psutil.virtual_memory().available / (_OVERHEAD + 2 * self._bytes))
+        return 1 if torch.cuda.is_available() else fitting
 
     def expected_seconds(self, utterances: int) -> float:
         return utterances * self.seconds_a_gigabyte * self._bytes / 1e9

@@ -31,11 +31,8 @@ class Speller:
         tokens = tokenizer.get_vocab()
         numeral = f"Ġ?[{digits}]{'+' * language.connected}"  # Ġ is a leading space
         self.numerals = {number for text, number in tokens.items() if digits and re.fullmatch(numeral, text)}
-        self.marks, self.end, self.connected = (
-            {tokens[mark] for mark in ",.-"},
-            tokenizer.eos_token_id,
-            language.connected,
-        )
+        self.marks = {tokens[mark] for mark in ",.-"}
+        self.end, self.connected = tokenizer.eos_token_id, language.connected
 
     def allowed(self, said: list[int]) -> list[int]:
         """The tokens that may follow. As with the HMMs, at least one word is said."""

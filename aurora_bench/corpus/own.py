@@ -11,7 +11,7 @@ from aurora_bench.corpus import kaldi
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.clips import File, checked_span
 from aurora_bench.corpus.joining import Joined
-from aurora_bench.errors import InputError
+from aurora_bench.errors import InputError, require
 from aurora_bench.formats.audio import RAW_SUFFIXES, SUFFIXES, ByteOrder, detect_byte_order, is_headerless
 from aurora_bench.formats.table import read_table
 from aurora_bench.formats.text import canonical, listed_path
@@ -37,6 +37,8 @@ def _span(place: str, row: dict[str, str]) -> tuple[float, float] | None:
     start, end, duration = (_seconds(place, row[c]) if row.get(c) else None for c in ("start", "end", "duration"))
     if start is None and end is None:
         return None
+    for column, value in (("start", start), ("end", duration if end is None else end)):
+        require(value is not None or column not in row, f"{place}: the {column} is empty")
     start = start or 0.0
     return checked_span(place, start, end if end is not None else -1.0 if duration is None else start + duration)
 

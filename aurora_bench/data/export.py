@@ -129,11 +129,9 @@ def export(dataset: Dataset, out: Path, pool: Pool) -> int:
     if not spellable:
         logger.warning("Names in the Aurora-2 layout can spell only English digits, so only Kaldi folders are written")
 
-    jobs, entries, texts = (
-        [],
-        dict[str, list[tuple[str, str, Sequence[str], Path]]](),
-        dict[Path, dict[str, Sequence[str]]](),
-    )
+    entries: dict[str, list[tuple[str, str, Sequence[str], Path]]] = {}  # by Kaldi folder
+    texts: dict[Path, dict[str, Sequence[str]]] = {}  # by folder of the Aurora-2 layout
+    jobs = []
     for use, chunk, folders in _uses(dataset):
         names, data, paths = test_names if isinstance(use, Cell) else train_names, kaldi_folder(protocol, use), []
         for utterance, folder in zip(chunk.utterances, folders, strict=True):

@@ -246,10 +246,8 @@ class Protocol:
     def training_conditions(self, mode: Mode) -> list[Condition]:
         """One for each equal part of the training set."""
         training = self.recipe.training
-        channel, own = (
-            training.channel or next(iter(self.sets.values())).channel,
-            training.clean if mode == "clean" else training,
-        )
+        channel = training.channel or next(iter(self.sets.values())).channel
+        own = training.clean if mode == "clean" else training
         noises = [(None if s is None else n, s) for n in self.training_noises for s in [None, *training.snrs]]
         return [
             Condition(channel, noise, snr, room, own.link(codec))

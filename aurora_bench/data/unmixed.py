@@ -95,10 +95,8 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     base = (data if data and (own_files or recipe.speech.source == "synth") else protocol.path.parent).absolute()
 
     heard = {mode: protocol.training_conditions(mode) for mode in protocol.modes()}
-    trained, tested = (
-        {c.room for own in heard.values() for c in own if c.room},
-        {c.room for c in protocol.cells if c.room},
-    )
+    trained = {c.room for own in heard.values() for c in own if c.room}
+    tested = {cell.room for cell in protocol.cells if cell.room}
     rooms = {name: find_room(protocol, name, base, store) for name in sorted(trained | tested)}
     corpus = find_speech(protocol, base, store)
     used = {*protocol.training_noises, *(noise for own in protocol.sets.values() for noise in own.noises)}

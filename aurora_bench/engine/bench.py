@@ -158,10 +158,8 @@ class Bench:
     def fitted_stages(self, plugin: Plugin, dataset: Dataset, training: str | None) -> list[Stage]:
         """The system's stages, ready to use, fitted on the first training mode unless one is named."""
         plugin, _ = probe(plugin, self.cache, self.pool)
-        trainer, mode = (
-            Trainer(Setup.of(plugin, dataset, "standard"), dataset, self.cache, self.pool),
-            _modes(dataset, training)[0],
-        )
+        trainer = Trainer(Setup.of(plugin, dataset, "standard"), dataset, self.cache, self.pool)
+        mode = _modes(dataset, training)[0]
 
         def fit() -> list[Stage]:
             dataset.prepare(self.pool)

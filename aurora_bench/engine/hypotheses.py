@@ -26,14 +26,10 @@ def write_hypotheses(folder: Path, dataset: Dataset, outcomes: Mapping[Mode, Out
     alike = all(outcome.hypotheses == first.hypotheses for outcome in outcomes.values())
     for mode, outcome in outcomes.items():
         for cell, heard in zip(dataset.cells, outcome.hypotheses, strict=True):
-            name, text = (
-                f"{kaldi_folder(dataset.protocol, cell)}.txt",
-                dict(sorted((ids[i], w) for i, w in heard.items())),
-            )
-            write_file(folder / name if alike else folder / mode / name, format_transcripts(text))
-            (folder / mode / name if alike else folder / name).unlink(
-                missing_ok=True
-            )  # an earlier run's, in the other form
+            name = f"{kaldi_folder(dataset.protocol, cell)}.txt"
+            path, stale = (folder / name, folder / mode / name) if alike else (folder / mode / name, folder / name)
+            write_file(path, format_transcripts(dict(sorted((ids[index], words) for index, words in heard.items()))))
+            stale.unlink(missing_ok=True)
 
 
 def _files(folder: Path, names: Sequence[str]) -> dict[str, Path]:

@@ -39,15 +39,8 @@ def _try_out(plugin: Plugin, recogniser_too: bool) -> _Trial:
         for digest in stage_digests(plugin.name, loaded.system):
             digests.append(digest)
         if recogniser_too:
-            signal = np.add(*probe_audio()[0])
-            recognise(
-                plugin.name,
-                back_end_of(loaded.system, "standard", Hmm()),
-                {},
-                Language(VOCABULARY),
-                ["probe"],
-                [signal],
-            )
+            back_end = back_end_of(loaded.system, "standard", Hmm())
+            recognise(plugin.name, back_end, {}, Language(VOCABULARY), ["probe"], [np.add(*probe_audio()[0])])
         finished = True
     return _Trial(digests, sorted(map(str, files | loaded.files)), finished)
 

@@ -175,17 +175,10 @@ class Runner:
             sum(len(t.chunk.utterances) * len(t.outputs) for g in groups for t in g)
         )
         if seconds > _LONG_SECONDS:
-            hint = (
-                ""
-                if self.dataset.protocol.recipe.sample
-                else " The protocol open-large-sample is made for slow systems."
-            )
-            logger.info(
-                "%s: expect roughly %.0f minutes of one core's time without a GPU. An interrupted run resumes.%s",
-                name,
-                seconds / 60,
-                hint,
-            )
+            minutes, sampled = seconds / 60, self.dataset.protocol.recipe.sample
+            logger.info("%s: expect about %.0f minutes of one core without a GPU; interruptions resume", name, minutes)
+            if not sampled:
+                logger.info("The protocol open-large-sample is made for slow systems")
         untrained = len(self.loaded.system.stages) - len(self.trainer.stages)
         self.pool.run(
             f"{name}: testing", [partial(tasks.evaluate, self.setup, group, untrained, threads) for group in groups]

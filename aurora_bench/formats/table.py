@@ -61,7 +61,9 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str | Non
                         "Give such times in seconds, in columns named start and end"
                     )
                 return number, delimiter, columns
-    raise InputError(f"{path}: no header row with the columns 'path' and 'text' ('speaker' and 'id' are optional)")
+    raise InputError(
+        f"{path}: no header row with the columns 'path' and 'text' (others, such as 'speaker', are optional)"
+    )
 
 
 def read_table(path: Path, encoding: str | None = None) -> list[tuple[int, dict[str, str]]]:

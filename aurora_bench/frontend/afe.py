@@ -19,20 +19,12 @@ _BANDS = 23
 _LATENCY = 4  # frames by which the detector, in the first Wiener stage, is ahead of the cepstra
 _SHORTEST, _LONGEST = 25, 80  # pitch periods, in samples
 _CACHED_FRAMES = 768  # processed at a time
+# fmt: off
 _FLAT_CEPSTRUM = (
-    -6.618909,
-    0.198269,
-    -0.740308,
-    0.055132,
-    -0.227086,
-    0.144280,
-    -0.112451,
-    -0.146940,
-    -0.327466,
-    0.134571,
-    0.027884,
-    -0.114905,
+    -6.618909, 0.198269, -0.740308, 0.055132, -0.227086, 0.144280,
+    -0.112451, -0.146940, -0.327466, 0.134571, 0.027884, -0.114905,
 )
+# fmt: on
 _HAMMING = windowed_dft(0.54 - 0.46 * np.cos(2 * np.pi * (np.arange(FRAME) + 0.5) / FRAME))
 _VELOCITY = np.linspace(-1, 1, 9)
 _ACCELERATION = np.array([1, 0.25, -0.285714, -0.607143, -0.714286, -0.607143, -0.285714, 0.25, 1])

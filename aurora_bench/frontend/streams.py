@@ -25,10 +25,9 @@ class Branch(Stage):
     stages: tuple[Stage, ...] = ()
 
     def __post_init__(self) -> None:
-        plain = all(
-            isinstance(s, Stage) and not isinstance(s, FittedStage) and s.takes == "frames" for s in self.stages
-        )
-        require(plain, "a Branch holds stages that take frames and are not fitted")
+        for stage in self.stages:
+            fits = isinstance(stage, Stage) and not isinstance(stage, FittedStage) and stage.takes == "frames"
+            require(fits, "a Branch holds stages that take frames and are not fitted")
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         side = batch

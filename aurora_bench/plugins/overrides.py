@@ -11,7 +11,7 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.parameters import Parameters
 
-Part = TypeVar("Part", bound=Parameters)
+P = TypeVar("P", bound=Parameters)
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, str]:
@@ -54,7 +54,7 @@ def resolve(key: str, *groups: Mapping[str, Parameters]) -> tuple[str, str]:
     raise unknown("parameter", key, keys if "." in key else {full.partition(".")[2] for full in keys})
 
 
-def with_texts(part: Part, texts: Mapping[str, str]) -> Part:
+def with_texts(part: P, texts: Mapping[str, str]) -> P:
     """`part` with the fields that `texts` names."""
     hints = get_type_hints(type(part)) if texts else {}
     changes = {field: _convert(f"{part.key}.{field}", text, hints[field]) for field, text in texts.items()}

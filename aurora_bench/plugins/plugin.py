@@ -115,9 +115,8 @@ class Plugin:
     test_only: bool = False  # whether an enhancer is kept from the training set
     inputs: str = ""  # a digest of whatever else the system is known to read
     revision: str = ""  # of pretrained weights
-    occasion: str = field(
-        default_factory=lambda: uuid.uuid4().hex, compare=False
-    )  # each is loaded anew, once a process
+    # Each Plugin object is loaded anew, once in a process.
+    occasion: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
 
     @property
     def name(self) -> str:

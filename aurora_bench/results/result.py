@@ -182,13 +182,10 @@ class Result(Record):
     @model_validator(mode="after")
     def _check(self) -> Self:
         keys = [(c.training, c.set, c.room, c.noise, c.snr) for c in self.cells]
-        if len(set(keys)) < len(keys) or not {c.set for c in self.cells} <= set(self.data.sets) & set(
-            self.data.channels
-        ):
+        sets, modes = set(self.data.sets) & set(self.data.channels), {c.training for c in self.cells}
+        if len(set(keys)) < len(keys) or not {c.set for c in self.cells} <= sets:
             raise ValueError("a cell is repeated, or belongs to no set")
-        if set(self.wer) != {c.training for c in self.cells if self.data.scores(c)} or set(self.wer) != {
-            c.training for c in self.cells
-        }:
+        if not set(self.wer) == modes == {c.training for c in self.cells if self.data.scores(c)}:
             raise ValueError("wer and cells name different training modes")
         if [[c.words, c.errors] for c in self.cells] != np.column_stack(
             [self.words.sum(1), self.errors.sum(1)]

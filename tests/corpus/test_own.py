@@ -182,6 +182,14 @@ def test_a_list_with_times_cuts_the_recording(tmp_path, stereo, table):
     np.testing.assert_array_equal(utterance.clip.load(), stereo[4000:10000])
 
 
+@pytest.mark.parametrize(
+    ("times", "cause"), [(",1", "start is empty"), ("1,", "end is empty"), ("500,900", "in seconds")]
+)
+def test_doubtful_times_are_refused(tmp_path, stereo, times, cause):
+    with pytest.raises(InputError, match=f"line 2: .*{cause}"):
+        own.read(write(tmp_path / "list.csv", f"path,start,end,text\nlong.wav,{times},7"))
+
+
 def segment(folder, line):
     for name, text in {"wav.scp": "r long.wav", "segments": f"u7 r {line}", "text": "u7 7"}.items():
         write(folder / name, text)
