@@ -102,7 +102,7 @@ class Board:
 
 
 def make_boards(results: Sequence[Result]) -> list[Board]:
-    """Real speech comes first, and then the boards with most systems and words."""
+    """Real speech comes first, and then the boards with most test words."""
     groups: dict[tuple[str, str, str], list[Result]] = {}
     for result in results:
         back_end = "standard" if result.backend == EXTERNAL else result.backend
@@ -110,7 +110,8 @@ def make_boards(results: Sequence[Result]) -> list[Board]:
 
     def order(key: tuple[str, str, str]) -> tuple[object, ...]:
         first = groups[key][0]
-        return first.data.synthetic, -len(groups[key]) * int(first.words.sum()) // first.runs, first.protocol, key
+        words = int(first.words.sum()) // first.runs // len(first.wer)
+        return first.data.synthetic, -words, -len(groups[key]), first.protocol, key
 
     boards: list[Board] = []
     for key in sorted(groups, key=order):
