@@ -13,6 +13,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from aurora_bench import load_result, stages
@@ -89,8 +90,8 @@ CHECKS = {
 
 @pytest.fixture
 def sample_files(tmp_path):
-    for name, number in (("speech", 0), ("noise", 2)):
-        write_audio(tmp_path / f"{name}.wav", speech(number))
+    write_audio(tmp_path / "speech.wav", speech())
+    write_audio(tmp_path / "noise.wav", np.random.default_rng(0).normal(0, 1000, 16000))
     for number in range(3):
         features = through(speech(number), stages.Spectrum(), stages.MelBands(), stages.Log())
         write_features(tmp_path / f"u{number}.htk", features)

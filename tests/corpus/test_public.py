@@ -97,6 +97,6 @@ def test_joins_have_no_click_and_the_floor_varies(tmp_path):
     write_audio(tmp_path / "a.wav", 8000 * np.cos(2 * np.pi * np.arange(2400) / 400))
     plain = Joined((tmp_path / "a.wav",) * 3, "").load().astype(float)
     assert np.abs(np.diff(plain)).max() < 0.1 * plain.max()  # though each word starts and ends at its peak
-    strings = [Joined((tmp_path / "a.wav",) * 3, str(n), varied_floor=True).load() for n in range(20)]
+    strings = [Joined((tmp_path / "a.wav",) * 3, str(n), varied_floor=True).load() for n in range(100)]
     floors = np.array([[own[:1500].std() / own.std(), np.diff(own[:1500]).std() / own[:1500].std()] for own in strings])
     assert (floors.max(axis=0) > [3, 1.5] * floors.min(axis=0)).all()

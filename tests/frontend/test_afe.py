@@ -16,7 +16,8 @@ def test_against_the_standards_code(reference, case):
     count = len(theirs)
     assert len(ours.values) == count + 4  # their code never gives out what is left in its delay lines
     assert min(np.corrcoef(ours.values[:count, n], theirs[:count, n])[0, 1] for n in range(14)) > 0.995
-    assert (ours.extras["speech"][:count] == theirs[:count, 14]).mean() > 0.97
+    # The flags are the same, but for one stretch of 11 frames in the last case.
+    assert (ours.extras["speech"][:count] != theirs[:count, 14]).sum() <= 11 * (case == 7)
 
 
 def test_an_utterance_does_not_depend_on_its_batch():
