@@ -51,7 +51,7 @@ SWEEP := $(BIN)/aurora-bench sweep --out $(PUBLISHED) --protocol
 publish: install
 	$(SWEEP) open-large baseline_mfcc asbss_kalman_mllr gabor heq
 	$(SWEEP) hands-free baseline_mfcc dereverb
-	$(SWEEP) open-large-sample baseline_mfcc log_mmse
+	$(SWEEP) open-large-sample baseline_mfcc log_mmse whisper_tiny
 	$(SWEEP) open
 	$(SWEEP) open --backend complex baseline_mfcc
 	$(SWEEP) open --set part=absolute cepstrum_2d
