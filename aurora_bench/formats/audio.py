@@ -4,7 +4,7 @@ import io
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from math import gcd
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 import soundfile
+from numpy.lib.stride_tricks import sliding_window_view
 
 from aurora_bench import limits
 from aurora_bench.arrays import FULL_SCALE, RATE, Array
@@ -60,6 +61,19 @@ def _low_pass(factor: int) -> Array:
     return scipy.signal.firwin(80 * factor + 1, 0.98 / factor, window=("kaiser", 7.0))
 
 
+@lru_cache(maxsize=4)
+def _polyphase(up: int, down: int, dtype: np.dtype) -> tuple[Array, int, int]:
+    """The filter as an (inputs, outputs) matrix for a block of samples, which is far quicker than filtering.
+
+    Also the inputs from one block to the next, and how many of them come before the block's first output.
+    """
+    taps, repeats = up * _low_pass(max(up, down)), -(-64 // up)
+    centre = len(taps) // 2
+    lead, hop = centre // up, repeats * down
+    places = centre + down * np.arange(repeats * up) - up * np.arange(-lead, hop + lead + 1)[:, None]
+    return np.pad(taps, 1).take(places + 1, mode="clip").astype(dtype), hop, lead
+
+
 def resample(samples: Array, rate: int, target: int = RATE) -> Array:
     """From `rate` to `target` Hz, flat to 93 % of the lower Nyquist frequency."""
     if rate == target:
@@ -67,7 +81,13 @@ def resample(samples: Array, rate: int, target: int = RATE) -> Array:
     up, down = target // gcd(target, rate), rate // gcd(target, rate)
     if max(up, down) > 2000:  # an odd rate would need a filter of millions of taps
         return scipy.signal.resample(samples, max(1, round(len(samples) * target / rate)))
-    return scipy.signal.resample_poly(samples, up, down, window=_low_pass(max(up, down)).astype(samples.dtype))
+    matrix, hop, lead = _polyphase(up, down, samples.dtype)
+    length = -(-len(samples) * up // down)
+    blocks = -(-length // matrix.shape[1])
+    padded = np.zeros(blocks * hop + len(matrix), samples.dtype)
+    padded[lead : lead + len(samples)] = samples
+    windows = sliding_window_view(padded, len(matrix))[::hop][:blocks]
+    return np.concatenate([own.copy() @ matrix for own in np.array_split(windows, 1 + blocks // 512)]).ravel()[:length]
 
 
 @contextmanager

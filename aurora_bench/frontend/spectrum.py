@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import scipy
-from numpy.lib.stride_tricks import as_strided
 
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.errors import require
@@ -38,12 +37,28 @@ _HAMMING = windowed_dft(np.hamming(FRAME))
 
 
 def _frames(samples: Array) -> Array:
-    step = samples.strides[0]
-    return as_strided(samples, (max(0, (len(samples) - FRAME) // SHIFT + 1), FRAME), (SHIFT * step, step))
+    shape, step = (max(0, (len(samples) - FRAME) // SHIFT + 1), FRAME), samples.itemsize
+    return np.ndarray(shape, samples.dtype, samples, strides=(SHIFT * step, step))
+
+
+_POLE, _BLOCK = 0.999, 40
+_DECAY = _POLE ** np.arange(_BLOCK + 1)
+_WITHIN_BLOCK = np.triu(_DECAY[np.abs(np.arange(_BLOCK)[:, None] - np.arange(_BLOCK))]).astype(np.float32)
+
+
+def remove_offset(samples: Array) -> Array:
+    """y[n] = x[n] − x[n − 1] + 0.999 y[n − 1]. Blocks go by a matrix product, and only their ends by recursion."""
+    steps = np.zeros((-(-len(samples) // _BLOCK), _BLOCK), np.float32)
+    flat = steps.ravel()[: len(samples)]
+    flat[:1] = samples[:1]
+    np.subtract(samples[1:], samples[:-1], out=flat[1:])
+    ends = scipy.signal.lfilter([_POLE], [1.0, -_DECAY[-1]], steps @ _WITHIN_BLOCK[:, -1])
+    steps[1:, 0] += ends[:-1]
+    return (steps @ _WITHIN_BLOCK).ravel()[: len(samples)]
 
 
 def floored_log(values: Array, floor: float = LOG_FLOOR) -> Array:
-    return np.log(values.clip(np.exp(values.dtype.type(floor)), np.inf))
+    return np.log(np.maximum(values, np.exp(values.dtype.type(floor))))
 
 
 def mel_points(count: int, low: float, high: float) -> Array:
@@ -70,10 +85,9 @@ class Spectrum(Stage):
     preemphasis: float = bounded(0.97, 0, 1)
 
     def _analyse(self, samples: Array) -> tuple[Array, Array]:
-        centred = scipy.signal.lfilter([1.0, -1.0], [1.0, -0.999], samples)
-        emphasised = centred.astype(np.float32)
+        emphasised = remove_offset(np.asarray(samples, np.float32))
         frames = _frames(emphasised)  # a view, which the pre-emphasis changes too
-        energy = np.einsum("ij,ij->i", frames, frames)
+        energy = np.vecdot(frames, frames)
         emphasised[1:] -= np.float32(self.preemphasis) * emphasised[:-1]
         return power_spectra(frames, _HAMMING), floored_log(energy)
 

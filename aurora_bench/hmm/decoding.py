@@ -1,4 +1,4 @@
-"""Exact Viterbi search over `[sil] (word [sp])+ [sil]`, with no beam.
+"""Viterbi search over `[sil] (word [sp])+ [sil]`, with no beam.
 
 Many utterances are searched at once. Their frames are packed by time, longest utterance first, so
 each step works on one contiguous block. The words' chains lie end to end, which makes
@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aurora_bench.arrays import Array, batches
-from aurora_bench.hmm.emissions import IMPOSSIBLE, UNIT, coefficients, expand, mix, safe_log, scratch
+from aurora_bench.hmm.emissions import IMPOSSIBLE, UNIT, coefficients, expand, mix, mix_roughly, safe_log, scratch
 from aurora_bench.hmm.model import SIL_STATES, SP_STATE, Mixtures, Model
 
 LATTICE_CELLS = 16_000_000  # frames × states searched at once
@@ -46,8 +46,8 @@ NOTHING = Hypothesis((), np.zeros(0, int), (), -np.inf)
 class _Network:
     """The model's transitions, arranged for the search."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, exact: bool) -> None:
+        self.model, self.mix = model, mix if exact else mix_roughly
         self.size = size = len(model.rows)
         self.firsts, self.lasts = firsts, _ = model.firsts, model.firsts + model.lengths - 1
         self.tied = not np.array_equal(model.rows, np.arange(len(model.stay)))
@@ -124,11 +124,11 @@ class _Lattice:
             rows = expand(features[part], self.network.model.basis, expanded[:count])
             scores = buffer[: components * count * states].reshape(components, count, states)
             mixed = scratch("tied", count, states) if self.network.tied else words[part]
-            mix(np.matmul(rows, speech, out=scores), mixed)
+            self.network.mix(np.matmul(rows, speech, out=scores), mixed)
             if self.network.tied:
                 mixed.take(self.network.model.rows, axis=1, out=words[part], mode="clip")
             np.matmul(rows, quiet, out=quiet_scores[part])
-        mix(quiet_scores.T.copy().reshape(-1, SIL_STATES, len(features)), silence)
+        self.network.mix(quiet_scores.T.copy().reshape(-1, SIL_STATES, len(features)), silence)
 
     def emit_shared(self, gaussians: tuple[Array, Array]) -> None:
         packed = scratch("packed", self.frames, self.features[0].shape[1])
@@ -219,9 +219,14 @@ class _Lattice:
         return Hypothesis(words, network.model_state[path], tuple(segments), score / UNIT)
 
 
-def decode(model: Model, features: Sequence[Array], adapter: Adapter | None = None) -> list[Hypothesis]:
-    """The best word string for each (frames, dimensions) array."""
-    network = _Network(model)
+def decode(
+    model: Model, features: Sequence[Array], adapter: Adapter | None = None, exact: bool = False
+) -> list[Hypothesis]:
+    """The best word string for each (frames, dimensions) array.
+
+    Unless `exact`, a state's Gaussians are added up by `mix_roughly`, which can only matter in a near tie.
+    """
+    network = _Network(model, exact)
     speech, silence = network.gaussians(model.speech, model.silence)
     shared = np.ascontiguousarray(speech), silence
     hypotheses, shortest = [NOTHING] * len(features), int(model.lengths.min())

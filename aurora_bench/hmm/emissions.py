@@ -6,6 +6,7 @@ The same expansion, weighted by occupancy, gives the statistics that training ne
 
 import math
 import threading
+from functools import cache
 
 import numpy as np
 from numpy.lib.introspect import opt_func_info
@@ -22,7 +23,8 @@ _BASE_2 = not _EXP2.get("current", "baseline").startswith("baseline")
 exp, log = (np.exp2, np.log2) if _BASE_2 else (np.exp, np.log)
 UNIT = 1 / math.log(2) if _BASE_2 else 1.0
 NEGLIGIBLE = np.float32(-20 * UNIT)  # exponents are clipped here, which keeps denormal numbers out
-_FLOORS = np.full(2**18, NEGLIGIBLE)  # np.maximum is much quicker with an array than with a scalar
+_REACH = 10.562 * UNIT
+_SLOPE = (0.69474 * UNIT) ** (1 / 8) / _REACH
 
 _buffers = threading.local()
 
@@ -83,12 +85,22 @@ def _fold(operation: np.ufunc, stack: Array) -> Array:
     return result
 
 
+@cache
+def _filled(value: float) -> Array:
+    return np.full(2**18, value, np.float32)
+
+
+def _at_least(values: Array, floor: float) -> None:
+    """In place. np.maximum is much quicker with an array than with a scalar."""
+    floors = _filled(floor)
+    np.maximum(values, floors[: values.size].reshape(values.shape) if values.size <= len(floors) else floor, out=values)
+
+
 def _exponentiate(scores: Array) -> Array:
     """Overwrite `scores` with exp(score − peak over the first axis), and return the peak."""
     peak = _fold(np.maximum, scores)
     scores -= peak
-    small = peak.size <= len(_FLOORS)
-    np.maximum(scores, _FLOORS[: peak.size].reshape(peak.shape) if small else NEGLIGIBLE, out=scores)
+    _at_least(scores, float(NEGLIGIBLE))
     exp(scores, out=scores)
     return peak
 
@@ -101,6 +113,29 @@ def mix(scores: Array, out: Array) -> None:
     peak = _exponentiate(scores)
     total = _fold(np.add, scores)
     np.add(log(total, out=total).reshape(out.shape), peak.reshape(out.shape), out=out)
+
+
+def mix_roughly(scores: Array, out: Array) -> None:
+    """`mix` without exponentials and logarithms, which take most of its time.
+
+    Components are added in pairs. log(1 + exp −d) is within 0.003 of an eighth power that reaches 0 at `_REACH`.
+    """
+    while len(scores) > 1:
+        half = len(scores) // 2
+        first, second = scores[:half], scores[-half:]
+        scores = scores[:-half]
+        gap = np.minimum(first, second, out=scratch("gap", *first.shape))
+        gap -= np.maximum(first, second, out=first)
+        gap += _REACH
+        _at_least(gap, 0)
+        gap *= _SLOPE
+        for _ in range(3):
+            np.square(gap, out=gap)
+        if len(scores) == 1:
+            np.add(first.reshape(out.shape), gap.reshape(out.shape), out=out)
+            return
+        first += gap
+    out[:] = scores.reshape(out.shape)
 
 
 def share(scores: Array, occupancy: Array | float = 1.0) -> Array:

@@ -8,7 +8,7 @@ import soundfile
 from scipy import signal
 
 from aurora_bench import InputError
-from aurora_bench.formats.audio import read_audio, write_audio
+from aurora_bench.formats.audio import read_audio, resample, write_audio
 from aurora_bench.formats.htk import read_features
 
 from support import speech
@@ -135,3 +135,12 @@ def test_writing_to_a_link_writes_its_target(tmp_path):
     (tmp_path / "link.wav").symlink_to("target.wav")
     write_audio(tmp_path / "link.wav", np.ones(5))
     assert ((tmp_path / "link.wav").is_symlink(), len(read_audio(tmp_path / "target.wav"))) == (True, 5)
+
+
+@pytest.mark.parametrize(("rate", "target"), [(16000, 8000), (22050, 8000), (8000, 48000), (12000, 8000)])
+@pytest.mark.parametrize("length", [1, 441, 200_003])
+def test_resampling_agrees_with_scipy(rate, target, length):
+    samples, factor = np.random.default_rng(0).normal(size=length), max(rate, target) // np.gcd(rate, target)
+    taps = signal.firwin(80 * factor + 1, 0.98 / factor, window=("kaiser", 7.0))
+    expected = signal.resample_poly(samples, target, rate, window=taps)
+    np.testing.assert_allclose(resample(samples, rate, target), expected, atol=1e-12)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from aurora_bench.formats.audio import read_audio
 from aurora_bench.formats.htk import read_features
+from aurora_bench.frontend.spectrum import remove_offset
 from aurora_bench.stages import Cepstrum, Deltas, Log, MelBands, Spectrum
 
 from support import through
@@ -33,3 +35,9 @@ def test_deltas_of_a_parabola_are_its_derivatives():
 def test_silence_lies_on_the_floor():
     out = through(np.zeros(1000), Spectrum(), MelBands(), Log(), Cepstrum())
     np.testing.assert_allclose(out, np.tile([0] * 12 + [-50], (11, 1)), atol=1e-4)
+
+
+@pytest.mark.parametrize("length", [1, 40, 201, 80_003])
+def test_offset_removal_follows_the_standards_recursion(length):
+    samples = np.random.default_rng(0).normal(5000, 1000, length).round().astype(np.float32)
+    np.testing.assert_allclose(remove_offset(samples), lfilter([1, -1], [1, -0.999], samples), atol=0.05)

@@ -39,7 +39,7 @@ def test_strings_and_times_agree_with_hvite(htk, cli, tmp_path):
 
 def test_the_path_score_agrees_with_hvite(htk):
     entry = (htk / "test_hvite.mlf").read_text().split('"*/')[1]
-    [found] = decode(read_model(htk / "models.mmf"), [read_features(htk / "test/test000.mfc")])
+    [found] = decode(read_model(htk / "models.mmf"), [read_features(htk / "test/test000.mfc")], exact=True)
     assert found.log_likelihood == pytest.approx(sum(map(float, re.findall(r"\S+\.\d+", entry))), abs=0.1)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from aurora_bench.hmm import chains
+from aurora_bench.hmm import chains, emissions
 from aurora_bench.hmm.decoding import decode
 from aurora_bench.hmm.forward_backward import accumulate
 from aurora_bench.hmm.model import Mixtures
@@ -108,10 +108,20 @@ def utterances(*lengths):
 @pytest.mark.parametrize("connected", [True, False])
 def test_the_decoder_finds_the_best_path(model, connected):
     model, features = replace(model, connected=connected), utterances(4, 40, 5, 23, 60, 23, 9, 31)
-    for found, own in zip(decode(model, features), features, strict=True):
+    for found, exact, own in zip(decode(model, features), decode(model, features, exact=True), features, strict=True):
         score, states, words = plain_viterbi(model, own)
         assert (list(found.words), found.states.tolist()) == (words, states)
-        assert found.log_likelihood == pytest.approx(score, rel=1e-5)
+        assert exact.log_likelihood == pytest.approx(score, rel=1e-5)
+
+
+@pytest.mark.parametrize("components", [1, 2, 3, 6, 20, 36])
+def test_the_rough_sum_of_components_is_close_to_the_exact_one(components):
+    rng = np.random.default_rng(0)
+    scores = rng.normal(-50, np.geomspace(0.01, 100, 5000), (components, 5000))
+    scores[1:, ::7], found = emissions.IMPOSSIBLE, np.empty(5000, np.float32)
+    emissions.mix_roughly((emissions.UNIT * scores).astype(np.float32), found)
+    additions = np.ceil(np.log2(components))  # on the way from any one component to the sum
+    np.testing.assert_allclose(found / emissions.UNIT, special.logsumexp(scores, axis=0), atol=0.003 * additions + 5e-5)
 
 
 def test_an_utterance_too_short_for_any_word_gets_no_words(model):
