@@ -30,6 +30,7 @@ from aurora_bench.frontend.subtraction import SpectralSubtraction
 from aurora_bench.frontend.wiener import Wiener
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.vts import Vts
+from aurora_bench.hybrid.conv_tandem import ConvTandem
 from aurora_bench.hybrid.tandem import Tandem
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "Branch",
     "Cepstrum",
     "ContributionFilter",
+    "ConvTandem",
     "Deltas",
     "DropFrames",
     "Dtw",

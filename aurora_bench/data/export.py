@@ -120,7 +120,7 @@ def export(dataset: Dataset, out: Path, pool: Pool) -> int:
     require(
         ours or not out.exists() or (out.is_dir() and not any(out.iterdir())), f"{out}: is not empty. Name a new folder"
     )
-    notes = "".join(f"{note}\n" for note in protocol.recipe.notes)
+    notes = "".join(f"{note}\n" for note in (*protocol.recipe.notes, *dataset.notes))
     write_file(out / _MARK, _README.format(name=protocol.name, identity=identity, notes=notes))
 
     train, speakers = _training_set(dataset), _speakers(dataset)

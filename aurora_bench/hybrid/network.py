@@ -28,15 +28,20 @@ def forward(layers: Sequence[Array], inputs: Array) -> list[Array]:
     return values
 
 
-def gradients(layers: Sequence[Array], inputs: Array, labels: Array) -> list[Array]:
-    """Of the mean cross entropy."""
-    *values, logits = forward(layers, inputs)
+def output_error(logits: Array, labels: Array) -> Array:
+    """The gradient of the mean cross entropy with respect to the logits."""
     error = np.exp((logits - logits.max(axis=1, keepdims=True)).clip(-30, 0))
     error /= error.sum(axis=1, keepdims=True)
     error -= _SMOOTHING / error.shape[1]
     error[np.arange(len(labels)), labels] -= 1 - _SMOOTHING
     error /= len(labels)
-    found = []
+    return error
+
+
+def gradients(layers: Sequence[Array], inputs: Array, labels: Array) -> list[Array]:
+    """Of the mean cross entropy."""
+    *values, logits = forward(layers, inputs)
+    error, found = output_error(logits, labels), []
     for layer, value in zip(layers[::-1], values[::-1], strict=True):
         found.append(np.vstack([value.T @ error, error.sum(axis=0)]))
         if value is not inputs:

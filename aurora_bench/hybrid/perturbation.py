@@ -7,6 +7,8 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 
+_RANDOM_MASKERS = 0.3
+
 
 def _smooth_curve(rng: np.random.Generator, points: int, knots: int) -> Array:
     return np.interp(np.linspace(0, knots - 1, points), np.arange(knots), rng.standard_normal(knots)).astype("f4")
@@ -58,3 +60,29 @@ class Perturber:
             snr = 10 ** (rng.uniform(-7, 20) / 10)
             values = 0.5 * np.log(power + masker * (power.mean() / masker.mean() / snr))
         return values, labels[frames]
+
+
+class NoisyPerturber(Perturber):
+    """Some of its maskers are made of random numbers: a drifting background with clatter. It ends with a channel."""
+
+    def _masker(self, frames: int, rng: np.random.Generator) -> Array:
+        if rng.random() >= _RANDOM_MASKERS:
+            return super()._masker(frames, rng)
+        bands = self.power.shape[1]
+
+        def spectrum(depth: float, most_knots: int) -> Array:
+            return 1.5 * _smooth_curve(rng, bands, 2) + depth * _smooth_curve(
+                rng, bands, int(rng.integers(3, most_knots))
+            )
+
+        power = np.exp(spectrum(1, 16) + 0.7 * rng.random() * _smooth_surface(rng, frames, bands))
+        power /= power.mean()
+        for peak in rng.integers(frames, size=rng.poisson(rng.random() * frames / 60)):
+            since, burst = np.arange(frames) - peak, np.exp(spectrum(1.5, 23))
+            rise, decay, height = np.exp(rng.uniform([-1, 0, 0], [2, 3, 3]))
+            power += np.outer(np.exp(np.minimum(since / rise, -since / decay)), height * burst / burst.mean())
+        return power * np.exp(0.5 * rng.standard_normal(power.shape, np.float32))
+
+    def __call__(self, values: Array, labels: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        values, labels = super().__call__(values, labels, rng)
+        return values + 0.4 * _smooth_curve(rng, values.shape[1], 4), labels

@@ -2,23 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.frontend.stage import FittedStage, Track
 from aurora_bench.frontend.wiener import quiet_frames
-from aurora_bench.hmm.decoding import decode
-from aurora_bench.hmm.training import passes
 from aurora_bench.hybrid.denoised import cepstra, denoised_roots, modulations
 from aurora_bench.hybrid.network import Adam, forward, initial_layers
 from aurora_bench.hybrid.perturbation import Perturber
+from aurora_bench.hybrid.states import projected, state_labels, stored_layers
 from aurora_bench.parameters import bounded
 
 CONTEXT = np.array([-16, -12, -8, -5, -3, -1, 0, 1, 3, 5, 8, 12, 16])
-_FEWEST_UTTERANCES = 20
-_ALIGNMENT_PASSES = 9
 _DROPOUT = 0.1  # of the network's inputs
 
 
@@ -41,15 +37,6 @@ def _examples(perturbed: Iterable[tuple[Array, Array]], rng: np.random.Generator
         inputs.append(own * (rng.random(own.shape, np.float32) >= _DROPOUT) / (1 - _DROPOUT))
         targets.append(labels[frames])
     return np.concatenate(inputs), np.concatenate(targets)
-
-
-def _state_labels(utterances: Sequence[Array], transcripts: Sequence[Sequence[str]]) -> list[tuple[Array, Array]]:
-    """The training utterances that plain HMMs recognise correctly, each with those HMMs' states."""
-    features = [cepstra(denoised_roots(values)) for values in utterances]
-    *_, (model, _) = islice(passes(features, transcripts), _ALIGNMENT_PASSES)
-    found = zip(utterances, decode(model, features), transcripts, strict=True)
-    silence = len(model.stay)  # one class stands for all three states of sil
-    return [(u, np.minimum(h.states, silence) // 2) for u, h, words in found if words and h.words == tuple(words)]
 
 
 @dataclass(frozen=True)
@@ -82,21 +69,17 @@ class Tandem(FittedStage):
 
     def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
         rng, utterances = np.random.default_rng(self.seed), [track.values for track in batch]
-        labelled = _state_labels(utterances, transcripts) if len(batch) >= _FEWEST_UTTERANCES else []
+        labelled = state_labels(utterances, transcripts)
         classes = max((labels.max() + 1 for _, labels in labelled), default=self.dimensions + 1)
         layers = initial_layers([network_input(utterances[0]).shape[1], *self.hidden, classes], rng)
         optimiser, perturb = Adam(layers), Perturber(utterances, self.masking)
         for epoch in range(self.epochs if labelled else 0):
             inputs, targets = _examples((perturb(*pair, rng) for pair in labelled), rng)
             optimiser.epoch(inputs, targets, 2e-3 * (1 - epoch / self.epochs), rng)
-        logits = np.concatenate([forward(layers, network_input(own))[-1] for own in utterances[::3]], dtype=float)
-        axes = np.linalg.eigh(np.cov((logits - logits.mean(axis=1, keepdims=True)).T))[1][:, ::-1][:, : self.dimensions]
-        axes = axes * np.where(np.cos(np.arange(len(axes))) @ axes < 0, -1, 1)
-        layers[-1] = (layers[-1] @ axes).astype(np.float32)
-        return {str(index): layer for index, layer in enumerate(layers)}
+        return projected(layers, [forward(layers, network_input(own))[-1] for own in utterances[::3]], self.dimensions)
 
     def transform(self, values: Array) -> Array:
         inputs = network_input(values)
-        scores = forward([self.state[str(index)] for index in range(len(self.state))], inputs)[-1]
+        scores = forward(stored_layers(self.state), inputs)[-1]
         own_modulations = inputs[:, (len(CONTEXT) + 1) * values.shape[1] :]
         return np.hstack([scores, cepstra(denoised_roots(values)), own_modulations])

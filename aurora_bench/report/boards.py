@@ -79,7 +79,7 @@ class Board:
         for measure, label in SIGNAL_MEASURES.items():
             values = {e.result.label: e.result.signal_measure(measure) for group in groups for e in group}
             if enhanced := [e.result for group in groups for e in group if values[e.result.label] is not None]:
-                alone = {r.reference.label.removesuffix(" on the same data") for r in enhanced if r.reference}
+                alone = {r.reference.system for r in enhanced if r.reference and r.reference.system}
                 unprocessed = enhanced[0].signal_measure(f"unprocessed_{measure}")
                 values |= {name: unprocessed for name in alone if values.get(name) is None}
                 own, others = ([e.point(v) for e in g if (v := values[e.result.label]) is not None] for g in groups)
@@ -141,7 +141,7 @@ class Gains:
 
 def across_corpora(boards: Sequence[Board]) -> tuple[list[Board], dict[str, Gains]]:
     """The standard back end's boards, and the gains of each system that is on more than one."""
-    usual = [b for b in boards if b.example.back_end_label == "standard back end" and len(b.ranked) > 2]
+    usual = [b for b in boards if b.example.has_standard_back_end and len(b.ranked) > 2]
     standings = [{e.result.label: e for e in board.ranked} for board in usual]
 
     def gains(label: str, mode: Mode) -> list[Estimate | None]:

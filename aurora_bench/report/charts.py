@@ -63,8 +63,8 @@ class Chart:
     joined: bool = False
 
 
-def wer_axis(values: Iterable[float], label: str = "WER (%)") -> Axis:
-    return Axis.around(label, [0, 1, *values])
+def wer_axis(values: Iterable[float]) -> Axis:
+    return Axis.around("WER (%)", [0, 1, *values])
 
 
 def scatter(title: str, label: str, own: Sequence[Point], others: Sequence[Point] = ()) -> Chart:

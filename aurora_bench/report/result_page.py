@@ -1,7 +1,6 @@
 """One result as a self-contained page."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,19 +13,18 @@ from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.scoring.alignment import Errors
 
 
-def _curves(result: Result, title: str, x: Axis, places: Mapping[int, float]) -> Chart:
-    """`places` has the x of some cells, by their index. A point is the mean WER of the cells at one place."""
+def _curves(result: Result, places: Mapping[int, float]) -> list[list[Point]]:
+    """The system's and the reference's. `places` has the x of some cells; a point is the mean WER at one place."""
     at = np.array([places.get(index, np.nan) for index in range(len(result.cells))])
-    own, others = (
+    return [
         [] if rates is None else [Point(p, float(rates[at == p].mean())) for p in sorted(set(places.values()))]
         for rates in (result.cell_wer, result.reference_cell_wer)
-    )
-    return Chart(title, x, wer_axis(()), own, others, joined=True)
+    ]
 
 
-def _on_one_scale(charts: Sequence[Chart]) -> list[Chart]:
-    y = wer_axis(point.y for chart in charts for point in (*chart.own, *chart.others))
-    return [replace(chart, y=y) for chart in charts]
+def _on_one_scale(x: Axis, curves: Mapping[str, list[list[Point]]]) -> list[Chart]:
+    y = wer_axis(point.y for pair in curves.values() for curve in pair for point in curve)
+    return [Chart(title, x, y, own, others, joined=True) for title, (own, others) in curves.items()]
 
 
 def _groups(result: Result) -> Iterator[tuple[str, dict[int, CellCounts]]]:
@@ -39,11 +37,12 @@ def _groups(result: Result) -> Iterator[tuple[str, dict[int, CellCounts]]]:
 def _snr_charts(result: Result, snrs: Sequence[float | None]) -> list[Chart]:
     x = Axis("SNR (dB)", range(len(snrs)), ["clean" if snr is None else f"{snr:g}" for snr in snrs])
     return _on_one_scale(
-        [
-            _curves(result, title, x, {index: snrs.index(cell.snr) for index, cell in cells.items()})
+        x,
+        {
+            title: _curves(result, {index: snrs.index(cell.snr) for index, cell in cells.items()})
             for title, cells in _groups(result)
             if any(cell.snr is not None for cell in cells.values())
-        ]
+        },
     )
 
 
@@ -51,11 +50,12 @@ def _room_charts(result: Result) -> list[Chart]:
     times = {None: 0.0} | {name: room.reverberation_time for name, room in result.data.rooms.items()}
     x = Axis.around("Reverberation time (s)", times.values())
     return _on_one_scale(
-        [
-            _curves(result, title, x, {i: times.get(c.room, 0) for i, c in cells.items() if result.data.scores(c)})
+        x,
+        {
+            title: _curves(result, {i: times.get(c.room, 0) for i, c in cells.items() if result.data.scores(c)})
             for title, cells in _groups(result)
             if any(cell.room for cell in cells.values())
-        ]
+        },
     )
 
 

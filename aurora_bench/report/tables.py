@@ -151,7 +151,7 @@ def signal_table(summary: Summary) -> Table:
 def headline_tables(summary: Summary) -> list[Table]:
     """WER and, where the result has them, its improvement and its signal measures."""
     result = summary.result
-    improved = result.reference and result.reference.label != f"{result.label} on the same data"
+    improved = result.reference and result.reference.system != result.label
     enhanced = result.signal_measure("si_sdr") is not None
     return [wer_table(summary), *[improvement_table(summary)] * bool(improved), *[signal_table(summary)] * enhanced]
 

@@ -119,6 +119,22 @@ class Difference:
         return improvement(self.first, self.second)
 
 
+def group_weights(result: Result, mode: Mode, kind: str) -> dict[str, Array]:
+    """Over the cells of one training mode: the weights of the overall average, or of each set, noise or SNR."""
+    own = np.array([cell.training == mode for cell in result.cells])
+    cells = [cell for cell in result.cells if cell.training == mode]
+    averages = {name: weights[own] for name, weights in result.weights(mode).items()}
+    if kind in (OVERALL, "set"):
+        return {name: w for name, w in averages.items() if (name == OVERALL) == (kind == OVERALL)}
+    if kind == "noise":
+        labels, base = [f"{c.set} {c.scene}" for c in cells], averages[OVERALL]
+    else:
+        labels = [cell.snr_label for cell in cells]
+        base = np.array([result.data.sets[c.set] / sum(o.set == c.set for o in cells) for c in cells])
+    groups = {label: base * np.equal(labels, label) for label in dict.fromkeys(labels)}
+    return {label: weights / weights.sum() for label, weights in groups.items() if weights.any()}
+
+
 class Comparison:
     """Paired: both results lose the same speaker or utterance in each replicate."""
 
@@ -130,27 +146,13 @@ class Comparison:
             mode: [j.cell_wers(r.errors)[[c.training == mode for c in r.cells]] for r, j in both] for mode in self.modes
         }
 
-    def _weights(self, mode: Mode, kind: str) -> dict[str, Array]:
-        own = np.array([cell.training == mode for cell in self.first.cells])
-        cells = [cell for cell in self.first.cells if cell.training == mode]
-        averages = {name: weights[own] for name, weights in self.first.weights(mode).items()}
-        if kind in (OVERALL, "set"):
-            return {name: w for name, w in averages.items() if (name == OVERALL) == (kind == OVERALL)}
-        if kind == "noise":
-            labels, base = [f"{c.set} {c.scene}" for c in cells], averages[OVERALL]
-        else:
-            labels = ["clean" if c.snr is None else f"{c.snr:g} dB" for c in cells]
-            base = np.array([self.first.data.sets[c.set] / sum(o.set == c.set for o in cells) for c in cells])
-        groups = {label: base * np.equal(labels, label) for label in dict.fromkeys(labels)}
-        return {label: weights / weights.sum() for label, weights in groups.items() if weights.any()}
-
     def differences(self, kinds: Sequence[str], modes: Sequence[Mode] | None = None) -> list[Difference]:
         """One family of tests, with Holm's correction."""
         rows = [
             (mode, kind, name, weights @ self._rates[mode][0], weights @ self._rates[mode][1])
             for mode in modes or self.modes
             for kind in kinds
-            for name, weights in self._weights(mode, kind).items()
+            for name, weights in group_weights(self.first, mode, kind).items()
         ]
         changes = [self.jackknife.estimate(second - first) for *_, first, second in rows]
         return [
@@ -162,7 +164,7 @@ class Comparison:
 
     def snr_gain(self, mode: Mode) -> float | None:
         """How many dB of SNR the second result gains at equal WER."""
-        curves = {float(k.split()[0]): w for k, w in self._weights(mode, "snr").items() if k != "clean"}
+        curves = {float(k.split()[0]): w for k, w in group_weights(self.first, mode, "snr").items() if k != "clean"}
         if not curves:
             return None
         first, second = (np.array([w @ rates[:, 0] for w in curves.values()]) for rates in self._rates[mode])
@@ -175,10 +177,7 @@ def rank_correlations(first: Sequence[Result], second: Sequence[Result]) -> dict
 
     for results in (first, second):
         require(len({r.data.id for r in results}) == 1, "each folder must hold results of one protocol")
-    a, b = (
-        {r.label: r.wer for r in rs if r.back_end_label == "standard back end" and not r.oracle}
-        for rs in (first, second)
-    )
+    a, b = ({r.label: r.wer for r in rs if r.has_standard_back_end and not r.oracle} for rs in (first, second))
     correlations = {}
     for mode in sorted({mode for wer in a.values() for mode in wer}):
         pairs = [(a[n][mode][OVERALL], b[n][mode][OVERALL]) for n in a if mode in a[n] and mode in b.get(n, {})]

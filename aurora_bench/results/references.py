@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from aurora_bench.data.protocol import Mode, Protocol, Published
-from aurora_bench.results.result import Reference, Result, pack_counts
+from aurora_bench.results.result import ON_THE_SAME_DATA, Reference, Result, pack_counts
 from aurora_bench.scoring.averages import cell_weights
 
 
 def measured_reference(baseline: Result, result: Result) -> Reference:
     """A result that sums several runs is set against the baseline counted as many times."""
-    label = f"{baseline.label} on the same data"
+    label = baseline.label + ON_THE_SAME_DATA
     errors = pack_counts(baseline.errors * result.runs)
     return Reference(label=label, published=False, wer=baseline.wer, cell_wer=None, errors=errors)
 

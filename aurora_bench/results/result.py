@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas
 
 FORMAT = 1
+ON_THE_SAME_DATA = " on the same data"
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 
@@ -74,6 +75,10 @@ class CellCounts(Record):
     def scene(self) -> str:
         """The room and the noise."""
         return ", ".join(filter(None, [self.room, "" if self.room and self.noise == NO_NOISE else self.noise]))
+
+    @property
+    def snr_label(self) -> str:
+        return "clean" if self.snr is None else f"{self.snr:g} dB"
 
     @property
     def errors(self) -> int:
@@ -126,6 +131,11 @@ class Reference(Record):
     wer: dict[Mode, dict[str, Amount]]
     cell_wer: list[Amount] | None  # parallel to Result.cells; for the baseline it follows from `errors`
     errors: str | None
+
+    @property
+    def system(self) -> str | None:
+        """The label of the result that was measured, unless the figures are published ones."""
+        return None if self.published else self.label.removesuffix(ON_THE_SAME_DATA)
 
 
 class StageDigest(Record):
@@ -244,6 +254,10 @@ class Result(Record):
     @property
     def back_end_label(self) -> str:
         return f"{self.backend} back end" + (f" with {self.backend_settings}" if self.backend_settings else "")
+
+    @property
+    def has_standard_back_end(self) -> bool:
+        return self.backend == "standard" and not self.backend_settings
 
     @property
     def uses_outside_data(self) -> bool:

@@ -12,7 +12,7 @@ from aurora_bench.errors import unknown
 from aurora_bench.formats.documents import TomlTable, read_toml, validate
 from aurora_bench.plugins.overrides import parse_settings
 from aurora_bench.plugins.plugin import Plugin, find_plugin
-from aurora_bench.results.analysis import Comparison, Difference
+from aurora_bench.results.analysis import Comparison, Difference, group_weights
 from aurora_bench.results.result import Result
 
 CLAIMS = Path(__file__).with_suffix(".toml")
@@ -70,14 +70,13 @@ def experiments(papers: Sequence[str] = ()) -> list[Experiment]:
 
 
 def wer_by_snr(results: Mapping[str, Result]) -> dict[str, dict[str, float]]:
-    """Means over the noises, and overall WER. Of a system with several seeds, also those of its best one."""
-    rows = {}
+    """With overall WER. Of a system with several seeds, also those of its best one."""
+    rows: dict[str, dict[str, float]] = {}
     for label, result in results.items():
-        snrs = np.array(["clean" if cell.snr is None else f"{cell.snr:g} dB" for cell in result.cells])
-        weights, rates = result.weights(next(iter(result.wer)))["overall"], {label: result.cell_wer}
+        [mode], rates = result.wer, {label: result.cell_wer}
+        columns = group_weights(result, mode, "snr") | {"Overall": result.weights(mode)["overall"]}
         if result.runs > 1:
             by_run = np.array([cell.by_run for cell in result.cells])
-            rates[f"{label}, best seed"] = by_run[:, (weights @ by_run).argmin()]
-        for name, own in rates.items():
-            rows[name] = {str(snr): float(own[snrs == snr].mean()) for snr in snrs} | {"Overall": float(weights @ own)}
+            rates[f"{label}, best seed"] = by_run[:, (columns["Overall"] @ by_run).argmin()]
+        rows |= {name: {column: float(w @ own) for column, w in columns.items()} for name, own in rates.items()}
     return rows

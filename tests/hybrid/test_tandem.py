@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special
@@ -8,7 +10,7 @@ from aurora_bench.corpus import synth
 from aurora_bench.hybrid.denoised import cepstra, denoised_roots, modulations
 from aurora_bench.hybrid.network import Adam, forward, gradients, initial_layers
 from aurora_bench.hybrid.perturbation import Perturber
-from aurora_bench.stages import Log, MelBands, Spectrum, Tandem
+from aurora_bench.stages import ConvTandem, Log, MelBands, Spectrum, Tandem
 
 from support import speech, through
 
@@ -85,7 +87,8 @@ def test_tandem_features_do_not_depend_on_level():
     np.testing.assert_allclose(through(BANDS[0] + 3, stage), through(BANDS[0], stage), atol=1e-3)
 
 
-def test_training_makes_the_scores_tell_words_apart_in_new_voices():
+@pytest.mark.parametrize("untrained", [Tandem(hidden=(64,)), ConvTandem(width=32)], ids=lambda stage: stage.key)
+def test_training_makes_the_scores_tell_words_apart_in_new_voices(untrained):
     corpus = synth.speech(0, (22, 66), (11, 33), [1])
     train, test = (
         [through(x, Spectrum(), MelBands(), Log()) for x in synth.render([u.clip for u in half])]
@@ -94,7 +97,7 @@ def test_training_makes_the_scores_tell_words_apart_in_new_voices():
     words = [u.words for u in corpus.train]
 
     def accuracy(epochs):
-        stage = Tandem(hidden=(64,), epochs=epochs).fitted(list(map(Track, train)), words)
+        stage = replace(untrained, epochs=epochs).fitted(list(map(Track, train)), words)
         known, new = (np.array([through(x, stage)[:, :32].mean(axis=0) for x in half]) for half in (train, test))
         nearest = distance.cdist(new, known).argmin(axis=1)
         return np.mean([words[index] == u.words for index, u in zip(nearest, corpus.test, strict=True)])
