@@ -7,7 +7,7 @@ from aurora_bench import System
 from aurora_bench.stages import AfeServer, AfeTerminal, DropFrames
 
 system = System(
-    AfeTerminal(),
+    AfeTerminal(flush=False),
     AfeServer(),
     DropFrames(),
 )

@@ -101,12 +101,17 @@ class AfeTerminal(Stage):
     (samples,) to (frames, 14): c1 … c12, c0 and the log energy, every 10 ms. It leaves its voice activity flags
     for `DropFrames`.
 
+    Parameters
+    ----------
+    flush : False leaves out the last four frames, which the standard's code keeps in its delay lines
+
     >>> AfeTerminal()([Track(np.random.default_rng(0).normal(0, 100, 8000))])[0].values.shape
     (98, 14)
     """
 
     takes = "samples"
     batch_frames = 60_000
+    flush: bool = True
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         # Leading digital silence would be taken for the noise.
@@ -120,6 +125,7 @@ class AfeTerminal(Stage):
             row[: len(sound)] = sound
         denoised, signs = denoise(signals)
         counts = [(len(sound) - FRAME) // SHIFT + 1 for sound in sounds]
+        counts = counts if self.flush else [max(count - _LATENCY, 1) for count in counts]
         windows = sliding_window_view(np.pad(denoised, ((0, 0), (1, 0))), 1 + FRAME, axis=1)[:, ::SHIFT]
         frames, owners = (np.arange(max(counts))[:, None] < counts).nonzero()
         values = np.zeros((max(counts), len(batch), 14), np.float32)

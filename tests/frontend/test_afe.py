@@ -12,12 +12,12 @@ from support import speech, through
 @pytest.mark.parametrize("case", range(1, 8))
 def test_against_the_standards_code(reference, case):
     theirs = read_features(reference / f"afe/case{case}.htk")
-    [ours] = AfeTerminal()([Track(read_audio(reference / f"mix/case{case}.wav"))])
+    [ours] = AfeTerminal(flush=False)([Track(samples := read_audio(reference / f"mix/case{case}.wav"))])
     count = len(theirs)
-    assert len(ours.values) == count + 4  # their code never gives out what is left in its delay lines
-    assert min(np.corrcoef(ours.values[:count, n], theirs[:count, n])[0, 1] for n in range(14)) > 0.995
+    assert (len(ours.values), len(through(samples, AfeTerminal()))) == (count, count + 4)
+    assert min(np.corrcoef(ours.values[:, n], theirs[:, n])[0, 1] for n in range(14)) > 0.995
     # The flags are the same, but for one stretch of 11 frames in the last case.
-    assert (ours.extras["speech"][:count] != theirs[:count, 14]).sum() <= 11 * (case == 7)
+    assert (ours.extras["speech"] != theirs[:, 14]).sum() <= 11 * (case == 7)
 
 
 def test_an_utterance_does_not_depend_on_its_batch():
