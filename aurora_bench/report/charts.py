@@ -51,6 +51,34 @@ class Point(NamedTuple):
     mark: str = ""  # written beside it
 
 
+class Spot(NamedTuple):
+    """A point on the page. Places are x + iy, in pixels from the top left."""
+
+    point: Point
+    at: complex
+    mark_at: complex  # the middle of its mark
+
+    @property
+    def leader_end(self) -> complex | None:
+        """A mark that could not stay beside its point has a line to it."""
+        offset = self.mark_at - self.at
+        return self.mark_at - 5 * offset / abs(offset) if abs(offset) > _half_size(self.point.mark).real + 8 else None
+
+
+def _half_size(mark: str) -> complex:
+    return 3 * len(mark) + 4.5j
+
+
+def _free_place(mark: str, at: complex, taken: Sequence[tuple[complex, complex]]) -> complex:
+    """The nearest place around `at` that overlaps fewest of the boxes, each a middle and half its size."""
+    half, (middles, halves) = _half_size(mark), np.array(taken).T
+    turns = np.exp(1j * np.radians([0, 180, 270, 90, 315, 45, 225, 135]))
+    gaps = np.arange(4, 30, 6)[:, None]
+    places = (at + (half.real + gaps) * turns.real + 1j * (half.imag + gaps) * turns.imag).ravel()
+    apart, reach = places[:, None] - middles, half + halves
+    return complex(places[((abs(apart.real) < reach.real) & (abs(apart.imag) < reach.imag)).sum(axis=1).argmin()])
+
+
 @dataclass(frozen=True)
 class Chart:
     """`own` points are discs, and `others` are squares."""
@@ -61,6 +89,19 @@ class Chart:
     own: Sequence[Point]
     others: Sequence[Point] = ()
     joined: bool = False
+
+    def spots(self, width: int, height: int) -> tuple[list[Spot], list[Spot]]:
+        """Of `own` and of `others`, with the marks clear of the points and of each other."""
+        points = [*self.own, *self.others]
+        places = [
+            complex(48 + (width - 68) * self.x.place(p.x), height - 35 - (height - 60) * self.y.place(p.y))
+            for p in points
+        ]
+        spots, taken = [], [(at, 3 + 3j) for at in places]
+        for point, at in zip(points, places, strict=True):
+            spots.append(Spot(point, at, _free_place(point.mark, at, taken)))
+            taken.append((spots[-1].mark_at, _half_size(point.mark)))
+        return spots[: len(self.own)], spots[len(self.own) :]
 
 
 def wer_axis(values: Iterable[float]) -> Axis:

@@ -1,5 +1,6 @@
 import os
 import shutil
+from itertools import combinations
 
 import pytest
 
@@ -35,40 +36,56 @@ def test_rankings_never_mix_data_or_back_ends_and_mark_ties(results):
     assert [len(ranking.entries) for ranking in others] == [1, 1]
 
 
-def test_the_site_in_a_browser(results, tmp_path):
+@pytest.fixture
+def page():
     from playwright.sync_api import sync_playwright
 
     chromium = os.environ.get("AURORA_BENCH_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
     if not chromium:
         pytest.skip("needs Chromium on the PATH, or AURORA_BENCH_CHROMIUM")
-    build_site(results, tmp_path / "site")
-    assert [path.name for path in tmp_path.iterdir()] == ["site"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
-        page, addresses, errors = browser.new_page(viewport={"width": 375, "height": 700}, offline=True), [], []
-        page.on("request", lambda request: addresses.append(request.url))
-        page.on("pageerror", errors.append)
-        page.goto((tmp_path / "site/index.html").as_uri())
-        table = page.locator("table").first
-        names = table.locator("tbody th")
-        assert names.all_inner_texts() == ["best", "nearly", "worse", NASTY]
-        assert table.locator("svg.interval").count() == 4
-        assert [row.locator(".tied").count() for row in table.locator("svg.ties").all()] == [1, 1, 0, 0]
-        table.get_by_role("button", name="Features").click()
-        assert names.all_inner_texts() == ["nearly", "best", NASTY, "worse"]
-        table.get_by_role("button", name="Features").click()
-        assert names.all_inner_texts() == ["worse", "best", NASTY, "nearly"]
-        assert "41.94" in page.locator("#published").inner_text()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        assert page.title() == "aurora-bench leaderboard"
-
-        table.get_by_role("link", name=NASTY).click()
-        page.wait_for_selector("#wer")
-        assert (page.locator("h1").inner_text(), page.locator("script").count()) == (f"{NASTY} on tiny", 0)
-        assert f"{results[3].wer['multi']['overall']:.2f}" in page.locator("#wer").inner_text()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        assert (errors, [a for a in addresses if not a.startswith(("file:", "data:"))]) == ([], [])
+        yield browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
         browser.close()
+
+
+def test_the_site_in_a_browser(results, page, tmp_path):
+    build_site(results, tmp_path / "site")
+    assert [path.name for path in tmp_path.iterdir()] == ["site"]
+    addresses, errors = [], []
+    page.on("request", lambda request: addresses.append(request.url))
+    page.on("pageerror", errors.append)
+    page.goto((tmp_path / "site/index.html").as_uri())
+    table = page.locator("table").first
+    names = table.locator("tbody th")
+    assert names.all_inner_texts() == ["best", "nearly", "worse", NASTY]
+    assert table.locator("svg.interval").count() == 4
+    assert [row.locator(".tied").count() for row in table.locator("svg.ties").all()] == [1, 1, 0, 0]
+    table.get_by_role("button", name="Features").click()
+    assert names.all_inner_texts() == ["nearly", "best", NASTY, "worse"]
+    table.get_by_role("button", name="Features").click()
+    assert names.all_inner_texts() == ["worse", "best", NASTY, "nearly"]
+    assert "41.94" in page.locator("#published").inner_text()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.title() == "aurora-bench leaderboard"
+
+    table.get_by_role("link", name=NASTY).click()
+    page.wait_for_selector("#wer")
+    assert (page.locator("h1").inner_text(), page.locator("script").count()) == (f"{NASTY} on tiny", 0)
+    assert f"{results[3].wer['multi']['overall']:.2f}" in page.locator("#wer").inner_text()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert (errors, [a for a in addresses if not a.startswith(("file:", "data:"))]) == ([], [])
+
+
+def test_the_marks_of_a_crowd_of_systems_do_not_overlap(altered, page, tmp_path):
+    crowd = [altered(f"s{n}", 1, cost={"real_time_factor": 0.03 + n / 1e4, "dimensions": 39}) for n in range(12)]
+    build_site([*crowd, altered("far", cost={"real_time_factor": 1, "dimensions": 39})], tmp_path)
+    page.goto((tmp_path / "index.html").as_uri())
+    boxes = [mark.bounding_box() for mark in page.locator(".mark").all()]
+    assert len(boxes) == 13
+    for a, b in combinations(boxes, 2):
+        beside = a["x"] + a["width"] <= b["x"] or b["x"] + b["width"] <= a["x"]
+        assert beside or abs(a["y"] - b["y"]) > 0.7 * a["height"]  # digits fill about 0.7 of their line
 
 
 def test_outside_data_is_ranked_apart_and_other_settings_on_their_own_board(altered):
