@@ -77,5 +77,5 @@ def leaderboard(
     out = out or (folders[0] if folders and folders[0].is_dir() else Path("reports/leaderboard"))
     for board in build_site(find_results(sources), out):
         leader = f", led by {board.ranked[0].result.label}" if board.ranked else ""
-        say(f"{board.name}: {len(board.entries)} results{leader}")
+        say(f"{board.name}: {len(board.entries)} result{'s' * (len(board.entries) > 1)}{leader}")
     say(f"Leaderboard: {out / 'index.html'}")
