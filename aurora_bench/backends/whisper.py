@@ -1,5 +1,6 @@
 """OpenAI's Whisper (Radford and others 2023), decoded greedily."""
 
+import inspect
 import re
 from dataclasses import dataclass
 from functools import lru_cache
@@ -88,11 +89,13 @@ class Whisper(Pretrained):
         free = np.setdiff1d(np.arange(end + 1), options.suppress_tokens or [])  # special tokens come after the end's
         limits = [10 + _TOKENS_A_SECOND * len(signal) // extractor.sampling_rate for signal in signals]
         said: list[list[int]] = [[] for _ in signals]
+        # transformers has renamed this argument, and ignores a name that it does not know.
+        memory = "cache" if "cache" in inspect.signature(network.forward).parameters else "past_key_values"
         step, past, going = [prompt] * len(signals), None, set(range(len(signals)))
         while going:
             tokens = torch.tensor(step, device=network.device)
-            out = network(encoder_outputs=encoded, decoder_input_ids=tokens, past_key_values=past, use_cache=True)
-            scores, past, step = out.logits[:, -1].cpu().numpy(), out.past_key_values, [[end]] * len(signals)
+            out = network(encoder_outputs=encoded, decoder_input_ids=tokens, use_cache=True, **{memory: past})
+            scores, past, step = out.logits[:, -1].cpu().numpy(), out[memory], [[end]] * len(signals)
             for index in sorted(going):
                 allowed = np.array(speller.allowed(said[index])) if speller else free
                 token = int(allowed[scores[index, allowed].argmax()])
