@@ -158,6 +158,15 @@ def test_the_readmes_figures_are_the_published_ones():
         assert [clean, multi] == [f"{wer[mode]['overall']:.1f}" for mode in ("clean", "multi")]
 
 
+@pytest.mark.parametrize("small", ["synth", "open"])
+def test_the_rank_correlations_are_those_of_the_published_results(small, cli):
+    printed = cli("study", "agreement", ROOT / "reports/published" / small, ROOT / "reports/published/open-large").out
+    (clean, count), (multi, _) = re.findall(r"rho ([\d.]+) over (\d+)", printed)
+    text = (ROOT / "docs/protocols.md").read_text()
+    assert f"| `{small}` | {float(clean):.2f} | {float(multi):.2f} |" in text
+    assert f"the {count} published systems" in text
+
+
 def test_published_results_open_and_are_small():
     paths = [path for path in (ROOT / "reports/published").glob("*/*.json") if path.parent.name != "studies"]
     assert {load_result(path).protocol for path in paths} == {path.parent.name for path in paths} > {"open", "synth"}
