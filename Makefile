@@ -47,16 +47,21 @@ leaderboard: install
 	@$(BIN)/aurora-bench leaderboard $(ARGS)
 
 SWEEP := $(BIN)/aurora-bench sweep --out $(PUBLISHED) --protocol
+TEN_BEST := conv_tandem robust gabor_fbank etsi_afe mva pncc heq gabor_mfcc vts log_mmse
+ENHANCERS := log_mmse dereverb wpe
 
 publish: install
-	$(SWEEP) open-large baseline_mfcc asbss_kalman_mllr gabor heq
-	$(SWEEP) hands-free baseline_mfcc dereverb
-	$(SWEEP) open-large-sample baseline_mfcc log_mmse whisper_tiny
+	$(BIN)/pip install --quiet --editable '.[neural]'
+	$(SWEEP) open-large
 	$(SWEEP) open
 	$(SWEEP) open --backend complex baseline_mfcc
 	$(SWEEP) open --set part=absolute cepstrum_2d
 	$(SWEEP) synth
+	$(SWEEP) hands-free baseline_mfcc $(TEN_BEST) dereverb
 	$(SWEEP) isolated baseline_mfcc
+	$(SWEEP) open-large-sample baseline_mfcc conv_tandem $(ENHANCERS) wav2vec2 whisper_tiny whisper_base
+	$(SWEEP) open-large-sample --then whisper_tiny $(ENHANCERS)
 	$(BIN)/aurora-bench study claims --out $(PUBLISHED)
 	$(BIN)/aurora-bench study modulation --out $(PUBLISHED)
-	$(BIN)/aurora-bench study agreement $(PUBLISHED)/synth $(PUBLISHED)/open
+	$(BIN)/aurora-bench study agreement $(PUBLISHED)/synth $(PUBLISHED)/open-large
+	$(BIN)/aurora-bench study agreement $(PUBLISHED)/open $(PUBLISHED)/open-large
