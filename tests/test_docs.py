@@ -163,7 +163,7 @@ def test_the_rank_correlations_are_those_of_the_published_results(small, cli):
     printed = cli("study", "agreement", ROOT / "reports/published" / small, ROOT / "reports/published/open-large").out
     (clean, count), (multi, _) = re.findall(r"rho ([\d.]+) over (\d+)", printed)
     text = (ROOT / "docs/protocols.md").read_text()
-    assert f"| `{small}` | {float(clean):.2f} | {float(multi):.2f} |" in text
+    assert f"| `{small}` | {clean} | {multi} |" in text
     assert f"the {count} published systems" in text
 
 
