@@ -67,7 +67,14 @@ class Board:
         self.oracles = [e for e in entries if e.result.oracle]
         self.entries = [*self.ranked, *self.outside, *self.partial, *self.oracles]
         self.method = entries[0].summary.method
+        references = Counter(e.result.reference.label for e in self.entries if e.result.reference)
+        self.reference = max(references, key=references.__getitem__, default="none")
         self.axis = wer_axis(min(f.wer.high, 200) for e in entries if (f := e.overall(self.key)))
+
+    def other_reference(self, entry: Standing) -> str | None:
+        """What the entry's gain is measured over, where that is not the board's usual reference."""
+        own = entry.result.reference
+        return own.system or own.label if own and own.label != self.reference else None
 
     def charts(self) -> Iterator[Chart]:
         """WER against cost and, for enhancers and what follows them, against each signal measure."""
@@ -92,13 +99,15 @@ class Board:
         rows = []
         for entry in self.entries:
             marks = " [oracle]" * entry.result.oracle + " [outside data]" * entry.result.uses_outside_data
+            if other := self.other_reference(entry):
+                marks += f" [improvement over {other}]"
             row: list[Value] = [entry.rank, entry.result.label + marks, entry.tie_text.replace("–", "-")]
             for mode in self.modes:
                 figure = entry.overall(mode)
                 row += [*bounds(figure.wer if figure else None), bounds(figure.improvement if figure else None)[0]]
             rows.append([*row, round(1e6 * entry.result.cost.real_time_factor), entry.result.cost.dimensions])
         title = f"Overall WER with 95% intervals, and relative improvement (%), {setting(self.example)}"
-        return Table(title, [*header, "RTF x 1e6", "Features"], rows)
+        return Table(f"{title}. Reference: {self.reference}", [*header, "RTF x 1e6", "Features"], rows)
 
 
 def make_boards(results: Sequence[Result]) -> list[Board]:
@@ -127,6 +136,7 @@ class Gains:
 
     clean: list[Estimate | None]
     multi: list[Estimate | None]
+    other_references: list[str]
 
     @property
     def gains(self) -> list[Estimate | None]:
@@ -149,5 +159,9 @@ def across_corpora(boards: Sequence[Board]) -> tuple[list[Board], dict[str, Gain
             figure.improvement if label in own and (figure := own[label].overall(mode)) else None for own in standings
         ]
 
+    def row(label: str) -> Gains:
+        others = (b.other_reference(own[label]) for b, own in zip(usual, standings, strict=True) if label in own)
+        return Gains(gains(label, "clean"), gains(label, "multi"), sorted(set(filter(None, others))))
+
     counts = Counter(label for own in standings for label in own)
-    return usual, {name: Gains(gains(name, "clean"), gains(name, "multi")) for name, n in counts.items() if n > 1}
+    return usual, {name: row(name) for name, n in counts.items() if n > 1}

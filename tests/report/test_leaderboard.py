@@ -107,3 +107,22 @@ def test_a_gain_that_holds_on_one_corpus_only_is_marked(altered, tiny_result):
     results = board("x", {"steady": 0, "fickle": 1, "alone": 3}) + board("y", {"steady": 1, "fickle": 4, "other": 3})
     _, rows = across_corpora(make_boards(results))
     assert {name: row.mixed for name, row in rows.items()} == {"steady": False, "fickle": True}
+
+
+def test_a_gain_over_another_reference_says_so_wherever_it_stands(altered, tiny_result, tmp_path):
+    def board(name):
+        data = tiny_result.data.model_dump() | {"id": name}
+        baseline, other = altered("baseline", 2), altered("<heq>", 1)
+        references = {"gate+heq": other, "cms": baseline, "mva": baseline}
+        return [
+            altered(system, extra, data=data, reference=measured_reference(own, own).model_dump())
+            for extra, (system, own) in enumerate(references.items())
+        ]
+
+    results = board("x") + board("y")
+    table = make_boards(results)[0].table()
+    assert [row[1] for row in table.rows] == ["gate+heq [improvement over <heq>]", "cms", "mva"]
+    assert table.title.endswith("Reference: baseline on the same data")
+    build_site(results, tmp_path)
+    html = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert html.count("gain over ") == html.count("gain over &lt;heq&gt;") == 3  # two boards, and across corpora
