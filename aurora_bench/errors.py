@@ -1,4 +1,4 @@
-"""The exceptions that users meet, and help with misspelt names."""
+"""The exceptions that users meet, and help with their messages."""
 
 import difflib
 from collections.abc import Iterable
@@ -25,6 +25,17 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     choices = f" Choose from: {', '.join(names)}." if names and (len(names) <= 12 or not nearest) else ""
     return InputError(f"unknown {what} {name!r}.{hint}{choices}")
+
+
+def first_few(names: Iterable[object], most: int = 5) -> str:
+    """The first names in a message, and how many were left out.
+
+    >>> first_few("abcd", 2)
+    'a, b and 2 more'
+    """
+    texts = [str(name) for name in names]
+    listed = ", ".join(texts[:most])
+    return f"{listed} and {len(texts) - most:,} more" if len(texts) > most else listed
 
 
 def require(condition: object, message: str) -> None:

@@ -1,8 +1,8 @@
-"""What a back end is: it trains on features and transcripts, and decodes a batch."""
+"""What a back end is: it trains on features and transcripts, and decodes a batch of utterances."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, Literal, Protocol, TypeVar
 
 from aurora_bench.arrays import Array
 from aurora_bench.formats.lexicon import Lexicon
@@ -11,7 +11,7 @@ from aurora_bench.parameters import Parameters
 from aurora_bench.progress import Advance, Progress
 
 T = TypeVar("T")
-EXTERNAL = "external"
+EXTERNAL = "external"  # what results call every back end that is not trained here
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,32 @@ class Trained:
 
 
 @dataclass(frozen=True)
+class Batch:
+    """Utterances to decode. None of them is empty."""
+
+    ids: Sequence[str]  # they seed any random draw, so that no result depends on what else is in the batch
+    values: Sequence[Array]  # what the system's last stage gave
+    threads: int = 1  # how many cores may be used
+
+
+@dataclass(frozen=True)
+class Heard:
+    """What a back end made of one utterance.
+
+    A `remark` completes the sentence "12 of 2,500 utterances …". The result has that sentence for each remark.
+    """
+
+    words: Sequence[str]
+    remark: str = ""
+
+
+@dataclass(frozen=True)
 class BackEnd(Parameters):
     """One that does not train gets no training set, and decodes with an empty model."""
 
+    takes: ClassVar[Literal["samples", "frames"]] = "frames"
     trains: ClassVar[bool] = True
+    outside_data: ClassVar[bool] = False  # whether it has learnt from more than the protocol's training set
     task_utterances: ClassVar[int] = 220  # tested in one task: enough for quick batches, and little to lose
 
     @property
@@ -86,8 +108,8 @@ class BackEnd(Parameters):
         return self.key if self.trains else EXTERNAL
 
     @property
-    def variant(self) -> str:
-        """Settings that put its results on a board of their own."""
+    def changed_settings(self) -> str:
+        """Its settings that are not the usual ones, which put its results on a board of their own."""
         return ""
 
     @property
@@ -118,8 +140,6 @@ class BackEnd(Parameters):
         """A model for each set and run."""
         raise NotImplementedError
 
-    def decode(
-        self, model: Mapping[str, Array], batch: Sequence[Array], language: Language, threads: int = 1
-    ) -> Sequence[Sequence[str]]:
-        """The words of each utterance, from what the system's last stage gave. None is empty."""
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+        """What was said in each utterance of the batch."""
         raise NotImplementedError

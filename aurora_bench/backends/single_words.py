@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import BackEnd, Examples, Language, Site, Trained, TrainingSet
+from aurora_bench.backends.base import BackEnd, Batch, Examples, Heard, Language, Site, Trained, TrainingSet
 from aurora_bench.errors import require
 from aurora_bench.parameters import Parameters
 
@@ -67,7 +67,6 @@ class SingleWords(BackEnd):
         models = iter(site.workers.run(site.label, tasks))
         return [[next(models) for _ in range(self.runs)] for _ in sets]
 
-    def decode(
-        self, model: Mapping[str, Array], batch: Sequence[Array], language: Language, threads: int = 1
-    ) -> Sequence[Sequence[str]]:
-        return model["vocabulary"][self.classifier.recognise(model, batch), None].tolist()
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+        labels = self.classifier.recognise(model, batch.values)
+        return [Heard([word]) for word in model["vocabulary"][labels].tolist()]

@@ -7,9 +7,9 @@ from functools import partial
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends import baum_welch
-from aurora_bench.backends.base import Examples, Language, Site, Trained, TrainingSet
+from aurora_bench.backends.base import Batch, Examples, Heard, Language, Site, Trained, TrainingSet
 from aurora_bench.backends.baum_welch import Progression
-from aurora_bench.backends.word_hmms import ComplexHmms, WordHmms
+from aurora_bench.backends.word_hmms import WordHmms
 from aurora_bench.errors import require
 from aurora_bench.hmm import triphones
 from aurora_bench.hmm.forward_backward import is_trainable
@@ -44,6 +44,7 @@ class Triphones(WordHmms):
 
     default_gaussians = 10
     default_penalty = -80.0  # a word of two phones fits into 60 ms of noise. Chosen on open-large-dev
+    from_protocol = ("penalty",)
 
     @property
     def name(self) -> str:
@@ -79,10 +80,6 @@ class Triphones(WordHmms):
         ends = baum_welch.train(sets, tied, triphones.tied_schedule(self.gaussians), site, "tied states")
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
-    def decode(
-        self, model: Mapping[str, Array], batch: Sequence[Array], language: Language, threads: int = 1
-    ) -> Sequence[Sequence[str]]:
-        return [list(map(triphones.word_of, entries)) for entries in super().decode(model, batch, language)]
-
-
-HMM_BACK_ENDS: dict[str, type[WordHmms]] = {"standard": WordHmms, "complex": ComplexHmms, "triphone": Triphones}
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+        entries = super().decode(model, batch, language)
+        return [Heard([triphones.word_of(entry) for entry in heard.words]) for heard in entries]

@@ -8,38 +8,65 @@ from typing import Any
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Language
+from aurora_bench.backends.base import Batch, Heard, Language
 from aurora_bench.backends.pretrained import Pretrained
 from aurora_bench.errors import require
+
+
+@dataclass(frozen=True)
+class _Graph:
+    """The CTC paths that spell words. State 0 is where they start."""
+
+    tokens: list[int]  # that each state emits
+    arcs: list[tuple[int, int]]  # (from, to), besides the loop that every state has
+    word_at: dict[int, str]  # by the state of its first letter
+    finals: list[int]
+
+
+def _graph(spellings: Mapping[str, Sequence[int]], blank: int, space: int, connected: bool) -> _Graph:
+    gaps_at_start = [0, 1]
+    gaps_after_word = [2, 3]
+    gaps_before_word = gaps_at_start + gaps_after_word if connected else gaps_at_start
+    graph = _Graph([blank, space, blank, space], [(0, 1), (1, 0), (2, 3), (3, 2)], {}, list(gaps_after_word))
+    for word, letters in spellings.items():
+        first = len(graph.tokens)
+        graph.tokens.append(letters[0])
+        for previous, letter in pairwise(letters):
+            state = len(graph.tokens) - 1
+            graph.tokens.extend([blank, letter])
+            graph.arcs.extend([(state, state + 1), (state + 1, state + 2)])
+            if letter != previous:  # only equal letters need the blank between them
+                graph.arcs.append((state, state + 2))
+        last = len(graph.tokens) - 1
+        graph.arcs.extend((gap, first) for gap in gaps_before_word)
+        graph.arcs.extend((last, gap) for gap in gaps_after_word)
+        graph.word_at[first] = word
+        graph.finals.append(last)
+    return graph
 
 
 def best_words(
     scores: Array, spellings: Mapping[str, Sequence[int]], blank: int, space: int, connected: bool
 ) -> list[str]:
     """The words on the best CTC path through (frames, tokens) log `scores` that spells one or more of them."""
-    # Blanks and spaces before the first word, then those after a word; then the letters with blanks between.
-    tokens, arcs, starts, ends = [blank, space, blank, space], [(0, 1), (1, 0), (2, 3), (3, 2)], {}, [2, 3]
-    for word, letters in spellings.items():
-        first = len(tokens)
-        tokens += [token for letter in letters for token in (letter, blank)][:-1]
-        arcs += pairwise(range(first, len(tokens)))
-        arcs += [(i, i + 2) for i in range(first, len(tokens) - 2, 2) if tokens[i] != tokens[i + 2]]
-        arcs += [(gap, first) for gap in range(4 if connected else 2)] + [(len(tokens) - 1, gap) for gap in (2, 3)]
-        starts[first] = word
-        ends.append(len(tokens) - 1)
-    steps = np.where(np.eye(len(tokens)), 0, -np.inf).astype(np.float32)  # [to, from]
-    steps[[b for _, b in arcs], [a for a, _ in arcs]] = 0
-    best, origins = np.where(np.arange(len(tokens)) == 0, 0, -np.inf), []
-    for row in scores[:, tokens]:
+    graph = _graph(spellings, blank, space, connected)
+    steps = np.where(np.eye(len(graph.tokens)), 0, -np.inf).astype(np.float32)  # [to, from]
+    for source, target in graph.arcs:
+        steps[target, source] = 0
+    best = np.full(len(graph.tokens), -np.inf)
+    best[0] = 0
+    origins = []
+    for frame in scores[:, graph.tokens]:
         options = steps + best
         origins.append(options.argmax(axis=1))
-        best = options.max(axis=1) + row
-    path = [ends[int(best[ends].argmax())]]
+        best = options.max(axis=1) + frame
+    path = [graph.finals[int(best[graph.finals].argmax())]]
     if best[path[0]] == -np.inf:
         return []
     for origin in reversed(origins):
         path.append(int(origin[path[-1]]))
-    return [starts[state] for before, state in pairwise(reversed(path)) if state != before and state in starts]
+    entered = [state for before, state in pairwise(reversed(path)) if state != before]
+    return [graph.word_at[state] for state in entered if state in graph.word_at]
 
 
 @dataclass(frozen=True)
@@ -48,7 +75,7 @@ class Wav2vec2(Pretrained):
 
     Parameters
     ----------
-    model : a name on Hugging Face, or a folder
+    model : a name on Hugging Face, `name@revision`, or a folder
     decoding : "vocabulary" or "free"
         The best path that spells the protocol's words, or each frame's best letter.
     batch : utterances
@@ -63,17 +90,28 @@ class Wav2vec2(Pretrained):
 
     model: str = "facebook/wav2vec2-base-960h"
 
-    def transcribe(self, network: Any, processor: Any, signals: list[Array], language: Language) -> list[str]:
-        extractor, tokenizer, scores = processor.feature_extractor, processor.tokenizer, []
-        for group in [signals] if extractor.return_attention_mask else [[signal] for signal in signals]:
-            inputs = extractor(group, sampling_rate=extractor.sampling_rate, padding=True, return_tensors="pt")
-            logits, longest = network(**inputs.to(network.device)).logits.cpu().numpy(), max(map(len, group))
-            scores += [own[: len(own) * len(signal) // longest] for own, signal in zip(logits, group, strict=True)]
+    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Heard]:
+        tokenizer = processor.tokenizer
+        utterance_scores = _letter_scores(network, processor.feature_extractor, batch.values)
         if self.decoding == "free":
-            return [tokenizer.decode(own.argmax(axis=1)) for own in scores]
-        letters = {text.lower(): number for text, number in tokenizer.get_vocab().items()}
+            return [Heard(tokenizer.decode(scores.argmax(axis=1)).split()) for scores in utterance_scores]
+        token_of = {text.lower(): token for text, token in tokenizer.get_vocab().items()}
         for word in language.vocabulary:
-            require(set(word) <= set(letters), f"the model {self.model} cannot spell {word!r}")
-        spellings = {word: [letters[letter] for letter in word] for word in language.vocabulary}
-        blank, space = tokenizer.pad_token_id, tokenizer.word_delimiter_token_id
-        return [" ".join(best_words(own, spellings, blank, space, language.connected)) for own in scores]
+            require(set(word) <= set(token_of), f"the model {self.model} cannot spell {word!r}")
+        spellings = {word: [token_of[letter] for letter in word] for word in language.vocabulary}
+        blank = tokenizer.pad_token_id
+        space = tokenizer.word_delimiter_token_id
+        return [Heard(best_words(scores, spellings, blank, space, language.connected)) for scores in utterance_scores]
+
+
+def _letter_scores(network: Any, extractor: Any, signals: Sequence[Array]) -> list[Array]:
+    """Each signal's (frames, tokens) logits."""
+    groups = [list(signals)] if extractor.return_attention_mask else [[signal] for signal in signals]
+    scores = []
+    for group in groups:
+        inputs = extractor(group, sampling_rate=extractor.sampling_rate, padding=True, return_tensors="pt")
+        padded_logits = network(**inputs.to(network.device)).logits.cpu().numpy()
+        longest = max(map(len, group))
+        for logits, signal in zip(padded_logits, group, strict=True):
+            scores.append(logits[: len(logits) * len(signal) // longest])
+    return scores

@@ -1,53 +1,113 @@
-"""OpenAI's Whisper (Radford and others 2023), decoded greedily."""
+"""OpenAI's Whisper (Radford and others 2023).
+
+Decoding is greedy, with the paper's guard against loops (its section 4.5): a transcript that reaches the token limit
+or compresses too well is drawn again at rising temperatures, and the last attempt stands. The paper's other trigger,
+a low mean log probability, is not used: it would redraw transcripts that are only hard to hear.
+"""
 
 import inspect
-import re
-from dataclasses import dataclass
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Language
+from aurora_bench.backends.base import Batch, Heard, Language
 from aurora_bench.backends.pretrained import Pretrained
+from aurora_bench.backends.whisper_spelling import Speller
 from aurora_bench.errors import require
-from aurora_bench.formats.transcripts import DIGITS
 
-_TOKENS_A_SECOND = 10  # stops a decoder that repeats itself
-_Tokens = tuple[int, ...]
+TEMPERATURES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+_MOST_COMPRESSION = 2.4
+_TOKENS_A_SECOND = 10
+_SPARE_TOKENS = 10
+REDRAWN = "made Whisper loop, and were decoded again at a higher temperature"
+STILL_LOOPING = "made Whisper loop at every temperature"
 
 
-class Speller:
-    """The token sequences that spell the vocabulary's words, with numerals for digits and with punctuation between."""
+@dataclass
+class Attempt:
+    """One utterance's transcript at one temperature, which grows a token at a time."""
 
-    def __init__(self, tokenizer: Any, language: Language) -> None:
-        spellings = {f" {form}" for word in language.vocabulary for form in (word, word.capitalize(), word.upper())}
-        self.words = {tuple(tokenizer.encode(text, add_special_tokens=False)) for text in spellings}
-        self.next: dict[_Tokens, set[int]] = {}
-        for word in self.words:
-            for length in range(len(word)):
-                self.next.setdefault(word[:length], set()).add(word[length])
-        digits = "".join(str(n) for n, word in enumerate(DIGITS) if word in language.vocabulary)
-        tokens = tokenizer.get_vocab()
-        numeral = f"Ġ?[{digits}]{'+' * language.connected}"  # Ġ is a leading space
-        self.numerals = {number for text, number in tokens.items() if digits and re.fullmatch(numeral, text)}
-        self.marks = {tokens[mark] for mark in ",.-"}
-        self.end, self.connected = tokenizer.eos_token_id, language.connected
+    utterance_id: str
+    temperature: float
+    token_limit: int
+    tokens: list[int] = field(default_factory=list)
+    cut_off: bool = False  # by the token limit
 
-    def allowed(self, said: list[int]) -> list[int]:
-        """The tokens that may follow. As with the HMMs, at least one word is said."""
-        inside = {token for n in range(1, min(len(said), 12) + 1) for token in self.next.get(tuple(said[-n:]), ())}
-        ended = any(tuple(said[-len(word) :]) == word for word in self.words) or (said and said[-1] in self.numerals)
-        if said and not ended and said[-1] not in self.marks:
-            return sorted(inside)
-        starts = self.next[()] | self.numerals if self.connected or not said else set()
-        return sorted(inside | starts | (self.marks if ended else set()) | ({self.end} if said else set()))
+    def __post_init__(self) -> None:
+        seed = zlib.crc32(self.utterance_id.encode(errors="replace")), round(100 * self.temperature)
+        self._generator = np.random.default_rng(seed)
+
+    def choose(self, logits: Array) -> int:
+        """The index of the best logit or, above temperature 0, of one drawn from their softmax."""
+        if not self.temperature:
+            return int(logits.argmax())
+        return int((logits / self.temperature + self._generator.gumbel(size=len(logits))).argmax())
+
+
+def is_repetitive(text: str) -> bool:
+    raw = text.strip().encode()
+    return len(raw) > _MOST_COMPRESSION * len(zlib.compress(raw))
 
 
 @lru_cache(maxsize=1)
 def _speller(tokenizer: Any, vocabulary: tuple[str, ...], connected: bool) -> Speller:
     return Speller(tokenizer, Language(vocabulary, connected))
+
+
+class _Writer:
+    """Runs Whisper's decoder on a batch, and leaves out each utterance as it ends."""
+
+    def __init__(self, network: Any, prompt: list[int], end: int, speller: Speller | None) -> None:
+        self.network = network
+        self.prompt = prompt
+        self.end = end
+        self.speller = speller
+        # Special tokens come after the end's.
+        self.text_tokens = np.setdiff1d(np.arange(end + 1), network.generation_config.suppress_tokens or [])
+        # transformers has renamed this argument, and ignores a name that it does not know.
+        self.memory_name = "cache" if "cache" in inspect.signature(network.forward).parameters else "past_key_values"
+
+    def write(self, encoded: Any, attempts: Sequence[Attempt]) -> None:
+        """Fill in the attempts, from the encoder's (utterances, positions, width) output."""
+        import torch
+
+        newest_tokens = [self.prompt for _ in attempts]
+        memory = None
+        while True:
+            output = self.network(
+                encoder_outputs=(encoded,),
+                decoder_input_ids=torch.tensor(newest_tokens, device=self.network.device),
+                use_cache=True,
+                **{self.memory_name: memory},
+            )
+            memory = output[self.memory_name]
+            logits = output.logits[:, -1].cpu().numpy()
+            going_on = [row for row, attempt in enumerate(attempts) if self._extend(attempt, logits[row])]
+            if not going_on:
+                return
+            if len(going_on) < len(attempts):
+                rows = torch.tensor(going_on, device=self.network.device)
+                memory.batch_select_indices(rows)
+                encoded = encoded[rows]
+                attempts = [attempts[row] for row in going_on]
+            newest_tokens = [attempt.tokens[-1:] for attempt in attempts]
+
+    def _extend(self, attempt: Attempt, logits: Array) -> bool:
+        """Add a token. Returns False if the transcript has ended instead."""
+        allowed = np.array(self.speller.allowed(attempt.tokens)) if self.speller else self.text_tokens
+        token = int(allowed[attempt.choose(logits[allowed])])
+        if token == self.end:
+            return False
+        if len(attempt.tokens) == attempt.token_limit:
+            attempt.cut_off = True
+            return False
+        attempt.tokens.append(token)
+        return True
 
 
 @dataclass(frozen=True)
@@ -56,7 +116,7 @@ class Whisper(Pretrained):
 
     Parameters
     ----------
-    model : a name on Hugging Face, or a folder
+    model : a name on Hugging Face, `name@revision`, or a folder
     decoding : "vocabulary" or "free"
         Whether only the protocol's words, and numerals for its digits, may be written.
     batch : utterances
@@ -72,36 +132,53 @@ class Whisper(Pretrained):
     model: str = "openai/whisper-tiny"
     language: str = "en"
 
-    def transcribe(self, network: Any, processor: Any, signals: list[Array], language: Language) -> list[str]:
-        import torch
+    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Heard]:
+        tokenizer = processor.tokenizer
+        speller = None
+        if self.decoding == "vocabulary":
+            speller = _speller(tokenizer, language.vocabulary, language.connected)
+        writer = _Writer(network, self._prompt(network, tokenizer), tokenizer.eos_token_id, speller)
+        encoded = _encode(network, processor.feature_extractor, batch.values)
+        rate = processor.feature_extractor.sampling_rate
+        token_limits = [_SPARE_TOKENS + _TOKENS_A_SECOND * len(signal) // rate for signal in batch.values]
 
-        extractor, tokenizer, options = processor.feature_extractor, processor.tokenizer, network.generation_config
-        require(max(map(len, signals)) <= extractor.n_samples, "Whisper takes at most 30 s of audio at a time")
-        task = [f"<|{self.language}|>", "<|transcribe|>"] if getattr(options, "is_multilingual", True) else []
-        names = ["<|startoftranscript|>", *task, "<|notimestamps|>"]
-        prompt, end = tokenizer.convert_tokens_to_ids(names), tokenizer.eos_token_id
-        require(end not in prompt, f"Whisper does not know the language {self.language!r}")
-        features = extractor(signals, sampling_rate=extractor.sampling_rate, return_tensors="pt").input_features
-        encoded = network.get_encoder()(features.to(network.device))
-        speller = (
-            _speller(tokenizer, language.vocabulary, language.connected) if self.decoding == "vocabulary" else None
-        )
-        free = np.setdiff1d(np.arange(end + 1), options.suppress_tokens or [])  # special tokens come after the end's
-        limits = [10 + _TOKENS_A_SECOND * len(signal) // extractor.sampling_rate for signal in signals]
-        said: list[list[int]] = [[] for _ in signals]
-        # transformers has renamed this argument, and ignores a name that it does not know.
-        memory = "cache" if "cache" in inspect.signature(network.forward).parameters else "past_key_values"
-        step, past, going = [prompt] * len(signals), None, set(range(len(signals)))
-        while going:
-            tokens = torch.tensor(step, device=network.device)
-            out = network(encoder_outputs=encoded, decoder_input_ids=tokens, use_cache=True, **{memory: past})
-            scores, past, step = out.logits[:, -1].cpu().numpy(), out[memory], [[end]] * len(signals)
-            for index in sorted(going):
-                allowed = np.array(speller.allowed(said[index])) if speller else free
-                token = int(allowed[scores[index, allowed].argmax()])
-                if token == end or len(said[index]) == limits[index]:
-                    going.remove(index)
+        heard: dict[int, Heard] = {}
+        pending = list(range(len(batch.ids)))
+        for temperature in TEMPERATURES:
+            attempts = {index: Attempt(batch.ids[index], temperature, token_limits[index]) for index in pending}
+            writer.write(encoded[pending], list(attempts.values()))
+            pending = []
+            for index, attempt in attempts.items():
+                text = tokenizer.decode(attempt.tokens)
+                if attempt.cut_off or is_repetitive(text):
+                    heard[index] = Heard(text.split(), STILL_LOOPING)
+                    pending.append(index)
                 else:
-                    said[index].append(token)
-                    step[index] = [token]
-        return [tokenizer.decode(tokens) for tokens in said]
+                    heard[index] = Heard(text.split(), REDRAWN if temperature else "")
+            if not pending:
+                break
+        return [heard[index] for index in range(len(batch.ids))]
+
+    def _prompt(self, network: Any, tokenizer: Any) -> list[int]:
+        names = ["<|startoftranscript|>"]
+        if getattr(network.generation_config, "is_multilingual", True):
+            names += [f"<|{self.language}|>", "<|transcribe|>"]
+        prompt = tokenizer.convert_tokens_to_ids([*names, "<|notimestamps|>"])
+        require(tokenizer.eos_token_id not in prompt, f"Whisper does not know the language {self.language!r}")
+        return prompt
+
+
+def _encode(network: Any, extractor: Any, signals: Sequence[Array]) -> Any:
+    """The encoder's (utterances, positions, width) output. One utterance at a time fits the processor's cache."""
+    import torch
+
+    outputs = []
+    for signal in signals:
+        require(
+            len(signal) <= extractor.n_samples,
+            f"it lasts {len(signal) / extractor.sampling_rate:.1f} s, and Whisper hears at most "
+            f"{extractor.n_samples / extractor.sampling_rate:g} s. Cut the recording into shorter utterances",
+        )
+        bands = extractor(signal, sampling_rate=extractor.sampling_rate, return_tensors="pt").input_features
+        outputs.append(network.get_encoder()(bands.to(network.device)).last_hidden_state)
+    return torch.cat(outputs)

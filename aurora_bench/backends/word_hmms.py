@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends import baum_welch
-from aurora_bench.backends.base import BackEnd, Language, Site, Trained, TrainingSet
+from aurora_bench.backends.base import BackEnd, Batch, Heard, Language, Site, Trained, TrainingSet
 from aurora_bench.errors import require
 from aurora_bench.hmm import training
 from aurora_bench.hmm.adaptation import Adaptation
@@ -32,6 +32,7 @@ class Hmm(Parameters):
 class WordHmms(BackEnd):
     default_gaussians: ClassVar[int] = 3
     default_penalty: ClassVar[float] = 0.0
+    from_protocol: ClassVar[tuple[str, ...]] = ("states", "gaussians", "penalty")  # which of its `[hmm]` keys apply
 
     hmm: Hmm = Hmm()
     adaptation: Adaptation | None = None
@@ -41,7 +42,7 @@ class WordHmms(BackEnd):
         return "standard"
 
     @property
-    def variant(self) -> str:
+    def changed_settings(self) -> str:
         defaults = {
             "states": training.WORD_STATES,
             "gaussians": self.default_gaussians,
@@ -75,16 +76,16 @@ class WordHmms(BackEnd):
         ends = baum_welch.train(sets, list(map(self._start, sets)), training.word_schedule(self.gaussians), site)
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
-    def decode(
-        self, model: Mapping[str, Array], batch: Sequence[Array], language: Language, threads: int = 1
-    ) -> Sequence[Sequence[str]]:
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
         penalty = self.default_penalty if self.hmm.penalty is None else self.hmm.penalty
         hmms = replace(Model.from_arrays(model), connected=language.connected, penalty=penalty)
-        return [found.words for found in (self.adaptation.decode if self.adaptation else decode)(hmms, batch)]
+        search = self.adaptation.decode if self.adaptation else decode
+        return [Heard(hypothesis.words) for hypothesis in search(hmms, batch.values)]
 
 
 class ComplexHmms(WordHmms):
     default_gaussians = 20
+    from_protocol = ("states", "penalty")
 
     @property
     def name(self) -> str:

@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from aurora_bench.cli import back_end, checks, housekeeping, results, running, signals, study
+from aurora_bench.cli import back_end, checks, housekeeping, results, running, scoring, signals, study
 from aurora_bench.cli.output import say_error, show_log
 from aurora_bench.errors import InputError, NotComparable
 
@@ -32,7 +32,7 @@ app.command()(signals.mix)
 app.command()(signals.features)
 app.command()(back_end.train)
 app.command()(back_end.decode)
-app.command()(back_end.score)
+app.command()(scoring.score)
 app.command()(running.export)
 app.command("import")(running.import_transcripts)
 app.add_typer(study.app, name="study")

@@ -1,12 +1,11 @@
-"""The recogniser on its own, in place of HERest, HVite and HResults: train, decode, score."""
+"""The recogniser on its own, in place of HERest and HVite: train, decode."""
 
-import json
 import logging
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from aurora_bench.cli import options as o
 from aurora_bench.cli.output import progress, say
@@ -28,8 +27,8 @@ def train(
     encoding: o.Encoding = None,
 ) -> None:
     """Train whole-word HMMs by the Aurora-2 recipe, or triphones."""
+    from aurora_bench.backends import registry
     from aurora_bench.backends.mmf import format_model
-    from aurora_bench.backends.triphones import HMM_BACK_ENDS
     from aurora_bench.backends.word_hmms import Hmm
     from aurora_bench.engine.feature_files import train_on_files
     from aurora_bench.formats.files import check_writable, write_file
@@ -52,7 +51,7 @@ def train(
     paths = list(files.values())
     with Pool(jobs, progress=progress) as pool:
         trained = train_on_files(
-            paths, [transcripts[name] for name in files], HMM_BACK_ENDS[backend](hmm), pronunciations, pool
+            paths, [transcripts[name] for name in files], registry.chosen(backend)(hmm), pronunciations, pool
         )
     model = Model.from_arrays(trained.arrays)
     write_file(out, format_model(model, paths[0].header().kind))
@@ -93,22 +92,3 @@ def decode(
     if empty := [name for name, segments in found.items() if not segments]:
         logger.warning("%d utterances are too short for any word, such as %s", len(empty), empty[0])
     say(f"{out}: {len(found)} utterances")
-
-
-def score(
-    reference: Annotated[Path, Argument(metavar="REF")],
-    hypothesis: Annotated[Path, Argument(metavar="HYP")],
-    as_json: o.Json = False,
-    verbatim: Annotated[bool, Option("--verbatim", help="Keep punctuation, and numerals such as 42.")] = False,
-    encoding: o.Encoding = None,
-) -> None:
-    """Count word errors. Either file may be 'id words', sclite's 'words (id)', STM, CTM or an MLF."""
-    from aurora_bench.formats.transcripts import read_tokens
-    from aurora_bench.scoring.transcripts import score_files
-
-    errors = score_files(read_tokens(reference, encoding), read_tokens(hypothesis, encoding), verbatim)
-    if as_json:
-        say(json.dumps(asdict(errors) | {"wer": errors.wer}))
-    else:
-        rate = "undefined" if errors.wer is None else f"{errors.wer:.2f} %"
-        say(f"WER {rate}: " + ", ".join(f"{number} {name}" for name, number in asdict(errors).items()))

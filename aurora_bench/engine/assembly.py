@@ -120,6 +120,12 @@ def _cautions(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
     return [*notes, *filter(None, [strangers(vocabulary, heard)])]
 
 
+def _remarks(dataset: Dataset, outcome: Outcome) -> list[str]:
+    """What the back end had to say of utterances, such as that it decoded them again."""
+    scored = sum(len(test.columns) for test in dataset.tests for cell in test.cells if dataset.protocol.is_scored(cell))
+    return [f"{count:,} of {scored:,} scored utterances {remark}." for remark, count in outcome.remarks.most_common()]
+
+
 def assemble(
     subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome], measures: Sequence[Array] = ()
 ) -> Result:
@@ -129,6 +135,7 @@ def assemble(
         logger.warning("%s: %s", subject.system, note)
     if first.dimensions is None and all(outcome.hypotheses == first.hypotheses for outcome in outcomes.values()):
         notes.append("This recogniser is not trained here, so its counts are the same in every training mode.")
+    notes += _remarks(dataset, first)
     data, by_cell = _data(dataset, notes), _signal_measures(dataset, measures)
     cells = [cell for mode, outcome in outcomes.items() for cell in _cells(dataset, mode, outcome, by_cell)]
     rates, runs = np.array([cell.wer for cell in cells]), len(first.counts)

@@ -93,7 +93,7 @@ class Bench:
             plugin.name,
             loaded.description,
             back_end.name,
-            back_end.variant,
+            back_end.changed_settings,
             plugin.variant,
             loaded.system.oracle,
             loaded.system.outside_data,

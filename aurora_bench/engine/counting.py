@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from aurora_bench.arrays import Array
+from aurora_bench.backends.base import Heard
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.formats.transcripts import Words
@@ -26,6 +27,7 @@ class Recognised:
     confusions: list[tuple[str, str, int]]  # said, heard, how often; "" is no word
     seconds: dict[str, float] = field(default_factory=dict)  # of CPU time, by step
     audio: float = 0.0  # seconds
+    remarks: dict[str, int] = field(default_factory=dict)  # the back end's, each with its number of utterances
 
 
 @lru_cache(maxsize=50_000)
@@ -34,10 +36,12 @@ def _aligned(said: Words, heard: Words) -> tuple[list[Pair], tuple[int, ...]]:
     return pairs, astuple(count(pairs))[1:]
 
 
-def count_chunk(chunk: Chunk, runs: Sequence[Sequence[Sequence[str]]], vocabulary: Words) -> Recognised:
+def count_chunk(chunk: Chunk, runs: Sequence[Sequence[Heard]], vocabulary: Words) -> Recognised:
     """`runs` has, for each run and utterance, the tokens that a recogniser wrote."""
     known, normaliser = set(vocabulary), Normaliser(vocabulary)
-    heard = [[tuple(w for t in own for w in ((t,) if t in known else normaliser([t]))) for own in run] for run in runs]
+    heard = [
+        [tuple(w for t in own.words for w in ((t,) if t in known else normaliser([t]))) for own in run] for run in runs
+    ]
     confusions, counts = Counter[Pair](), []
     for run in heard:
         for utterance, words in zip(chunk.utterances, run, strict=True):
@@ -46,7 +50,9 @@ def count_chunk(chunk: Chunk, runs: Sequence[Sequence[Sequence[str]]], vocabular
             counts.append(errors)
     names = {None: "", NOUGHT: NOUGHT} | {word: word for word in known}
     listed = [(said or "", names.get(word, OTHER), n) for (said, word), n in confusions.items()]
-    return Recognised(list(map(list, heard[0])), np.array(counts, np.int32).reshape(len(runs), -1, 3), listed)
+    remarks = Counter(transcript.remark for transcript in runs[0] if transcript.remark)
+    by_run = np.array(counts, np.int32).reshape(len(runs), -1, 3)
+    return Recognised(list(map(list, heard[0])), by_run, listed, remarks=dict(remarks))
 
 
 @dataclass
@@ -60,6 +66,7 @@ class Outcome:
     confusions: Counter[tuple[str, str]] = field(default_factory=Counter)  # over the scored cells
     seconds: Counter[str] = field(default_factory=Counter)
     audio: float = 0.0
+    remarks: Counter[str] = field(default_factory=Counter)  # over the scored cells
     skipped: int = 0  # training utterances
     dimensions: int | None = None
 
@@ -77,6 +84,8 @@ def gather(dataset: Dataset, chunks: Sequence[Recognised]) -> Outcome:
             errors[row[cell], test.columns] = own.counts.sum(axis=(0, 2))
             words[row[cell], test.columns] = [runs * len(u.words) for u in test.chunk.utterances]
             outcome.hypotheses[row[cell]].update(zip(test.columns, own.hypotheses, strict=True))
-            for said, heard, number in own.confusions if dataset.protocol.is_scored(cell) else ():
-                outcome.confusions[said, heard] += number
+            if dataset.protocol.is_scored(cell):
+                outcome.remarks.update(own.remarks)
+                for said, heard, number in own.confusions:
+                    outcome.confusions[said, heard] += number
     return outcome

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from aurora_bench.backends.base import Heard
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.export import exported_ids
 from aurora_bench.data.premixed import kaldi_folder
@@ -62,7 +63,7 @@ def _read(folder: Path, dataset: Dataset, vocabulary: Words, encoding: str | Non
                 "%s: %d missing ids count as deletions: %s", files[name], len(missing), ", ".join(missing[:5])
             )
         chunks += [
-            count_chunk(t.chunk, [[heard.get(ids[column], ()) for column in t.columns]], vocabulary) for t in own
+            count_chunk(t.chunk, [[Heard(heard.get(ids[column], ())) for column in t.columns]], vocabulary) for t in own
         ]
     return gather(replace(dataset, tests=tests), chunks)
 

@@ -138,7 +138,7 @@ class Runner:
         """Parallel to `dataset.tests`."""
         loaded, language = self.loaded, self.setup.language
         decoder = package.digest(
-            self.key, loaded.identity(), self.back_end.variant, language.vocabulary, language.connected
+            self.key, loaded.identity(), self.back_end.changed_settings, language.vocabulary, language.connected
         )
         enhancer = package.digest(self.key, loaded.identity(slice(loaded.enhancers)))
         measured = 0 < loaded.enhancers <= pipeline.first_fitted(loaded.system.stages)

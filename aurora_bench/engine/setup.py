@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd, Language
 from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.data.dataset import Dataset
@@ -29,8 +30,8 @@ class Setup:
     @classmethod
     def of(cls, plugin: Plugin, dataset: Dataset, choice: str) -> "Setup":
         """A protocol's states are those of word models, and its Gaussians those of the standard ones."""
-        unused = {"triphone": ("states", "gaussians"), "complex": ("gaussians",)}.get(choice, ())
-        given = {str(key): str(value) for key, value in dataset.protocol.recipe.hmm.items() if key not in unused}
+        applicable = registry.chosen(choice).from_protocol
+        given = {str(key): str(value) for key, value in dataset.protocol.recipe.hmm.items() if key in applicable}
         try:
             hmm = with_texts(Hmm(), given)
         except InputError as error:

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from aurora_bench.arrays import RATE, Array
+from aurora_bench.backends.base import Heard
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.engine.counting import count_chunk
 from aurora_bench.engine.setup import Setup
@@ -130,7 +131,7 @@ def _measure(test: Test, unprocessed: Sequence[Track], enhanced: Sequence[Track]
 
 def _recognise(
     setup: Setup, learnt: Learnt, ids: Sequence[str], values: Sequence[Array], threads: int
-) -> list[list[Sequence[str]]]:
+) -> list[list[Heard]]:
     """The words of each run and utterance."""
     name, models = setup.plugin.name, [cache.load(path, StoredModel) for path in learnt.models]
     for model in models[:1]:

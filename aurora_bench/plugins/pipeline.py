@@ -8,7 +8,7 @@ import numpy as np
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array, batches
-from aurora_bench.backends.base import BackEnd, Language
+from aurora_bench.backends.base import BackEnd, Batch, Heard, Language
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.spectrum import FRAME, SHIFT
@@ -159,15 +159,20 @@ def recognise(
     ids: Sequence[str],
     values: Sequence[Array],
     threads: int = 1,
-) -> list[Sequence[str]]:
+) -> list[Heard]:
     """The words of each utterance; none for one that is shorter than a frame."""
 
-    def work(batch: Sequence[Array]) -> Sequence[Sequence[str]]:
-        found = back_end.decode(model, batch, language, threads)
-        require(max(map(len, found)) <= limits.TRANSCRIPT_WORDS, f"returned over {limits.TRANSCRIPT_WORDS} words")
-        return found
+    def decode(indices: Sequence[int]) -> list[Heard]:
+        batch = Batch([ids[index] for index in indices], [values[index] for index in indices], threads)
+        transcripts = back_end.decode(model, batch, language)
+        longest = max(len(heard.words) for heard in transcripts)
+        require(longest <= limits.TRANSCRIPT_WORDS, f"returned over {limits.TRANSCRIPT_WORDS} words")
+        return transcripts
 
-    usable = [index for index, own in enumerate(values) if len(own) >= (FRAME if own.ndim == 1 else 1)]
-    heard = _on_batch(f"system {system}", work, [ids[i] for i in usable], [values[i] for i in usable]) if usable else []
-    found = dict(zip(usable, heard, strict=True))
-    return [found.get(index, ()) for index in range(len(values))]
+    usable = [index for index, array in enumerate(values) if len(array) >= (FRAME if array.ndim == 1 else 1)]
+    transcripts = [Heard(())] * len(values)
+    if usable:
+        decoded = _on_batch(f"system {system}", decode, [ids[index] for index in usable], usable)
+        for index, heard in zip(usable, decoded, strict=True):
+            transcripts[index] = heard
+    return transcripts

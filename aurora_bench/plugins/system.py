@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd
 from aurora_bench.backends.external import Transcribe
 from aurora_bench.backends.single_words import Classifier, SingleWords
-from aurora_bench.backends.triphones import HMM_BACK_ENDS
 from aurora_bench.backends.word_hmms import Hmm
-from aurora_bench.errors import InputError, require, unknown
+from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.stage import Stage
 from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.parameters import Parameters
@@ -91,10 +91,9 @@ class System:
 
 def back_end_of(system: System, choice: str, hmm: Hmm) -> BackEnd:
     """`choice` and `hmm` apply to a system without a recogniser of its own."""
-    if choice not in HMM_BACK_ENDS:
-        raise unknown("back end", choice, HMM_BACK_ENDS)
+    kind = registry.chosen(choice)
     if system.recogniser is None:
-        return HMM_BACK_ENDS[choice](hmm, system.adaptation)
+        return kind(hmm, system.adaptation)
     return SingleWords(system.recogniser) if isinstance(system.recogniser, Classifier) else system.recogniser
 
 

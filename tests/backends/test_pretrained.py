@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import aurora_bench
-from aurora_bench.backends.base import Language
+from aurora_bench.backends.base import Batch, Language
 from aurora_bench.backends.wav2vec2 import best_words
 from aurora_bench.corpus import an4
 from aurora_bench.formats.transcripts import VOCABULARY
@@ -44,20 +44,23 @@ def test_the_ctc_search_against_trying_every_path(seed):
     assert "".join(best_words(scores, spellings, 0, 1, True)) == re.sub("[_ ]", "", text(best))
 
 
+def words_heard(back_end, signals, vocabulary=VOCABULARY):
+    batch = Batch([f"utterance-{index}" for index in range(len(signals))], signals)
+    return [heard.words for heard in back_end.decode({}, batch, Language(vocabulary))]
+
+
 @needs_extra
 @pytest.mark.parametrize("kind", [Whisper, Wav2vec2])
 def test_the_real_model_hears_digits_and_keeps_to_them_in_noise(utterances, kind):
-    signals = [u.clip.load() for u in utterances]
+    signals = [utterance.clip.load() for utterance in utterances]
     noise = np.random.default_rng(0).normal(0, 2000, 16000)
-    *heard, in_noise = kind().decode({}, [*signals, noise], Language(VOCABULARY))
+    *heard, in_noise = words_heard(kind(), [*signals, noise])
     errors = [aurora_bench.score(u.words, words).total for u, words in zip(utterances, heard, strict=True)]
     assert sum(errors) <= 2
     assert all(word.strip(",.-").lower() in VOCABULARY or word[0].isdigit() for word in in_noise)
-    assert set(kind().decode({}, signals[:1], Language(("yes", "no")))[0][0].lower().strip(",.-").split()) <= {
-        "yes",
-        "no",
-    }
-    [free] = kind(decoding="free").decode({}, signals[:1], Language(("yes", "no")))
+    [held] = words_heard(kind(), signals[:1], ("yes", "no"))
+    assert held[0].lower().strip(",.-") in {"yes", "no"}
+    [free] = words_heard(kind(decoding="free"), signals[:1], ("yes", "no"))
     assert aurora_bench.score(utterances[0].words, free).total <= 2
 
 
@@ -67,7 +70,7 @@ def test_a_run_records_the_revision_and_notices_other_weights(tmp_path, tiny):
     protocol = write(tmp_path / "few.toml", "sample = 1" + text)
     result = aurora_bench.run("whisper_tiny", protocol, jobs=1)
     assert (len(result.versions["model"]), result.outside_data, result.backend) == (40, True, "external")
-    folder = shutil.copytree(Whisper()._folder, tmp_path / "own")
+    folder = shutil.copytree(Whisper().checkpoint.folder, tmp_path / "own")
     before = Whisper(str(folder)).revision()
     with (folder / "model.safetensors").open("r+b") as file:
         file.seek(-2, 2)
