@@ -30,8 +30,8 @@ from aurora_bench.frontend.subtraction import SpectralSubtraction
 from aurora_bench.frontend.wiener import Wiener
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.vts import Vts
-from aurora_bench.hybrid.conv_tandem import ConvTandem
-from aurora_bench.hybrid.tandem import Tandem
+from aurora_bench.tandem.conv_tandem import ConvTandem
+from aurora_bench.tandem.tandem import Tandem
 
 __all__ = [
     "AfeServer",

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from aurora_bench.arrays import Array
-from aurora_bench.hybrid.network import initial_layers, output_error
+from aurora_bench.tandem.network import initial_layers, output_error
 
 _MOMENTUM, _DECAY = 0.9, 0.02
 

@@ -8,7 +8,7 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.hmm.decoding import decode
 from aurora_bench.hmm.training import passes
-from aurora_bench.hybrid.denoised import cepstra, denoised_roots
+from aurora_bench.tandem.denoised import cepstra, denoised_roots
 
 _FEWEST_UTTERANCES = 20
 _ALIGNMENT_PASSES = 9

@@ -3,10 +3,10 @@ import pytest
 from scipy import ndimage, special
 
 from aurora_bench import Track
-from aurora_bench.hybrid.conv_tandem import network_input
-from aurora_bench.hybrid.convolution import gradients, initial_network, orthogonalised, scores
-from aurora_bench.hybrid.states import stored_layers
 from aurora_bench.stages import ConvTandem, Log, MelBands, Spectrum
+from aurora_bench.tandem.conv_tandem import network_input
+from aurora_bench.tandem.convolution import gradients, initial_network, orthogonalised, scores
+from aurora_bench.tandem.states import stored_layers
 
 from support import speech, through
 

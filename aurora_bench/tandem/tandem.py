@@ -8,11 +8,11 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.frontend.stage import FittedStage, Track
 from aurora_bench.frontend.wiener import quiet_frames
-from aurora_bench.hybrid.denoised import cepstra, denoised_roots, modulations
-from aurora_bench.hybrid.network import Adam, forward, initial_layers
-from aurora_bench.hybrid.perturbation import Perturber
-from aurora_bench.hybrid.states import projected, state_labels, stored_layers
 from aurora_bench.parameters import bounded
+from aurora_bench.tandem.denoised import cepstra, denoised_roots, modulations
+from aurora_bench.tandem.network import Adam, forward, initial_layers
+from aurora_bench.tandem.perturbation import Perturber
+from aurora_bench.tandem.states import projected, state_labels, stored_layers
 
 CONTEXT = np.array([-16, -12, -8, -5, -3, -1, 0, 1, 3, 5, 8, 12, 16])
 _DROPOUT = 0.1  # of the network's inputs

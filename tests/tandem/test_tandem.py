@@ -7,10 +7,10 @@ from scipy.spatial import distance
 
 from aurora_bench import Track
 from aurora_bench.corpus import synth
-from aurora_bench.hybrid.denoised import cepstra, denoised_roots, modulations
-from aurora_bench.hybrid.network import Adam, forward, gradients, initial_layers
-from aurora_bench.hybrid.perturbation import Perturber
 from aurora_bench.stages import ConvTandem, Log, MelBands, Spectrum, Tandem
+from aurora_bench.tandem.denoised import cepstra, denoised_roots, modulations
+from aurora_bench.tandem.network import Adam, forward, gradients, initial_layers
+from aurora_bench.tandem.perturbation import Perturber
 
 from support import speech, through
 

@@ -8,10 +8,10 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.frontend.stage import FittedStage, Track
 from aurora_bench.frontend.wiener import quiet_frames
-from aurora_bench.hybrid.convolution import Muon, initial_network, scores
-from aurora_bench.hybrid.perturbation import NoisyPerturber
-from aurora_bench.hybrid.states import projected, state_labels, stored_layers
 from aurora_bench.parameters import bounded
+from aurora_bench.tandem.convolution import Muon, initial_network, scores
+from aurora_bench.tandem.perturbation import NoisyPerturber
+from aurora_bench.tandem.states import projected, state_labels, stored_layers
 
 STEP = 3  # the network scores every third frame
 _BATCH = 16  # utterances
