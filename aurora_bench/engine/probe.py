@@ -14,7 +14,7 @@ from aurora_bench.backends.base import Language
 from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.errors import InputError
 from aurora_bench.formats.files import write_file
-from aurora_bench.formats.transcripts import VOCABULARY
+from aurora_bench.formats.transcripts import DIGIT_WORDS
 from aurora_bench.plugins.pipeline import recognise
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.plugins.reading import files_read, state
@@ -40,7 +40,7 @@ def _try_out(plugin: Plugin, recogniser_too: bool) -> _Trial:
             digests.append(digest)
         if recogniser_too:
             back_end = back_end_of(loaded.system, "standard", Hmm())
-            recognise(plugin.name, back_end, {}, Language(VOCABULARY), ["probe"], [np.add(*probe_audio()[0])])
+            recognise(plugin.name, back_end, {}, Language(DIGIT_WORDS), ["probe"], [np.add(*probe_audio()[0])])
         finished = True
     return _Trial(digests, sorted(map(str, files | loaded.files)), finished)
 

@@ -18,7 +18,8 @@ from aurora_bench.formats.timed import Stretch, by_recording, read_stretches, ti
 logger = logging.getLogger(__name__)
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-VOCABULARY = (*DIGITS, "oh")
+DIGIT_WORDS = (*DIGITS, "oh")
+VOCABULARY = DIGIT_WORDS  # the former name, until nothing imports it
 _NUMERALS = {str(value): word for value, word in enumerate(DIGITS)}
 _SILENCES = {"sil", "sp", "<s>", "</s>", "<sil>"}
 _SCLITE = re.compile(r"(.*)\(\s*([^()\s]+)(?:\s+-?\d+)?\s*\)")
@@ -90,7 +91,7 @@ def _entries(path: Path, lines: Sequence[tuple[int, str]]) -> Iterator[_Entry]:
     for (number, line), match in zip(lines, matches, strict=True):
         if not sclite:
             name, *tokens = line.split()
-            if re.search(r"[,;]", name) and name.strip(",;").lower() not in VOCABULARY:
+            if re.search(r"[,;]", name) and name.strip(",;").lower() not in DIGIT_WORDS:
                 raise InputError(f"{path}, line {number}: separate the id from the words by a space or a tab")
             yield number, name, tokens
         elif match:
@@ -111,7 +112,7 @@ class Transcripts:
 
 def _lacks_ids(entries: Sequence[_Entry]) -> bool:
     """Whether most ids are words: digits, or what other lines have among their words."""
-    words = {token.lower() for *_, tokens in entries[:1000] for token in tokens} | set(VOCABULARY)
+    words = {token.lower() for *_, tokens in entries[:1000] for token in tokens} | set(DIGIT_WORDS)
     ids = [name.lower().strip(".,;") for _, name, _ in entries[:1000]]
     return 2 * sum(len(name) > 1 and name.isalpha() and name in words for name in ids) > len(ids)
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 
-from aurora_bench.formats.transcripts import DIGITS, VOCABULARY, Words, normalise
+from aurora_bench.formats.transcripts import DIGIT_WORDS, DIGITS, Words, normalise
 from aurora_bench.scoring.alignment import NOUGHT
 
 _MARKER = re.compile(r"<[^<>]+>|\[[^\[\]]+\]")  # such as <unk> and [noise]
@@ -27,7 +27,7 @@ class Normaliser:
 
     def __init__(self, vocabulary: Iterable[str]) -> None:
         self.known = set(normalise(map(trim, vocabulary)))
-        self.has_digits = not self.known.isdisjoint(VOCABULARY)
+        self.has_digits = not self.known.isdisjoint(DIGIT_WORDS)
         self._seen: dict[str, Words] = {}
 
     def _words(self, token: str) -> Words:

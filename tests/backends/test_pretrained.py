@@ -12,7 +12,7 @@ import aurora_bench
 from aurora_bench.backends.base import Batch, Language
 from aurora_bench.backends.wav2vec2 import best_words
 from aurora_bench.corpus import an4
-from aurora_bench.formats.transcripts import VOCABULARY
+from aurora_bench.formats.transcripts import DIGIT_WORDS
 from aurora_bench.stages import Wav2vec2, Whisper
 
 from support import write
@@ -44,7 +44,7 @@ def test_the_ctc_search_against_trying_every_path(seed):
     assert "".join(best_words(scores, spellings, 0, 1, True)) == re.sub("[_ ]", "", text(best))
 
 
-def words_heard(back_end, signals, vocabulary=VOCABULARY):
+def words_heard(back_end, signals, vocabulary=DIGIT_WORDS):
     batch = Batch([f"utterance-{index}" for index in range(len(signals))], signals)
     return [heard.words for heard in back_end.decode({}, batch, Language(vocabulary))]
 
@@ -57,7 +57,7 @@ def test_the_real_model_hears_digits_and_keeps_to_them_in_noise(utterances, kind
     *heard, in_noise = words_heard(kind(), [*signals, noise])
     errors = [aurora_bench.score(u.words, words).total for u, words in zip(utterances, heard, strict=True)]
     assert sum(errors) <= 2
-    assert all(word.strip(",.-").lower() in VOCABULARY or word[0].isdigit() for word in in_noise)
+    assert all(word.strip(",.-").lower() in DIGIT_WORDS or word[0].isdigit() for word in in_noise)
     [held] = words_heard(kind(), signals[:1], ("yes", "no"))
     assert held[0].lower().strip(",.-") in {"yes", "no"}
     [free] = words_heard(kind(decoding="free"), signals[:1], ("yes", "no"))
