@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-RATE = 8000
+NARROWBAND_RATE = 8000  # Hz; that of Aurora-2, and of any audio for which no other is stated
+RATE = NARROWBAND_RATE
 FRAME_RATE = 100
 FULL_SCALE = 32768.0
 

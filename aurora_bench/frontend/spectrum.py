@@ -94,12 +94,12 @@ class Spectrum(Stage):
     def apply(self, track: Track) -> Track:
         power, energy = self._analyse(track.values)
         extras = {"noise": self._analyse(track.extras["noise"])[0]} if "noise" in track.extras else {}
-        return Track(power, energy, extras)
+        return Track(power, energy, extras, track.rate, SHIFT / RATE)
 
 
 def enhanced(track: Track, power: Array) -> Track:
     """`track` with new power spectra. Its log energy is now theirs, and so is taken after pre-emphasis."""
-    return Track(power, floored_log(power.sum(axis=1)), {"noisy": track.values, **track.extras})
+    return Track(power, floored_log(power.sum(axis=1)), {"noisy": track.values, **track.extras}).with_timing_of(track)
 
 
 @cache

@@ -6,30 +6,94 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
+from aurora_bench.errors import InputError
+from aurora_bench.frontend.framing import STANDARD_SHIFT_SECONDS, standard_framing
 from aurora_bench.parameters import Parameters
 
 Kind = Literal["samples", "spectra", "frames"]
 TINY = 1e-20  # keeps ratios and logarithms of silence finite
 
 
+class _AssumedRate(int):
+    """The rate of a track that was given none. Its type tells it from an 8000 that was stated."""
+
+
+_ASSUMED_RATE = _AssumedRate(NARROWBAND_RATE)
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     """One utterance on its way through a front end.
 
-    `values` starts as (samples,) at 8 kHz on the 16-bit scale and becomes (frames, dimensions).
-    `energy` is the (frames,) log energy. `extras` is what one stage leaves for a later one.
+    Parameters
+    ----------
+    values : (samples,) on the 16-bit scale at first, and later (frames, dimensions)
+    energy : the (frames,) log energy
+    extras : what one stage leaves for a later one
+    rate : Hz; of the audio that the values are, or came from. It is 8000 unless given
+    frame_shift : seconds from one frame to the next; None for samples, and for frames whose maker did not say
 
-    >>> Track(np.zeros(8000)).with_values(np.ones((98, 13))).values.shape
-    (98, 13)
+    >>> Track(np.zeros(16000), rate=16000).with_values(np.ones(16000)).rate
+    16000
     """
 
     values: Array
     energy: Array | None = None
     extras: Mapping[str, Array] = field(default_factory=dict)
+    rate: int = _ASSUMED_RATE
+    frame_shift: float | None = None
 
     def with_values(self, values: Array, **extras: Array) -> "Track":
-        return Track(values, self.energy, {**self.extras, **extras} if extras else self.extras)
+        """Return this track with other values, and with `extras` added to those that it has."""
+        all_extras = {**self.extras, **extras} if extras else self.extras
+        return Track(values, self.energy, all_extras, self.rate, self.frame_shift)
+
+    def with_timing_of(self, source: "Track") -> "Track":
+        """Return this track with the rate and frame shift of `source`, where it states none itself.
+
+        Whatever runs a stage calls this on the stage's output, so that a stage may return a plain `Track(values)`.
+
+        >>> source = Track(np.ones((9, 13)), rate=16000, frame_shift=0.01)
+        >>> thinned = Track(source.values[::2], frame_shift=0.02).with_timing_of(source)
+        >>> thinned.rate, thinned.frame_shift
+        (16000, 0.02)
+        """
+        rate = source.rate if isinstance(self.rate, _AssumedRate) else self.rate
+        if self.holds_samples:
+            frame_shift = None
+        elif self.frame_shift is None:
+            frame_shift = source.frame_shift
+        else:
+            frame_shift = self.frame_shift
+        if rate is self.rate and frame_shift is self.frame_shift:
+            return self
+        return replace(self, rate=rate, frame_shift=frame_shift)
+
+    @property
+    def holds_samples(self) -> bool:
+        return np.ndim(self.values) == 1
+
+    @property
+    def frame_rate(self) -> float:
+        """Frames a second. Frames whose shift nobody stated are taken to be the standard 10 ms apart."""
+        if self.frame_shift is None:
+            return 1 / STANDARD_SHIFT_SECONDS
+        return 1 / self.frame_shift
+
+    @property
+    def shorter_than_a_frame(self) -> bool:
+        """Whether the track has no frames, or fewer samples than one standard frame of 25 ms."""
+        if self.holds_samples:
+            return len(self.values) < standard_framing(self.rate).length
+        return len(self.values) == 0
+
+    @property
+    def approximate_frames(self) -> int:
+        """The number of frames, or for samples the number of standard 10 ms shifts in them."""
+        if self.holds_samples:
+            return len(self.values) // standard_framing(self.rate).shift
+        return len(self.values)
 
 
 @dataclass(frozen=True)
@@ -37,7 +101,7 @@ class Stage(Parameters):
     """A step of a front end. Override one of `transform`, `apply` and `__call__`.
 
     A stage must leave its input unchanged, and never gets an utterance without frames. "spectra" are
-    frames of power at the 129 bins of a 256-point FFT.
+    frames of power at the bins of the standard FFT: 129 at 8 kHz, and 257 at 16 kHz.
 
     >>> class Root(Stage):
     ...     def transform(self, values):
@@ -49,6 +113,7 @@ class Stage(Parameters):
     takes: ClassVar[Kind] = "frames"
     gives: ClassVar[Kind] = "frames"
     batch_frames: ClassVar[int] = 16_000  # about how many a batch holds
+    only_rate: ClassVar[int | None] = None  # Hz, if the method is defined at one sampling rate only
 
     def transform(self, values: Array) -> Array:
         """One utterance's values."""
@@ -60,7 +125,16 @@ class Stage(Parameters):
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         """Utterances of like length, so that a recursion over time can run across all of them."""
+        self.check_rate(batch)
         return [self.apply(track) for track in batch]
+
+    def check_rate(self, batch: Sequence[Track]) -> None:
+        """Refuse tracks from audio at another rate than `only_rate`."""
+        if self.only_rate is None:
+            return
+        for track in batch:
+            if track.rate != self.only_rate:
+                raise InputError(f"{self.key} is defined for audio at {self.only_rate} Hz only, not {track.rate} Hz")
 
     @property
     def needs_noise(self) -> bool:
