@@ -1,7 +1,6 @@
 """What every source of speech or noise provides."""
 
-import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -12,6 +11,7 @@ from aurora_bench.acoustics.channels import apply_channel
 from aurora_bench.acoustics.level import active_level
 from aurora_bench.acoustics.mixing import quantise
 from aurora_bench.arrays import Array
+from aurora_bench.seeds import seeded, shuffled  # noqa: F401
 
 SPEECH_DBOV = -26.0
 
@@ -45,16 +45,6 @@ class Corpus:
     notes: tuple[str, ...] = ()
     training_fingerprint: str = ""  # if the training set's sources can be told apart from the test set's
     lexicon: Path | None = None
-
-
-def seeded(*names: object) -> np.random.Generator:
-    """A generator that depends on `names` alone, so that no draw depends on the order of work."""
-    return np.random.default_rng(int.from_bytes(hashlib.sha256(repr(names).encode()).digest()[:16]))
-
-
-def shuffled(names: Iterable[str], *seed: object) -> list[str]:
-    """An order that depends on nothing but the names and the seed."""
-    return sorted(names, key=lambda name: hashlib.sha256(repr((name, *seed)).encode()).digest())
 
 
 def equalise(samples: Array) -> Array:
