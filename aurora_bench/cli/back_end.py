@@ -71,7 +71,7 @@ def decode(
     encoding: o.Encoding = None,
 ) -> None:
     """Recognise strings of the model's words."""
-    from aurora_bench.backends.mmf import read_model_and_kind
+    from aurora_bench.backends.mmf import read_mmf
     from aurora_bench.engine.feature_files import decode_files
     from aurora_bench.formats.files import write_file
     from aurora_bench.formats.htk import read_list
@@ -79,7 +79,7 @@ def decode(
     from aurora_bench.formats.transcripts import format_transcripts
     from aurora_bench.runtime.pool import Pool
 
-    (hmms, kind), windows = read_model_and_kind(model), [delta_window, acceleration_window]
+    (hmms, kind), windows = read_mmf(model), [delta_window, acceleration_window]
     require(abs(penalty) <= 1e4, "--penalty must be between -10000 and 10000")
     with Pool(jobs, progress=progress) as pool:
         found, period = decode_files(replace(hmms, penalty=penalty), kind, read_list(scp, encoding), windows, pool)
