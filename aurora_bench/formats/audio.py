@@ -1,181 +1,260 @@
-"""Audio files to 8 kHz mono floats on the 16-bit scale, and back."""
+"""Audio files to mono floats on the 16-bit scale (±32768), and back."""
 
 import io
 import logging
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from functools import cache, lru_cache
-from math import gcd
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy
 import soundfile
-from numpy.lib.stride_tricks import sliding_window_view
 
 from aurora_bench import limits
-from aurora_bench.arrays import FULL_SCALE, RATE, Array
+from aurora_bench.arrays import FULL_SCALE, Array
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.containers import check_whole
-from aurora_bench.formats.files import file_size, read_bytes, read_start, write_file
+from aurora_bench.formats.containers import SIGNATURE_BYTES, Stream, conversion_advice, find_streams, has_header
+from aurora_bench.formats.files import file_size, read_start, write_file
+from aurora_bench.formats.interrupts import uninterrupted
+from aurora_bench.formats.resampling import DEFAULT_RATE, resample
 
 logger = logging.getLogger(__name__)
 
 ByteOrder = Literal["big", "little"]
+
+HEADERLESS_RATE = 8000
 RAW_SUFFIXES = (".08", ".raw", ".pcm", ".sw")
 SUFFIXES = (".wav", ".flac", ".sph", ".nist", ".ogg", ".mp3", ".aif", ".aiff", ".au", *RAW_SUFFIXES)
-_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"NIST", b"OggS", b"FORM", b".snd")
+
+_WRITTEN_CONTAINERS = {".flac": "FLAC", ".sph": "NIST", ".nist": "NIST"}
 _DTYPES = {"big": ">i2", "little": "<i2"}
-_BLOCK = 2**20
+_BYTES_TO_JUDGE_ORDER = 2**18
+_BLOCK_VALUES = 2**20
+_UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's, for a FLAC file that was written to a pipe
+
+
+class Recording(NamedTuple):
+    samples: Array  # (samples,) float32 on the 16-bit scale
+    rate: int
+
+
+class _SequentialFile(soundfile.SoundFile):
+    """soundfile seeks after each read, which makes MP3 drop samples and fails in a FLAC file of unknown length."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+def _check_length(seconds: float, limit: float) -> None:
+    require(seconds <= limit, f"{seconds:,.0f} s of audio is over the limit of {limit:,.0f} s")
 
 
 def is_headerless(path: Path) -> bool:
-    return path.suffix.lower() in RAW_SUFFIXES and not read_start(path, 4).startswith(_MAGIC)
-
-
-def _check_length(path: Path, seconds: float, limit: float) -> None:
-    if seconds > limit:
-        raise InputError(f"{path}: {seconds:,.0f} s of audio is over the limit of {limit:,.0f} s")
+    return path.suffix.lower() in RAW_SUFFIXES and not has_header(read_start(path, SIGNATURE_BYTES))
 
 
 def check_headerless(path: Path, size: int, limit: float = limits.UTTERANCE_SECONDS) -> None:
-    if not size or size % 2:
-        raise InputError(f"{path}: {'truncated: an odd number of bytes' if size else 'the file is empty'}")
-    _check_length(path, size / 2 / RATE, limit)
+    """Refuse a headerless file of `size` bytes that is empty, truncated or longer than `limit` seconds."""
+    try:
+        require(size > 0, "the file is empty")
+        require(size % 2 == 0, "truncated: an odd number of bytes")
+        _check_length(size / 2 / HEADERLESS_RATE, limit)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def detect_byte_order(paths: Iterable[Path]) -> ByteOrder:
     """The order in which the files are smoother: swapped bytes make speech look like loud white noise."""
     roughness = {"big": 0.0, "little": 0.0}
     for path in paths:
-        raw = read_start(path, 2**18)
+        content = read_start(path, _BYTES_TO_JUDGE_ORDER)
         for order, dtype in _DTYPES.items():
-            samples = np.frombuffer(raw, dtype, len(raw) // 2).astype(float)
+            samples = np.frombuffer(content, dtype, len(content) // 2).astype(float)
             roughness[order] += float(np.log1p(np.abs(np.diff(samples))).sum())
     return "big" if roughness["big"] <= roughness["little"] else "little"
 
 
-@cache
-def _low_pass(factor: int) -> Array:
-    return scipy.signal.firwin(80 * factor + 1, 0.98 / factor, window=("kaiser", 7.0))
+def _channel_weights(channels: int, channel: int | None) -> Array:
+    """(channels,) factors that take one channel, or the mean of all, from ±1 to the 16-bit scale."""
+    if channel is None:
+        weights = np.full(channels, 1 / channels)
+    else:
+        require(channel < channels, f"has no channel {channel}: they count from 0")
+        weights = np.eye(channels)[channel]
+    return (FULL_SCALE * weights).astype(np.float32)
 
 
-@lru_cache(maxsize=4)
-def _polyphase(up: int, down: int, dtype: np.dtype) -> tuple[Array, int, int]:
-    """The filter as an (inputs, outputs) matrix for a block of samples, which is far quicker than filtering.
-
-    Also the inputs from one block to the next, and how many of them come before the block's first output.
-    """
-    taps, repeats = up * _low_pass(max(up, down)), -(-64 // up)
-    centre = len(taps) // 2
-    lead, hop = centre // up, repeats * down
-    places = centre + down * np.arange(repeats * up) - up * np.arange(-lead, hop + lead + 1)[:, None]
-    return np.pad(taps, 1).take(places + 1, mode="clip").astype(dtype), hop, lead
-
-
-def resample(samples: Array, rate: int, target: int = RATE) -> Array:
-    """From `rate` to `target` Hz, flat to 93 % of the lower Nyquist frequency."""
-    if rate == target:
-        return samples
-    up, down = target // gcd(target, rate), rate // gcd(target, rate)
-    if max(up, down) > 2000:  # an odd rate would need a filter of millions of taps
-        return scipy.signal.resample(samples, max(1, round(len(samples) * target / rate)))
-    matrix, hop, lead = _polyphase(up, down, samples.dtype)
-    length = -(-len(samples) * up // down)
-    blocks = -(-length // matrix.shape[1])
-    padded = np.zeros(blocks * hop + len(matrix), samples.dtype)
-    padded[lead : lead + len(samples)] = samples
-    windows = sliding_window_view(padded, len(matrix))[::hop][:blocks]
-    return np.concatenate([own.copy() @ matrix for own in np.array_split(windows, 1 + blocks // 512)]).ravel()[:length]
-
-
-@contextmanager
-def _open(path: Path) -> Iterator[Any]:
-    """Not by name, since libsndfile would then guess a format from the suffix."""
-    size_field = check_whole(path, file_size(path))
-    with path.open("rb") as stream:
-        if size_field is None:
-            with soundfile.SoundFile(stream.fileno(), closefd=False) as file:
-                yield file
-            return
-        content = io.BytesIO(read_bytes(path, limits.PIPED_AUDIO_BYTES))
-    content.seek(size_field[0])
-    content.write(size_field[1])
-    content.seek(0)
-    with soundfile.SoundFile(content) as file:
-        yield file
-
-
-def _decode(path: Path, limit: float, channel: int | None) -> tuple[Array, int]:
-    with _open(path) as file:
-        if not 1000 <= file.samplerate <= limits.SAMPLE_RATE or file.channels > limits.AUDIO_CHANNELS:
-            raise InputError(f"{path}: {file.channels} channels at {file.samplerate} Hz is outside the limits")
-        _check_length(path, file.frames / file.samplerate, limit)
-        require((channel or 0) < file.channels, f"{path}: has no channel {channel}: they count from 0")
-        weights = np.full(file.channels, 1 / file.channels) if channel is None else np.eye(file.channels)[channel]
-        blocks, loudest = [np.zeros(0, np.float32)], 0.0
-        # soundfile seeks between reads, which makes the MP3 decoder drop samples.
-        step = max(file.frames, 1) if file.format == "MP3" else _BLOCK // file.channels
+def _read_mono(file: soundfile.SoundFile, channel: int | None, limit: float) -> Array:
+    """Read an open file to its end, but not much beyond `limit` seconds."""
+    weights = _channel_weights(file.channels, channel)
+    block_length = min(_BLOCK_VALUES // file.channels, file.frames)
+    blocks = [np.zeros(0, np.float32)]
+    length = 0
+    loudest = 0.0
+    while length < file.frames:
+        block = file.read(block_length, "float32", always_2d=True)
+        if not len(block):
+            break
+        length += len(block)
+        require(length <= (limit + 1) * file.samplerate, f"the audio is over the limit of {limit:,.0f} s")
         with np.errstate(all="ignore"):
-            while len(block := file.read(step, "float32", always_2d=True)):
-                blocks.append(block @ (FULL_SCALE * weights).astype(np.float32))
-                loudest = max(loudest, FULL_SCALE * float(np.abs(block).max()))
-        samples = np.concatenate(blocks)
-        if file.format == "FLAC" and len(samples) < file.frames:
-            raise InputError(f"{path}: truncated: {len(samples):,} of {file.frames:,} samples are there")
-        if channel is None and loudest > 100 and np.abs(samples).max() < 0.02 * loudest:
-            raise InputError(f"{path}: its channels cancel when averaged, as if one were inverted. Keep only one")
-        return samples, file.samplerate
+            blocks.append(block @ weights)
+        loudest = max(loudest, FULL_SCALE * float(np.abs(block).max()))
+
+    samples = np.concatenate(blocks)
+    if channel is None and loudest > 100 and np.abs(samples).max() < 0.02 * loudest:
+        raise InputError("its channels cancel when averaged, as if one were inverted. Keep only one")
+    return samples
 
 
-def read_audio(
+def _stated_length(file: soundfile.SoundFile, stream: Stream) -> int | None:
+    """The samples in each channel, if that is known before decoding."""
+    if stream.samples is not None:
+        return stream.samples
+    if file.frames == _UNKNOWN_LENGTH:
+        return None
+    return file.frames
+
+
+@uninterrupted()
+def _decode_stream(path: Path, stream: Stream, channel: int | None, limit: float) -> Recording:
+    with path.open("rb") as opened:
+        # The file is not given by name, since libsndfile would then guess a format from the suffix.
+        source = opened.fileno() if stream.content is None else io.BytesIO(stream.content)
+        with _SequentialFile(source, closefd=False) as file:
+            rate = file.samplerate
+            usual = limits.LOWEST_SAMPLE_RATE <= rate <= limits.SAMPLE_RATE and file.channels <= limits.AUDIO_CHANNELS
+            require(usual, f"{file.channels} channels at {rate} Hz is outside the limits")
+            stated_length = _stated_length(file, stream)
+            if stated_length is not None:
+                _check_length(stated_length / rate, limit)
+
+            samples = _read_mono(file, channel, limit)[stream.added_samples :]
+            length_is_exact = file.format == "FLAC" or stream.samples is not None
+            if length_is_exact and stated_length is not None and len(samples) < stated_length:
+                raise InputError(f"truncated: {len(samples):,} of {stated_length:,} samples are there")
+            return Recording(samples, rate)
+
+
+def _decode(path: Path, channel: int | None, limit: float) -> Recording:
+    """All of a file's streams, one after the other, at the highest of their rates."""
+    recordings = []
+    seconds = 0.0
+    for stream in find_streams(path, limit):
+        recording = _decode_stream(path, stream, channel, limit)
+        seconds += len(recording.samples) / recording.rate
+        _check_length(seconds, limit)
+        if len(recording.samples):
+            recordings.append(recording)
+    require(recordings, "holds no samples")
+    if len(recordings) == 1:
+        return recordings[0]
+    rate = max(recording.rate for recording in recordings)
+    converted = [resample(recording.samples, recording.rate, rate) for recording in recordings]
+    return Recording(np.concatenate(converted), rate)
+
+
+def _unreadable_error(path: Path, error: soundfile.SoundFileError) -> InputError:
+    cause = getattr(error, "error_string", str(error)).rstrip(".")
+    if has_header(read_start(path, SIGNATURE_BYTES)):
+        advice = f"It is damaged, or in a coding that is not supported. {conversion_advice(path)}"
+    else:
+        advice = f"Headerless files must end in {', '.join(RAW_SUFFIXES)}"
+    return InputError(f"{path}: not readable audio ({cause}). {advice}")
+
+
+def read_recording(
     path: Path, byte_order: ByteOrder | None = None, limit: float = limits.UTTERANCE_SECONDS, channel: int | None = None
-) -> Array:
-    """float32 samples of one `channel`, or the mean of all.
+) -> Recording:
+    """One `channel` of a file, or the mean of all, at the file's own rate. It may last `limit` seconds.
 
-    Headerless files are 16-bit at 8 kHz; without `byte_order`, the signal decides.
+    Headerless files are 16-bit at 8 kHz. Without `byte_order`, their signal decides it.
     """
     size = file_size(path)
-    if not size:
-        raise InputError(f"{path}: the file is empty")
+    require(size > 0, f"{path}: the file is empty")
     if is_headerless(path):
         check_headerless(path, size, limit)
-        dtype = _DTYPES[byte_order or detect_byte_order([path])]
-        return np.frombuffer(read_start(path, size), dtype).astype(np.float32)
+        if byte_order is None:
+            byte_order = detect_byte_order([path])
+        samples = np.frombuffer(read_start(path, size), _DTYPES[byte_order])
+        return Recording(samples.astype(np.float32), HEADERLESS_RATE)
+
     try:
-        samples, rate = _decode(path, limit, channel)
+        recording = _decode(path, channel, limit)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except soundfile.SoundFileError as error:
-        cause = getattr(error, "error_string", str(error)).rstrip(".")
-        raise InputError(
-            f"{path}: not readable audio ({cause}). Headerless files must end in {', '.join(RAW_SUFFIXES)}"
-        ) from None
-    if not len(samples):
-        raise InputError(f"{path}: holds no samples")
-    if not np.isfinite(samples).all():
-        raise InputError(f"{path}: holds NaN or infinite samples")
-    if np.abs(samples).max() > 100 * FULL_SCALE:
-        raise InputError(f"{path}: float samples far outside ±1. Scale them to that range")
-    return resample(samples, rate)
+        raise _unreadable_error(path, error) from None
+    require(np.isfinite(recording.samples).all(), f"{path}: holds NaN or infinite samples")
+    peak = np.abs(recording.samples).max()
+    require(peak <= 100 * FULL_SCALE, f"{path}: float samples far outside ±1. Scale them to that range")
+    return recording
 
 
-def read_reporting_order(path: Path, byte_order: ByteOrder | None, limit: float = limits.UTTERANCE_SECONDS) -> Array:
-    """`read_audio` for a file on its own, saying which byte order was found."""
+def read_audio(
+    path: Path,
+    byte_order: ByteOrder | None = None,
+    limit: float = limits.UTTERANCE_SECONDS,
+    channel: int | None = None,
+    rate: int = DEFAULT_RATE,
+) -> Array:
+    """The (samples,) float32 of `read_recording`, converted to `rate` Hz."""
+    recording = read_recording(path, byte_order, limit, channel)
+    return resample(recording.samples, recording.rate, rate)
+
+
+def read_reporting_order(
+    path: Path, byte_order: ByteOrder | None, limit: float = limits.UTTERANCE_SECONDS, rate: int = DEFAULT_RATE
+) -> Array:
+    """Like `read_audio`, for a file on its own. It logs the byte order if it has to find it."""
     if byte_order is None and file_size(path) and is_headerless(path):
         byte_order = detect_byte_order([path])
         logger.info("%s: %s-endian, judging by the signal (--byte-order overrides this)", path, byte_order)
-    return read_audio(path, byte_order, limit)
+    return read_audio(path, byte_order, limit, rate=rate)
 
 
-def write_audio(path: Path, samples: Array, byte_order: ByteOrder = "big") -> None:
-    """16-bit at 8 kHz: headerless, FLAC or SPHERE if the suffix says so, else WAV."""
-    values = np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16)
-    if path.suffix.lower() in RAW_SUFFIXES:
-        write_file(path, values.astype(_DTYPES[byte_order]).tobytes())
-        return
+@uninterrupted()
+def has_more_than_it_states(path: Path) -> bool:
+    """Whether libsndfile on its own would miss some of the audio. A file that it cannot open has not."""
+    try:
+        if not file_size(path) or is_headerless(path):
+            return False
+        first, *others = find_streams(path, limits.NOISE_SECONDS)
+        if not others and first.samples is None:
+            return False
+        with path.open("rb") as opened, soundfile.SoundFile(opened.fileno(), closefd=False) as file:
+            return first.samples is None or bool(others) or file.frames < first.samples
+    except (InputError, OSError, soundfile.SoundFileError):
+        return False
+
+
+def to_16_bits(samples: Array) -> Array:
+    """The samples as int16, rounded and clipped."""
+    return np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16)
+
+
+@uninterrupted()
+def encode(samples: Array, rate: int, container: str, coding: str) -> bytes:
+    """A whole file's bytes. The container and the coding have libsndfile's names."""
     buffer = io.BytesIO()
-    container = {".flac": "FLAC", ".sph": "NIST", ".nist": "NIST"}.get(path.suffix.lower(), "WAV")
-    soundfile.write(buffer, values, RATE, "PCM_16", format=container)
-    write_file(path, buffer.getvalue())
+    soundfile.write(buffer, to_16_bits(samples), rate, coding, format=container)
+    return buffer.getvalue()
+
+
+@uninterrupted()
+def decode(content: bytes, length: int) -> Array:
+    """The first `length` samples of what `encode` made, as float32 on the 16-bit scale."""
+    samples, _ = soundfile.read(io.BytesIO(content), length, dtype="float32")
+    return samples * FULL_SCALE
+
+
+def write_audio(path: Path, samples: Array, byte_order: ByteOrder = "big", rate: int = DEFAULT_RATE) -> None:
+    """Write samples that are at `rate` Hz in 16 bits: headerless, FLAC or SPHERE if the suffix says so, else WAV."""
+    suffix = path.suffix.lower()
+    if suffix in RAW_SUFFIXES:
+        require(rate == HEADERLESS_RATE, f"{path}: headerless audio is at {HEADERLESS_RATE} Hz, not {rate}. Use .wav")
+        content = to_16_bits(samples).astype(_DTYPES[byte_order]).tobytes()
+    else:
+        content = encode(samples, rate, _WRITTEN_CONTAINERS.get(suffix, "WAV"), "PCM_16")
+    write_file(path, content)

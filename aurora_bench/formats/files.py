@@ -13,18 +13,27 @@ from aurora_bench.errors import InputError
 PARTIAL_PREFIX = ".partial-"
 
 
+def _cause(error: OSError) -> str:
+    return error.strerror if error.strerror else str(error)
+
+
 def file_size(path: Path) -> int:
     """The size of a regular file. Pipes and devices are refused: reading one might never end."""
     try:
         status = path.stat()
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {_cause(error)}") from None
+    except ValueError as error:  # a null byte in the name
+        raise InputError(f"{path}: {error}") from None
+    if stat.S_ISDIR(status.st_mode):
+        raise InputError(f"{path}: is a folder")
     if not stat.S_ISREG(status.st_mode):
-        raise InputError(f"{path}: is {'a folder' if stat.S_ISDIR(status.st_mode) else 'not a regular file'}")
+        raise InputError(f"{path}: is not a regular file")
     return status.st_size
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """A whole file, which may have `limit` bytes."""
     size = file_size(path)
     if size > limit:
         raise InputError(f"{path}: {size / 2**20:,.1f} MiB is over the limit of {limit / 2**20:,.1f} MiB")
@@ -32,11 +41,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_start(path: Path, count: int) -> bytes:
+    """The first `count` bytes of a file, or as many as it has."""
     try:
         with path.open("rb") as file:
             return file.read(count)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{path}: {_cause(error)}") from None
 
 
 @contextmanager
@@ -57,16 +67,21 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+        raise InputError(f"{path}: cannot be written: {_cause(error)}") from None
 
 
 def write_file(path: Path, content: bytes | str) -> None:
+    """Write a whole file or nothing, making its folder if need be. Text is written as UTF-8."""
+    if isinstance(content, str):
+        content = content.encode()
     with replacing(path) as file:
-        file.write(content.encode() if isinstance(content, str) else content)
+        file.write(content)
 
 
 def check_writable(folder: Path) -> None:
     """Fail now, rather than after the work whose results are to go there."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"{folder}: cannot be written: {existing} is {'read-only' if existing.is_dir() else 'a file'}")
+    if not existing.is_dir():
+        raise InputError(f"{folder}: cannot be written: {existing} is a file")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{folder}: cannot be written: {existing} is read-only")
