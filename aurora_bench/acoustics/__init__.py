@@ -1,1 +1,1 @@
-"""Channels, levels and mixing, as in the tool that made Aurora-2. Arrays in, arrays out."""
+"""Rooms, levels, mixing, channels and codecs. Arrays in, arrays out."""

@@ -1,4 +1,10 @@
-"""The two telephone channels of Aurora-2, at 8 kHz, the band of the isolated-word task, and a tilt."""
+"""The filters that speech and noise pass on their way to a system. All are defined at 8 kHz.
+
+g712      the flat telephone band of ITU-T G.712, 300 to 3400 Hz, which Aurora-2 uses for training and sets A and B
+mirs      the modified intermediate reference system, a handset whose gain rises with frequency, for set C
+highpass  the band of the isolated-word task, above 300 Hz
+tilt      a first difference, which rises by 6 dB an octave and has 0 dB at 1333 Hz
+"""
 
 from functools import cache
 from typing import Literal
@@ -6,14 +12,16 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from aurora_bench.arrays import RATE, Array
+from aurora_bench.arrays import Array
 
 Channel = Literal["g712", "mirs", "highpass", "tilt", "none"]
+TELEPHONE_RATE = 8000
 
 _G712_GAIN = 0.69529625
 _G712_BIQUADS = np.array([[1, 1.9714084, 1, 1, 1.5681495, 0.69044531], [1, -1.9930131, 1, 1, -1.797044, 0.8301293]])
 
 _MIRS_TAPS = 321
+# The gain in dB at each frequency in Hz.
 # fmt: off
 _MIRS_DB = {
     0: -80.84, 50: -49.33, 100: -31.74, 125: -24.65, 150: -18.88, 175: -15.28, 200: -13.25, 225: -11.71,
@@ -29,22 +37,26 @@ _MIRS_DB = {
 
 @cache
 def _mirs_taps() -> Array:
-    """Frequency sampling of the table. The reference filter inverts polarity, so this one does."""
-    gain_db = scipy.interpolate.CubicSpline(list(_MIRS_DB), list(_MIRS_DB.values()))(np.linspace(0, RATE / 2, 1025))
+    """The filter, by frequency sampling of the table. That of Aurora-2 inverts polarity, so this one does."""
+    gain_db_at = scipy.interpolate.CubicSpline(list(_MIRS_DB), list(_MIRS_DB.values()))
+    gain_db = gain_db_at(np.linspace(0, TELEPHONE_RATE / 2, 1025))
     response = np.fft.fftshift(np.fft.irfft(10 ** (gain_db / 20)))
-    centre, half = len(response) // 2, _MIRS_TAPS // 2
-    return -response[centre - half : centre + half + 1]
+    centre = len(response) // 2
+    reach = _MIRS_TAPS // 2
+    return -response[centre - reach : centre + reach + 1]
 
 
 def apply_channel(samples: Array, channel: Channel) -> Array:
-    """Filter `samples`, keeping their number. MIRS has linear phase and no delay."""
+    """Filter (samples,) at 8 kHz, keeping their number. MIRS has linear phase and no delay."""
     samples = np.asarray(samples, float)
     if channel == "none" or not len(samples):
         return samples
     if channel == "g712":
         return _G712_GAIN * scipy.signal.sosfilt(_G712_BIQUADS, samples)
-    if channel == "tilt":  # a first difference: 6 dB an octave, 0 dB at 1333 Hz
+    if channel == "tilt":
         return np.diff(samples, prepend=0)
     if channel == "highpass":
-        return scipy.signal.sosfilt(scipy.signal.butter(6, 300, "highpass", fs=RATE, output="sos"), samples)
-    return scipy.signal.oaconvolve(samples, _mirs_taps())[_MIRS_TAPS // 2 :][: len(samples)]
+        sections = scipy.signal.butter(6, 300, "highpass", fs=TELEPHONE_RATE, output="sos")
+        return scipy.signal.sosfilt(sections, samples)
+    delay = _MIRS_TAPS // 2
+    return scipy.signal.oaconvolve(samples, _mirs_taps())[delay : delay + len(samples)]

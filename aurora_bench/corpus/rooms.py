@@ -1,5 +1,6 @@
 """Measured room responses: those of the Aachen Impulse Response database, and users' own."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,19 @@ import scipy
 
 from aurora_bench import limits
 from aurora_bench.acoustics.rooms import Room
-from aurora_bench.arrays import Array
 from aurora_bench.corpus.download import Pinned
+from aurora_bench.corpus.fingerprint import file_digest
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.audio import read_audio, resample
+from aurora_bench.formats.audio import Recording, read_recording
 from aurora_bench.formats.files import file_size
+from aurora_bench.formats.resampling import DEFAULT_RATE, resample
 
-_REPOSITORY, _COMMIT = "ShotaroUeji/creating_sofa_air", "5c08d22238f6842091b63d9593d52853a4b4e47f"
+logger = logging.getLogger(__name__)
+
+_REPOSITORY = "ShotaroUeji/creating_sofa_air"
+_COMMIT = "5c08d22238f6842091b63d9593d52853a4b4e47f"
+_LARGEST_MATLAB_FILE = 2**26  # bytes
+_RANGE_FOR_T20_DB = 35  # the decay is measured down to −25 dB, which ISO 3382 wants 10 dB above the noise
 
 
 def _aachen(name: str, sha256: str) -> Pinned:
@@ -36,28 +43,60 @@ ROOMS = {
     "stairway_1": _aachen("stairway_1_1_1_90", "d11882354d289825e38c53d07c1c9fe07d90f43a959339eba80ef3db9e10c136"),
     "stairway_3": _aachen("stairway_1_1_3_90", "154c3c3c0661e7b4716a6a4dc4c959181bd458ebdd0f79fccabd06ad11f7a382"),
 }
+_BUILT_IN_DIGESTS = {pin.sha256 for pin in ROOMS.values()}
 
 
-def _read_matlab(path: Path) -> Array:
-    require(file_size(path) < 2**26, f"{path}: too large for a room's response")
+def _read_matlab(path: Path) -> Recording:
+    require(file_size(path) < _LARGEST_MATLAB_FILE, f"{path}: too large for a room's response")
     try:
         content = scipy.io.loadmat(path, variable_names=["h_air", "air_info"], simplify_cells=True)
-        response, rate = np.atleast_2d(np.asarray(content["h_air"], float)), int(content["air_info"]["fs"])
+        channels = np.atleast_2d(np.asarray(content["h_air"], float))
+        rate = int(content["air_info"]["fs"])
     except Exception:  # SciPy's reader has no error of its own
         raise InputError(f"{path}: not a MATLAB file with h_air and air_info.fs, as the Aachen ones are") from None
-    response = response[0] if response.shape[0] < response.shape[1] else response[:, 0]
-    require(1000 <= rate <= limits.SAMPLE_RATE, f"{path}: a rate of {rate} Hz is outside the limits")
-    require(
-        len(response) <= limits.ROOM_SECONDS * rate, f"{path}: over the limit of {limits.ROOM_SECONDS} s for a response"
-    )
-    return resample(response, rate)
+    rows, columns = channels.shape[:2]
+    response = channels[0] if rows < columns else channels[:, 0]
+    if not limits.LOWEST_SAMPLE_RATE <= rate <= limits.SAMPLE_RATE:
+        raise InputError(f"{path}: a rate of {rate} Hz is outside the limits")
+    if len(response) > limits.ROOM_SECONDS * rate:
+        raise InputError(f"{path}: over the limit of {limits.ROOM_SECONDS} s for a response")
+    return Recording(response, rate)
 
 
-def read_room(path: Path) -> Room:
-    """Of several channels the first is taken: their mean would be a comb filter."""
-    matlab = path.suffix.lower() == ".mat"
-    response = _read_matlab(path) if matlab else read_audio(path, limit=limits.ROOM_SECONDS, channel=0)
+def _report_floor(path: Path, room: Room) -> None:
+    if room.floor is None:
+        return
+    logger.info("%s: cut after %.2f s, where the response sinks into noise", path, room.floor.start / room.rate)
+    if room.floor.range_db < _RANGE_FOR_T20_DB:
+        logger.warning(
+            "%s: the response rises only %.0f dB above its noise, so much of its reverberation is lost, "
+            "and its reverberation time is uncertain",
+            path,
+            room.floor.range_db,
+        )
+
+
+def read_room(path: Path, rate: int = DEFAULT_RATE) -> Room:
+    """The room at `rate` Hz. Of several channels the first is taken: their mean would be a comb filter.
+
+    A response is cut at its noise floor. The built-in ones are used whole, as the published results have them.
+    """
+    if path.suffix.lower() == ".mat":
+        recording = _read_matlab(path)
+    else:
+        recording = read_recording(path, limit=limits.ROOM_SECONDS, channel=0)
+    response = resample(recording.samples, recording.rate, rate)
+    is_built_in = file_digest(path) in _BUILT_IN_DIGESTS
     try:
-        return Room.of(response)
+        room = Room.of(response, rate, cut_noise=not is_built_in)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    _report_floor(path, room)
+    return room
+
+
+def fingerprint(path: Path, room: Room) -> str:
+    """What a data id holds of the room that was read from `path`."""
+    if room.floor is None:
+        return file_digest(path)
+    return f"{file_digest(path)} cut at its noise floor"
