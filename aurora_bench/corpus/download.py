@@ -2,13 +2,12 @@
 
 import logging
 import os
-import tarfile
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
+from aurora_bench.corpus import archives
 from aurora_bench.corpus.fingerprint import content_digest, file_digest
 from aurora_bench.corpus.transfer import fetch
 from aurora_bench.errors import InputError
@@ -19,8 +18,7 @@ logger = logging.getLogger(__name__)
 
 GITHUB = "https://github.com"
 MIRROR_VARIABLE = "AURORA_BENCH_MIRROR"
-_LARGEST_MEMBER = 2**24
-_LANDMARKS = {"speech_commands": "zero", "an4": "etc"}  # by which a corpus's own folder is told from a mirror
+_LANDMARKS = {"speech_commands": "zero", "an4": "etc"}  # subfolders by which a corpus's folder is told from a mirror
 
 Listing = Callable[[Path], Sequence[Path]]
 """Gives the files of a tree that matter."""
@@ -34,12 +32,13 @@ class Pinned:
     repository: str
     commit: str
     sha256: str  # of the file; for a tree, the content_digest of the files that are used
-    upstream: str = ""
+    upstream: str = ""  # where the file lies in the repository
 
     @property
     def url(self) -> str:
-        tail = f"raw/{self.commit}/{self.upstream}" if self.upstream else f"archive/{self.commit}.zip"
-        return f"{GITHUB}/{self.repository}/{tail}"
+        if self.upstream:
+            return f"{GITHUB}/{self.repository}/raw/{self.commit}/{self.upstream}"
+        return f"{GITHUB}/{self.repository}/archive/{self.commit}.zip"
 
 
 @dataclass(frozen=True)
@@ -52,74 +51,72 @@ class Archive:
     sha256: str
 
 
-def _zip_members(archive: Path) -> Iterator[tuple[list[str], bytes]]:
-    """The audio, transcripts, dictionary and licence under the archive's single top folder."""
-    with zipfile.ZipFile(archive) as members:
-        for member in members.infolist():
-            parts = member.filename.split("/")[1:]
-            safe = parts and all(part not in ("", "..") and not set(part) & set("\\:") for part in parts)
-            if safe and parts[-1].endswith((".wav", ".transcription", ".dic", "LICENSE")):
-                yield parts, members.read(member)
-
-
-def _tar_members(archive: Path, wanted: set[str]) -> Iterator[tuple[list[str], bytes]]:
-    """Only regular files with a wanted name, so that the archive chooses no path."""
-    with tarfile.open(archive, "r|gz") as members:
-        for member in members:
-            name = member.name.removeprefix("./")
-            if (
-                name in wanted
-                and member.isfile()
-                and member.size < _LARGEST_MEMBER
-                and (file := members.extractfile(member))
-            ):
-                yield name.split("/"), file.read()
+class Located(NamedTuple):
+    path: Path  # of a file or a tree
+    digest: str
 
 
 class Store:
     """Finds pinned data. `folder` is a mirror, or one corpus unpacked. `altered` collects what differs from its pin."""
 
     def __init__(self, cache: Path, folder: Path | None = None, progress: Progress = silent) -> None:
-        self.downloads, self.memo, self.progress = cache / "downloads", cache / "digests", progress
-        self.unpacked = {name: folder for name, mark in _LANDMARKS.items() if folder and (folder / mark).is_dir()}
-        variable = os.environ.get(MIRROR_VARIABLE)
-        self.mirror = folder if folder and not self.unpacked else Path(variable).expanduser() if variable else None
+        self.downloads = cache / "downloads"
+        self.memo = cache / "digests"
+        self.progress = progress
         self.altered: list[str] = []
 
-    def locate(self, pin: Pinned | Archive, used: Listing | None = None) -> tuple[Path, str]:
-        """The file or tree, and its digest."""
+        self.unpacked: dict[str, Path] = {}
+        if folder is not None:
+            self.unpacked = {name: folder for name, landmark in _LANDMARKS.items() if (folder / landmark).is_dir()}
+        self.mirror: Path | None = None
+        if folder is not None and not self.unpacked:
+            self.mirror = folder
+        elif mirror := os.environ.get(MIRROR_VARIABLE):
+            self.mirror = Path(mirror).expanduser()
 
-        def digest(path: Path) -> str:
-            return (
-                content_digest(used(path), self.memo, decoded=isinstance(pin, Archive)) if used else file_digest(path)
-            )
+    def locate(self, pin: Pinned | Archive, used: Listing | None = None) -> Located:
+        """Find a file, or a tree of which `used` lists what matters. Without a local copy, it is downloaded."""
+        if pin.local in self.unpacked:
+            return self._local_copy(pin, self.unpacked[pin.local], used)
+        if self.mirror is not None:
+            return self._local_copy(pin, self.mirror / pin.local, used)
+        path = self.downloads / pin.local
+        if not self._matches(pin, path, used):
+            self._install(pin, path, used)
+        return Located(path, pin.sha256)
 
-        def is_ready(path: Path) -> bool:
-            try:
-                return digest(path) == pin.sha256
-            except InputError:  # absent or damaged
-                return False
+    def _digest(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> str:
+        if used is None:
+            return file_digest(path)
+        return content_digest(used(path), self.memo, decoded=isinstance(pin, Archive))
 
-        if path := self.unpacked.get(pin.local) or (self.mirror and self.mirror / pin.local):
-            if not path.exists():
-                raise InputError(f"{path}: missing from the mirror. docs/protocols.md shows a mirror's layout")
-            found = digest(path := path.absolute())
-            if found != pin.sha256:
-                logger.warning("%s differs from the pinned data: results will not be comparable", path)
-                self.altered.append(pin.local)
-            return path, found
-        if not is_ready(path := self.downloads / pin.local):
-            from filelock import FileLock
+    def _matches(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> bool:
+        try:
+            return self._digest(pin, path, used) == pin.sha256
+        except InputError:  # absent or damaged
+            return False
 
-            partial = self.downloads / "unfinished" / pin.local.replace("/", "-")
-            partial.parent.mkdir(parents=True, exist_ok=True)
-            with FileLock(f"{partial}.lock"):
-                if not is_ready(path):  # another run may have fetched it meanwhile
-                    self._download(pin, partial)
-                    _unpack(pin, partial, path, used)
-            if not is_ready(path):
-                raise InputError(f"{pin.url}: the download does not match its pinned checksum")
-        return path, pin.sha256
+    def _local_copy(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> Located:
+        if not path.exists():
+            raise InputError(f"{path}: missing from the mirror. docs/protocols.md shows a mirror's layout")
+        path = path.absolute()
+        digest = self._digest(pin, path, used)
+        if digest != pin.sha256:
+            logger.warning("%s differs from the pinned data: results will not be comparable", path)
+            self.altered.append(pin.local)
+        return Located(path, digest)
+
+    def _install(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> None:
+        from filelock import FileLock
+
+        partial = self.downloads / "unfinished" / pin.local.replace("/", "-")
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{partial}.lock"):
+            if not self._matches(pin, path, used):  # another run may have fetched it meanwhile
+                self._download(pin, partial)
+                _unpack(pin, partial, path, used)
+        if not self._matches(pin, path, used):
+            raise InputError(f"{pin.url}: the download does not match its pinned checksum")
 
     def _download(self, pin: Pinned | Archive, partial: Path) -> None:
         logger.info("Downloading %s", pin.url)
@@ -143,17 +140,17 @@ class Store:
 
 
 def _unpack(pin: Pinned | Archive, download: Path, target: Path, used: Listing | None) -> None:
-    members: Iterator[tuple[list[str], bytes]]
-    if isinstance(pin, Archive):
-        members = _tar_members(
-            download, {path.relative_to(target).as_posix() for path in (used(target) if used else ())}
-        )
-    else:
-        members = iter([([], download.read_bytes())]) if pin.upstream else _zip_members(download)
+    """Put a finished download's content at `target`. The download is removed, unless this is interrupted."""
     try:
-        for parts, content in members:
-            write_file(target.joinpath(*parts), content)
-    except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError) as error:
+        archives.undo_transit_gzip(download, is_gzip_file=isinstance(pin, Archive) or pin.url.endswith(".gz"))
+        if isinstance(pin, Archive):
+            assert used is not None, "an archive needs a list of its files"
+            archives.unpack_tar(download, target, used(target))
+        elif pin.upstream:
+            write_file(target, download.read_bytes())
+        else:
+            archives.unpack_zip(download, target)
+    except archives.DAMAGE as error:
         download.unlink()
         raise InputError(f"{pin.url}: the download is damaged ({error})") from None
     download.unlink()
