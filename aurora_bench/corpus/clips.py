@@ -7,30 +7,38 @@ from pathlib import Path
 import numpy as np
 
 from aurora_bench import limits
-from aurora_bench.acoustics.channels import apply_channel
+from aurora_bench.acoustics.channels import TELEPHONE_RATE, apply_channel
 from aurora_bench.acoustics.level import rms_level
 from aurora_bench.acoustics.mixing import SILENT_DBOV
-from aurora_bench.arrays import RATE, Array
+from aurora_bench.arrays import Array
 from aurora_bench.corpus.base import equalise
 from aurora_bench.corpus.fingerprint import signature
-from aurora_bench.errors import InputError, require
+from aurora_bench.corpus.shaping import SYNTHESIS_RATE, at_rate
+from aurora_bench.errors import InputError
 from aurora_bench.formats.audio import ByteOrder, read_audio
+from aurora_bench.formats.resampling import DEFAULT_RATE, resample
 
+TO_THE_END = -1.0  # as the end of a segment
 _OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
 
 
 @lru_cache(maxsize=2)
-def _recording(path: Path, byte_order: ByteOrder | None, channel: int | None, version: tuple[int, ...]) -> Array:
-    return read_audio(path, byte_order, limits.NOISE_SECONDS, channel)
+def _long_recording(
+    path: Path, byte_order: ByteOrder | None, channel: int | None, rate: int, version: tuple[int, ...]
+) -> Array:
+    """It is kept for the next segment, until the file's `version` changes."""
+    return read_audio(path, byte_order, limits.NOISE_SECONDS, channel, rate)
 
 
 def checked_span(place: str, start: float, end: float) -> tuple[float, float]:
-    """Times in seconds from a list, where an end of −1 is the end of the recording."""
-    valid = 0 <= start < limits.NOISE_SECONDS and (end == -1 or start < end <= start + limits.UTTERANCE_SECONDS)
-    require(
-        valid,
-        f"{place}: a segment must end after it starts, within {limits.UTTERANCE_SECONDS} s. Are the times in seconds?",
-    )
+    """A segment's times in seconds, as a list gives them at `place`. An end of −1 is the end of the recording."""
+    start_is_valid = 0 <= start < limits.NOISE_SECONDS
+    end_is_valid = end == TO_THE_END or start < end <= start + limits.UTTERANCE_SECONDS
+    if not (start_is_valid and end_is_valid):
+        raise InputError(
+            f"{place}: a segment must end after it starts, within {limits.UTTERANCE_SECONDS} s. "
+            "Are the times in seconds?"
+        )
     return start, end
 
 
@@ -41,24 +49,40 @@ class File:
     path: Path
     byte_order: ByteOrder | None = None
     span: tuple[float, float] | None = None
-    equalised: bool = False
+    equalised: bool = False  # whether it is brought to the common level, which is done at 8 kHz
     channel: int | None = None  # by default, the mean of all
 
-    def _cut(self, start: float, end: float) -> Array:
-        whole = _recording(self.path, self.byte_order, self.channel, signature(self.path))
-        seconds = len(whole) / RATE
-        inside = start < seconds and end <= seconds + _OVERSHOOT
-        require(
-            inside, f"{self.path}: ends at {seconds:.2f} s, before the end of the segment from {start:g} to {end:g} s"
-        )
-        samples = whole[round(start * RATE) : None if end == -1 else round(end * RATE)]
-        short = len(samples) <= limits.UTTERANCE_SECONDS * RATE
-        require(short, f"{self.path}: the segment from {start:g} s is over the limit of {limits.UTTERANCE_SECONDS} s")
+    def _cut(self, start: float, end: float, rate: int) -> Array:
+        recording = _long_recording(self.path, self.byte_order, self.channel, rate, signature(self.path))
+        seconds = len(recording) / rate
+        if start >= seconds or end > seconds + _OVERSHOOT:
+            raise InputError(
+                f"{self.path}: ends at {seconds:.2f} s, before the end of the segment from {start:g} to {end:g} s"
+            )
+        stop = len(recording) if end == TO_THE_END else round(end * rate)
+        samples = recording[round(start * rate) : stop]
+        if len(samples) > limits.UTTERANCE_SECONDS * rate:
+            raise InputError(
+                f"{self.path}: the segment from {start:g} s is over the limit of {limits.UTTERANCE_SECONDS} s"
+            )
         return samples.copy()
 
-    def load(self) -> Array:
-        samples = self._cut(*self.span) if self.span else read_audio(self.path, self.byte_order, channel=self.channel)
-        return equalise(samples) if self.equalised else samples
+    def _read(self, rate: int) -> Array:
+        if self.span is None:
+            return read_audio(self.path, self.byte_order, channel=self.channel, rate=rate)
+        return self._cut(*self.span, rate)
+
+    def load(self, rate: int = DEFAULT_RATE) -> Array:
+        """The samples at `rate` Hz, on the 16-bit scale."""
+        if self.equalised:
+            return at_rate(equalise(self._read(SYNTHESIS_RATE)), rate)
+        return self._read(rate)
+
+
+def _is_silent(noise: Array, rate: int) -> bool:
+    """In the telephone band, where SNRs are set."""
+    narrowband = resample(noise, rate, TELEPHONE_RATE)
+    return rms_level(apply_channel(narrowband, "g712")) <= SILENT_DBOV
 
 
 @dataclass(frozen=True)
@@ -74,17 +98,28 @@ class Recordings:
     development: bool = False
     thirds: bool = False
 
-    def halves(self) -> tuple[Array, Array]:
-        pairs = []
-        for path in self.paths:
-            samples = read_audio(path, self.byte_order, limits.NOISE_SECONDS)
-            if self.thirds:
-                pair = np.array_split(samples, 3)[:: 1 if self.development else 2][:2]
-            else:
-                pair = np.array_split(samples[: len(samples) // 2] if self.development else samples, 2)
-            for name, half in zip(("first", "second"), pair, strict=True):
-                if rms_level(apply_channel(half, "g712")) <= SILENT_DBOV:
-                    raise InputError(f"{path}: the {name} {'part' if self.thirds else 'half'} of the noise is silent")
-            pairs.append(pair)
-        train, test = map(np.concatenate, zip(*pairs, strict=True))
+    def _divide(self, samples: Array) -> tuple[Array, Array]:
+        if self.thirds:
+            train, development, test = np.array_split(samples, 3)
+            if self.development:
+                return train, development
+            return train, test
+        if self.development:
+            samples = samples[: len(samples) // 2]
+        train, test = np.array_split(samples, 2)
         return train, test
+
+    def halves(self, rate: int = DEFAULT_RATE) -> tuple[Array, Array]:
+        """The samples for training and those for testing, at `rate` Hz."""
+        portion = "part" if self.thirds else "half"
+        train_pieces = []
+        test_pieces = []
+        for path in self.paths:
+            train, test = self._divide(read_audio(path, self.byte_order, limits.NOISE_SECONDS, rate=rate))
+            if _is_silent(train, rate):
+                raise InputError(f"{path}: the first {portion} of the noise is silent")
+            if _is_silent(test, rate):
+                raise InputError(f"{path}: the second {portion} of the noise is silent")
+            train_pieces.append(train)
+            test_pieces.append(test)
+        return np.concatenate(train_pieces), np.concatenate(test_pieces)

@@ -1,6 +1,7 @@
 """Dry speech from eSpeak NG, which runs in a process of its own."""
 
 import ctypes
+import io
 import json
 import subprocess
 import sys
@@ -14,9 +15,9 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError
-from aurora_bench.formats.audio import resample
+from aurora_bench.formats.resampling import resample
 
-_RATE = 22050
+_ESPEAK_RATE = 22050
 _GLIBC_FIRST_RAND = 1804289383
 
 
@@ -28,9 +29,9 @@ class Request(NamedTuple):
     spread: int  # of the pitch, 0 to 100
 
 
-def speak(requests: Sequence[Request]) -> list[Array]:
-    """8 kHz samples without the silence at either end. The same list always gives the same audio."""
-    job = {"library": espeakng_loader.get_library_path(), "rate": _RATE, "requests": requests}
+def _synthesise(requests: Sequence[Request]) -> list[Array]:
+    """The float32 samples of each request, at eSpeak's own rate."""
+    job = {"library": espeakng_loader.get_library_path(), "rate": _ESPEAK_RATE, "requests": requests}
     process = subprocess.run(
         [sys.executable, "-I", str(Path(__file__).with_name("espeak_process.py"))],
         input=json.dumps(job).encode(),
@@ -39,19 +40,27 @@ def speak(requests: Sequence[Request]) -> list[Array]:
     )
     if process.returncode:
         raise InputError(f"speech synthesis failed: {process.stderr.decode(errors='replace').strip()}")
-    spoken, position = [], 0
+    output = io.BytesIO(process.stdout)
+    signals = []
     for _ in requests:
-        size = int.from_bytes(process.stdout[position : position + 4], "big")
-        samples = np.frombuffer(process.stdout, np.int16, size // 2, position + 4).astype(np.float32)
-        audible = np.flatnonzero(np.abs(samples) > 0.002 * np.abs(samples).max())
-        spoken.append(resample(samples[audible[0] : audible[-1] + 1], _RATE))
-        position += 4 + size
-    return spoken
+        size = int.from_bytes(output.read(4), "big")
+        signals.append(np.frombuffer(output.read(size), np.int16).astype(np.float32))
+    return signals
+
+
+def _without_silent_ends(samples: Array) -> Array:
+    audible = np.flatnonzero(np.abs(samples) > 0.002 * np.abs(samples).max())
+    return samples[audible[0] : audible[-1] + 1]
+
+
+def speak(requests: Sequence[Request], rate: int) -> list[Array]:
+    """Samples at `rate` Hz, without the silence at either end. The same list always gives the same audio."""
+    return [resample(_without_silent_ends(samples), _ESPEAK_RATE, rate) for samples in _synthesise(requests)]
 
 
 @cache
 def platform_mark() -> str:
-    """Empty with the GNU C library. Some voices call its `rand()`, so with another they are other data."""
+    """What a data id holds of the C library, since some voices call its `rand()`. It is empty for GNU's."""
     library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
     library.srand(1)
     first = library.rand()

@@ -3,11 +3,12 @@
 from itertools import cycle
 from pathlib import Path
 
-from aurora_bench.corpus.base import Utterance, shuffled
+from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.download import Pinned
 from aurora_bench.corpus.joining import Joined
 from aurora_bench.errors import InputError
 from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.seeds import shuffled
 
 PIN = Pinned(
     "fsdd",
@@ -16,39 +17,43 @@ PIN = Pinned(
     "c81a3b5b5fa3271f2844c6450afe0abffb751e194925a2752b53322a8e43f069",
 )
 STRING_LENGTHS = (1, 2, 3, 4, 5, 7)
-SINGLE_MARGIN = 0.14  # seconds: ten frames for a noise estimate, and no more for a classifier to sum over
+SINGLE_MARGIN = 0.14  # seconds: ten frames for a noise estimate, and no more for a back end to sum over
 
 
 def files(root: Path) -> list[Path]:
-    found = sorted((root / "recordings").glob("[0-9]_*_*.wav"), key=lambda path: path.name)
-    if not found:
+    """The recordings, which are named digit_speaker_take.wav."""
+    recordings = sorted((root / "recordings").glob("[0-9]_*_*.wav"), key=lambda path: path.name)
+    if not recordings:
         raise InputError(f"{root / 'recordings'}: holds no recordings")
-    return found
+    return recordings
+
+
+def _word(recording: Path) -> str:
+    return DIGITS[int(recording.name[0])]
 
 
 def strings(recordings: list[Path], speaker: str, limit: int | None = None) -> list[Utterance]:
-    """Each of the speaker's recordings is used at most once."""
-    own = {path.name: path for path in recordings if f"_{speaker}_" in path.name}
-    names, utterances = shuffled(own, "strings"), list[Utterance]()
+    """Up to `limit` strings, in which each of the speaker's recordings is used at most once."""
+    by_name = {path.name: path for path in recordings if f"_{speaker}_" in path.name}
+    unused = [by_name[name] for name in shuffled(by_name, "strings")]
+    utterances: list[Utterance] = []
     for length in cycle(STRING_LENGTHS):
-        if len(names) < length or len(utterances) == limit:
+        if len(unused) < length or len(utterances) == limit:
             break
-        chosen, names, name = names[:length], names[length:], f"{speaker}-{len(utterances):03d}"
-        words = tuple(DIGITS[int(file[0])] for file in chosen)
-        utterances.append(Utterance(name, speaker, words, Joined(tuple(own[file] for file in chosen), name)))
+        paths = tuple(unused[:length])
+        del unused[:length]
+        name = f"{speaker}-{len(utterances):03d}"
+        words = tuple(_word(path) for path in paths)
+        utterances.append(Utterance(name, speaker, words, Joined(paths, name)))
     return utterances
 
 
 def singles(recordings: list[Path], speaker: str, takes: int) -> list[Utterance]:
     """The speaker's first `takes` recordings of each digit."""
     wanted = {f"{digit}_{speaker}_{take}" for digit in range(10) for take in range(takes)}
-    return [
-        Utterance(
-            path.stem,
-            speaker,
-            (DIGITS[int(path.name[0])],),
-            Joined((path,), path.stem, margin=SINGLE_MARGIN, varied_floor=True),
-        )
-        for path in recordings
-        if path.stem in wanted
-    ]
+    utterances = []
+    for path in recordings:
+        if path.stem in wanted:
+            clip = Joined((path,), path.stem, margin=SINGLE_MARGIN, varied_floor=True)
+            utterances.append(Utterance(path.stem, speaker, (_word(path),), clip))
+    return utterances

@@ -6,9 +6,13 @@ from aurora_bench.corpus import an4, fsdd
 from aurora_bench.corpus.base import Corpus
 from aurora_bench.corpus.download import Pinned, Store
 
-_TRAIN, _TEST = ("george", "jackson", "nicolas", "yweweler"), ("theo", "lucas")
+# Of the Free Spoken Digit Dataset.
+_TRAIN_SPEAKERS = ("george", "jackson", "nicolas", "yweweler")
+_TEST_SPEAKERS = ("theo", "lucas")
+_TEST_STRINGS = 50  # for each speaker
+_TAKES = 25  # of each single digit, for each speaker
+
 _REVISION = "1"  # part of the data's identity: raise it with every change to how the recordings are joined or levelled
-_TEST_STRINGS, _TAKES = 50, 25
 
 
 def _noice(name: str, commit: str, sha256: str) -> Pinned:
@@ -16,7 +20,8 @@ def _noice(name: str, commit: str, sha256: str) -> Pinned:
 
 
 def _moodist(path: str, sha256: str, commit: str = "983f7412e8cd054e76d156977c563da2028e4428") -> Pinned:
-    return Pinned(f"noise/{path.split('/')[-1]}.mp3", "remvze/moodist", commit, sha256, f"public/sounds/{path}.mp3")
+    name = path.rpartition("/")[2]
+    return Pinned(f"noise/{name}.mp3", "remvze/moodist", commit, sha256, f"public/sounds/{path}.mp3")
 
 
 _CAR_COMMIT = "bed850e1b8d665e14fd5aed5fcd4f07001c5b645"
@@ -47,24 +52,48 @@ NOISES = {
 }
 
 
-def speech(store: Store, isolated: bool, development: bool) -> Corpus:
-    """For `development`, the training speakers alone are divided again."""
-    root, fingerprint = store.locate(fsdd.PIN, fsdd.files)
+def _fsdd_speakers(development: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those who train, and those who test."""
+    if development:
+        return _TRAIN_SPEAKERS[:-1], _TRAIN_SPEAKERS[-1:]
+    return _TRAIN_SPEAKERS, _TEST_SPEAKERS
+
+
+def _single_digits(store: Store, development: bool) -> Corpus:
+    root, digest = store.locate(fsdd.PIN, fsdd.files)
     recordings = fsdd.files(root)
-    trainers, testers = (_TRAIN[:-1], _TRAIN[-1:]) if development else (_TRAIN, _TEST)
-    if isolated:
-        train, test = ([u for s in group for u in fsdd.singles(recordings, s, _TAKES)] for group in (trainers, testers))
-        return Corpus(train, test, f"{_REVISION} {fingerprint} varied floor")
-    root, digest = store.locate(an4.PIN, an4.files)
-    train, test = an4.alternate(an4.utterances(root))
+    train_speakers, test_speakers = _fsdd_speakers(development)
+    train = [utterance for speaker in train_speakers for utterance in fsdd.singles(recordings, speaker, _TAKES)]
+    test = [utterance for speaker in test_speakers for utterance in fsdd.singles(recordings, speaker, _TAKES)]
+    return Corpus(train, test, f"{_REVISION} {digest} varied floor")
+
+
+def _digit_strings(store: Store, development: bool) -> Corpus:
+    """AN4's spoken strings, and strings joined from single digits."""
+    fsdd_root, fsdd_digest = store.locate(fsdd.PIN, fsdd.files)
+    an4_root, an4_digest = store.locate(an4.PIN, an4.files)
+    train, test = an4.alternate(an4.utterances(an4_root))
     if development:
         train, test = an4.alternate(train)
-    train += [u for speaker in trainers for u in fsdd.strings(recordings, speaker)]
-    test += [u for speaker in testers for u in fsdd.strings(recordings, speaker, _TEST_STRINGS)]
-    return Corpus(train, test, _REVISION + fingerprint + digest)
+
+    recordings = fsdd.files(fsdd_root)
+    train_speakers, test_speakers = _fsdd_speakers(development)
+    for speaker in train_speakers:
+        train += fsdd.strings(recordings, speaker)
+    for speaker in test_speakers:
+        test += fsdd.strings(recordings, speaker, _TEST_STRINGS)
+    return Corpus(train, test, _REVISION + fsdd_digest + an4_digest)
+
+
+def speech(store: Store, isolated: bool, development: bool) -> Corpus:
+    """Single digits or strings. For `development`, the training speakers alone are divided again."""
+    if isolated:
+        return _single_digits(store, development)
+    return _digit_strings(store, development)
 
 
 def noise(store: Store, name: str) -> tuple[tuple[Path, ...], str]:
-    """The recordings and their fingerprint."""
-    paths, digests = zip(*(store.locate(pin) for pin in NOISES[name]), strict=True)
-    return paths, "".join(digests)
+    """The recordings of a noise, and their fingerprint."""
+    recordings = [store.locate(pin) for pin in NOISES[name]]
+    paths = tuple(recording.path for recording in recordings)
+    return paths, "".join(recording.digest for recording in recordings)

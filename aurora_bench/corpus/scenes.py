@@ -1,15 +1,22 @@
 """Generated noises. Each scene mixes a steady bed, talkers and events, and is then given a long-term
-spectrum like that of the recording it stands for."""
+spectrum like that of the recording it stands for.
 
+Scenes are made at 8 kHz. They depend on the order of the random draws, so that order must not change.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from aurora_bench.arrays import RATE, Array
-from aurora_bench.corpus.base import seeded
+from aurora_bench.arrays import Array
 from aurora_bench.corpus.espeak import Request, platform_mark, speak
-from aurora_bench.corpus.shaping import long_term_spectrum, reverberate, shape, unit, wander
+from aurora_bench.corpus.shaping import SYNTHESIS_RATE, at_rate, long_term_spectrum, reverberate, shape, unit, wander
 from aurora_bench.corpus.synth import ACCENTS, BABBLE_VOICES, REVISION
+from aurora_bench.formats.resampling import DEFAULT_RATE
+from aurora_bench.seeds import seeded
 
 # fmt: off
 _CHATTER = (
@@ -19,77 +26,203 @@ _CHATTER = (
 )
 # fmt: on
 _SPEECH_DB = (-6, -2, 0, 0, -4, -10, -12, -17, -22, -25)
+_THREE_BANDS_DB = (
+    (0, 0, 0, 0, 0, -100, -100, -100, -100, -100),
+    (-100, -100, -100, -100, -100, 0, 0, 0, -100, -100),
+    (-100, -100, -100, -100, -100, -100, -100, -100, 0, 0),
+)
+_NEAR_TALKERS = 2  # the others have half their amplitude
+
+
+class _Talkers(NamedTuple):
+    number: int
+    level: float  # of all together, in dB over the bed
+
+
+class _Events(NamedTuple):
+    a_second: float
+    level: float  # of all together, in dB over the bed
 
 
 @dataclass(frozen=True)
 class _Recipe:
-    """Levels are in dB relative to the bed."""
-
-    spectrum: tuple[float, ...]  # at SPECTRUM_HZ
-    drift: float = 0  # deviation of the level over seconds
-    flutter: float = 0  # and of the bed's over tenths of a second
-    talkers: int = 0
-    talk: float = 0
-    knocks: float = 0  # a second
-    knock: float = 0
+    spectrum: tuple[float, ...]  # dB at each of SPECTRUM_HZ
+    drift: float = 0  # the deviation of the scene's level over seconds, in dB
+    flutter: float = 0  # the deviation of the bed's level over tenths of a second, in dB
+    talkers: _Talkers | None = None
+    scrambled: bool = False  # whether only the talkers' modulation is kept
+    knocks: _Events | None = None
     ring: float = 0.05  # seconds in which a knock dies away
-    tones: float = 0  # beeps, horns and whines a second
-    tone: float = 0
-    room: float = 0.6  # reverberation time in seconds
-    direct: float = -3  # direct sound relative to reverberation
+    tones: _Events | None = None  # beeps, horns and whines
+    reverberation_time: float = 0.6  # seconds
+    direct_db: float = -3  # the direct sound over the reverberation
 
 
 _RECIPES = {
-    "subway": _Recipe((-20, -12, 0, -3, -6, -9, -17, -26, -35, -41), 1.2, 1, knocks=3, knock=-5, tones=0.3, tone=-10),
-    "babble": _Recipe(_SPEECH_DB, 0.7, talkers=12, talk=6),
-    "car": _Recipe((-4, 0, -11, -19, -24, -27, -33, -42, -51, -55), 0.4, 0.3),
-    "exhibition": _Recipe((0, -8, -9, -11, -13, -13, -19, -21, -20, -25), 2, 1, 5, 0, 1.5, -3, tones=0.3, tone=-10),
-    "restaurant": _Recipe((-20, -14, -6, 0, -3, -8, -10, -10, -16, -19), 2, 1, 6, 4, 2, 5, 0.08, room=0.5),
-    "street": _Recipe((0, -3, -6, -7, -9, -13, -16, -21, -23, -29), 2.5, 1, 3, -4, 0.5, -9, tones=0.15, tone=-7),
-    "airport": _Recipe((-3, 0, -2, -7, -11, -17, -18, -21, -24, -28), 2, 0.7, 6, 2, 1, -6, room=1.2),
-    "station": _Recipe((-5, 0, -2, -4, -7, -10, -13, -16, -19, -23), 4, 1, 4, -3, 1, -7, tones=0.2, tone=-8, room=1.2),
+    "subway": _Recipe(
+        spectrum=(-20, -12, 0, -3, -6, -9, -17, -26, -35, -41),
+        drift=1.2,
+        flutter=1,
+        knocks=_Events(a_second=3, level=-5),
+        tones=_Events(a_second=0.3, level=-10),
+    ),
+    "babble": _Recipe(spectrum=_SPEECH_DB, drift=0.7, talkers=_Talkers(number=12, level=6)),
+    "car": _Recipe(spectrum=(-4, 0, -11, -19, -24, -27, -33, -42, -51, -55), drift=0.4, flutter=0.3),
+    "exhibition": _Recipe(
+        spectrum=(0, -8, -9, -11, -13, -13, -19, -21, -20, -25),
+        drift=2,
+        flutter=1,
+        talkers=_Talkers(number=5, level=0),
+        knocks=_Events(a_second=1.5, level=-3),
+        tones=_Events(a_second=0.3, level=-10),
+    ),
+    "restaurant": _Recipe(
+        spectrum=(-20, -14, -6, 0, -3, -8, -10, -10, -16, -19),
+        drift=2,
+        flutter=1,
+        talkers=_Talkers(number=6, level=4),
+        knocks=_Events(a_second=2, level=5),
+        ring=0.08,
+        reverberation_time=0.5,
+    ),
+    "street": _Recipe(
+        spectrum=(0, -3, -6, -7, -9, -13, -16, -21, -23, -29),
+        drift=2.5,
+        flutter=1,
+        talkers=_Talkers(number=3, level=-4),
+        knocks=_Events(a_second=0.5, level=-9),
+        tones=_Events(a_second=0.15, level=-7),
+    ),
+    "airport": _Recipe(
+        spectrum=(-3, 0, -2, -7, -11, -17, -18, -21, -24, -28),
+        drift=2,
+        flutter=0.7,
+        talkers=_Talkers(number=6, level=2),
+        knocks=_Events(a_second=1, level=-6),
+        reverberation_time=1.2,
+    ),
+    "station": _Recipe(
+        spectrum=(-5, 0, -2, -4, -7, -10, -13, -16, -19, -23),
+        drift=4,
+        flutter=1,
+        talkers=_Talkers(number=4, level=-3),
+        knocks=_Events(a_second=1, level=-7),
+        tones=_Events(a_second=0.2, level=-8),
+        reverberation_time=1.2,
+    ),
     # For the isolated-word task: steady noise with the spectrum of speech, and the same modulated like speech.
-    "speech-shaped": _Recipe(_SPEECH_DB),
-    "speech-modulated": _Recipe(_SPEECH_DB, talkers=6, talk=30, room=0.1, direct=30),
+    "speech-shaped": _Recipe(spectrum=_SPEECH_DB),
+    "speech-modulated": _Recipe(
+        spectrum=_SPEECH_DB, talkers=_Talkers(number=6, level=30), scrambled=True, reverberation_time=0.1, direct_db=30
+    ),
 }
 NAMES = tuple(_RECIPES)
 
 
+def _chatter(rng: np.random.Generator, voice: str) -> Request:
+    accent = rng.choice(ACCENTS)
+    words = rng.choice(_CHATTER, rng.integers(5, 12))
+    speed, pitch, spread = rng.integers([140, 25, 40], [200, 95, 90]).tolist()
+    return Request(f"{accent}+{voice}", " ".join(words) + ".", speed, pitch, spread)
+
+
 def _talk(rng: np.random.Generator, length: int, talkers: int) -> Array:
     """Sentences of words that are not digits, in voices that neither train nor test."""
-    requests = [
-        Request(
-            f"{rng.choice(ACCENTS)}+{voice}",
-            " ".join(rng.choice(_CHATTER, rng.integers(5, 12))) + ".",
-            *rng.integers([140, 25, 40], [200, 95, 90]).tolist(),
-        )
-        for voice in BABBLE_VOICES * 2
-    ]
-    sentences, total = [unit(sentence) for sentence in speak(requests)], np.zeros(length)
+    requests = [_chatter(rng, voice) for voice in BABBLE_VOICES * 2]
+    sentences = [unit(sentence) for sentence in speak(requests, SYNTHESIS_RATE)]
+    total = np.zeros(length)
     for talker in range(talkers):
-        position, gain = -int(rng.integers(RATE)), 1.0 if talker < 2 else 0.5  # two are near
+        gain = 1.0 if talker < _NEAR_TALKERS else 0.5
+        position = -int(rng.integers(SYNTHESIS_RATE))  # a talker is already speaking when the scene starts
         while position < length:
             sentence = sentences[rng.integers(len(sentences))]
-            part = sentence[max(-position, 0) : length - position]
-            total[max(position, 0) :][: len(part)] += gain * part
-            position += len(sentence) + int(rng.uniform(0.1, 0.6) * RATE)
+            start = max(position, 0)
+            heard = sentence[start - position : length - position]
+            total[start : start + len(heard)] += gain * heard
+            pause = int(rng.uniform(0.1, 0.6) * SYNTHESIS_RATE)
+            position += len(sentence) + pause
     return total
 
 
-def _events(rng: np.random.Generator, length: int, rate: float, ring: float | None) -> Array:
-    """Knocks that die away in about `ring` seconds or, without it, held harmonic tones."""
+def _scramble(talk: Array, rng: np.random.Generator) -> Array:
+    """Give each sample of each band a random sign, which keeps the band's envelope and destroys the words."""
+    bands = []
+    for gains_db in _THREE_BANDS_DB:
+        signs = rng.choice([-1, 1], len(talk))
+        bands.append(shape(shape(talk, gains_db) * signs, gains_db))
+    return np.sum(bands, axis=0)
+
+
+def _times(seconds: float) -> Array:
+    return np.arange(int(seconds * SYNTHESIS_RATE)) / SYNTHESIS_RATE
+
+
+def _tone(rng: np.random.Generator) -> Array:
+    """Three harmonics, held for up to 1.2 s, whose pitch glides a little."""
+    times = _times(rng.uniform(0.2, 1.2))
+    hz = rng.uniform(350, 1200)
+    glide = rng.normal(0, 0.02)
+    phase = 2 * np.pi * hz * (times + glide * times * times)
+    harmonics = sum(np.sin(number * phase) / number for number in (1, 2, 3))
+    return harmonics * np.hanning(len(times)) ** 0.25
+
+
+def _knock(rng: np.random.Generator, ring: float) -> Array:
+    """Noise and four resonances, which die away in about `ring` seconds."""
+    times = _times(4 * ring)
+    resonances = np.sin(2 * np.pi * np.outer(times, rng.uniform(300, 3600, 4))).sum(axis=1)
+    sound = rng.standard_normal(len(times)) + rng.random() * resonances
+    return sound * np.exp(-times / ring * rng.uniform(1, 3))
+
+
+def _scatter(
+    rng: np.random.Generator, length: int, a_second: float, make_event: Callable[[np.random.Generator], Array]
+) -> Array:
+    """Events at random times and levels."""
     total = np.zeros(length)
-    for start in rng.integers(length, size=max(1, round(rate * length / RATE))):
-        if ring is None:
-            t = np.arange(int(rng.uniform(0.2, 1.2) * RATE)) / RATE
-            phase = 2 * np.pi * rng.uniform(350, 1200) * (t + rng.normal(0, 0.02) * t * t)
-            event = sum(np.sin(k * phase) / k for k in (1, 2, 3)) * np.hanning(len(t)) ** 0.25
-        else:
-            t = np.arange(int(4 * ring * RATE)) / RATE
-            resonances = np.sin(2 * np.pi * np.outer(t, rng.uniform(300, 3600, 4))).sum(axis=1)
-            event = (rng.standard_normal(len(t)) + rng.random() * resonances) * np.exp(-t / ring * rng.uniform(1, 3))
-        total[start : start + len(t)] += (10 ** (rng.normal(0, 4) / 20) * event)[: length - start]
+    count = max(1, round(a_second * length / SYNTHESIS_RATE))
+    for start in rng.integers(length, size=count):
+        event = make_event(rng)[: length - start]
+        gain = 10 ** (rng.normal(0, 4) / 20)
+        total[start : start + len(event)] += gain * event
     return total
+
+
+class _Source(NamedTuple):
+    samples: Array
+    level: float  # dB over the bed
+
+
+def _sources(recipe: _Recipe, rng: np.random.Generator, length: int) -> list[_Source]:
+    sources = []
+    if recipe.talkers is not None:
+        talk = _talk(rng, length, recipe.talkers.number)
+        if recipe.scrambled:
+            talk = _scramble(talk, rng)
+        sources.append(_Source(talk, recipe.talkers.level))
+    if recipe.knocks is not None:
+        knocks = _scatter(rng, length, recipe.knocks.a_second, partial(_knock, ring=recipe.ring))
+        sources.append(_Source(knocks, recipe.knocks.level))
+    if recipe.tones is not None:
+        tones = _scatter(rng, length, recipe.tones.a_second, _tone)
+        sources.append(_Source(tones, recipe.tones.level))
+    return sources
+
+
+def _whiten(samples: Array) -> Array:
+    """Flatten the long-term spectrum by up to 30 dB, so that a source's level holds in every band."""
+    spectrum = long_term_spectrum(samples)
+    return unit(shape(samples, -np.maximum(spectrum, spectrum.max() - 30)))
+
+
+def _generate(recipe: _Recipe, rng: np.random.Generator, length: int) -> Array:
+    sources = _sources(recipe, rng, length)
+    total = rng.standard_normal(length) * wander(rng, length, seconds=0.15, depth_db=recipe.flutter)
+    for source in sources:
+        reverberant = reverberate(source.samples, rng, recipe.reverberation_time, -recipe.direct_db)
+        total += _whiten(reverberant) * 10 ** (source.level / 20)
+    coloured = shape(total, recipe.spectrum - long_term_spectrum(total))
+    return 1000 * unit(coloured * wander(rng, length, seconds=2, depth_db=recipe.drift))
 
 
 @dataclass(frozen=True)
@@ -102,26 +235,9 @@ class Scene:
     def fingerprint(self) -> str:
         return f"{self.name} {self.seed} {self.seconds} {REVISION}{platform_mark()}"
 
-    def halves(self) -> tuple[Array, Array]:
-        recipe, rng = _RECIPES[self.name], seeded(self.seed, "scene", self.name)
-        length = round(self.seconds * RATE)
-        sources = []
-        if recipe.talkers:
-            talk = _talk(rng, length, recipe.talkers)
-            if self.name == "speech-modulated":  # random signs keep each band's envelope and destroy the words
-                bands = 100 * (np.repeat(np.eye(3), (5, 3, 2), axis=1) - 1)
-                talk = np.sum([shape(shape(talk, band) * rng.choice([-1, 1], length), band) for band in bands], axis=0)
-            sources.append((talk, recipe.talk))
-        if recipe.knocks:
-            sources.append((_events(rng, length, recipe.knocks, recipe.ring), recipe.knock))
-        if recipe.tones:
-            sources.append((_events(rng, length, recipe.tones, None), recipe.tone))
-        # The sources are mixed with a flat spectrum each, so that their levels hold in every band.
-        total = rng.standard_normal(length) * wander(rng, length, 0.15, recipe.flutter)
-        for source, level in sources:
-            source = reverberate(source, rng, recipe.room, -recipe.direct)
-            spectrum = long_term_spectrum(source)
-            total += unit(shape(source, -np.maximum(spectrum, spectrum.max() - 30))) * 10 ** (level / 20)
-        total = shape(total, recipe.spectrum - long_term_spectrum(total))
-        train, test = np.array_split(1000 * unit(total * wander(rng, length, 2, recipe.drift)), 2)
-        return train.astype(np.float32), test.astype(np.float32)
+    def halves(self, rate: int = DEFAULT_RATE) -> tuple[Array, Array]:
+        """The float32 samples for training and those for testing, converted to `rate` Hz."""
+        rng = seeded(self.seed, "scene", self.name)
+        samples = _generate(_RECIPES[self.name], rng, round(self.seconds * SYNTHESIS_RATE))
+        train, test = np.array_split(samples.astype(np.float32), 2)
+        return at_rate(train, rate), at_rate(test, rate)

@@ -3,11 +3,12 @@
 import os
 from pathlib import Path
 
-from aurora_bench.corpus.base import Corpus, Utterance, shuffled
+from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.download import Archive, Store
 from aurora_bench.corpus.fsdd import SINGLE_MARGIN
 from aurora_bench.corpus.joining import Joined
 from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.seeds import shuffled
 
 URL = "https://storage.googleapis.com/download.tensorflow.org/data/speech_commands_v0.01.tar.gz"
 URL_VARIABLE = "AURORA_BENCH_SPEECH_COMMANDS_URL"
@@ -21,37 +22,70 @@ _JOINED = (
 
 
 def clips() -> dict[tuple[str, str], list[str]]:
-    """For each split and speaker, the clips' names as `word/speaker_nohash_take`."""
-    lines = map(str.split, Path(__file__).with_suffix(".txt").read_text().splitlines()[1:])
-    return {(split, who): [f"{DIGITS[int(c[0])]}/{who}_nohash_{c[1:]}" for c in own] for split, who, *own in lines}
+    """For each split and speaker, the clips' names as `word/speaker_nohash_take`.
+
+    The list beside this module has a line for each: the split, the speaker, and each clip's digit and take as one code.
+    """
+    _heading, *lines = Path(__file__).with_suffix(".txt").read_text().splitlines()
+    names = {}
+    for line in lines:
+        split, speaker, *codes = line.split()
+        names[split, speaker] = [f"{DIGITS[int(code[0])]}/{speaker}_nohash_{code[1:]}" for code in codes]
+    return names
 
 
 def _paths(root: Path) -> dict[str, Path]:
-    names = [name for own in clips().values() for name in own]
+    """Each clip's file. A mirror may hold them as FLAC."""
+    names = [name for speaker_clips in clips().values() for name in speaker_clips]
     suffix = ".flac" if (root / f"{names[0]}.flac").exists() else ".wav"
     return {name: root / (name + suffix) for name in names}
 
 
+def _files(root: Path) -> list[Path]:
+    return list(_paths(root).values())
+
+
 def _strings(speaker: str, names: list[str]) -> list[list[str]]:
     """Each clip is used once. Lengths are drawn from 1 to 7, and the last string takes what is left."""
-    strings, names = list[list[str]](), shuffled(names, "strings")
-    while names:
+    unused = shuffled(names, "strings")
+    strings: list[list[str]] = []
+    while unused:
         length = int(shuffled("1234567", speaker, len(strings))[0])
-        strings, names = [*strings, names[:length]], names[length:]
+        strings.append(unused[:length])
+        del unused[:length]
     return strings
 
 
+def _utterances(speaker: str, names: list[str], paths: dict[str, Path], isolated: bool) -> list[Utterance]:
+    if isolated:
+        strings = [[name] for name in names]
+        margin = SINGLE_MARGIN
+    else:
+        strings = _strings(speaker, names)
+        margin = Joined.margin
+    utterances = []
+    for number, string in enumerate(strings):
+        utterance_id = f"{speaker}-{number:02d}"
+        words = tuple(name.partition("/")[0] for name in string)
+        files = tuple(paths[name] for name in string)
+        clip = Joined(files, utterance_id, margin=margin, gaps=(0, 0.06), varied_floor=True, trim=True)
+        utterances.append(Utterance(utterance_id, speaker, words, clip))
+    return utterances
+
+
+def _url() -> str:
+    if override := os.environ.get(URL_VARIABLE):
+        return override
+    return URL
+
+
 def speech(store: Store, isolated: bool, development: bool) -> Corpus:
-    """The training set is the same for `development`, which has other speakers in the test set's place."""
-    archive = Archive("speech_commands", os.environ.get(URL_VARIABLE) or URL, 1.5, SAMPLES_SHA256)
-    root, digest = store.locate(archive, lambda root: list(_paths(root).values()))
-    paths, splits = _paths(root), dict[str, list[Utterance]]()
+    """Single digits or strings. For `development`, other speakers take the test set's place; training is the same."""
+    root, digest = store.locate(Archive("speech_commands", _url(), 1.5, SAMPLES_SHA256), _files)
+    paths = _paths(root)
+    splits: dict[str, list[Utterance]] = {"train": [], "dev": [], "test": []}
     for (split, speaker), names in clips().items():
-        for number, own in enumerate([[name] for name in names] if isolated else _strings(speaker, names)):
-            name, margin = f"{speaker}-{number:02d}", SINGLE_MARGIN if isolated else Joined.margin
-            clip = Joined(
-                tuple(paths[n] for n in own), name, margin=margin, gaps=(0, 0.06), varied_floor=True, trim=True
-            )
-            splits.setdefault(split, []).append(Utterance(name, speaker, tuple(n.split("/")[0] for n in own), clip))
+        splits[split] += _utterances(speaker, names, paths, isolated)
+    test = splits["dev"] if development else splits["test"]
     notes = (_CREDIT,) if isolated else (_CREDIT, _JOINED)
-    return Corpus(splits["train"], splits["dev" if development else "test"], f"{_REVISION} {isolated} {digest}", notes)
+    return Corpus(splits["train"], test, f"{_REVISION} {isolated} {digest}", notes)

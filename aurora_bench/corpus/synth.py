@@ -1,4 +1,7 @@
-"""Digit strings spoken by eSpeak NG, each speaker with a voice, a room and a microphone of their own."""
+"""Digit strings spoken by eSpeak NG, each speaker with a voice, a room and a microphone of their own.
+
+The speech is made at 8 kHz. It depends on the order of the random draws, so that order must not change.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from aurora_bench.arrays import RATE, Array
-from aurora_bench.corpus.base import Corpus, Utterance, equalise, seeded, shuffled
+from aurora_bench.arrays import Array
+from aurora_bench.corpus.base import Corpus, Utterance, equalise
 from aurora_bench.corpus.espeak import Request, platform_mark, speak
-from aurora_bench.corpus.shaping import SPECTRUM_HZ, reverberate, shape, unit, wander
-from aurora_bench.formats.transcripts import VOCABULARY
+from aurora_bench.corpus.shaping import SPECTRUM_HZ, SYNTHESIS_RATE, at_rate, reverberate, shape, unit, wander
+from aurora_bench.formats.resampling import DEFAULT_RATE
+from aurora_bench.formats.transcripts import DIGIT_WORDS
+from aurora_bench.seeds import seeded, shuffled
 
 # Part of the data's identity: raise it with every change to how the speech or the scenes sound.
 REVISION = 2
@@ -33,8 +38,28 @@ BABBLE_VOICES = ("pablo", "sandro", "victor", "zac", "Storm", "Reed", "kaukovalt
 
 def aspirate(dry: Array, rng: np.random.Generator, down: float) -> Array:
     """Add breath noise that follows the speech's envelope, `down` dB below it. eSpeak's vowels have none."""
-    envelope = np.sqrt(scipy.ndimage.uniform_filter1d(np.square(dry, dtype=float), 3 * RATE // 100).clip(0))
+    window = round(0.03 * SYNTHESIS_RATE)
+    power = scipy.ndimage.uniform_filter1d(np.square(dry, dtype=float), window)
+    envelope = np.sqrt(power.clip(0))
     return dry + 10 ** (-down / 20) * envelope * rng.standard_normal(len(dry))
+
+
+def _in_room(samples: Array, room: np.random.Generator, take: np.random.Generator) -> Array:
+    """Add a little reverberation, and a floor of noise whose colour and level are the room's."""
+    reverberation_time = room.uniform(0.15, 0.35)
+    reverberation_db = -room.uniform(8, 15)
+    samples = reverberate(samples, room, reverberation_time, reverberation_db)
+    db_an_octave = -room.uniform(0, 6)
+    floor_db = -room.uniform(28, 40)
+    floor = shape(take.standard_normal(len(samples)), db_an_octave * np.log2(SPECTRUM_HZ))
+    return samples + unit(floor) * 10 ** (floor_db / 20)
+
+
+def _microphone(room: np.random.Generator) -> Array:
+    """The gain in dB at each of SPECTRUM_HZ: a ripple, and a tilt around 700 Hz."""
+    ripple = room.normal(0, 2, len(SPECTRUM_HZ))
+    db_an_octave = room.normal(0, 1.5)
+    return ripple + db_an_octave * np.log2(np.divide(SPECTRUM_HZ, 700))
 
 
 @dataclass(frozen=True)
@@ -47,43 +72,55 @@ class Spoken:
     words: tuple[str, ...]
 
     def request(self) -> Request:
-        person, take = seeded(self.seed, "voice", self.speaker), seeded(self.seed, "take", self.id)
-        voice = f"{ACCENTS[person.integers(len(ACCENTS))]}+{self.speaker.partition('.')[0]}"
+        """How eSpeak is to say it. A speaker has an accent, a speed and a pitch, around which each take varies."""
+        person = seeded(self.seed, "voice", self.speaker)
+        take = seeded(self.seed, "take", self.id)
+        accent = ACCENTS[person.integers(len(ACCENTS))]
+        voice = self.speaker.partition(".")[0]
         speed = person.uniform(115, 165) * take.uniform(0.88, 1.12)
-        pitch, spread = person.uniform(30, 70) + take.uniform(-8, 8), take.uniform(30, 80)
-        text = "".join(word + (", " if take.random() < 0.2 else " ") for word in self.words)
-        return Request(voice, text.rstrip(", ") + ".", round(speed), round(pitch), round(spread))
+        pitch = person.uniform(30, 70) + take.uniform(-8, 8)
+        spread = take.uniform(30, 80)
+        text = ""
+        for word in self.words:
+            pauses = take.random() < 0.2
+            text += f"{word}, " if pauses else f"{word} "
+        sentence = text.rstrip(", ") + "."
+        return Request(f"{accent}+{voice}", sentence, round(speed), round(pitch), round(spread))
 
     def record(self, dry: Array) -> Array:
-        """The dry speech as a microphone in a quiet room would take it."""
-        room, take = seeded(self.seed, "room", self.speaker), seeded(self.seed, "recording", self.id)
-        dry = aspirate(dry, take, room.normal(22, 4))
-        margins = np.rint(take.uniform(0.22, 0.4, 2) * RATE).astype(int)
-        samples = np.pad(unit(dry * wander(take, len(dry), 0.25, 2.5)), margins)
-        samples = reverberate(samples, room, room.uniform(0.15, 0.35), -room.uniform(8, 15))
-        floor = shape(take.standard_normal(len(samples)), -room.uniform(0, 6) * np.log2(SPECTRUM_HZ))
-        samples += unit(floor) * 10 ** (-room.uniform(28, 40) / 20)
-        microphone = room.normal(0, 2, len(SPECTRUM_HZ)) + room.normal(0, 1.5) * np.log2(np.divide(SPECTRUM_HZ, 700))
-        return equalise(1000 * shape(samples, microphone))
+        """The dry speech as a microphone in a quiet room would take it, in 16 bits at the common level."""
+        room = seeded(self.seed, "room", self.speaker)
+        take = seeded(self.seed, "recording", self.id)
+        breathy = aspirate(dry, take, down=room.normal(22, 4))
+        margins = np.rint(take.uniform(0.22, 0.4, 2) * SYNTHESIS_RATE).astype(int)
+        uneven = breathy * wander(take, len(breathy), seconds=0.25, depth_db=2.5)
+        samples = _in_room(np.pad(unit(uneven), margins), room, take)
+        return equalise(1000 * shape(samples, _microphone(room)))
 
-    def load(self) -> Array:
-        return render([self])[0]
+    def load(self, rate: int = DEFAULT_RATE) -> Array:
+        return render([self], rate)[0]
 
 
-def render(clips: Sequence[Spoken]) -> list[Array]:
-    return [clip.record(dry) for clip, dry in zip(clips, speak([clip.request() for clip in clips]), strict=True)]
+def render(clips: Sequence[Spoken], rate: int = DEFAULT_RATE) -> list[Array]:
+    """The samples of each clip, converted to `rate` Hz."""
+    dry_signals = speak([clip.request() for clip in clips], SYNTHESIS_RATE)
+    return [at_rate(clip.record(dry), rate) for clip, dry in zip(clips, dry_signals, strict=True)]
 
 
 def _utterances(seed: int, voices: Sequence[str], speakers: int, count: int, lengths: Sequence[int]) -> list[Utterance]:
-    """Words are dealt from shuffled packs of the vocabulary, so that even a small set has them all."""
-    utterances, pack = [], list[str]()
+    """The speakers take turns. Words are dealt from shuffled packs, so that even a small set has them all."""
+    utterances = []
+    pack: list[str] = []
     for index in range(count):
-        who = index % speakers
-        speaker = f"{voices[who % len(voices)]}.{who // len(voices)}"
-        name, length = f"{speaker}-{index // speakers:03d}", lengths[(who + index // speakers) % len(lengths)]
+        turn, speaker_number = divmod(index, speakers)
+        reuse, voice_number = divmod(speaker_number, len(voices))
+        speaker = f"{voices[voice_number]}.{reuse}"
+        name = f"{speaker}-{turn:03d}"
+        length = lengths[(speaker_number + turn) % len(lengths)]
         while len(pack) < length:
-            pack += shuffled(VOCABULARY, seed, name, len(pack))
-        words, pack = tuple(pack[:length]), pack[length:]
+            pack += shuffled(DIGIT_WORDS, seed, name, len(pack))
+        words = tuple(pack[:length])
+        del pack[:length]
         utterances.append(Utterance(name, speaker, words, Spoken(seed, speaker, name, words)))
     return utterances
 
