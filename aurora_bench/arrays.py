@@ -1,5 +1,6 @@
-"""The sampling rate, the array type, batching and the cosine transform, which every numerical module shares."""
+"""The array type, the scale of samples, batching and the cosine transform, which the numerical modules share."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -10,24 +11,27 @@ from numpy.typing import NDArray
 NARROWBAND_RATE = 8000  # Hz; that of Aurora-2, and of any audio for which no other is stated
 RATE = NARROWBAND_RATE
 FRAME_RATE = 100
-FULL_SCALE = 32768.0
+FULL_SCALE = 32768.0  # samples are on the 16-bit scale
 
 Array = NDArray[Any]
 
 
 def batches(sizes: Sequence[int], budget: int) -> Iterator[list[int]]:
-    """Indices in groups of like size, largest first, each group's sizes adding up to about `budget`.
+    """Yield the indices of `sizes` in groups of like size, largest first. A group's sizes add up to about `budget`.
 
-    The groups are made equally heavy, so that no small remainder is left at the end.
+    The groups are made equally heavy, so that no small remainder is left at the end. Items of size 0 join the last.
     """
     total = sum(sizes)
-    share = total / max(1, -(-total // budget))
+    group_count = max(1, math.ceil(total / budget))
+    fair_load = total / group_count
+    largest_first = sorted(range(len(sizes)), key=lambda index: -sizes[index])
     group: list[int] = []
     load = 0
-    for index in sorted(range(len(sizes)), key=lambda i: -sizes[i]):
-        if group and load >= share and sizes[index]:
+    for index in largest_first:
+        if group and load >= fair_load and sizes[index] > 0:
             yield group
-            group, load = [], 0
+            group = []
+            load = 0
         group.append(index)
         load += sizes[index]
     if group:
@@ -36,5 +40,6 @@ def batches(sizes: Sequence[int], budget: int) -> Iterator[list[int]]:
 
 @cache
 def dct_matrix(bands: int, order: int) -> Array:
-    """(bands, order + 1), unscaled, giving c1 … c[order] and then c0."""
-    return np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, np.roll(np.arange(order + 1), -1)))
+    """Return the unscaled (bands, order + 1) cosine transform, whose columns give c1 … c[order] and then c0."""
+    coefficients = np.roll(np.arange(order + 1), -1)
+    return np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, coefficients))

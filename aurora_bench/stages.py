@@ -4,12 +4,15 @@ from aurora_bench.backends.dtw import Dtw
 from aurora_bench.backends.ffnn import Ffnn
 from aurora_bench.backends.wav2vec2 import Wav2vec2
 from aurora_bench.backends.whisper import Whisper
-from aurora_bench.frontend.afe import AfeServer, AfeTerminal, DropFrames
+from aurora_bench.frontend.afe import AfeServer, AfeTerminal
 from aurora_bench.frontend.asbss import Asbss, Kalman
 from aurora_bench.frontend.cepstrum import Cepstrum, Deltas, Log
-from aurora_bench.frontend.enhancers import LateSuppression, LogMmse, Remix, Wpe
+from aurora_bench.frontend.dereverberation import LateSuppression, Wpe
+from aurora_bench.frontend.enhancers import LogMmse, Remix
+from aurora_bench.frontend.frame_dropping import DropFrames
 from aurora_bench.frontend.gabor_bank import GaborBank
 from aurora_bench.frontend.gabor_fields import GaborFields
+from aurora_bench.frontend.mel import MelBands
 from aurora_bench.frontend.modulation import ContributionFilter, ModulationDft, ModulationFilter
 from aurora_bench.frontend.normalisation import (
     Arma,
@@ -24,7 +27,7 @@ from aurora_bench.frontend.plp import BarkBands, Plp
 from aurora_bench.frontend.pncc import GammatoneBands, PowerNormalisation
 from aurora_bench.frontend.rasta import LinLog, LinLogInverse, Rasta
 from aurora_bench.frontend.secondary import PrimaryNormalisation
-from aurora_bench.frontend.spectrum import MelBands, Spectrum
+from aurora_bench.frontend.spectrum import Spectrum
 from aurora_bench.frontend.streams import Branch, Merge
 from aurora_bench.frontend.subtraction import SpectralSubtraction
 from aurora_bench.frontend.wiener import Wiener

@@ -14,10 +14,10 @@ public <digits> = (zero | oh | one | two | three | four | five | six | seven | e
 
 @cache
 def decoder() -> Decoder:
-    made = Decoder(lm=None, samprate=16000, bestpath=False, loglevel="FATAL")
-    made.add_jsgf_string("digits", GRAMMAR)
-    made.activate_search("digits")
-    return made
+    sphinx = Decoder(lm=None, samprate=16000, bestpath=False, loglevel="FATAL")
+    sphinx.add_jsgf_string("digits", GRAMMAR)
+    sphinx.activate_search("digits")
+    return sphinx
 
 
 def transcribe(signal: np.ndarray, rate: int) -> list[str]:
@@ -27,4 +27,7 @@ def transcribe(signal: np.ndarray, rate: int) -> list[str]:
     sphinx.start_utt()
     sphinx.process_raw(wideband.astype(np.int16).tobytes(), full_utt=True)
     sphinx.end_utt()
-    return sphinx.hyp().hypstr.split() if sphinx.hyp() else []
+    hypothesis = sphinx.hyp()
+    if hypothesis is None:
+        return []
+    return hypothesis.hypstr.split()

@@ -1,105 +1,96 @@
-"""The Advanced Front End of ETSI ES 202 050 at 8 kHz, without quantisation, and the dropping of frames."""
+"""The Advanced Front End of ETSI ES 202 050 at 8 kHz, without quantisation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from aurora_bench.arrays import Array, dct_matrix
-from aurora_bench.errors import InputError, require
-from aurora_bench.frontend.afe_wiener import denoise
-from aurora_bench.frontend.spectrum import FRAME, SHIFT, floored_log, mel_weights, power_spectra, windowed_dft
-from aurora_bench.frontend.stage import Stage, Track, repeat_edges
-from aurora_bench.parameters import bounded
+from aurora_bench.errors import require
+from aurora_bench.frontend.afe_waveform import emphasise_periods
+from aurora_bench.frontend.afe_wiener import AFE_FRAMING, BLOCK, denoise
+from aurora_bench.frontend.frame_dropping import with_hangover
+from aurora_bench.frontend.mel import mel_weights
+from aurora_bench.frontend.padding import repeat_edges
+from aurora_bench.frontend.spectrum import WindowedDft, floored_log
+from aurora_bench.frontend.stage import Stage, Track
 
 _BANDS = 23
+_ORDER = 12
+_C0, _LOG_ENERGY = 12, 13  # their columns, after c1 … c12
+_COLUMNS = 14
 _LATENCY = 4  # frames by which the detector, in the first Wiener stage, is ahead of the cepstra
-_SHORTEST, _LONGEST = 25, 80  # pitch periods, in samples
-_CACHED_FRAMES = 768  # processed at a time
+_FRAMES_AT_A_TIME = 768  # so that the work stays in the processor's cache
 # fmt: off
 _FLAT_CEPSTRUM = (
     -6.618909, 0.198269, -0.740308, 0.055132, -0.227086, 0.144280,
     -0.112451, -0.146940, -0.327466, 0.134571, 0.027884, -0.114905,
 )
 # fmt: on
-_HAMMING = windowed_dft(0.54 - 0.46 * np.cos(2 * np.pi * (np.arange(FRAME) + 0.5) / FRAME))
+_WINDOW = 0.54 - 0.46 * np.cos(2 * np.pi * (np.arange(AFE_FRAMING.length) + 0.5) / AFE_FRAMING.length)
+_HAMMING_DFT = WindowedDft(_WINDOW, AFE_FRAMING)
 _VELOCITY = np.linspace(-1, 1, 9)
 _ACCELERATION = np.array([1, 0.25, -0.285714, -0.607143, -0.714286, -0.607143, -0.285714, 0.25, 1])
 
 
-def _pitch_marks(contour: Array) -> Array:
-    """(frames, FRAME) marks: the contour's highest point, and from there each period's highest, to either side."""
-    marks, top = np.zeros(contour.shape, bool), contour.argmax(axis=1)
-    marks[np.arange(len(top)), top] = True
-    for own, view, place in ((contour, marks, top), (contour[:, ::-1], marks[:, ::-1], FRAME - 1 - top)):
-        padded = np.full((len(own), FRAME + _LONGEST), -1, np.float32)
-        padded[:, :FRAME] = own
-        windows, rows = sliding_window_view(padded, _LONGEST - _SHORTEST, axis=1), np.arange(len(own))
-        while (going := place + _SHORTEST < FRAME).any():
-            rows, start = rows[going], place[going] + _SHORTEST
-            place = start + windows[rows, start].argmax(axis=1)
-            view[rows, place] = True
-    return marks
+def _silent_lead(samples: Array) -> int:
+    """Return the whole blocks of digital silence at the start, or 0 if the first frame has any sound."""
+    if samples[: AFE_FRAMING.length].any():
+        return 0
+    return int(np.argmax(samples != 0)) // BLOCK
 
 
-def emphasise_periods(frames: Array) -> Array:
-    """§5.2: weights of 1.2 for the first four fifths of each pitch period, where the SNR is high, and 0.8 elsewhere."""
-    padded = np.column_stack([frames[:, 0], frames, frames[:, -1]])
-    teager = np.abs(frames * frames - padded[:, :-2] * padded[:, 2:])
-    rows, places = np.divmod(np.flatnonzero(_pitch_marks(teager @ _smoothing())), FRAME)
-    periods = np.diff(places, append=0)
-    last = np.diff(rows, append=-1) != 0
-    periods[last] = np.where(np.roll(last, 1), 0, np.roll(periods, 1))[last]  # the last mark repeats the period before
-    # Runs of low and high weights, in turn, through all the frames.
-    edges = np.column_stack([places - 4, places - 4 + -(-4 * periods // 5)]).clip(0, FRAME) + FRAME * rows[:, None]
-    lengths = np.diff(np.maximum.accumulate(edges.ravel()), prepend=0, append=frames.size)
-    halves = np.array([0.4, 0.6], np.float32)[np.arange(len(lengths)) % 2].repeat(lengths).reshape(frames.shape)
-    weights = halves + np.column_stack([halves[:, 1:], halves[:, -1]])
-    weights[np.einsum("ij,ij->i", frames, frames) < 100] = 1
-    return frames * weights
-
-
-@cache
-def _smoothing() -> Array:
-    """Sums nine neighbours, repeating the edges."""
-    return 9 * scipy.ndimage.uniform_filter1d(np.eye(FRAME, dtype=np.float32), 9, axis=1, mode="nearest")
+def _padded_signals(sounds: Sequence[Array]) -> Array:
+    """Return (utterances, samples) in whole blocks, with zeros at the end to flush the filters."""
+    longest = max(AFE_FRAMING.length, *(len(sound) for sound in sounds))
+    signals = np.zeros((len(sounds), BLOCK * (longest // BLOCK + 3)), np.float32)
+    for signal, sound in zip(signals, sounds, strict=True):
+        signal[: len(sound)] = sound
+    return signals
 
 
 def _cepstra(frames: Array) -> Array:
-    """§5.3: c1 … c12, c0 and the log energy of (frames, 1 + FRAME) samples, the first of which precedes the frame."""
+    """Return the (frames, 14) values of §5.3. Each of the `frames` has the sample before it in its first column."""
     samples = emphasise_periods(frames[:, 1:])
-    emphasised = samples - np.float32(0.9) * np.column_stack([frames[:, 0], samples[:, :-1]])
-    bands = power_spectra(emphasised, _HAMMING) @ mel_weights(_BANDS, 64.0, 4000.0)
-    energy = floored_log(np.einsum("ij,ij->i", samples, samples))
-    return np.column_stack([floored_log(bands, -10) @ dct_matrix(_BANDS, 12).astype(np.float32), energy])
+    log_energy = floored_log(np.einsum("ij,ij->i", samples, samples))
+    previous_samples = np.column_stack([frames[:, 0], samples[:, :-1]])
+    power = _HAMMING_DFT.power(samples - np.float32(0.9) * previous_samples)
+    log_bands = floored_log(power @ mel_weights(_BANDS, 64.0, 4000.0, AFE_FRAMING.rate), -10)
+    return np.column_stack([log_bands @ dct_matrix(_BANDS, _ORDER).astype(np.float32), log_energy])
+
+
+def _stacked_cepstra(signals: Array, frame_counts: Sequence[int]) -> Array:
+    """Return the (frames, utterances, 14) values of (utterances, samples), with zeros past each utterance's end."""
+    with_sample_before = np.pad(signals, ((0, 0), (1, 0)))
+    windows = sliding_window_view(with_sample_before, 1 + AFE_FRAMING.length, axis=1)[:, ::BLOCK]
+    in_use = np.arange(max(frame_counts))[:, None] < frame_counts  # (frames, utterances)
+    all_frames, all_utterances = in_use.nonzero()
+    values = np.zeros((*in_use.shape, _COLUMNS), np.float32)
+    for start in range(0, len(all_frames), _FRAMES_AT_A_TIME):
+        frames = all_frames[start : start + _FRAMES_AT_A_TIME]
+        utterances = all_utterances[start : start + _FRAMES_AT_A_TIME]
+        values[frames, utterances] = _cepstra(windows[utterances, frames])
+    return values
 
 
 def _equalise(values: Array) -> None:
-    """§5.4: steer (frames, utterances, 14) cepstra towards those of a flat spectrum, in place."""
-    bias, flat = np.zeros((values.shape[1], 12), np.float32), np.array(_FLAT_CEPSTRUM, np.float32)
-    for cepstra, step in zip(values[..., :12], 0.0087890625 * np.clip(values[..., 13:] - 211 / 64, 0, 1), strict=True):
-        cepstra -= bias
-        bias += step * (cepstra - flat)
-
-
-def with_hangover(signs: Array) -> Array:
-    """Annex A's decision. A frame is speech if one of the next seven has a sign of it, or if a timer still runs:
-    three signs in a row start it at 5 frames, and four at 23, or at 40 near the utterance's start."""
-    padded, frames = np.pad(signs, (0, 6)), np.arange(len(signs))
-    three, four = (sliding_window_view(sliding_window_view(padded, n).all(axis=1), 8 - n).any(axis=1) for n in (3, 4))
-    timers = np.where(four, np.where(frames < 15, 40, 23), 5 * three)
-    return np.maximum.accumulate(np.where(timers, frames + timers, -1)) >= frames
+    """Steer the cepstra in (frames, utterances, 14) towards those of a flat spectrum, in place (§5.4)."""
+    flat_cepstrum = np.array(_FLAT_CEPSTRUM, np.float32)
+    steps = 0.0087890625 * np.clip(values[..., _LOG_ENERGY, None] - 211 / 64, 0, 1)
+    bias = np.zeros((values.shape[1], _ORDER), np.float32)
+    for cepstrum, step in zip(values[..., :_ORDER], steps, strict=True):
+        cepstrum -= bias
+        bias += step * (cepstrum - flat_cepstrum)
 
 
 @dataclass(frozen=True)
 class AfeTerminal(Stage):
     """The terminal side of ETSI ES 202 050: noise reduction, waveform processing, cepstra, blind equalisation.
 
-    (samples,) to (frames, 14): c1 … c12, c0 and the log energy, every 10 ms. It leaves its voice activity flags
-    for `DropFrames`.
+    It turns (samples,) at 8 kHz into (frames, 14): c1 … c12, c0 and the log energy, every 10 ms. It leaves its voice
+    activity flags for `DropFrames`. The standard's extension to 16 kHz is not implemented.
 
     Parameters
     ----------
@@ -111,89 +102,49 @@ class AfeTerminal(Stage):
 
     takes = "samples"
     batch_frames = 60_000
+    only_rate = AFE_FRAMING.rate
     flush: bool = True
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        # Leading digital silence would be taken for the noise.
-        starts = [SHIFT * (int(np.argmax(t.values != 0)) // SHIFT) * (not t.values[:FRAME].any()) for t in batch]
-        sounds = [
-            np.pad(t.values[start:], (0, max(start + FRAME - len(t.values), 0)))
-            for t, start in zip(batch, starts, strict=True)
-        ]
-        signals = np.zeros((len(batch), SHIFT * (max(map(len, sounds)) // SHIFT + 3)), np.float32)
-        for row, sound in zip(signals, sounds, strict=True):
-            row[: len(sound)] = sound
-        denoised, signs = denoise(signals)
-        counts = [(len(sound) - FRAME) // SHIFT + 1 for sound in sounds]
-        counts = counts if self.flush else [max(count - _LATENCY, 1) for count in counts]
-        windows = sliding_window_view(np.pad(denoised, ((0, 0), (1, 0))), 1 + FRAME, axis=1)[:, ::SHIFT]
-        frames, owners = (np.arange(max(counts))[:, None] < counts).nonzero()
-        values = np.zeros((max(counts), len(batch), 14), np.float32)
-        for first in range(0, len(frames), _CACHED_FRAMES):
-            own = slice(first, first + _CACHED_FRAMES)
-            values[frames[own], owners[own]] = _cepstra(windows[owners[own], frames[own]])
+        self.check_rate(batch)
+        # Leading digital silence would be taken for the noise, so it is cut off, and its frames are added at the end.
+        leads = [_silent_lead(track.values) for track in batch]
+        sounds = [track.values[lead * BLOCK :] for track, lead in zip(batch, leads, strict=True)]
+        frame_counts = [self._frame_count(len(sound)) for sound in sounds]
+
+        denoised = denoise(_padded_signals(sounds))
+        values = _stacked_cepstra(denoised.signals, frame_counts)
         _equalise(values)
+
         tracks = []
-        for index, (count, start) in enumerate(zip(counts, starts, strict=True)):
-            cepstra = repeat_edges(values[:count, index], start // SHIFT, 0)
-            speech = np.pad(with_hangover(signs[_LATENCY:, index][:count]), (start // SHIFT, 0))
-            tracks.append(Track(cepstra, cepstra[:, -1], {"speech": speech}))
+        for index, (frame_count, lead) in enumerate(zip(frame_counts, leads, strict=True)):
+            cepstra = repeat_edges(values[:frame_count, index], lead, 0)
+            signs = denoised.speech_signs[_LATENCY : _LATENCY + frame_count, index]
+            extras = {"speech": np.pad(with_hangover(signs), (lead, 0))}
+            tracks.append(Track(cepstra, cepstra[:, _LOG_ENERGY], extras, AFE_FRAMING.rate, AFE_FRAMING.shift_seconds))
         return tracks
+
+    def _frame_count(self, sample_count: int) -> int:
+        count = (sample_count - AFE_FRAMING.length) // BLOCK + 1
+        if not self.flush:
+            count -= _LATENCY
+        return max(count, 1)
 
 
 @dataclass(frozen=True)
 class AfeServer(Stage):
     """The server side of ETSI ES 202 050 (§9): energy = 0.6 c0 / 23 + 0.4 ln E; derivatives over nine frames.
 
-    (frames, 14) to (frames, 39).
+    It turns (frames, 14) into (frames, 39).
 
     >>> AfeServer().transform(np.ones((5, 14))).shape
     (5, 39)
     """
 
     def transform(self, values: Array) -> Array:
-        require(values.shape[1] == 14, "AfeServer() must follow AfeTerminal()")
-        statics = np.column_stack([values[:, :12], 0.6 / _BANDS * values[:, 12] + 0.4 * values[:, 13]])
-        slopes = (
-            scipy.ndimage.correlate1d(statics, weights, axis=0, mode="nearest")
-            for weights in (_VELOCITY, _ACCELERATION)
-        )
-        return np.hstack([statics, *slopes])
-
-
-@dataclass(frozen=True)
-class DropFrames(Stage):
-    """Drops frames without speech, which keeps a noise's events from being recognised as words (ES 202 050, annex A).
-
-    (frames, dimensions) to fewer frames. After `AfeTerminal` it uses that stage's flags. Elsewhere a sign of speech
-    is a log energy above that of the quietest fifth of the frames, and the standard's hangover follows.
-
-    Parameters
-    ----------
-    enabled : False keeps every frame
-    threshold : dB above the quiet frames, for the energy detector
-    fewest : frames; an utterance that would be left with fewer is kept whole
-
-    >>> energy = np.repeat([5.0, 20.0, 5.0], 60)
-    >>> kept = DropFrames().apply(Track(np.arange(180)[:, None], energy)).values
-    >>> int(kept.min()) <= 60, int(kept.max()) >= 119, len(kept) < 90
-    (True, True, True)
-    """
-
-    enabled: bool = True
-    threshold: float = bounded(4.0, 0, 60)
-    fewest: int = bounded(30, 1)
-
-    def apply(self, track: Track) -> Track:
-        if not self.enabled:
-            return track
-        speech = track.extras.get("speech")
-        if speech is None:
-            if track.energy is None:
-                raise InputError("DropFrames() needs the log energy of Spectrum(), or the flags of AfeTerminal()")
-            sounding = track.energy[track.energy > 0] if (track.energy > 0).any() else track.energy
-            speech = with_hangover(track.energy > np.quantile(sounding, 0.2) + self.threshold * np.log(10) / 10)
-        require(len(speech) == len(track.values), "DropFrames() must come before any change in the number of frames")
-        if speech.sum() < self.fewest:
-            return track
-        return Track(track.values[speech], None if track.energy is None else track.energy[speech])
+        require(values.shape[1] == _COLUMNS, "AfeServer() must follow AfeTerminal()")
+        energy = 0.6 / _BANDS * values[:, _C0] + 0.4 * values[:, _LOG_ENERGY]
+        statics = np.column_stack([values[:, :_ORDER], energy])
+        velocities = scipy.ndimage.correlate1d(statics, _VELOCITY, axis=0, mode="nearest")
+        accelerations = scipy.ndimage.correlate1d(statics, _ACCELERATION, axis=0, mode="nearest")
+        return np.hstack([statics, velocities, accelerations])

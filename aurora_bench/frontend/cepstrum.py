@@ -7,8 +7,9 @@ import numpy as np
 
 from aurora_bench.arrays import Array, dct_matrix
 from aurora_bench.errors import InputError, require
+from aurora_bench.frontend.padding import repeat_edges
 from aurora_bench.frontend.spectrum import LOG_FLOOR, floored_log
-from aurora_bench.frontend.stage import Stage, Track, repeat_edges
+from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
 
 
@@ -16,7 +17,7 @@ from aurora_bench.parameters import bounded
 class Log(Stage):
     """The natural logarithm, never below `floor`.
 
-    (frames, bands) to the same.
+    It keeps the shape (frames, bands).
 
     Parameters
     ----------
@@ -33,6 +34,7 @@ class Log(Stage):
 
 
 def log_energy(track: Track) -> Array:
+    """Return the (frames,) log energy that an earlier stage left in the track."""
     if track.energy is None:
         raise InputError("the log energy comes from Spectrum(), which this system lacks; use energy='c0'")
     return track.energy
@@ -42,7 +44,7 @@ def log_energy(track: Track) -> Array:
 class Cepstrum(Stage):
     """c1 … c[order] of log bands, followed by the log energy or c0.
 
-    (frames, bands) to (frames, order + 1), by c[k] = Σ x[j] cos(π k (j + ½) / bands).
+    It turns (frames, bands) into (frames, order + 1), by c[k] = Σ x[j] cos(π k (j + ½) / bands).
 
     Parameters
     ----------
@@ -62,23 +64,29 @@ class Cepstrum(Stage):
         cepstra = (track.values @ dct_matrix(bands, self.order)).astype(np.float32)
         if self.energy == "log":
             cepstra[:, -1] = log_energy(track)
-        return track.with_values(cepstra[:, :-1] if self.energy == "none" else cepstra)
+        elif self.energy == "none":
+            cepstra = cepstra[:, :-1]
+        return track.with_values(cepstra)
 
 
 def regression(values: Array, window: int) -> Array:
-    """HTK's regression coefficients over ±`window` frames, with the edges repeated."""
-    padded, frames = repeat_edges(values, window, window), len(values)
-    total = np.zeros(values.shape, np.float32)
+    """Return HTK's regression coefficients of (frames, n) over ±`window` frames, with the edges repeated."""
+    frame_count = len(values)
+    padded = repeat_edges(values, window, window)
+    weighted_sum = np.zeros(values.shape, np.float32)
     for lag in range(1, window + 1):
-        total += lag * (padded[window + lag :][:frames] - padded[window - lag :][:frames])
-    return total / (window * (window + 1) * (2 * window + 1) / 3)
+        later = padded[window + lag : window + lag + frame_count]
+        earlier = padded[window - lag : window - lag + frame_count]
+        weighted_sum += lag * (later - earlier)
+    twice_sum_of_squared_lags = window * (window + 1) * (2 * window + 1) / 3
+    return weighted_sum / twice_sum_of_squared_lags
 
 
 @dataclass(frozen=True)
 class Deltas(Stage):
     """Appends deltas and accelerations. A window of 0 leaves that part, and any after it, out.
 
-    (frames, n) to (frames, 3 n), by d[t] = Σ k (x[t + k] − x[t − k]) / (2 Σ k²).
+    It turns (frames, n) into (frames, 3 n), by d[t] = Σ k (x[t + k] − x[t − k]) / (2 Σ k²).
 
     Parameters
     ----------
@@ -95,9 +103,11 @@ class Deltas(Stage):
 
     def transform(self, values: Array) -> Array:
         require(self.statics or self.window, "deltas: without statics and with window 0, nothing is left")
-        parts = [values]
+        derivatives = [values]
         for window in (self.window, self.acceleration_window):
-            if not window:
+            if window == 0:
                 break
-            parts.append(regression(parts[-1], window))
-        return np.concatenate(parts[not self.statics :], axis=1)
+            derivatives.append(regression(derivatives[-1], window))
+        if not self.statics:
+            del derivatives[0]
+        return np.concatenate(derivatives, axis=1)

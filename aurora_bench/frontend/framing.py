@@ -9,6 +9,7 @@ from aurora_bench.arrays import Array
 
 STANDARD_FRAME_SECONDS = 0.025
 STANDARD_SHIFT_SECONDS = 0.01
+STANDARD_FRAME_RATE = 1 / STANDARD_SHIFT_SECONDS
 
 
 @dataclass(frozen=True)

@@ -2,38 +2,39 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from aurora_bench.arrays import FRAME_RATE, Array
+from aurora_bench.arrays import Array
 from aurora_bench.errors import require
-from aurora_bench.frontend.stage import Stage, repeat_edges
+from aurora_bench.frontend.framing import STANDARD_FRAME_RATE
+from aurora_bench.frontend.padding import repeat_edges
+from aurora_bench.frontend.stage import RateAwareStage, Track
 from aurora_bench.parameters import bounded
 
 
-def _carrier(cycles: float, half_waves: float, limit: int) -> tuple[Array, Array]:
-    """A Hann envelope of `half_waves` half periods, at most `limit` long, and the complex wave under it."""
-    width = min(half_waves / (2 * abs(cycles)), limit) if cycles else limit
-    reach = int(np.ceil(width / 2)) - 1
-    offsets = np.arange(-reach, reach + 1)
-    envelope = 0.5 + 0.5 * np.cos(2 * np.pi * offsets / width)
-    return envelope, envelope * np.exp(2j * np.pi * cycles * offsets)
+class _Kernel(NamedTuple):
+    """A one-dimensional Gabor function, of odd length."""
+
+    envelope: Array
+    wave: Array  # complex, with the envelope applied
 
 
-def _at_bands(kernel: Array, bands: int) -> Array:
-    """(bands, kept) copies of a spectral kernel: one on the middle band, the rest a quarter height apart."""
-    step = max(1, len(kernel) // 4)
-    offsets = np.arange(bands)[:, None] - np.arange(bands // 2 % step, bands, step) + len(kernel) // 2
-    return np.where((offsets >= 0) & (offsets < len(kernel)), kernel[offsets % len(kernel)], 0)
+class _Filters(NamedTuple):
+    """The bank in separable form. Each 2-D filter is a sum of three: on a cosine, a sine and an envelope in time."""
+
+    along_time: Array  # (3 × temporal frequencies, lags)
+    across_bands: list[Array]  # for each temporal frequency, (3 × bands, values)
 
 
 @dataclass(frozen=True)
-class GaborBank(Stage):
+class GaborBank(RateAwareStage):
     """Real parts of 2-D Gabor filters. With the defaults, 23 bands give 41 filters and 311 values.
 
-    (frames, bands) to (frames, values). Every filter but the first, which measures level, has its response to a
-    constant removed, also where it reaches beyond the bands. Along time the first and last frames are repeated.
+    It turns (frames, bands) into (frames, values). Every filter but the first, which measures level, has its response
+    to a constant removed, also where it reaches beyond the bands. Along time the first and last frames are repeated.
 
     Parameters
     ----------
@@ -46,35 +47,71 @@ class GaborBank(Stage):
     (50, 311)
     """
 
-    temporal: tuple[float, ...] = bounded((0.0, 6.19, 9.86, 15.70, 25.0), 0, FRAME_RATE / 2)
+    temporal: tuple[float, ...] = bounded((0.0, 6.19, 9.86, 15.70, 25.0), 0, STANDARD_FRAME_RATE / 2)
     spectral: tuple[float, ...] = bounded((0.0, 0.0293, 0.0599, 0.1223, 0.25), 0, 0.5)
     half_waves: float = bounded(3.5, 1, 20)
     max_frames: int = bounded(40, 1, 400)
     max_bands: int = bounded(69, 1, 400)
 
-    def transform(self, values: Array) -> Array:
+    def compute(self, track: Track) -> Array:
         require(self.temporal and self.spectral, "gabor_bank needs a temporal and a spectral frequency")
-        # Each filter is a sum of three separable ones: filter along time first, then mix the bands.
-        kernels, mixers = _design(self, values.shape[1])
-        reach = kernels.shape[1] // 2
-        windows = sliding_window_view(repeat_edges(values, reach, reach), kernels.shape[1], axis=0)
-        filtered = (kernels @ windows.transpose(0, 2, 1)).reshape(len(values), len(mixers), -1)
-        return np.concatenate([filtered[:, index] @ mixer for index, mixer in enumerate(mixers)], axis=1)
+        frame_count, bands = track.values.shape
+        filters = _design(self, bands, track.frame_rate)
+        lags = filters.along_time.shape[1]
+        padded = repeat_edges(track.values, lags // 2, lags // 2)
+        windows = sliding_window_view(padded, lags, axis=0).transpose(0, 2, 1)  # (frames, lags, bands)
+        filtered = (filters.along_time @ windows).reshape(frame_count, len(self.temporal), 3 * bands)
+        responses = [filtered[:, index] @ weights for index, weights in enumerate(filters.across_bands)]
+        return np.concatenate(responses, axis=1)
+
+
+def _kernel(cycles: float, half_waves: float, longest: int) -> _Kernel:
+    """Return a wave of `cycles` a step under a Hann envelope of `half_waves` half periods, or of `longest` steps."""
+    width = min(half_waves / (2 * abs(cycles)), longest) if cycles else longest
+    reach = int(np.ceil(width / 2)) - 1
+    offsets = np.arange(-reach, reach + 1)
+    envelope = 0.5 + 0.5 * np.cos(2 * np.pi * offsets / width)
+    return _Kernel(envelope, envelope * np.exp(2j * np.pi * cycles * offsets))
+
+
+def _at_kept_bands(taps: Array, bands: int) -> Array:
+    """Return (bands, kept) copies of a spectral kernel: one on the middle band, the rest a quarter height apart."""
+    step = max(1, len(taps) // 4)
+    centres = np.arange((bands // 2) % step, bands, step)
+    positions = np.arange(bands)[:, None] - centres + len(taps) // 2
+    inside = (positions >= 0) & (positions < len(taps))
+    return np.where(inside, taps[positions % len(taps)], 0)
+
+
+def _band_weights(temporal: _Kernel, spectral: _Kernel, bands: int, remove_constant: bool) -> Array:
+    """Return one filter's (3 × bands, kept) weights on the bands as filtered by cosine, sine and envelope."""
+    envelopes = _at_kept_bands(spectral.envelope, bands)
+    areas = envelopes.sum(axis=0)
+    ripples = _at_kept_bands(spectral.wave, bands) / areas
+    response_to_constant = 0
+    if remove_constant:
+        response_to_constant = (temporal.wave.sum() / temporal.envelope.sum() * ripples.sum(axis=0)).real
+    return np.vstack([ripples.real, -ripples.imag, -response_to_constant * (envelopes / areas)])
 
 
 @cache
-def _design(bank: GaborBank, bands: int) -> tuple[Array, list[Array]]:
-    """Temporal kernels (cosine, sine and envelope for each frequency) and the band mixer for each triple."""
-    kernels, mixers = [], []
+def _design(bank: GaborBank, bands: int, frame_rate: float) -> _Filters:
+    fastest = max(bank.temporal)
+    require(fastest <= frame_rate / 2, f"gabor_bank: {frame_rate:g} frames a second are too few for {fastest:g} Hz")
+    along_time = []
+    across_bands = []
     for hz in bank.temporal:
-        envelope, wave = _carrier(hz / FRAME_RATE, bank.half_waves, bank.max_frames)
-        margin = bank.max_frames // 2 - len(envelope) // 2
-        kernels += [np.pad(part / envelope.sum(), margin) for part in (wave.real, wave.imag, envelope)]
-        columns = []
-        for cycles in sorted({*bank.spectral, *(-c for c in bank.spectral if hz)}):
-            weights, ripple = (_at_bands(part, bands) for part in _carrier(cycles, bank.half_waves, bank.max_bands))
-            weights, ripple = weights / weights.sum(axis=0), ripple / weights.sum(axis=0)
-            constant = (wave.sum() / envelope.sum() * ripple.sum(axis=0)).real if hz or cycles else 0
-            columns.append(np.vstack([ripple.real, -ripple.imag, -constant * weights]))
-        mixers.append(np.hstack(columns).astype(np.float32))
-    return np.array(kernels, np.float32), mixers
+        temporal = _kernel(hz / frame_rate, bank.half_waves, bank.max_frames)
+        margin = bank.max_frames // 2 - len(temporal.envelope) // 2
+        for taps in (temporal.wave.real, temporal.wave.imag, temporal.envelope):
+            along_time.append(np.pad(taps / temporal.envelope.sum(), margin))
+
+        spectral_frequencies = set(bank.spectral)
+        if hz != 0:  # only a ripple that moves has a direction
+            spectral_frequencies |= {-cycles for cycles in bank.spectral}
+        weights = []
+        for cycles in sorted(spectral_frequencies):
+            spectral = _kernel(cycles, bank.half_waves, bank.max_bands)
+            weights.append(_band_weights(temporal, spectral, bands, remove_constant=hz != 0 or cycles != 0))
+        across_bands.append(np.hstack(weights).astype(np.float32))
+    return _Filters(np.array(along_time, np.float32), across_bands)

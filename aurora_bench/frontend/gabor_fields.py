@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aurora_bench.arrays import Array
+from aurora_bench.errors import require
 from aurora_bench.frontend.secondary import Block, Gabor, Summer
 from aurora_bench.frontend.selection import substitute
 from aurora_bench.frontend.stage import FittedStage, Track
@@ -16,8 +17,8 @@ from aurora_bench.parameters import bounded
 class GaborFields(FittedStage):
     """The activations of the fields that the substitution rule keeps.
 
-    (frames, channels) to (frames, fields), by Kleinschmidt's eq. 7 to 9. Responses summed over an utterance add up
-    over its words, so the rule's targets are word counts.
+    It turns (frames, channels) into (frames, fields), by Kleinschmidt's eq. 7 to 9. Responses summed over an utterance
+    add up over its words, so the rule's targets are word counts.
 
     Parameters
     ----------
@@ -38,17 +39,20 @@ class GaborFields(FittedStage):
     lowest_rate: float = bounded(1.0, 0.5, 30)
     remove_mean: bool = False
 
-    @property
-    def _family(self) -> Gabor:
-        return Gabor(self.lowest_rate, self.remove_mean)
+    def _family(self, batch: Sequence[Track]) -> Gabor:
+        frame_rates = {track.frame_rate for track in batch}
+        require(len(frame_rates) == 1, "gabor_fields needs one frame shift for all utterances")
+        return Gabor(self.lowest_rate, self.remove_mean, frame_rates.pop())
 
     def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
         vocabulary = sorted({word for words in transcripts for word in words})
-        counts = np.array([[words.count(word) for word in vocabulary] for words in transcripts], float)
-        summer = Summer(self._family, [track.values for track in batch])
-        return {"units": substitute(summer, counts, self.fields, self.steps, np.random.default_rng(self.seed))[0]}
+        word_counts = np.array([[words.count(word) for word in vocabulary] for words in transcripts], float)
+        summer = Summer(self._family(batch), [track.values for track in batch])
+        best = substitute(summer, word_counts, self.fields, self.steps, np.random.default_rng(self.seed))
+        return {"units": best.units}
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
+        family = self._family(batch)
         block = Block([track.values for track in batch])
-        values = np.stack([self._family.activation(unit, block) for unit in self.state["units"]], axis=2)
-        return [track.with_values(own[: len(track.values)]) for track, own in zip(batch, values, strict=True)]
+        activations = np.stack([family.activation(unit, block) for unit in self.state["units"]], axis=2)
+        return [track.with_values(activations[index, : len(track.values)]) for index, track in enumerate(batch)]

@@ -8,37 +8,40 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from aurora_bench.arrays import FRAME_RATE, Array
-from aurora_bench.errors import require
-from aurora_bench.frontend.stage import Stage, repeat_edges
+from aurora_bench.arrays import Array
+from aurora_bench.errors import InputError, require
+from aurora_bench.frontend.framing import STANDARD_FRAME_RATE
+from aurora_bench.frontend.padding import repeat_edges
+from aurora_bench.frontend.stage import RateAwareStage, Track
 from aurora_bench.parameters import bounded
 
-NYQUIST = FRAME_RATE / 2
+NYQUIST = STANDARD_FRAME_RATE / 2  # Hz; the highest modulation frequency of standard frames
 
 
 @cache
 def _dft_kernels(window: int, components: tuple[int, ...], cosine: bool) -> Array:
-    """(frames, components) weights of a Hamming-windowed DFT, with phase zero at the window's centre."""
+    """Return the (lags, components) weights of a Hamming-windowed DFT, with phase zero at the window's centre."""
     # The cosine form mirrors half a window about its newest frame, so only that half has weights.
     lags = np.arange(1 - window // 2, 1) - 0.5 if cosine else np.arange(window) - window // 2
     taper = 0.54 + 0.46 * np.cos(2 * np.pi * lags / window)
-    return (taper[:, None] * np.exp(-2j * np.pi * np.outer(lags, components) / window) / taper.sum()).astype("c8")
+    waves = np.exp(-2j * np.pi * np.outer(lags, components) / window)
+    return (taper[:, None] * waves / taper.sum()).astype(np.complex64)
 
 
 @dataclass(frozen=True)
-class ModulationDft(Stage):
+class ModulationDft(RateAwareStage):
     """Components of a sliding DFT over each trajectory: the 2-D cepstrum.
 
-    (frames, n) to (frames, n × parts), with the statics first. `short`, `medium` and `long` list the components taken
-    from windows of 20, 40 and 80 frames, which last as long as the paper's 16, 32 and 64. Component k is at 5 k, 2.5
-    k and 1.25 k Hz.
+    It turns (frames, n) into (frames, n × parts), with the statics first. `short`, `medium` and `long` list the
+    components taken from windows of 0.2, 0.4 and 0.8 s, in which component k is at 5 k, 2.5 k and 1.25 k Hz. Those are
+    the paper's 16, 32 and 64 frames of 12.5 ms; here they are rounded to whole frames of the track.
 
     Parameters
     ----------
     short, medium, long : components
     part : "complex", "real", "imaginary", "absolute" or "dct"
     statics : whether the input is kept
-    padding : "edge" or "zeros"; what lies beyond the utterance
+    padding : "edge" or "zeros"; what lies beyond the utterance. The paper's zeros put a step at each end
 
     >>> ModulationDft().transform(np.zeros((50, 9), np.float32)).shape
     (50, 45)
@@ -51,41 +54,70 @@ class ModulationDft(Stage):
     statics: bool = True
     padding: Literal["edge", "zeros"] = "edge"
 
-    def transform(self, values: Array) -> Array:
-        parts = [values] if self.statics else []
-        for window, components in ((20, self.short), (40, self.medium), (80, self.long)):
+    def compute(self, track: Track) -> Array:
+        columns = []
+        if self.statics:
+            columns.append(track.values)
+        for seconds, components in ((0.2, self.short), (0.4, self.medium), (0.8, self.long)):
             if not components:
                 continue
-            kernels = _dft_kernels(window, tuple(components), self.part == "dct")
-            before, after = len(kernels) // 2, len(kernels) - len(kernels) // 2 - 1
-            if self.padding == "edge":
-                padded = repeat_edges(values, before, after)
-            else:
-                padded = np.pad(values, ((before, after), (0, 0)))
-            windows = sliding_window_view(padded, len(kernels), axis=0).transpose(0, 2, 1)
-            real, imaginary = np.split(np.vstack([kernels.real.T, kernels.imag.T]) @ windows, 2, axis=1)
-            chosen = {"complex": [real, imaginary], "imaginary": [imaginary]}.get(self.part, [real])
-            if self.part == "absolute":
-                chosen = [np.hypot(real, imaginary)]
-            parts += [part.reshape(len(values), -1) for part in chosen]
-        require(parts, "modulation_dft: no components and no statics are chosen")
-        return np.concatenate(parts, axis=1)
+            window = round(seconds * track.frame_rate)
+            if window < max(2, 2 * max(components)):
+                hz = max(components) / seconds
+                raise InputError(f"modulation_dft: {track.frame_rate:g} frames a second are too few for {hz:g} Hz")
+            real, imaginary = self._sliding_dft(track.values, window, tuple(components))
+            for spectrum in self._chosen_parts(real, imaginary):
+                columns.append(spectrum.reshape(len(track.values), -1))
+        require(columns, "modulation_dft: no components and no statics are chosen")
+        return np.concatenate(columns, axis=1)
+
+    def _sliding_dft(self, values: Array, window: int, components: tuple[int, ...]) -> tuple[Array, Array]:
+        """Return the real and the imaginary part, each (frames, components, n)."""
+        kernels = _dft_kernels(window, components, self.part == "dct")
+        before = len(kernels) // 2
+        after = len(kernels) - before - 1
+        if self.padding == "edge":
+            padded = repeat_edges(values, before, after)
+        else:
+            padded = np.pad(values, ((before, after), (0, 0)))
+        windows = sliding_window_view(padded, len(kernels), axis=0).transpose(0, 2, 1)  # (frames, lags, n)
+        real, imaginary = np.split(np.vstack([kernels.real.T, kernels.imag.T]) @ windows, 2, axis=1)
+        return real, imaginary
+
+    def _chosen_parts(self, real: Array, imaginary: Array) -> list[Array]:
+        if self.part == "complex":
+            return [real, imaginary]
+        if self.part == "imaginary":
+            return [imaginary]
+        if self.part == "absolute":
+            return [np.hypot(real, imaginary)]
+        return [real]
+
+
+def _low_pass(cutoff: float, taps: int) -> Array:
+    """Return a Hamming-windowed sinc. `cutoff` is a share of half the frame rate; at 0 nothing passes."""
+    if cutoff == 0:
+        return np.zeros(taps)
+    lags = np.arange(taps) - taps // 2
+    response = np.sinc(cutoff * lags) * np.hamming(taps)
+    return response / response.sum()
 
 
 @cache
-def _band_taps(edges: tuple[float, ...], gains: tuple[float, ...], taps: int) -> Array:
-    """A linear-phase filter with the given gain between each pair of edges, by the window method."""
-    lags, window = np.arange(taps) - taps // 2, np.hamming(taps)
-    low_passes = [np.sinc(edge / NYQUIST * lags) * window for edge in edges]
-    low_passes = [(edge > 0) * h / h.sum() for edge, h in zip(edges, low_passes, strict=True)]
-    return (np.array(gains) @ np.diff(low_passes, axis=0)).astype(np.float32)
+def _impulse_response(edges: tuple[float, ...], gains: tuple[float, ...], taps: int, frame_rate: float) -> Array:
+    """Return the (taps,) linear-phase filter with the given gain between each pair of edges."""
+    nyquist = frame_rate / 2
+    require(edges[0] < nyquist, f"modulation_filter: {frame_rate:g} frames a second are too few for {edges[0]:g} Hz")
+    low_passes = [_low_pass(min(edge / nyquist, 1), taps) for edge in edges]
+    band_passes = np.diff(low_passes, axis=0)
+    return (np.array(gains) @ band_passes).astype(np.float32)
 
 
 @dataclass(frozen=True)
-class ModulationFilter(Stage):
+class ModulationFilter(RateAwareStage):
     """A linear-phase FIR filter along time, with `gains[k]` between `edges[k]` and `edges[k + 1]` Hz.
 
-    (frames, n) to the same. The utterance is mirrored at its ends, so that a filter longer than it meets no step.
+    It keeps the shape (frames, n). The utterance is mirrored at its ends, so that a longer filter meets no step.
 
     Parameters
     ----------
@@ -103,22 +135,24 @@ class ModulationFilter(Stage):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        rising = len(self.edges) == len(self.gains) + 1 > 1 and (np.diff(self.edges) > 0).all()
-        require(rising, "modulation_filter.edges must rise, and be one more than the gains")
-        require(self.taps % 2, "modulation_filter.taps must be odd")
+        one_gain_a_band = len(self.gains) > 0 and len(self.edges) == len(self.gains) + 1
+        rising = (np.diff(self.edges) > 0).all()
+        require(one_gain_a_band and rising, "modulation_filter.edges must rise, and be one more than the gains")
+        require(self.taps % 2 == 1, "modulation_filter.taps must be odd")
 
-    def transform(self, values: Array) -> Array:
-        padded = np.pad(values, ((self.taps // 2,) * 2, (0, 0)), mode="symmetric")
-        taps = _band_taps(tuple(self.edges), tuple(self.gains), self.taps)
-        return scipy.signal.fftconvolve(padded, taps[:, None], mode="valid", axes=0)
+    def compute(self, track: Track) -> Array:
+        reach = self.taps // 2
+        padded = np.pad(track.values, ((reach, reach), (0, 0)), mode="symmetric")
+        response = _impulse_response(tuple(self.edges), tuple(self.gains), self.taps, track.frame_rate)
+        return scipy.signal.fftconvolve(padded, response[:, None], mode="valid", axes=0)
 
 
 @dataclass(frozen=True)
 class ContributionFilter(ModulationFilter):
     """The filter whose gain follows each band's contribution to recognition (Kanedera 2002, §2.5).
 
-    (frames, n) to the same. The parameters are those of `ModulationFilter`. The gains are from `aurora-bench study
-    modulation`; docs/modulation-study.md has their derivation.
+    It keeps the shape (frames, n), and has the parameters of `ModulationFilter`. The gains are from
+    `aurora-bench study modulation`; docs/modulation-study.md has their derivation.
 
     >>> round(float(ContributionFilter().transform(np.ones((50, 1)))[25, 0]), 1)
     0.5

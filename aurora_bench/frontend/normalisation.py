@@ -7,15 +7,18 @@ import numpy as np
 import scipy
 
 from aurora_bench.arrays import Array
-from aurora_bench.frontend.stage import FittedStage, Stage, Track, stack, unstack
+from aurora_bench.frontend.padding import stack, unstack
+from aurora_bench.frontend.stage import FittedStage, Stage, Track
 from aurora_bench.parameters import bounded
+
+_STEP_FACTORS = (0.5, 2.5)  # on blind equalisation's μ, in quiet and in loud frames
 
 
 @dataclass(frozen=True)
 class MeanSubtraction(Stage):
     """Removes the utterance's mean. The last column, the energy, is left alone unless `energy` is set.
 
-    (frames, n) to the same.
+    It keeps the shape (frames, n).
 
     Parameters
     ----------
@@ -30,7 +33,8 @@ class MeanSubtraction(Stage):
 
     def transform(self, values: Array) -> Array:
         mean = values.mean(axis=0)
-        mean[-1] *= self.energy
+        if not self.energy:
+            mean[-1] = 0
         return values - mean
 
 
@@ -38,7 +42,7 @@ class MeanSubtraction(Stage):
 class MeanVariance(Stage):
     """Gives every column mean 0 and variance 1 over the utterance. A constant column becomes 0.
 
-    (frames, n) to the same.
+    It keeps the shape (frames, n).
 
     >>> MeanVariance().transform(np.array([[1.0, 5.0], [7.0, 5.0]])).round(3)
     array([[-1.,  0.],
@@ -49,7 +53,8 @@ class MeanVariance(Stage):
         mean = values.mean(axis=0)
         centred = values - mean
         deviation = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(values))
-        centred *= (deviation > 1e-4 * (1 + np.abs(mean))) / np.maximum(deviation, 1e-4)
+        varies = deviation > 1e-4 * (1 + np.abs(mean))  # by more than rounding explains
+        centred *= np.where(varies, 1 / np.maximum(deviation, 1e-4), 0)
         return centred
 
 
@@ -57,7 +62,7 @@ class MeanVariance(Stage):
 class Arma(Stage):
     """Each frame becomes the mean of `order` past outputs, itself and `order` future inputs (Chen and Bilmes).
 
-    (frames, n) to the same. The first and last `order` frames pass unchanged.
+    It keeps the shape (frames, n). The first and last `order` frames pass unchanged.
 
     Parameters
     ----------
@@ -70,37 +75,44 @@ class Arma(Stage):
     order: int = bounded(2, 1, 20)
 
     def transform(self, values: Array) -> Array:
-        m = self.order
-        if len(values) <= 2 * m:
+        order = self.order
+        span = 2 * order + 1
+        if len(values) < span:
             return values
-        ahead = sum(values[m + lag : len(values) - m + lag] for lag in range(m + 1))
-        past = np.cumsum(values[:m][::-1], axis=0)[::-1] / (2 * m + 1)
-        out = values.copy()
-        out[m:-m] = scipy.signal.lfilter([1 / (2 * m + 1)], [1] + [-1 / (2 * m + 1)] * m, ahead, axis=0, zi=past)[0]
-        return out
+        input_sums = sum(values[order + lag : len(values) - order + lag] for lag in range(order + 1))
+        # The filter starts as if the first frames, which pass unchanged, had been its outputs.
+        initial_state = np.cumsum(values[:order][::-1], axis=0)[::-1] / span
+        feedback = [1] + [-1 / span] * order
+        smoothed = values.copy()
+        smoothed[order:-order], _ = scipy.signal.lfilter([1 / span], feedback, input_sums, axis=0, zi=initial_state)
+        return smoothed
 
 
 @dataclass(frozen=True)
 class HistogramEqualiser(Stage):
     """Maps each column through its ranks in the utterance to a standard normal distribution.
 
-    (frames, n) to the same, by Φ⁻¹((rank − ½) / frames).
+    Each of the (frames, n) values becomes Φ⁻¹((rank − ½) / frames).
 
     >>> HistogramEqualiser().transform(np.array([[7.0], [1.0], [900.0]])).ravel().round(2)
     array([ 0.  , -0.97,  0.97]...)
     """
 
     def transform(self, values: Array) -> Array:
-        quantiles = scipy.special.ndtri(np.arange(1, 2 * len(values)) / (2 * len(values))).astype(np.float32)
-        return quantiles[(2 * scipy.stats.rankdata(values, axis=0)).astype(int) - 2]
+        # Tied values share their mean rank, so the table of quantiles has the ranks 1, 1½, 2, …
+        half_steps = 2 * len(values)
+        quantiles = scipy.special.ndtri(np.arange(1, half_steps) / half_steps).astype(np.float32)
+        doubled_ranks = (2 * scipy.stats.rankdata(values, axis=0)).astype(int)
+        return quantiles[doubled_ranks - 2]
 
 
 @dataclass(frozen=True)
 class BlindEqualiser(FittedStage):
     """Steers the cepstrum towards the training set's mean, frame by frame (Kermorvant, eq. 21 and 22).
 
-    (frames, n) to the same. The last column must be the log energy. It passes unchanged, and sets the step: from 0.5
-    `mu` at the training set's `quiet` quantile of energy to 2.5 `mu` at its `loud` one.
+    It keeps the shape (frames, n). The last column must be the log energy. It passes unchanged, and sets the step:
+    from 0.5 `mu` at the training set's `quiet` quantile of energy to 2.5 `mu` at its `loud` one. That is our reading
+    of eq. 22, which is misprinted.
 
     Parameters
     ----------
@@ -118,25 +130,37 @@ class BlindEqualiser(FittedStage):
 
     def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
         frames = np.concatenate([track.values for track in batch], dtype=float)
-        energies = np.sort(np.quantile(frames[:, -1], [self.quiet, self.loud])) + np.array([0, 1e-6])
-        steps = np.interp(frames[:, -1], energies, [0.5, 2.5])
-        return {"reference": np.average(frames[:, :-1], axis=0, weights=steps), "energies": energies}
+        cepstra, log_energy = frames[:, :-1], frames[:, -1]
+        energies = np.sort(np.quantile(log_energy, [self.quiet, self.loud]))
+        energies[1] += 1e-6  # the interpolation needs two different points
+        step_factors = np.interp(log_energy, energies, _STEP_FACTORS)
+        return {"reference": np.average(cepstra, axis=0, weights=step_factors), "energies": energies}
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        values = stack([track.values for track in batch])
-        steps = self.mu * np.interp(values[..., -1:], self.state["energies"], [0.5, 2.5])
-        correction = np.zeros(values[0, :, :-1].shape)
-        for cepstra, step in zip(values[..., :-1], steps, strict=True):
-            cepstra += correction
-            correction += step * (self.state["reference"] - cepstra)
-        return [track.with_values(out) for track, out in zip(batch, unstack(values, batch), strict=True)]
+        frames = stack([track.values for track in batch])  # (frames, utterances, n), equalised in place
+        cepstra, log_energy = frames[..., :-1], frames[..., -1:]
+        steps = self.mu * np.interp(log_energy, self.state["energies"], _STEP_FACTORS)  # eq. 22
+        correction = np.zeros(cepstra.shape[1:])
+        for cepstrum, step in zip(cepstra, steps, strict=True):
+            cepstrum += correction
+            correction += step * (self.state["reference"] - cepstrum)  # eq. 21
+        return [track.with_values(values) for track, values in zip(batch, unstack(frames, batch), strict=True)]
+
+
+def _strongest_axes(correlation: Array, count: int) -> Array:
+    """Return the (n, count) eigenvectors with the largest eigenvalues, largest first."""
+    _, weakest_first = np.linalg.eigh(correlation)
+    axes = weakest_first[:, ::-1][:, :count]
+    # LAPACK's signs are arbitrary, so each axis is turned towards one fixed direction.
+    direction = np.cos(np.arange(len(axes)))
+    return axes * np.where(direction @ axes < 0, -1, 1)
 
 
 @dataclass(frozen=True)
 class Pca(FittedStage):
     """Standardises the columns and keeps their strongest principal components over the training set.
 
-    (frames, n) to (frames, dimensions).
+    It turns (frames, n) into (frames, dimensions).
 
     Parameters
     ----------
@@ -150,15 +174,15 @@ class Pca(FittedStage):
     dimensions: int = bounded(39, 1)
 
     def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
-        count = sum(len(track.values) for track in batch)
-        mean = sum(track.values.sum(axis=0, dtype=float) for track in batch) / count
-        covariance = np.zeros((len(batch[0].values.T),) * 2)
+        frame_count = sum(len(track.values) for track in batch)
+        columns = batch[0].values.shape[1]
+        mean = sum(track.values.sum(axis=0, dtype=float) for track in batch) / frame_count
+        covariance = np.zeros((columns, columns))
         for track in batch:
             centred = track.values - mean
-            covariance += centred.T @ centred / count
+            covariance += centred.T @ centred / frame_count
         scale = 1 / np.maximum(np.sqrt(np.diagonal(covariance)), 1e-10)
-        axes = np.linalg.eigh(covariance * np.outer(scale, scale))[1][:, ::-1][:, : self.dimensions]
-        axes = axes * np.where(np.cos(np.arange(len(axes))) @ axes < 0, -1, 1)  # LAPACK's signs are arbitrary
+        axes = _strongest_axes(covariance * np.outer(scale, scale), self.dimensions)
         return {"mean": np.asarray(mean, np.float32), "axes": (scale[:, None] * axes).astype(np.float32)}
 
     def transform(self, values: Array) -> Array:

@@ -6,28 +6,50 @@ from typing import Literal
 
 import numpy as np
 
-from aurora_bench.arrays import RATE, Array
+from aurora_bench.arrays import Array
 from aurora_bench.errors import require
 from aurora_bench.frontend.cepstrum import log_energy
-from aurora_bench.frontend.spectrum import BIN_HZ
-from aurora_bench.frontend.stage import Stage, Track
+from aurora_bench.frontend.framing import standard_framing
+from aurora_bench.frontend.spectrum import check_bins
+from aurora_bench.frontend.stage import RateAwareStage, Stage, Track
 from aurora_bench.parameters import bounded
 
-_TOP_BARK = 6 * np.arcsinh(RATE / 2 / 600)
+
+def _bark(hz: Array | float) -> Array:
+    """Convert Hz to Bark (eq. 3)."""
+    return 6 * np.arcsinh(hz / 600)
+
+
+def _band_centres(bands: int, rate: int) -> Array:
+    """Return the (bands,) centres in Bark, from 0 to half the sampling rate."""
+    return np.linspace(0, _bark(rate / 2), bands)
 
 
 @cache
-def _critical_bands(bands: int) -> Array:
-    distance = 6 * np.arcsinh(BIN_HZ / 600)[:, None] - np.linspace(0, _TOP_BARK, bands)
-    weights = 10 ** np.minimum(0, np.minimum(distance + 0.5, -2.5 * (distance - 0.5)))
-    return (weights * (distance >= -2.5) * (distance <= 1.3)).astype(np.float32)
+def _critical_bands(bands: int, rate: int) -> Array:
+    """Return the (bins, bands) masking curves (eq. 4)."""
+    distance = _bark(standard_framing(rate).bin_hz)[:, None] - _band_centres(bands, rate)
+    lower_slope = distance + 0.5
+    upper_slope = -2.5 * (distance - 0.5)
+    weights = 10 ** np.minimum(0, np.minimum(lower_slope, upper_slope))
+    within_band = (distance >= -2.5) & (distance <= 1.3)
+    return np.where(within_band, weights, 0).astype(np.float32)
+
+
+@cache
+def _equal_loudness(bands: int, rate: int) -> Array:
+    """Return the ear's (bands,) sensitivity at the bands' centres."""
+    omega_squared = (2 * np.pi * 600 * np.sinh(_band_centres(bands, rate) / 6)) ** 2
+    numerator = (omega_squared + 56.8e6) * omega_squared**2
+    denominator = (omega_squared + 6.3e6) ** 2 * (omega_squared + 0.38e9)
+    return numerator / denominator
 
 
 @dataclass(frozen=True)
-class BarkBands(Stage):
-    """Critical-band powers, at centres equally spaced in Bark from 0 to 4 kHz.
+class BarkBands(RateAwareStage):
+    """Critical-band powers, at centres equally spaced in Bark from 0 to half the sampling rate.
 
-    (frames, 129) to (frames, bands), by Hermansky (1990), eq. 3 to 5.
+    It turns (frames, bins) into (frames, bands), by Hermansky (1990), eq. 3 to 5.
 
     Parameters
     ----------
@@ -40,23 +62,31 @@ class BarkBands(Stage):
     takes = "spectra"
     bands: int = bounded(17, 4, 64)
 
-    def transform(self, values: Array) -> Array:
-        return values @ _critical_bands(self.bands)
+    def compute(self, track: Track) -> Array:
+        check_bins(track)
+        return track.values @ _critical_bands(self.bands, track.rate)
+
+
+def _levinson_durbin(autocorrelation: Array) -> tuple[Array, Array]:
+    """Return the (order + 1, frames) coefficients of A(z), of which the first is 1, and the (frames,) error power."""
+    predictor = np.zeros_like(autocorrelation)
+    predictor[0] = 1
+    error = autocorrelation[0].copy()
+    for order in range(1, len(autocorrelation)):
+        reflection = -(predictor[:order] * autocorrelation[order:0:-1]).sum(axis=0) / error
+        predictor[1 : order + 1] += reflection * predictor[order - 1 :: -1]
+        error *= 1 - reflection**2
+    return predictor, error
 
 
 def lpc_cepstrum(autocorrelation: Array) -> Array:
-    """(order + 1, frames) autocorrelations to c0 … c[order] of the all-pole model's log power spectrum."""
-    order = len(autocorrelation) - 1
-    predictor, error = np.zeros_like(autocorrelation), autocorrelation[0].copy()
-    predictor[0] = 1
-    for m in range(1, order + 1):  # Levinson-Durbin
-        reflection = -(predictor[:m] * autocorrelation[m:0:-1]).sum(axis=0) / error
-        predictor[1 : m + 1] += reflection * predictor[m - 1 :: -1][:m]
-        error *= 1 - reflection**2
+    """Turn (order + 1, frames) autocorrelations into c0 … c[order] of the all-pole model's log power spectrum."""
+    predictor, error = _levinson_durbin(autocorrelation)
     cepstrum = np.empty_like(predictor)
     cepstrum[0] = np.log(error)
-    for n in range(1, order + 1):
-        cepstrum[n] = -predictor[n] - np.arange(1, n) / n @ (cepstrum[1:n] * predictor[n - 1 : 0 : -1])
+    for n in range(1, len(cepstrum)):  # c[n] = −a[n] − Σ (k / n) c[k] a[n − k]
+        weights = np.arange(1, n) / n
+        cepstrum[n] = -predictor[n] - weights @ (cepstrum[1:n] * predictor[n - 1 : 0 : -1])
     return cepstrum
 
 
@@ -64,8 +94,8 @@ def lpc_cepstrum(autocorrelation: Array) -> Array:
 class Plp(Stage):
     """Bark-band powers to cepstra: equal loudness, cube root, all-pole model.
 
-    (frames, bands) to (frames, order + 1). The last column is the frame's log energy or, with `energy="model"`, the
-    model's log gain.
+    It turns (frames, bands) into (frames, order + 1). The last column is the frame's log energy or, with
+    `energy="model"`, the model's log gain.
 
     Parameters
     ----------
@@ -82,11 +112,11 @@ class Plp(Stage):
     def apply(self, track: Track) -> Track:
         bands = track.values.shape[1]
         require(self.order < bands, f"plp.order must be below the number of bands, {bands}")
-        squared = (2 * np.pi * 600 * np.sinh(np.linspace(0, _TOP_BARK, bands) / 6)) ** 2
-        equal_loudness = (squared + 56.8e6) * squared**2 / ((squared + 6.3e6) ** 2 * (squared + 0.38e9))
-        loudness = np.cbrt(np.maximum(track.values.T, 1e-6) * equal_loudness[:, None])
+        sensitivity = _equal_loudness(bands, track.rate)
+        loudness = np.cbrt(np.maximum(track.values.T, 1e-6) * sensitivity[:, None])  # (bands, frames)
         loudness[[0, -1]] = loudness[[1, -2]]  # the outermost bands reach beyond the spectrum
-        cepstra = np.roll(lpc_cepstrum(np.fft.irfft(loudness, axis=0)[: self.order + 1]), -1, axis=0)
+        autocorrelation = np.fft.irfft(loudness, axis=0)[: self.order + 1]
+        cepstra = np.roll(lpc_cepstrum(autocorrelation), -1, axis=0)  # c0 goes last
         if self.energy == "log":
             cepstra[-1] = log_energy(track)
         return track.with_values(cepstra.T.astype(np.float32, order="C"))

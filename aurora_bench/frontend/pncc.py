@@ -7,25 +7,29 @@ from functools import cache
 import numpy as np
 import scipy
 
-from aurora_bench.arrays import RATE, Array
+from aurora_bench.arrays import Array
+from aurora_bench.frontend.framing import standard_framing
+from aurora_bench.frontend.padding import stack, unstack
 from aurora_bench.frontend.pemo import erb, erb_spaced
-from aurora_bench.frontend.spectrum import BIN_HZ
-from aurora_bench.frontend.stage import Stage, Track, stack, unstack
+from aurora_bench.frontend.spectrum import check_bins
+from aurora_bench.frontend.stage import RateAwareStage, Stage, Track
 from aurora_bench.parameters import bounded
 
 
 @cache
-def _gammatone_weights(bands: int, low: float) -> Array:
-    centres = erb_spaced(bands + 1, low, RATE / 2)[:-1]
-    weights = (1 + ((BIN_HZ[:, None] - centres) / (1.019 * erb(centres))) ** 2) ** -4
+def _gammatone_weights(bands: int, low: float, rate: int) -> Array:
+    """Return the (bins, bands) power responses of fourth-order gammatone filters. Each adds up to 1."""
+    centres = erb_spaced(bands + 1, low, rate / 2)[:-1]
+    detuning = (standard_framing(rate).bin_hz[:, None] - centres) / (1.019 * erb(centres))
+    weights = (1 + detuning**2) ** -4
     return (weights / weights.sum(axis=0)).astype(np.float32)
 
 
 @dataclass(frozen=True)
-class GammatoneBands(Stage):
-    """Band powers under squared gammatone responses of equal area, equally spaced in ERB.
+class GammatoneBands(RateAwareStage):
+    """Band powers under squared gammatone responses of equal area, equally spaced in ERB up to half the rate.
 
-    (frames, 129) to (frames, bands).
+    It turns (frames, bins) into (frames, bands).
 
     Parameters
     ----------
@@ -40,34 +44,38 @@ class GammatoneBands(Stage):
     bands: int = bounded(31, 2, 128)
     low: float = bounded(200.0, 0, 3000)
 
-    def transform(self, values: Array) -> Array:
-        return values @ _gammatone_weights(self.bands, self.low)
+    def compute(self, track: Track) -> Array:
+        check_bins(track)
+        return track.values @ _gammatone_weights(self.bands, self.low, track.rate)
 
 
-def lower_envelope(values: Array, rise: float, fall: float) -> Array:
-    """The asymmetric filter: slow to follow a rise, quick to follow a fall."""
-    out = np.empty_like(values)
-    out[0] = 0.9 * values[0]
-    for frame in range(1, len(values)):
-        change = values[frame] - out[frame - 1]
-        out[frame] = out[frame - 1] + np.minimum((1 - rise) * change, (1 - fall) * change)
-    return out
+def lower_envelope(power: Array, rise: float, fall: float) -> Array:
+    """Apply the asymmetric filter along the first axis: it is slow to follow a rise, and quick to follow a fall."""
+    envelope = np.empty_like(power)
+    envelope[0] = 0.9 * power[0]
+    for frame in range(1, len(power)):
+        change = power[frame] - envelope[frame - 1]
+        # As fall ≤ rise, the smaller step is the one for the direction of the change.
+        envelope[frame] = envelope[frame - 1] + np.minimum((1 - rise) * change, (1 - fall) * change)
+    return envelope
 
 
-def mask_in_time(values: Array, decay: float, depth: float) -> Array:
-    """What lies below the decaying peak is replaced by `depth` times that peak."""
-    out, peak = np.empty_like(values), np.zeros_like(values[0])
-    for frame, row in enumerate(values):
-        out[frame] = np.where(row >= decay * peak, row, depth * peak)
-        peak = np.maximum(decay * peak, row)
-    return out
+def mask_in_time(power: Array, decay: float, depth: float) -> Array:
+    """Replace what lies below the decaying peak by `depth` times that peak, along the first axis."""
+    masked = np.empty_like(power)
+    peak = np.zeros_like(power[0])
+    for frame, current in enumerate(power):
+        decayed_peak = decay * peak
+        masked[frame] = np.where(current >= decayed_peak, current, depth * peak)
+        peak = np.maximum(decayed_peak, current)
+    return masked
 
 
 @dataclass(frozen=True)
 class PowerNormalisation(Stage):
     """Medium-time noise suppression, temporal masking, mean power normalisation and the power law.
 
-    (frames, bands) to the same. The symbols are those of Kim and Stern (2016).
+    It keeps the shape (frames, bands). The symbols are those of Kim and Stern (2016).
 
     Parameters
     ----------
@@ -96,19 +104,33 @@ class PowerNormalisation(Stage):
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         span = 2 * self.medium_frames + 1
-        medium = stack([scipy.ndimage.uniform_filter1d(t.values, span, axis=0, mode="nearest") for t in batch])
-        medium = np.maximum(medium, 1e-6)
-        background = lower_envelope(medium, self.rise, self.fall)
-        excess = np.maximum(medium - background, 0)
+        medium_powers = [scipy.ndimage.uniform_filter1d(track.values, span, axis=0, mode="nearest") for track in batch]
+        gains = self._suppression_gains(np.maximum(stack(medium_powers), 1e-6))
+        smoothed_gains = unstack(self._smooth_across_bands(gains), batch)
+        return [
+            track.with_values(self._compress(track.values * gain))
+            for track, gain in zip(batch, smoothed_gains, strict=True)
+        ]
+
+    def _suppression_gains(self, medium_power: Array) -> Array:
+        """Return the share of the (frames, utterances, bands) power that noise suppression and masking leave."""
+        background = lower_envelope(medium_power, self.rise, self.fall)
+        excess = np.maximum(medium_power - background, 0)
         floor = lower_envelope(excess, self.rise, self.fall)
         masked = np.maximum(mask_in_time(excess, self.masking_decay, self.masking_depth), floor)
-        gains = np.where(medium >= self.excitation * background, masked, floor) / medium
+        is_excited = medium_power >= self.excitation * background
+        return np.where(is_excited, masked, floor) / medium_power
+
+    def _smooth_across_bands(self, gains: Array) -> Array:
         bands = np.arange(gains.shape[2])
-        near = np.abs(bands[:, None] - bands) <= self.smoothing_bands
-        smoothed = unstack(gains @ (near / near.sum(axis=0)).astype(np.float32), batch)
-        return [t.with_values(self._compress(t.values * g)) for t, g in zip(batch, smoothed, strict=True)]
+        neighbours = np.abs(bands[:, None] - bands) <= self.smoothing_bands
+        return gains @ (neighbours / neighbours.sum(axis=0)).astype(np.float32)
 
     def _compress(self, power: Array) -> Array:
-        level, memory = power.mean(axis=1), self.mean_memory
-        running = scipy.signal.lfilter([1 - memory], [1, -memory], level, zi=[memory * level.mean()])[0]
-        return (power / np.maximum(running, 1e-12).astype(np.float32)[:, None]) ** np.float32(self.exponent)
+        """Divide (frames, bands) by a running mean power, which starts at the utterance's, and apply the power law."""
+        frame_power = power.mean(axis=1)
+        memory = self.mean_memory
+        initial_state = [memory * frame_power.mean()]
+        running_mean, _ = scipy.signal.lfilter([1 - memory], [1, -memory], frame_power, zi=initial_state)
+        normalised = power / np.maximum(running_mean, 1e-12).astype(np.float32)[:, None]
+        return normalised ** np.float32(self.exponent)

@@ -7,15 +7,19 @@ import scipy
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import require
-from aurora_bench.frontend.stage import Stage, Track, repeat_edges
+from aurora_bench.frontend.padding import repeat_edges
+from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
+
+_RASTA_NUMERATOR = (0.2, 0.1, 0, -0.1, -0.2)
+_RASTA_DELAY = 2  # frames
 
 
 @dataclass(frozen=True)
 class LinLog(Stage):
     """ln(1 + J x): linear for the noise, logarithmic for the speech above it.
 
-    (frames, bands) to the same.
+    It keeps the shape (frames, bands).
 
     Parameters
     ----------
@@ -35,7 +39,7 @@ class LinLog(Stage):
 class LinLogInverse(Stage):
     """exp(y) / J, the approximate inverse of `LinLog` that stays positive after filtering.
 
-    (frames, bands) to the same. J is that of the `LinLog` before it.
+    It keeps the shape (frames, bands). J is that of the `LinLog` before it.
 
     >>> LinLogInverse()(LinLog(j=1)([Track(np.array([[9.0]]))]))[0].values.round(3)
     array([[10.]])
@@ -50,8 +54,8 @@ class LinLogInverse(Stage):
 class Rasta(Stage):
     """Band-passes each trajectory with (0.2, 0.1, 0, −0.1, −0.2) over one pole.
 
-    (frames, bands) to the same. The filter starts as if the mean of the first `lead` frames had always been there,
-    and its delay of two frames is taken out.
+    It keeps the shape (frames, bands). The filter starts as if the mean of the first `lead` frames had always been
+    there, and its delay of two frames is taken out.
 
     Parameters
     ----------
@@ -66,5 +70,7 @@ class Rasta(Stage):
     lead: int = bounded(5, 1)
 
     def transform(self, values: Array) -> Array:
-        padded = repeat_edges(values - values[: self.lead].mean(axis=0), 0, 2)
-        return scipy.signal.lfilter([0.2, 0.1, 0, -0.1, -0.2], [1, -self.pole], padded, axis=0)[2:].astype(np.float32)
+        initial_level = values[: self.lead].mean(axis=0)
+        padded = repeat_edges(values - initial_level, 0, _RASTA_DELAY)
+        filtered = scipy.signal.lfilter(_RASTA_NUMERATOR, [1, -self.pole], padded, axis=0)
+        return filtered[_RASTA_DELAY:].astype(np.float32)

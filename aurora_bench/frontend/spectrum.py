@@ -1,76 +1,87 @@
-"""Short-time analysis and the mel filter bank of ETSI ES 201 108."""
+"""The short-time power spectrum of ETSI ES 201 108, and what the stages that work on it share."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import scipy
 
-from aurora_bench.arrays import RATE, Array
-from aurora_bench.errors import require
+from aurora_bench.arrays import Array
+from aurora_bench.errors import InputError
+from aurora_bench.frontend.framing import STANDARD_FRAME_SECONDS, STANDARD_SHIFT_SECONDS, Framing, standard_framing
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
 
-FRAME, SHIFT, FFT_SIZE = 200, 80, 256
-BIN_HZ = np.fft.rfftfreq(FFT_SIZE, 1 / RATE)
+FRAME, SHIFT = 200, 80
 LOG_FLOOR = -50.0
 _SILENT_POWER = 10.0  # of a frame: far below that of 16-bit rounding noise
+_OVERLAPPING_FRAMES = int(STANDARD_FRAME_SECONDS / STANDARD_SHIFT_SECONDS)  # later frames that begin within a frame
 
-
-def windowed_dft(window: Array) -> Array:
-    """For `power_spectra`: the (2, FRAME / 2, bins) cosines and sines under half of a symmetric window."""
-    phases = 2 * np.pi * np.outer(np.arange(FRAME // 2) + 0.5, BIN_HZ / RATE)
-    return (window[FRAME // 2 :, None] * np.array([np.cos(phases), np.sin(phases)])).astype(np.float32)
-
-
-def power_spectra(frames: Array, dft: Array) -> Array:
-    """|FFT(window × frame)|² of (frames, FRAME). Folded about its centre, a frame needs two small matrix products,
-    which are quicker than the FFT."""
-    earlier, later = frames[:, FRAME // 2 - 1 :: -1].copy(), frames[:, FRAME // 2 :]
-    real, imaginary = (later + earlier) @ dft[0], (later - earlier) @ dft[1]
-    real *= real
-    real += np.square(imaginary, out=imaginary)
-    return real
-
-
-_HAMMING = windowed_dft(np.hamming(FRAME))
-
-
-def _frames(samples: Array) -> Array:
-    shape, step = (max(0, (len(samples) - FRAME) // SHIFT + 1), FRAME), samples.itemsize
-    return np.ndarray(shape, samples.dtype, samples, strides=(SHIFT * step, step))
-
-
-_POLE, _BLOCK = 0.999, 40
-_DECAY = _POLE ** np.arange(_BLOCK + 1)
-_WITHIN_BLOCK = np.triu(_DECAY[np.abs(np.arange(_BLOCK)[:, None] - np.arange(_BLOCK))]).astype(np.float32)
+_OFFSET_POLE = 0.999
+_OFFSET_BLOCK = 40  # samples
+_POLE_POWERS = _OFFSET_POLE ** np.arange(_OFFSET_BLOCK + 1)
+# Row m is the response, within one block, to a step at its sample m.
+_BLOCK_RESPONSE = np.triu(
+    _POLE_POWERS[np.abs(np.arange(_OFFSET_BLOCK)[:, None] - np.arange(_OFFSET_BLOCK))].astype(np.float32)
+)
 
 
 def remove_offset(samples: Array) -> Array:
-    """y[n] = x[n] − x[n − 1] + 0.999 y[n − 1]. Blocks go by a matrix product, and only their ends by recursion."""
-    steps = np.zeros((-(-len(samples) // _BLOCK), _BLOCK), np.float32)
-    flat = steps.ravel()[: len(samples)]
-    flat[:1] = samples[:1]
-    np.subtract(samples[1:], samples[:-1], out=flat[1:])
-    ends = scipy.signal.lfilter([_POLE], [1.0, -_DECAY[-1]], steps @ _WITHIN_BLOCK[:, -1])
-    steps[1:, 0] += ends[:-1]
-    return (steps @ _WITHIN_BLOCK).ravel()[: len(samples)]
+    """Return y[n] = x[n] − x[n − 1] + 0.999 y[n − 1] as float32.
+
+    For speed, each block of samples is filtered by a matrix product, and only the blocks' ends by the recursion.
+    """
+    block_count = math.ceil(len(samples) / _OFFSET_BLOCK)
+    blocks = np.zeros((block_count, _OFFSET_BLOCK), np.float32)
+    differences = blocks.ravel()[: len(samples)]  # a view
+    differences[:1] = samples[:1]
+    np.subtract(samples[1:], samples[:-1], out=differences[1:])
+    carried = scipy.signal.lfilter([_OFFSET_POLE], [1.0, -_POLE_POWERS[-1]], blocks @ _BLOCK_RESPONSE[:, -1])
+    blocks[1:, 0] += carried[:-1]
+    return (blocks @ _BLOCK_RESPONSE).ravel()[: len(samples)]
+
+
+class WindowedDft:
+    """|FFT(window × frame)|², for a symmetric window of even length.
+
+    Folded about its centre, a frame needs two small matrix products, which are quicker than the FFT.
+    """
+
+    def __init__(self, window: Array, framing: Framing) -> None:
+        self.half = framing.length // 2
+        phases = 2 * np.pi * np.outer(np.arange(self.half) + 0.5, framing.bin_hz / framing.rate)
+        later_window = window[self.half :, None]
+        self.cosines = (later_window * np.cos(phases)).astype(np.float32)
+        self.sines = (later_window * np.sin(phases)).astype(np.float32)
+
+    def power(self, frames: Array) -> Array:
+        """Return the (frames, bins) power spectra of (frames, length) samples."""
+        earlier = frames[:, self.half - 1 :: -1].copy()
+        later = frames[:, self.half :]
+        real = (later + earlier) @ self.cosines
+        imaginary = (later - earlier) @ self.sines
+        power = np.square(real, out=real)
+        power += np.square(imaginary, out=imaginary)
+        return power
+
+
+@cache
+def _hamming_dft(rate: int) -> WindowedDft:
+    framing = standard_framing(rate)
+    return WindowedDft(np.hamming(framing.length), framing)
 
 
 def floored_log(values: Array, floor: float = LOG_FLOOR) -> Array:
+    """Return the natural logarithm, or `floor` where that is higher."""
     return np.log(np.maximum(values, np.exp(values.dtype.type(floor))))
-
-
-def mel_points(count: int, low: float, high: float) -> Array:
-    """`count` frequencies in Hz, equally spaced on the mel scale."""
-    return 700 * (np.geomspace(1 + low / 700, 1 + high / 700, count) - 1)
 
 
 @dataclass(frozen=True)
 class Spectrum(Stage):
     """Power spectra of 25 ms Hamming windows every 10 ms, and the log energy before pre-emphasis.
 
-    (samples,) to (frames, 129), as in ETSI ES 201 108.
+    It turns (samples,) into (frames, bins), as ETSI ES 201 108 does: 129 bins at 8 kHz, and 257 at 16 kHz.
 
     Parameters
     ----------
@@ -84,64 +95,42 @@ class Spectrum(Stage):
     gives = "spectra"
     preemphasis: float = bounded(0.97, 0, 1)
 
-    def _analyse(self, samples: Array) -> tuple[Array, Array]:
-        emphasised = remove_offset(np.asarray(samples, np.float32))
-        frames = _frames(emphasised)  # a view, which the pre-emphasis changes too
-        energy = np.vecdot(frames, frames)
-        emphasised[1:] -= np.float32(self.preemphasis) * emphasised[:-1]
-        return power_spectra(frames, _HAMMING), floored_log(energy)
-
     def apply(self, track: Track) -> Track:
-        power, energy = self._analyse(track.values)
-        extras = {"noise": self._analyse(track.extras["noise"])[0]} if "noise" in track.extras else {}
-        return Track(power, energy, extras, track.rate, SHIFT / RATE)
+        power, log_energy = self._analyse(track.values, track.rate)
+        extras = {}
+        if "noise" in track.extras:
+            extras["noise"], _ = self._analyse(track.extras["noise"], track.rate)
+        return Track(power, log_energy, extras, track.rate, standard_framing(track.rate).shift_seconds)
+
+    def _analyse(self, samples: Array, rate: int) -> tuple[Array, Array]:
+        """Return the (frames, bins) power and the (frames,) log energy."""
+        signal = remove_offset(np.asarray(samples, np.float32))
+        frames = standard_framing(rate).frames(signal)  # a view, which the pre-emphasis changes too
+        energy = np.vecdot(frames, frames)
+        signal[1:] -= np.float32(self.preemphasis) * signal[:-1]
+        return _hamming_dft(rate).power(frames), floored_log(energy)
+
+
+def check_bins(track: Track) -> None:
+    """Refuse spectra that are not those of the standard FFT at the track's rate: their frequencies are unknown."""
+    expected = standard_framing(track.rate).fft_size // 2 + 1
+    bins = track.values.shape[-1]
+    if bins != expected:
+        raise InputError(f"spectra of audio at {track.rate} Hz must have {expected} bins, not {bins}")
 
 
 def enhanced(track: Track, power: Array) -> Track:
-    """`track` with new power spectra. Its log energy is now theirs, and so is taken after pre-emphasis."""
-    return Track(power, floored_log(power.sum(axis=1)), {"noisy": track.values, **track.extras}).with_timing_of(track)
+    """Return `track` with new power spectra. Its log energy is now theirs, and so is taken after pre-emphasis.
 
-
-@cache
-def mel_weights(bands: int, low: float, high: float) -> Array:
-    """(bins, bands) triangles on centres rounded to bins."""
-    centres = np.rint(mel_points(bands + 2, low, high) / BIN_HZ[1])
-    left, centre, right = centres[:-2], centres[1:-1], centres[2:]
-    bins = np.arange(len(BIN_HZ))[:, None]
-    rising, falling = (bins - left + 1) / (centre - left + 1), 1 - (bins - centre) / (right - centre + 1)
-    return np.maximum(np.where(bins <= centre, rising, falling), 0).astype(np.float32)
-
-
-@dataclass(frozen=True)
-class MelBands(Stage):
-    """Triangular mel bands of the magnitude spectrum or, with `power`, of the power spectrum.
-
-    (frames, 129) to (frames, bands), equally spaced in 2595 log₁₀(1 + f / 700).
-
-    Parameters
-    ----------
-    bands : their number
-    low, high : Hz; the outer edges
-    power : whether to sum powers
-
-    >>> MelBands().transform(np.ones((5, 129))).shape
-    (5, 23)
+    The spectra before any noise reduction stay in `extras["noisy"]`.
     """
-
-    takes = "spectra"
-    bands: int = bounded(23, 2, 64)
-    low: float = bounded(64.0, 0, 4000)
-    high: float = bounded(4000.0, 0, 4000)
-    power: bool = False
-
-    def transform(self, values: Array) -> Array:
-        require(self.low < self.high, "mel_bands.low must be below mel_bands.high")
-        return (values if self.power else np.sqrt(values)) @ mel_weights(self.bands, self.low, self.high)
+    extras = {"noisy": track.values, **track.extras}
+    return Track(power, floored_log(power.sum(axis=1)), extras, track.rate, track.frame_shift)
 
 
 def first_sounding(power: Array) -> int:
-    """The first frame that does not overlap digital silence at the start, where no noise could be estimated."""
+    """Return the first frame that does not overlap digital silence at the start, which tells nothing of the noise."""
     sounding = np.flatnonzero(power.sum(axis=1) > _SILENT_POWER)
-    if not len(sounding) or not sounding[0]:
+    if len(sounding) == 0 or sounding[0] == 0:
         return 0
-    return min(int(sounding[0]) + FRAME // SHIFT, len(power) - 1)
+    return min(int(sounding[0]) + _OVERLAPPING_FRAMES, len(power) - 1)

@@ -7,8 +7,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
-from aurora_bench.errors import InputError
-from aurora_bench.frontend.framing import STANDARD_SHIFT_SECONDS, standard_framing
+from aurora_bench.errors import InputError, require
+from aurora_bench.frontend.framing import STANDARD_FRAME_RATE, standard_framing
 from aurora_bench.parameters import Parameters
 
 Kind = Literal["samples", "spectra", "frames"]
@@ -78,7 +78,7 @@ class Track:
     def frame_rate(self) -> float:
         """Frames a second. Frames whose shift nobody stated are taken to be the standard 10 ms apart."""
         if self.frame_shift is None:
-            return 1 / STANDARD_SHIFT_SECONDS
+            return STANDARD_FRAME_RATE
         return 1 / self.frame_shift
 
     @property
@@ -112,19 +112,19 @@ class Stage(Parameters):
 
     takes: ClassVar[Kind] = "frames"
     gives: ClassVar[Kind] = "frames"
-    batch_frames: ClassVar[int] = 16_000  # about how many a batch holds
+    batch_frames: ClassVar[int] = 16_000  # about how many frames a batch holds
     only_rate: ClassVar[int | None] = None  # Hz, if the method is defined at one sampling rate only
 
     def transform(self, values: Array) -> Array:
-        """One utterance's values."""
+        """Return one utterance's new values."""
         raise NotImplementedError(f"{type(self).__name__} must define transform, apply or __call__")
 
     def apply(self, track: Track) -> Track:
-        """One utterance, with its energy and extras."""
+        """Process one utterance, with its energy, extras, rate and frame shift."""
         return track.with_values(self.transform(track.values))
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        """Utterances of like length, so that a recursion over time can run across all of them."""
+        """Process utterances of like length, so that a recursion over time can run across all of them."""
         self.check_rate(batch)
         return [self.apply(track) for track in batch]
 
@@ -165,28 +165,40 @@ class FittedStage(Stage):
         raise NotImplementedError(f"{type(self).__name__} must define fit")
 
     def fitted(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> "FittedStage":
-        return replace(self, state={name: np.asarray(v) for name, v in self.fit(batch, transcripts).items()})
+        """Return a copy of the stage whose `state` is what `fit` learns."""
+        self.check_rate(batch)
+        learnt = self.fit(batch, transcripts)
+        return replace(self, state={name: np.asarray(array) for name, array in learnt.items()})
 
 
-def stack(arrays: Sequence[Array]) -> Array:
-    """(frames, utterances, …) float32; shorter utterances repeat their last frame."""
-    out = np.empty((max(map(len, arrays)), len(arrays), *arrays[0].shape[1:]), np.float32)
-    for index, array in enumerate(arrays):
-        out[: len(array), index] = array
-        out[len(array) :, index] = array[-1]
-    return out
+@dataclass(frozen=True)
+class RateAwareStage(Stage):
+    """A stage whose values depend on the track's rate or frame shift. Override `compute`.
 
+    `transform` sees a bare array, and so stands for audio at 8 kHz and for frames 10 ms apart.
+    """
 
-def unstack(stacked: Array, like: Sequence[Track]) -> list[Array]:
-    return [np.ascontiguousarray(stacked[: len(track.values), index]) for index, track in enumerate(like)]
+    def compute(self, track: Track) -> Array:
+        """Return one utterance's new values."""
+        raise NotImplementedError(f"{type(self).__name__} must define compute")
 
+    def transform(self, values: Array) -> Array:
+        return self.compute(Track(values))
 
-def repeat_edges(values: Array, before: int, after: int) -> Array:
-    return values.take(np.arange(-before, len(values) + after), axis=0, mode="clip")
+    def apply(self, track: Track) -> Track:
+        if type(self).transform is RateAwareStage.transform:
+            return track.with_values(self.compute(track))
+        # A user's subclass of a built-in stage has its own `transform`, which cannot pass the timing on.
+        require(
+            track.rate == NARROWBAND_RATE and track.frame_rate == STANDARD_FRAME_RATE,
+            f"{type(self).__name__} overrides transform, which assumes 8 kHz and 10 ms frames. Override apply instead",
+        )
+        return super().apply(track)
 
 
 @dataclass(frozen=True)
 class Enhancer(Stage):
     """A stage from samples to samples of the same length and timing. Its output gets signal measures."""
 
-    takes = gives = "samples"
+    takes = "samples"
+    gives = "samples"

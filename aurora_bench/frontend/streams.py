@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aurora_bench.errors import require
+from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
 
 
@@ -26,14 +26,16 @@ class Branch(Stage):
 
     def __post_init__(self) -> None:
         for stage in self.stages:
-            fits = isinstance(stage, Stage) and not isinstance(stage, FittedStage) and stage.takes == "frames"
-            require(fits, "a Branch holds stages that take frames and are not fitted")
+            if not isinstance(stage, Stage) or isinstance(stage, FittedStage) or stage.takes != "frames":
+                raise InputError("a Branch holds stages that take frames and are not fitted")
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        side = batch
+        stream = batch
         for stage in self.stages:
-            side = stage(side)
-        return [track.with_values(track.values, branch=own.values) for track, own in zip(batch, side, strict=True)]
+            stage.check_rate(stream)
+            outputs = stage(stream)
+            stream = [output.with_timing_of(source) for output, source in zip(outputs, stream, strict=True)]
+        return [main.with_values(main.values, branch=side.values) for main, side in zip(batch, stream, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -46,4 +48,9 @@ class Merge(Stage):
 
     def apply(self, track: Track) -> Track:
         require("branch" in track.extras, "Merge() must follow Branch()")
-        return track.with_values(np.hstack([track.values, track.extras["branch"]]))
+        branch = track.extras["branch"]
+        require(
+            len(branch) == len(track.values),
+            f"Merge() needs as many frames in the branch as beside it, not {len(branch)} and {len(track.values)}",
+        )
+        return track.with_values(np.hstack([track.values, branch]))

@@ -12,7 +12,8 @@ from support import through
 
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_features_agree_with_the_etsi_code(reference, cli, tmp_path, number):
-    audio, expected = reference / f"mix/speech{number}.wav", read_features(reference / f"wi007/speech{number}.htk")
+    audio = reference / f"mix/speech{number}.wav"
+    expected = read_features(reference / f"wi007/speech{number}.htk")  # c1 … c12, c0, log energy
     cli("features", "baseline_mfcc", audio, "out.htk")
     ours = read_features(tmp_path / "out.htk")
     assert ours.shape == (len(expected), 39)
@@ -28,13 +29,17 @@ def test_deltas_agree_with_htk(reference):
 
 def test_deltas_of_a_parabola_are_its_derivatives():
     t = np.arange(30.0)
-    out = through(t[:, None] ** 2, Deltas())[5:-5]
-    np.testing.assert_allclose(out[:, 1:], np.column_stack([2 * t, 2 + 0 * t])[5:-5], rtol=1e-5)
+    _, deltas, accelerations = through(t[:, None] ** 2, Deltas()).T
+    inner = slice(5, -5)
+    np.testing.assert_allclose(deltas[inner], 2 * t[inner], rtol=1e-5)
+    np.testing.assert_allclose(accelerations[inner], 2, rtol=1e-5)
 
 
 def test_silence_lies_on_the_floor():
-    out = through(np.zeros(1000), Spectrum(), MelBands(), Log(), Cepstrum())
-    np.testing.assert_allclose(out, np.tile([0] * 12 + [-50], (11, 1)), atol=1e-4)
+    features = through(np.zeros(1000), Spectrum(), MelBands(), Log(), Cepstrum())
+    assert features.shape == (11, 13)
+    np.testing.assert_allclose(features[:, :12], 0, atol=1e-4)
+    np.testing.assert_allclose(features[:, 12], -50, atol=1e-4)
 
 
 @pytest.mark.parametrize("length", [1, 40, 201, 80_003])

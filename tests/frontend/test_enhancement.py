@@ -19,40 +19,50 @@ def spectra(levels, **extras):
 @pytest.mark.parametrize(("snr", "alpha"), [(0, 2), (15, 1), (22.5, 0.5), (30, 0), (40, 0)])
 def test_asbss_follows_its_subtraction_curve(snr, alpha):
     level = 100 * (1 + 10 ** (snr / 20)) ** 2
-    track = spectra([100] * 10 + [level])
-    out = Asbss().apply(track)
-    np.testing.assert_allclose(out.values[:10], 20, rtol=1e-5)
-    np.testing.assert_allclose(out.values[10], level - 100 * alpha, rtol=1e-5)
-    np.testing.assert_allclose(out.energy, np.log(out.values.sum(axis=1)), rtol=1e-5)
+    track = Asbss().apply(spectra([100] * 10 + [level]))
+    np.testing.assert_allclose(track.values[:10], 20, rtol=1e-5)
+    np.testing.assert_allclose(track.values[10], level - 100 * alpha, rtol=1e-5)
+    np.testing.assert_allclose(track.energy, np.log(track.values.sum(axis=1)), rtol=1e-5)
 
 
 def test_asbss_treats_each_band_on_its_own():
     track = spectra([100] * 11)
     track.values[10, :20] = 1e7
-    out = through(track, Asbss())[10]
-    assert (out[0], out[100]) == pytest.approx((1e7, 20))
+    last_frame = through(track, Asbss())[10]
+    assert last_frame[0] == pytest.approx(1e7)
+    assert last_frame[100] == pytest.approx(20)
 
 
-def test_kalman_equals_the_equations_bin_by_bin():
+def plain_kalman(estimate, observed):
+    """Eq. 6 to 12, for the log power of one bin."""
+    states = [estimate[0]]
+    error_variance = 0.001
+    gain = 0
+    for frame in range(1, len(estimate)):
+        transition = estimate[frame] / estimate[frame - 1]
+        error_variance = transition * (1 - gain) * error_variance * transition
+        gain = error_variance / (error_variance + (observed[frame] - estimate[frame]) ** 2 + 1e-12)
+        predicted = transition * states[-1]
+        states.append(predicted + gain * (observed[frame] - predicted))
+    return states
+
+
+@pytest.mark.parametrize("column", [10, 60])
+def test_kalman_equals_the_equations_bin_by_bin(column):
+    def log_power(power):
+        return np.log(power[:, column] + np.e, dtype=float)
+
     batch = Asbss()(Spectrum()([Track(speech(0)), Track(speech(1))]))
-    out = Kalman()(batch)[0].values
-    for column in (10, 60):
-        estimate, observed = (
-            np.log(a[:, column] + np.e, dtype=float) for a in (batch[0].values, batch[0].extras["noisy"])
-        )
-        states, q, k = [estimate[0]], 0.001, 0
-        for i in range(1, len(estimate)):
-            f = estimate[i] / estimate[i - 1]
-            q = f * (1 - k) * q * f
-            k = q / (q + (observed[i] - estimate[i]) ** 2 + 1e-12)
-            states.append(f * states[-1] + k * (observed[i] - f * states[-1]))
-        np.testing.assert_allclose(np.log(out[:, column] + np.e), states, atol=2e-3)
+    expected = plain_kalman(log_power(batch[0].values), log_power(batch[0].extras["noisy"]))
+    np.testing.assert_allclose(log_power(Kalman()(batch)[0].values), expected, atol=2e-3)
 
 
 def test_subtraction_floors_and_smooths():
-    out = through(spectra([100] * 10 + [1e5] * 3), SpectralSubtraction(beta=0.1))[:, 0]
-    full = 1e5 - 100
-    np.testing.assert_allclose(out[9:], [10, 5 + full / 2, 2.5 + 0.75 * full, 1.25 + 0.875 * full], rtol=1e-5)
+    power = through(spectra([100] * 10 + [1e5] * 3), SpectralSubtraction(beta=0.1))[:, 0]
+    floor = 10
+    speech_power = 1e5 - 100
+    floor_weights = np.array([1, 0.5, 0.25, 0.125])
+    np.testing.assert_allclose(power[9:], floor_weights * floor + (1 - floor_weights) * speech_power, rtol=1e-5)
 
 
 def test_the_noise_estimate_follows_noise_but_not_speech():
@@ -68,40 +78,48 @@ def test_the_oracle_subtracts_the_true_noise():
 
 
 def test_wiener_keeps_loud_speech_and_takes_noise_to_its_floor():
-    gain = through(spectra([100] * 40 + [1e6] * 40), Wiener(floor=0.2)) / np.repeat([100, 1e6], 40)[:, None]
+    track = spectra([100] * 40 + [1e6] * 40)
+    gain = through(track, Wiener(floor=0.2)) / track.values
     np.testing.assert_allclose(gain[:35], 0.04, rtol=1e-4)
     np.testing.assert_allclose(gain[45:], 1, rtol=1e-2)
 
 
-def test_pncc_filters_against_plain_loops():
-    values = np.random.default_rng(0).exponential(1, (50, 1))
-    envelope, masked, peak = [0.9 * values[0, 0]], [], 0
-    for x in values[1:, 0]:
-        memory = 0.999 if x >= envelope[-1] else 0.5
-        envelope.append(memory * envelope[-1] + (1 - memory) * x)
-    for x in values[:, 0]:
-        masked.append(x if x >= 0.85 * peak else 0.2 * peak)
-        peak = max(0.85 * peak, x)
-    np.testing.assert_allclose(lower_envelope(values, 0.999, 0.5)[:, 0], envelope)
-    np.testing.assert_allclose(mask_in_time(values, 0.85, 0.2)[:, 0], masked)
+def test_the_lower_envelope_against_a_plain_loop():
+    powers = np.random.default_rng(0).exponential(1, 50)
+    expected = [0.9 * powers[0]]
+    for power in powers[1:]:
+        memory = 0.999 if power >= expected[-1] else 0.5
+        expected.append(memory * expected[-1] + (1 - memory) * power)
+    np.testing.assert_allclose(lower_envelope(powers[:, None], 0.999, 0.5)[:, 0], expected)
+
+
+def test_temporal_masking_against_a_plain_loop():
+    powers = np.random.default_rng(0).exponential(1, 50)
+    expected = []
+    peak = 0
+    for power in powers:
+        expected.append(power if power >= 0.85 * peak else 0.2 * peak)
+        peak = max(0.85 * peak, power)
+    np.testing.assert_allclose(mask_in_time(powers[:, None], 0.85, 0.2)[:, 0], expected)
 
 
 def test_pncc_does_not_depend_on_level():
-    quiet, loud = (through(gain * speech(), Spectrum(), GammatoneBands(), PowerNormalisation()) for gain in (0.25, 4))
-    np.testing.assert_allclose(quiet, loud, atol=1e-4)
+    stages = [Spectrum(), GammatoneBands(), PowerNormalisation()]
+    np.testing.assert_allclose(through(0.25 * speech(), *stages), through(4 * speech(), *stages), atol=1e-4)
 
 
-def test_gammatone_bands_rise_with_frequency():
-    peaks = [through(1000 * tone(hz), Spectrum(), GammatoneBands()).mean(axis=0).argmax() for hz in (200, 1000, 3700)]
-    assert peaks == [0, 14, 30]
+@pytest.mark.parametrize(("hz", "band"), [(200, 0), (1000, 14), (3700, 30)])
+def test_gammatone_bands_rise_with_frequency(hz, band):
+    assert through(1000 * tone(hz), Spectrum(), GammatoneBands()).mean(axis=0).argmax() == band
 
 
 @pytest.mark.parametrize("stage", [Asbss(), SpectralSubtraction(), Wiener()], ids=lambda stage: stage.key)
 def test_leading_zeros_do_not_turn_noise_reduction_off(stage):
-    def gain(zeros):
+    def reduction_db(zeros):
         samples = np.pad(np.random.default_rng(0).normal(0, 300, 8000), (zeros, 0))
-        before, after = (through(samples, Spectrum(), *more)[-60:].mean() for more in ([], [stage]))
+        before = through(samples, Spectrum())[-60:].mean()
+        after = through(samples, Spectrum(), stage)[-60:].mean()
         return 10 * np.log10(before / after)
 
-    assert gain(4000) == pytest.approx(gain(0), abs=0.7)
-    assert gain(0) > 3
+    assert reduction_db(4000) == pytest.approx(reduction_db(0), abs=0.7)
+    assert reduction_db(0) > 3

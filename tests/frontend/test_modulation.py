@@ -22,6 +22,7 @@ from support import speech, through, tone
 
 
 def trajectory(hz):
+    """Twelve seconds of one feature that oscillates with amplitude 1."""
     return tone(hz, 12, 100)[:, None]
 
 
@@ -30,15 +31,19 @@ def gain(stage, hz):
 
 
 def test_lpc_cepstrum_is_that_of_the_all_pole_spectrum():
-    r = np.fft.irfft(np.random.default_rng(0).uniform(1, 5, 17))[:9]
-    a = linalg.solve_toeplitz(r[:8], r[1:])
-    spectrum = (r[0] - a @ r[1:]) / np.abs(np.fft.rfft([1, *-a], 4096)) ** 2
-    np.testing.assert_allclose(lpc_cepstrum(r[:, None])[:, 0], np.fft.irfft(np.log(spectrum))[:9], atol=1e-9)
+    autocorrelation = np.fft.irfft(np.random.default_rng(0).uniform(1, 5, 17))[:9]
+    predictor = linalg.solve_toeplitz(autocorrelation[:8], autocorrelation[1:])
+    error_power = autocorrelation[0] - predictor @ autocorrelation[1:]
+    spectrum = error_power / np.abs(np.fft.rfft([1, *-predictor], 4096)) ** 2
+    expected = np.fft.irfft(np.log(spectrum))[:9]
+    np.testing.assert_allclose(lpc_cepstrum(autocorrelation[:, None])[:, 0], expected, atol=1e-9)
 
 
 def test_plp_gain_goes_with_the_cube_root_of_power():
-    quiet, loud = (through(g * speech(), Spectrum(0), BarkBands(), Plp(energy="model")) for g in (1, 8))
-    np.testing.assert_allclose(loud - quiet, np.tile([0] * 8 + [np.log(4)], (len(loud), 1)), atol=1e-4)
+    stages = [Spectrum(preemphasis=0), BarkBands(), Plp(energy="model")]
+    change = through(8 * speech(), *stages) - through(speech(), *stages)
+    np.testing.assert_allclose(change[:, :-1], 0, atol=1e-4)
+    np.testing.assert_allclose(change[:, -1], np.log(4), atol=1e-4)
 
 
 def test_a_tone_falls_in_its_bark_band():
@@ -54,8 +59,8 @@ def test_lin_log_and_its_inverse():
 
 @pytest.mark.parametrize("hz", [0.5, 4, 20])
 def test_rasta_has_its_published_response(hz):
-    [expected] = np.abs(signal.freqz([0.2, 0.1, 0, -0.1, -0.2], [1, -0.94], [hz], fs=100)[1])
-    assert gain(Rasta(), hz) == pytest.approx(expected, rel=1e-3)
+    _, [response] = signal.freqz([0.2, 0.1, 0, -0.1, -0.2], [1, -0.94], [hz], fs=100)
+    assert gain(Rasta(), hz) == pytest.approx(abs(response), rel=1e-3)
 
 
 def test_rasta_ignores_a_channel_from_the_first_frame():
@@ -68,9 +73,9 @@ def test_a_5_hz_modulation_lands_in_the_5_hz_component():
 
 
 def test_the_complex_components_keep_the_phase():
-    out = through(trajectory(5), ModulationDft(medium=(2,), statics=False))[100:-100]
+    components = through(trajectory(5), ModulationDft(medium=(2,), statics=False))[100:-100]
     phase = 2 * np.pi * 5 * np.arange(100, 1100) / 100
-    np.testing.assert_allclose(out, 0.5 * np.column_stack([np.sin(phase), -np.cos(phase)]), atol=1e-5)
+    np.testing.assert_allclose(components, 0.5 * np.column_stack([np.sin(phase), -np.cos(phase)]), atol=1e-5)
 
 
 def test_the_dct_form_is_the_dft_of_the_mirrored_trajectory():
@@ -103,14 +108,16 @@ def test_the_dct_form_is_the_dft_of_the_mirrored_trajectory():
     ],
 )
 def test_every_row_of_tables_4_to_6_has_the_papers_size(system, settings, size):
-    stages = find_plugin(system, dict(s.split("=") for s in settings.split())).load().system.stages
+    texts = dict(setting.split("=") for setting in settings.split())
+    stages = find_plugin(system, texts).load().system.stages
     assert through(speech(), *stages).shape[1] == size
 
 
 def test_the_band_pass_keeps_its_band_with_no_delay():
     stage = ModulationFilter(edges=(2, 8))
     np.testing.assert_allclose(through(trajectory(4) + 5, stage)[300:-300], trajectory(4)[300:-300], atol=0.01)
-    assert max(gain(stage, 1), gain(stage, 10)) < 0.01
+    assert gain(stage, 1) < 0.01
+    assert gain(stage, 10) < 0.01
 
 
 def test_the_contribution_filter_has_its_gains():
