@@ -15,9 +15,9 @@ _BUFFER = 7  # frames that the decision sees, from the present one on
 
 def _run_in_buffer(signs: Array, length: int) -> Array:
     """Return for each frame whether its buffer holds `length` signs of speech in a row."""
-    padded = np.pad(signs, (0, _BUFFER - 1))
+    padded = np.concatenate([signs, np.zeros(_BUFFER - 1, bool)])
     run_starts_here = sliding_window_view(padded, length).all(axis=1)
-    return sliding_window_view(run_starts_here, _BUFFER - length + 1).any(axis=1)
+    return np.asarray(sliding_window_view(run_starts_here, _BUFFER - length + 1).any(axis=1))
 
 
 def with_hangover(signs: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from aurora_bench import Track
+from aurora_bench.formats.audio import write_audio
 from aurora_bench.hmm.training import flat_start, moments
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
@@ -83,3 +84,10 @@ def test_hard_signals_give_finite_features(name):
     check_adaptation(name, hard_features)
     check_clip_shorter_than_a_frame(name)
     check_clip_shorter_than_the_filters(name)
+
+
+def test_asking_for_the_features_of_less_than_a_frame_is_an_error(cli, tmp_path):
+    write_audio(tmp_path / "clip.wav", speech()[4000:4050])
+    message = cli("features", "baseline_mfcc", "clip.wav", "out.htk", code=2).err
+    assert "clip.wav" in message
+    assert "too short" in message
