@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 NARROWBAND_RATE = 8000  # Hz; that of Aurora-2, and of any audio for which no other is stated
 RATE = NARROWBAND_RATE
-FRAME_RATE = 100
 FULL_SCALE = 32768.0  # samples are on the 16-bit scale
 
 Array = NDArray[Any]

@@ -10,7 +10,9 @@ outside_data = True
 
 @expects(rate=48000)
 def enhance(signal: np.ndarray, rate: int) -> np.ndarray:
-    padded = np.pad(signal, (0, 3 * rnnoise.FRAME_SIZE - len(signal) % rnnoise.FRAME_SIZE))  # its output is late
+    # It takes whole frames, and its output is late.
+    padding = 3 * rnnoise.FRAME_SIZE - len(signal) % rnnoise.FRAME_SIZE
+    padded = np.pad(signal, (0, padding))
     frames = np.clip(padded, -32768, 32767).astype(np.int16).reshape(-1, rnnoise.FRAME_SIZE)
     state = rnnoise.create()  # a new one, or the last utterance would carry over
     try:
