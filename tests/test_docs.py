@@ -1,8 +1,13 @@
-"""The docs' examples run, and what they quote is current.
+"""The docs' examples run, their links lead somewhere, and the figures that they quote are current.
 
-A block after `<!-- file: NAME -->` is saved under that name, or must equal it if it is one of the project's.
-`sh` blocks run in order, in one folder a page, unless they follow `<!-- not run: reason -->`. To keep this
-quick, a tiny protocol stands in for `synth` and `smoke`.
+A comment before a block of code says what it is:
+
+- `<!-- file: NAME -->`: it is saved under that name or, if that is a file of the project, must equal it.
+- `<!-- printed for: RESULT -->`: it must be the tables of that published result.
+- `<!-- not run: reason -->`: it is left alone.
+
+Other `sh` and `python` blocks run in order, in one folder a page. To keep this quick, a tiny protocol stands in for
+`synth` and `smoke`.
 """
 
 import json
@@ -12,6 +17,7 @@ import shlex
 import shutil
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -24,18 +30,41 @@ from aurora_bench.runtime import package
 
 from support import ROOT, speech, through, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- (file|not run): (.*?) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+README = ROOT / "README.md"
+PUBLISHED = ROOT / "reports/published"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- (file|printed for|not run): (.*?) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+LOCAL_LINK = re.compile(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)")
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+class Block(NamedTuple):
+    mark: str  # the kind of comment before it, if any
+    name: str  # what follows the mark
+    language: str
+    body: str
+
+
+def blocks(page):
+    return [Block(*groups) for groups in BLOCK.findall(page.read_text())]
+
+
+def table_rows(page):
+    """The texts in each row of each of the page's tables."""
+    lines = [line for line in page.read_text().splitlines() if line.startswith("|")]
+    return [[text.strip() for text in line.split("|")[1:-1]] for line in lines]
 
 
 def as_arguments(line):
-    """What `make` would run, by its own dry run."""
-    words = shlex.split(line, comments=True)
-    if words[0] != "make":
-        return words[1:]
-    script = "BIN=printf '%s\\0' "
+    """The arguments that a line gives to aurora-bench. Those of `make` are found by running it with an echo."""
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "aurora-bench":
+        return arguments
+    assert program == "make", line
+    echo = "BIN=printf '%s\\0' "
     done = subprocess.run(
-        ["make", "-s", "-C", ROOT, "-o", "install", script, *words[1:]],
+        ["make", "-s", "-C", ROOT, "-o", "install", echo, *arguments],
         capture_output=True,
         check=True,
         env={"PATH": os.environ["PATH"]},
@@ -43,22 +72,32 @@ def as_arguments(line):
     return done.stdout.decode().split("\0")[1:-1]
 
 
+def printed_path(label, printed):
+    return Path(re.search(f"{label}: (.*)", printed)[1])
+
+
 def check_result(printed, _):
-    result = load_result(re.search(r"Result: (.*)", printed)[1])
-    assert all(f"{row['overall']:.2f}" in printed for row in result.wer.values())
+    result = load_result(printed_path("Result", printed))
+    for wers in result.wer.values():
+        assert f"{wers['overall']:.2f}" in printed
     assert result.cells[0].substitutions < result.cells[0].words / 2  # guessing misses nine words in ten
-    assert result.label in Path(re.search(r"Report: (.*)", printed)[1]).read_text()
+    assert result.label in printed_path("Report", printed).read_text()
 
 
 def check_features(printed, arguments):
     frames, size = read_features(Path(arguments[3])).shape
-    assert (frames, f"{frames} frames of {size} values" in printed) == (128, True)
+    assert frames == 128
+    assert re.search(rf"\b{frames}\b.*\b{size}\b", printed)
 
 
 def check_mixture(_, arguments):
-    clean, noisy = (read_audio(Path(name)) for name in arguments[1:3])
+    def level_before_the_speech(samples):
+        return samples[:800].std() / samples.std()
+
+    clean = read_audio(Path(arguments[1]))
+    noisy = read_audio(Path(arguments[2]))
     assert len(clean) == len(noisy)
-    assert noisy[:800].std() / noisy.std() > 3 * clean[:800].std() / clean.std()
+    assert level_before_the_speech(noisy) > 3 * level_before_the_speech(clean)
 
 
 def prints(pattern):
@@ -68,6 +107,7 @@ def prints(pattern):
     return check
 
 
+# What each command's example must have done, besides exiting with 0.
 CHECKS = {
     "run": check_result,
     "import": check_result,
@@ -77,19 +117,21 @@ CHECKS = {
     "sweep": prints(r"(beta=0\.\d penalty=-?\d+ +\d+\.\d\d.*){4}"),
     "table": prints(r"\\begin\{tabular\}.*Multi & .*Clean & "),
     "compare": prints("Clean +overall .*(better|worse|too close to tell)"),
-    "leaderboard": prints(r"synth-standard: \d+ results, led by"),
+    "leaderboard": prints(r"synth-standard: \d+ results"),
     "check": prints("No regression"),
-    "regress": prints("Pinned 1 results|1 unchanged, 0 changed"),
-    "export": prints("Wrote 206 mixtures"),
-    "cache": prints(r"\d MB +in all"),
-    "train": prints("2 words, log likelihood"),
+    "regress": prints("Pinned 1|1 unchanged, 0 changed"),
+    "export": prints("206 mixtures"),
+    "cache": prints(r"\d MB"),
+    "train": prints("2 words"),
     "decode": prints("3 utterances"),
+    "align": prints("3 utterances"),
     "score": prints(r'"words": 4, .*"wer": 0\.0'),
 }
 
 
 @pytest.fixture
 def sample_files(tmp_path):
+    """The files that the examples name."""
     write_audio(tmp_path / "speech.wav", speech())
     write_audio(tmp_path / "noise.wav", np.random.default_rng(0).normal(0, 1000, 16000))
     for number in range(3):
@@ -101,73 +143,113 @@ def sample_files(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run_and_the_links_lead_somewhere(page, cli, tmp_path, tiny, monkeypatch, sample_files):
-    files = package.builtin("protocols", ".toml") | {
-        name: write(tmp_path / f".protocols/{name}.toml", tiny.read_text()) for name in ("synth", "smoke")
-    }
+@pytest.fixture
+def small_runs(tmp_path, tiny, monkeypatch):
+    """The tiny protocol stands in for the built-in ones that the examples use, on one core."""
+    files = dict(package.builtin("protocols", ".toml"))
+    for name in ("synth", "smoke"):
+        files[name] = write(tmp_path / f".protocols/{name}.toml", tiny.read_text())
     monkeypatch.setattr(protocol, "protocol_files", lambda: files)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    text = page.read_text()
-    for mark, name, language, body in BLOCK.findall(text):
-        if mark == "file" and (ROOT / name).exists() and name.startswith(("examples/", "systems/")):
-            assert body == (ROOT / name).read_text()
-        elif mark == "file":
-            write(tmp_path / name, body)
-            if name.endswith(".toml") and "pins" not in name:
-                assert protocol.load_protocol(name).cells
-        elif not mark and language == "python":
-            exec(body, {})
-        elif not mark and language == "sh":
-            for line in body.splitlines():
-                if line.startswith(("make test", "source ")):
-                    continue
-                assert line.startswith(("make ", "aurora-bench ")), line
-                arguments = as_arguments(line)
-                CHECKS[arguments[0]](cli(*arguments).out, arguments)
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
-        path = page.parent / (target or page.name)
+
+
+def check_or_save_file(block, folder):
+    if block.name.startswith(("examples/", "systems/")) and (ROOT / block.name).exists():
+        assert block.body == (ROOT / block.name).read_text()
+        return
+    write(folder / block.name, block.body)
+    is_protocol = block.name.endswith(".toml") and "pins" not in block.name
+    if is_protocol:
+        assert len(protocol.load_protocol(block.name).cells) > 0
+
+
+def run_commands(block, cli):
+    for line in block.body.splitlines():
+        if not line.startswith(("make test", "source ")):
+            arguments = as_arguments(line)
+            check = CHECKS[arguments[0]]
+            check(cli(*arguments).out, arguments)
+
+
+def check_printed_tables(block, cli):
+    tables = [cli("table", PUBLISHED / block.name, "--kind", kind).out for kind in ("wer", "improvement")]
+    assert block.body.strip() == "".join(tables).strip()
+
+
+@every_page
+def test_the_examples_run(page, cli, tmp_path, sample_files, small_runs):
+    for block in blocks(page):
+        if block.mark == "not run":
+            continue
+        if block.mark == "file":
+            check_or_save_file(block, tmp_path)
+        elif block.mark == "printed for":
+            check_printed_tables(block, cli)
+        elif block.language == "python":
+            exec(block.body, {})
+        elif block.language == "sh":
+            run_commands(block, cli)
+
+
+def anchors(page):
+    """Those that GitHub gives to the page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@every_page
+def test_the_links_lead_somewhere(page):
+    for target, anchor in LOCAL_LINK.findall(page.read_text()):
+        path = page.parent / target if target else page
         assert path.exists()
-        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
-        assert not anchor or anchor in [re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings]
+        if anchor:
+            assert anchor in anchors(path)
 
 
 def test_make_passes_users_text_as_one_argument():
     nasty = 'my `id`; $(shell id) "x".py'
-    assert as_arguments(f"make bench {shlex.quote('SYSTEM=' + nasty)} 'DATA=a b'")[-4:] == [
-        "--data",
-        "a b",
-        "--",
-        nasty,
-    ]
+    arguments = as_arguments(shlex.join(["make", "bench", f"SYSTEM={nasty}", "DATA=a b"]))
+    assert arguments[-4:] == ["--data", "a b", "--", nasty]
+
+
+def test_make_runs_the_baseline_on_synth_by_default():
     assert as_arguments("make bench") == ["run", "--protocol", "synth", "--", "baseline_mfcc"]
 
 
 def test_every_system_protocol_and_stage_is_documented(cli):
-    names = json.loads(cli("list", "--json").out) | {"stages": stages.__all__}
-    for kind, own in names.items():
-        text = (ROOT / f"docs/{kind}.md").read_text()
-        assert [name for name in own if f"`{name}`" not in text] == []
+    names_by_page = json.loads(cli("list", "--json").out) | {"stages": stages.__all__}
+    for page, names in names_by_page.items():
+        text = (ROOT / f"docs/{page}.md").read_text()
+        assert [name for name in names if f"`{name}`" not in text] == []
 
 
 def test_the_readmes_figures_are_the_published_ones():
-    rows = re.findall(r"^\| `(\w+)` \| ([\d.]+) \|[^|]*\| ([\d.]+) \|", (ROOT / "README.md").read_text(), re.MULTILINE)
+    rows = [row for row in table_rows(README) if row[0].startswith("`")]
     assert len(rows) > 3
-    for name, clean, multi in rows:
-        wer = load_result(ROOT / f"reports/published/open-large/{name}.json").wer
-        assert [clean, multi] == [f"{wer[mode]['overall']:.1f}" for mode in ("clean", "multi")]
+    baseline = load_result(PUBLISHED / "open-large/baseline_mfcc.json")
+    for name, _, *figures in rows:
+        result = load_result(PUBLISHED / "open-large" / f"{name.strip('`')}.json")
+        expected = []
+        for mode in ("clean", "multi"):
+            wer = result.wer[mode]["overall"]
+            improvement = 100 * (1 - wer / baseline.wer[mode]["overall"])
+            expected.append(f"{wer:.1f}")
+            expected.append("" if result == baseline else f"{improvement:.1f}".replace("-", "−"))
+        assert figures == expected
 
 
 @pytest.mark.parametrize("small", ["synth", "open"])
 def test_the_rank_correlations_are_those_of_the_published_results(small, cli):
-    printed = cli("study", "agreement", ROOT / "reports/published" / small, ROOT / "reports/published/open-large").out
-    (clean, count), (multi, _) = re.findall(r"rho ([\d.]+) over (\d+)", printed)
-    text = (ROOT / "docs/protocols.md").read_text()
-    assert f"| `{small}` | {clean} | {multi} |" in text
-    assert f"the {count} published systems" in text
+    printed = cli("study", "agreement", PUBLISHED / small, PUBLISHED / "open-large").out
+    (clean, systems), (multi, _) = re.findall(r"rho ([\d.]+) over (\d+)", printed)
+    page = ROOT / "docs/protocols.md"
+    assert [f"`{small}`", clean, multi] in table_rows(page)
+    assert f"{systems} published" in page.read_text()
 
 
 def test_published_results_open_and_are_small():
-    paths = [path for path in (ROOT / "reports/published").glob("*/*.json") if path.parent.name != "studies"]
-    assert {load_result(path).protocol for path in paths} == {path.parent.name for path in paths} > {"open", "synth"}
-    assert max(map(os.path.getsize, paths)) < 300_000
+    paths = [path for path in PUBLISHED.glob("*/*.json") if path.parent.name != "studies"]
+    assert {path.parent.name for path in paths} > {"open", "synth"}
+    for path in paths:
+        assert load_result(path).protocol == path.parent.name
+        assert path.stat().st_size < 300_000

@@ -5,23 +5,23 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from aurora_bench.cli import options as o
+from aurora_bench.cli import options
 from aurora_bench.cli.output import say
 
 
-def list_names(as_json: o.Json = False) -> None:
+def list_names(as_json: options.Json = False) -> None:
     """The systems and protocols that can be named."""
     from aurora_bench.data.protocol import load_protocol, protocol_files
     from aurora_bench.plugins.origins import describe_systems
 
     protocols = {name: load_protocol(name).recipe.description for name in protocol_files()}
-    groups = {"systems": describe_systems(), "protocols": protocols}
+    systems = describe_systems()
     if as_json:
-        say(json.dumps({kind: list(names) for kind, names in groups.items()}))
+        say(json.dumps({"systems": list(systems), "protocols": list(protocols)}))
         return
-    for kind, names in groups.items():
-        say(kind.capitalize())
-        for name, description in names.items():
+    for heading, descriptions in (("Systems", systems), ("Protocols", protocols)):
+        say(heading)
+        for name, description in descriptions.items():
             say(f"  {name:<25}{description}")
 
 
@@ -35,9 +35,13 @@ def cache(
 
     store = Cache()
     if clear or action == "clear":
-        store.clear(name for name in SECTIONS if not (keep_downloads and name == "downloads"))
-    sizes = {description: store.size(name) for name, description in SECTIONS.items()}
+        sections = list(SECTIONS)
+        if keep_downloads:
+            sections.remove("downloads")
+        store.clear(sections)
+    sizes = {description: store.size(section) for section, description in SECTIONS.items()}
+    sizes["in all"] = sum(sizes.values())
     say(str(store.root))
-    for description, size in (sizes | {"in all": sum(sizes.values())}).items():
+    for description, size in sizes.items():
         say(f"{size / 1e6:10.1f} MB  {description}")
     say(f"Beyond {store.limit / 1e9:g} GB, downloads aside, the least recently used entries go.")

@@ -8,23 +8,26 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from rich import progress as bars
+import rich.progress
 from rich.cells import cell_len
 from rich.console import Console
 
 if TYPE_CHECKING:
-    from aurora_bench.report.tables import Table
+    from aurora_bench.report.table_formats import Table
 
-_QUIET_SECONDS = 10
+_QUIET_SECONDS = 10  # between two lines of progress in a log
 
 
 def _printable(text: str) -> str:
-    """Users' text must not steer the terminal."""
+    """The text without control characters, since users' text must not steer the terminal."""
     return re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
 
 
 def say(text: str = "") -> None:
-    encoding = sys.stdout.encoding or "utf-8"
+    """Prints to standard output, with ? for any character that its encoding lacks."""
+    encoding = sys.stdout.encoding
+    if not encoding:
+        encoding = "utf-8"
     print(_printable(text).encode(encoding, "replace").decode(encoding), flush=True)
 
 
@@ -34,49 +37,83 @@ def say_error(text: str) -> None:
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say_error("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        if record.levelno >= logging.WARNING:
+            say_error(f"warning: {record.getMessage()}")
+        else:
+            say_error(record.getMessage())
 
 
 def show_log() -> None:
+    """Sends the package's notes and warnings to standard error."""
     logger = logging.getLogger("aurora_bench")
     logger.handlers = [_Handler()]
     logger.setLevel(logging.INFO)
 
 
-def show_table(table: "Table") -> None:
-    from aurora_bench.report.tables import text_of
+def _padded(text: str, width: int, to_the_right: bool) -> str:
+    """`width` is in terminal cells, of which a Chinese character takes two."""
+    padding = " " * (width - cell_len(text))
+    return padding + text if to_the_right else text + padding
 
-    rows = [[text_of(value) or "-" for value in row] for row in [table.header, *table.rows]]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+def show_table(table: "Table") -> None:
+    """Prints the title, the aligned columns and an empty line. An empty entry shows as a dash."""
+    from aurora_bench.report.table_formats import text_of
+
+    columns = []
+    for index, values in enumerate(zip(table.header, *table.rows, strict=True)):
+        texts = [text_of(value) for value in values]
+        texts = [text if text else "-" for text in texts]
+        width = max(cell_len(text) for text in texts)
+        is_numeric = table.is_numeric(index)
+        columns.append([_padded(text, width, to_the_right=is_numeric) for text in texts])
     say(table.title)
-    for row in rows:
-        gaps = [" " * (width - cell_len(cell)) for width, cell in zip(widths, row, strict=True)]
-        cells = (gaps[i] + cell if table.is_numeric(i) else cell + gaps[i] for i, cell in enumerate(row))
-        say(("  " + "  ".join(cells)).rstrip())
+    for row in zip(*columns, strict=True):
+        say(("  " + "  ".join(row)).rstrip())
     say()
+
+
+class _ProgressLines:
+    """Progress for a log: a line now and then."""
+
+    def __init__(self, label: str, total: int) -> None:
+        self._label = label
+        self._total = total
+        self._done = 0
+        self._start = time.monotonic()
+        self._last_line = self._start
+
+    def advance(self) -> None:
+        self._done += 1
+        now = time.monotonic()
+        if now - self._last_line > _QUIET_SECONDS and self._done < self._total:
+            remaining = (now - self._start) * (self._total - self._done) / self._done
+            say_error(f"{self._label}: {self._done}/{self._total}, about {remaining:.0f} s remaining")
+            self._last_line = now
+
+
+def _progress_bar() -> rich.progress.Progress:
+    return rich.progress.Progress(
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.MofNCompleteColumn(),
+        rich.progress.TimeRemainingColumn(),
+        "remaining",
+        console=Console(stderr=True),
+        transient=True,
+    )
 
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal; in a log, a line now and then."""
-    start = last = time.monotonic()
-    done = 0
-
-    def log() -> None:
-        nonlocal done, last
-        done, now = done + 1, time.monotonic()
-        if now - last > _QUIET_SECONDS and done < total:
-            say_error(f"{label}: {done}/{total}, about {(now - start) * (total - done) / done:.0f} s remaining")
-            last = now
-
+    """Yields a function to call after each of `total` steps. A terminal shows a bar, and a log gets lines."""
+    start = time.monotonic()
     if sys.stderr.isatty():
-        title = bars.TextColumn("{task.description}", markup=False)
-        columns = title, bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeRemainingColumn(), "remaining"
-        with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
-            task = display.add_task(_printable(label), total=total)
-            yield lambda: display.advance(task)
+        with _progress_bar() as bar:
+            task = bar.add_task(_printable(label), total=total)
+            yield lambda: bar.advance(task)
     else:
-        yield log
+        yield _ProgressLines(label, total).advance
     say_error(f"{label}: done in {time.monotonic() - start:.1f} s")
 
 

@@ -1,22 +1,26 @@
 """Which results are ranked together, and in what order."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from aurora_bench.backends.base import EXTERNAL
+from aurora_bench.backends import registry
 from aurora_bench.data.protocol import Mode, safe_name
-from aurora_bench.report.charts import Axis, Chart, Point, scatter, wer_axis
-from aurora_bench.report.tables import SIGNAL_MEASURES, Table, Value, bounds, heading, setting
-from aurora_bench.results.analysis import Figure, Summary
+from aurora_bench.results.analysis import AVERAGE, Figure, Summary
 from aurora_bench.results.result import Result
+from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import ALPHA, Estimate
 
+PUBLISHED_TABLE = "aurora2-published"  # its exports lie among the boards', so no board may take this name
 
-@dataclass
+
+@dataclass(eq=False)
 class Standing:
+    """A result's row on a board."""
+
     summary: Summary
-    page: str = ""
+    page: str = ""  # the address of its report, from the site's index
     rank: int | None = None
     ties: tuple[int, ...] = ()  # the ranks that a paired test cannot tell from this one
 
@@ -25,143 +29,161 @@ class Standing:
         return self.summary.result
 
     @property
-    def wer(self) -> float:
-        """Overall, and averaged over the training modes."""
-        return sum(row["overall"] for row in self.result.wer.values()) / len(self.result.wer)
+    def mean_wer(self) -> float:
+        """Overall WER in percent, averaged over the training modes."""
+        return sum(wers[OVERALL] for wers in self.result.wer.values()) / len(self.result.wer)
 
-    def overall(self, row: str) -> Figure | None:
-        return self.summary.figures.get(row, {}).get("overall")
+    def _overall(self, row: str) -> Figure | None:
+        return self.summary.figures.get(row, {}).get(OVERALL)
+
+    def wer(self, row: str) -> Estimate | None:
+        """Overall WER in a training mode, or their average; None if the result lacks it."""
+        figure = self._overall(row)
+        return None if figure is None else figure.wer
+
+    def gain(self, row: str) -> Estimate | None:
+        """The relative improvement of that WER; None also if there is no reference."""
+        figure = self._overall(row)
+        return None if figure is None else figure.improvement
 
     @property
     def tie_text(self) -> str:
         """Such as "1, 3–5"."""
         starts = [rank for rank in self.ties if rank - 1 not in self.ties]
         ends = [rank for rank in self.ties if rank + 1 not in self.ties]
-        return ", ".join(str(a) if a == b else f"{a}–{b}" for a, b in zip(starts, ends, strict=True))
-
-    def point(self, x: float) -> Point:
-        return Point(x, self.wer, self.result.label, f"{'o' * self.result.uses_outside_data}{self.rank}")
+        spans = [str(start) if start == end else f"{start}–{end}" for start, end in zip(starts, ends, strict=True)]
+        return ", ".join(spans)
 
 
-def _ranked(entries: list[Standing], row: str) -> list[Standing]:
-    replicates = [e.summary.weights[row]["overall"] @ e.summary.replicates for e in entries]
-    for index, entry in enumerate(entries):
-        tests = [entry.summary.jackknife.estimate(other - replicates[index]) for other in replicates]
-        entry.rank = index + 1
-        entry.ties = tuple(i + 1 for i, test in enumerate(tests) if i != index and test.p >= ALPHA)
-    return entries
+def _assign_ranks(standings: Sequence[Standing], row: str) -> None:
+    """Numbers the standings, which come best first, and tests each against every other."""
+    replicates = {rank: standing.summary.replicates(row, OVERALL) for rank, standing in enumerate(standings, 1)}
+    for rank, standing in enumerate(standings, 1):
+        ties = []
+        for other_rank, other_replicates in replicates.items():
+            difference = standing.summary.jackknife.estimate(other_replicates - replicates[rank])
+            if other_rank != rank and difference.p >= ALPHA:
+                ties.append(other_rank)
+        standing.rank = rank
+        standing.ties = tuple(ties)
 
 
 class Board:
-    """The results that share their data and back end, best first. Those that use outside data are ranked apart."""
+    """The results that share their data and back end, best first.
 
-    def __init__(self, results: Sequence[Result], name: str) -> None:
-        self.name, self.example = name, min(results, key=lambda result: result.uses_outside_data)
+    Attributes
+    ----------
+    name : of its exported files and its anchor, and unique on the site
+    protocol : what headings call its data
+    ranked_by : the row of the Aurora tables that decides the ranks
+    ranked, outside : the results without and with outside data, which are ranked apart
+    partial, oracles : results that lack one of the board's training modes, and oracles; they have no rank
+    """
+
+    def __init__(self, results: Sequence[Result], name: str, protocol: str) -> None:
+        self.name = name
+        self.protocol = protocol
+        self.example = _example(results)
         self.modes: list[Mode] = sorted({mode for result in results for mode in result.wer})
-        self.key = "average" if len(self.modes) > 1 else self.modes[0]
-        entries = sorted((Standing(Summary(result)) for result in results), key=lambda e: (e.wer, e.result.label))
-        whole = [e for e in entries if not e.result.oracle and e.overall(self.key)]
-        self.ranked = _ranked([e for e in whole if not e.result.uses_outside_data], self.key)
-        self.outside = _ranked([e for e in whole if e.result.uses_outside_data], self.key)
-        self.partial = [e for e in entries if not e.result.oracle and not e.overall(self.key)]
-        self.oracles = [e for e in entries if e.result.oracle]
-        self.entries = [*self.ranked, *self.outside, *self.partial, *self.oracles]
-        self.method = entries[0].summary.method
-        references = Counter(e.result.reference.label for e in self.entries if e.result.reference)
-        self.reference = max(references, key=references.__getitem__, default="none")
-        self.axis = wer_axis(min(f.wer.high, 200) for e in entries if (f := e.overall(self.key)))
+        self.ranked_by = AVERAGE if len(self.modes) > 1 else self.modes[0]
 
-    def other_reference(self, entry: Standing) -> str | None:
-        """What the entry's gain is measured over, where that is not the board's usual reference."""
-        own = entry.result.reference
-        return own.system or own.label if own and own.label != self.reference else None
+        standings = [Standing(Summary(result)) for result in results]
+        standings.sort(key=lambda standing: (standing.mean_wer, standing.result.label))
+        self.method = standings[0].summary.method
+        self.ranked: list[Standing] = []
+        self.outside: list[Standing] = []
+        self.partial: list[Standing] = []
+        self.oracles: list[Standing] = []
+        for standing in standings:
+            self._section_for(standing).append(standing)
+        _assign_ranks(self.ranked, self.ranked_by)
+        _assign_ranks(self.outside, self.ranked_by)
 
-    def charts(self) -> Iterator[Chart]:
-        """WER against cost and, for enhancers and what follows them, against each signal measure."""
-        groups = self.ranked, self.outside
-        own, others = ([e.point(cost) for e in group if (cost := e.result.cost.real_time_factor)] for group in groups)
-        if len(points := own + others) > 1:
-            x = Axis.decades("Real-time factor", [point.x for point in points])
-            yield Chart("WER against cost", x, Axis.around("WER (%)", (point.y for point in points)), own, others)
-        for measure, label in SIGNAL_MEASURES.items():
-            values = {e.result.label: e.result.signal_measure(measure) for group in groups for e in group}
-            if enhanced := [e.result for group in groups for e in group if values[e.result.label] is not None]:
-                alone = {r.reference.system for r in enhanced if r.reference and r.reference.system}
-                unprocessed = enhanced[0].signal_measure(f"unprocessed_{measure}")
-                values |= {name: unprocessed for name in alone if values.get(name) is None}
-                own, others = ([e.point(v) for e in g if (v := values[e.result.label]) is not None] for g in groups)
-                yield scatter("Enhancers, and their recognisers alone", label, own, others)
+        self.standings = [*self.ranked, *self.outside, *self.partial, *self.oracles]
+        self.reference = _commonest_reference([standing.result for standing in self.standings])
 
-    def table(self) -> Table:
-        header = ["Rank", "System", "Not told apart from"]
-        for mode in self.modes:
-            header += [f"{heading(mode)} WER", "from", "to", f"{heading(mode)} improvement"]
-        rows = []
-        for entry in self.entries:
-            marks = " [oracle]" * entry.result.oracle + " [outside data]" * entry.result.uses_outside_data
-            if other := self.other_reference(entry):
-                marks += f" [improvement over {other}]"
-            row: list[Value] = [entry.rank, entry.result.label + marks, entry.tie_text.replace("–", "-")]
-            for mode in self.modes:
-                figure = entry.overall(mode)
-                row += [*bounds(figure.wer if figure else None), bounds(figure.improvement if figure else None)[0]]
-            rows.append([*row, round(1e6 * entry.result.cost.real_time_factor), entry.result.cost.dimensions])
-        title = f"Overall WER with 95% intervals, and relative improvement (%), {setting(self.example)}"
-        return Table(f"{title}. Reference: {self.reference}", [*header, "RTF x 1e6", "Features"], rows)
+    def _section_for(self, standing: Standing) -> list[Standing]:
+        if standing.result.oracle:
+            return self.oracles
+        if standing.wer(self.ranked_by) is None:
+            return self.partial
+        if standing.result.uses_outside_data:
+            return self.outside
+        return self.ranked
+
+    def other_reference(self, standing: Standing) -> str | None:
+        """What the standing's gain is measured over, where that is not the board's usual reference."""
+        reference = standing.result.reference
+        if reference is None or reference.label == self.reference:
+            return None
+        return reference.label if reference.published else reference.system
+
+
+def _example(results: Sequence[Result]) -> Result:
+    """A result that describes a board's data and back end: if possible, one that was trained here."""
+    return min(results, key=lambda result: result.uses_outside_data)
+
+
+def _commonest_reference(results: Sequence[Result]) -> str:
+    labels = Counter(result.reference.label for result in results if result.reference)
+    if not labels:
+        return "none"
+    [(label, _)] = labels.most_common(1)
+    return label
+
+
+class _BoardKey(NamedTuple):
+    """What the results on one board share."""
+
+    data_id: str
+    back_end: str
+    back_end_settings: str
+
+
+def _board_key(result: Result) -> _BoardKey:
+    """A back end that was trained elsewhere joins the board of the default one."""
+    back_end = registry.DEFAULT if registry.is_trained_elsewhere(result.backend) else result.backend
+    return _BoardKey(result.data.id, back_end, result.backend_settings)
+
+
+def _precedence(key: _BoardKey, results: Sequence[Result]) -> tuple[object, ...]:
+    """Real speech comes first, then the boards with most test words, and then those with most results."""
+    first = results[0]
+    test_words = int(first.words.sum()) // first.runs // len(first.wer)
+    return first.data.synthetic, -test_words, -len(results), first.protocol, key
+
+
+def _free_name(protocol: str, key: _BoardKey, earlier: Sequence[Board]) -> str:
+    """A name that no earlier board has, even on a file system that ignores case."""
+    words = [protocol, key.back_end]
+    if key.back_end_settings:
+        words.append(key.back_end_settings)
+    plain_name = safe_name("-".join(words))
+    taken = {PUBLISHED_TABLE, *(board.name.casefold() for board in earlier)}
+    name = plain_name
+    number = len(earlier)
+    while name.casefold() in taken:
+        name = f"{plain_name}-{number}"
+        number += 1
+    return name
+
+
+def _protocol_label(example: Result, all_results: Sequence[Result]) -> str:
+    """The protocol's name, with the data id if other data has the same name."""
+    if any(other.protocol == example.protocol and other.data.id != example.data.id for other in all_results):
+        return f"{example.protocol} (data {example.data.id})"
+    return example.protocol
 
 
 def make_boards(results: Sequence[Result]) -> list[Board]:
-    """Real speech comes first, and then the boards with most test words."""
-    groups: dict[tuple[str, str, str], list[Result]] = {}
+    """A board for each set of data, back end and its settings, in the order in which the site shows them."""
+    groups: dict[_BoardKey, list[Result]] = {}
     for result in results:
-        back_end = "standard" if result.backend == EXTERNAL else result.backend
-        groups.setdefault((result.data.id, back_end, result.backend_settings), []).append(result)
-
-    def order(key: tuple[str, str, str]) -> tuple[object, ...]:
-        first = groups[key][0]
-        words = int(first.words.sum()) // first.runs // len(first.wer)
-        return first.data.synthetic, -words, -len(groups[key]), first.protocol, key
+        groups.setdefault(_board_key(result), []).append(result)
 
     boards: list[Board] = []
-    for key in sorted(groups, key=order):
-        name = safe_name("-".join(filter(None, [groups[key][0].protocol, *key[1:]])))
-        taken = any(board.name == name for board in boards)
-        boards.append(Board(groups[key], f"{name}-{len(boards)}" if taken else name))
+    for key in sorted(groups, key=lambda key: _precedence(key, groups[key])):
+        members = groups[key]
+        name = _free_name(members[0].protocol, key, boards)
+        boards.append(Board(members, name, _protocol_label(_example(members), results)))
     return boards
-
-
-@dataclass(frozen=True)
-class Gains:
-    """One system's improvement on each of some boards."""
-
-    clean: list[Estimate | None]
-    multi: list[Estimate | None]
-    other_references: list[str]
-
-    @property
-    def gains(self) -> list[Estimate | None]:
-        return self.clean + self.multi
-
-    @property
-    def mixed(self) -> bool:
-        """Whether it gains significantly on one board and loses on another."""
-        known = ([gain for gain in own if gain] for own in (self.clean, self.multi))
-        return any(any(gain.low > 0 for gain in own) and any(gain.high < 0 for gain in own) for own in known)
-
-
-def across_corpora(boards: Sequence[Board]) -> tuple[list[Board], dict[str, Gains]]:
-    """The standard back end's boards, and the gains of each system that is on more than one."""
-    usual = [b for b in boards if b.example.has_standard_back_end and len(b.ranked) > 2]
-    standings = [{e.result.label: e for e in board.ranked} for board in usual]
-
-    def gains(label: str, mode: Mode) -> list[Estimate | None]:
-        return [
-            figure.improvement if label in own and (figure := own[label].overall(mode)) else None for own in standings
-        ]
-
-    def row(label: str) -> Gains:
-        others = (b.other_reference(own[label]) for b, own in zip(usual, standings, strict=True) if label in own)
-        return Gains(gains(label, "clean"), gains(label, "multi"), sorted(set(filter(None, others))))
-
-    counts = Counter(label for own in standings for label in own)
-    return usual, {name: row(name) for name, n in counts.items() if n > 1}

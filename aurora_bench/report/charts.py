@@ -1,47 +1,25 @@
-"""The geometry of the charts inside pages. templates/chart.html draws them."""
+"""Where the points of a chart and their marks go on the page. templates/chart.html draws them."""
 
 import math
-from bisect import bisect
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
+from aurora_bench.report.axes import Axis, wer_axis
 
-@dataclass(frozen=True)
-class Axis:
-    """The ticks are evenly spaced on the page."""
+# Pixels from each edge of a chart to its outermost ticks. The template has the same ones.
+_LEFT = 48
+_RIGHT = 20
+_TOP = 25
+_BOTTOM = 35
 
-    label: str
-    ticks: Sequence[float]
-    names: Sequence[str] = ()
-    logarithmic: bool = False
-
-    @classmethod
-    def around(cls, label: str, values: Iterable[float]) -> Self:
-        """At most six round steps that hold all the values."""
-        low, high = min(values := list(values)), max(values)
-        span = high - low or abs(high) or 1
-        step = next(s for f in (0.1, 0.2, 0.5, 1, 2) if (s := f * 10 ** math.floor(math.log10(span))) >= span / 5)
-        first = math.floor(low / step)
-        return cls(label, [step * n for n in range(first, max(math.ceil(high / step), first + 1) + 1)])
-
-    @classmethod
-    def decades(cls, label: str, values: Sequence[float]) -> Self:
-        low, high = min(values), max(values)
-        powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 2)
-        ticks = [factor * 10.0**power for power in powers for factor in ((1, 2, 5) if high < 50 * low else (1,))]
-        return cls(label, ticks[max(bisect(ticks, low) - 1, 0) : bisect(ticks, high) + 1], logarithmic=True)
-
-    @property
-    def texts(self) -> Sequence[str]:
-        return self.names or [f"{round(tick, 9):g}".replace("-", "−") for tick in self.ticks]
-
-    def place(self, value: float) -> float:
-        """From 0 at the first tick to 1 at the last; values beyond them stay at the ends."""
-        scale = np.log if self.logarithmic else np.asarray
-        return float(np.interp(scale(value), scale(self.ticks), np.linspace(0, 1, len(self.ticks))))
+_POINT_RADIUS = 3
+_CHARACTER_WIDTH = 6
+_MARK_HEIGHT = 9
+_MARK_GAPS = (4, 10, 16, 22, 28)  # between a point and its mark, in the order in which they are tried
+_MARK_DEGREES = (0, 180, 270, 90, 315, 45, 225, 135)  # clockwise from the right, likewise
 
 
 class Point(NamedTuple):
@@ -51,64 +29,97 @@ class Point(NamedTuple):
     mark: str = ""  # written beside it
 
 
+class Pixel(NamedTuple):
+    """A place on a chart, from its top left corner."""
+
+    x: float
+    y: float
+
+
+class _Box(NamedTuple):
+    """The space that a point or a mark takes, in pixels."""
+
+    x: float
+    y: float
+    half_width: float
+    half_height: float
+
+
+def _half_width(mark: str) -> float:
+    return _CHARACTER_WIDTH * len(mark) / 2
+
+
 class Spot(NamedTuple):
-    """A point on the page. Places are x + iy, in pixels from the top left."""
+    """A point as it is drawn."""
 
     point: Point
-    at: complex
-    mark_at: complex  # the middle of its mark
+    at: Pixel
+    mark_at: Pixel  # the middle of its mark
 
     @property
-    def leader_end(self) -> complex | None:
-        """A mark that could not stay beside its point has a line to it."""
-        offset = self.mark_at - self.at
-        return self.mark_at - 5 * offset / abs(offset) if abs(offset) > _half_size(self.point.mark).real + 8 else None
+    def leader_end(self) -> Pixel | None:
+        """A mark that could not stay beside its point has a line to it, which stops just short of its middle."""
+        across = self.mark_at.x - self.at.x
+        down = self.mark_at.y - self.at.y
+        distance = math.hypot(across, down)
+        if distance <= _half_width(self.point.mark) + 8:
+            return None
+        return Pixel(self.mark_at.x - 5 * across / distance, self.mark_at.y - 5 * down / distance)
 
 
-def _half_size(mark: str) -> complex:
-    return 3 * len(mark) + 4.5j
+def _box_for_mark(mark: str, at: Pixel, taken: Sequence[_Box]) -> _Box:
+    """The nearest place around a point that overlaps fewest of the boxes that are taken."""
+    half_width = _half_width(mark)
+    half_height = _MARK_HEIGHT / 2
+    angles = np.radians(_MARK_DEGREES)
+    gaps = np.array(_MARK_GAPS)[:, None]
+    candidate_x = (at.x + (half_width + gaps) * np.cos(angles)).ravel()
+    candidate_y = (at.y + (half_height + gaps) * np.sin(angles)).ravel()
+
+    taken_x, taken_y, taken_half_width, taken_half_height = np.array(taken).T
+    overlaps_across = abs(candidate_x[:, None] - taken_x) < half_width + taken_half_width  # (candidates, taken)
+    overlaps_down = abs(candidate_y[:, None] - taken_y) < half_height + taken_half_height
+    best = (overlaps_across & overlaps_down).sum(axis=1).argmin()
+    return _Box(float(candidate_x[best]), float(candidate_y[best]), half_width, half_height)
 
 
-def _free_place(mark: str, at: complex, taken: Sequence[tuple[complex, complex]]) -> complex:
-    """The nearest place around `at` that overlaps fewest of the boxes, each a middle and half its size."""
-    half, (middles, halves) = _half_size(mark), np.array(taken).T
-    turns = np.exp(1j * np.radians([0, 180, 270, 90, 315, 45, 225, 135]))
-    gaps = np.arange(4, 30, 6)[:, None]
-    places = (at + (half.real + gaps) * turns.real + 1j * (half.imag + gaps) * turns.imag).ravel()
-    apart, reach = places[:, None] - middles, half + halves
-    return complex(places[((abs(apart.real) < reach.real) & (abs(apart.imag) < reach.imag)).sum(axis=1).argmin()])
+class Layout(NamedTuple):
+    discs: list[Spot]
+    squares: list[Spot]
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`own` points are discs, and `others` are squares."""
+    """Two series of points. If `joined`, a line runs through each."""
 
     title: str
     x: Axis
     y: Axis
-    own: Sequence[Point]
-    others: Sequence[Point] = ()
+    discs: Sequence[Point]
+    squares: Sequence[Point] = ()
     joined: bool = False
 
-    def spots(self, width: int, height: int) -> tuple[list[Spot], list[Spot]]:
-        """Of `own` and of `others`, with the marks clear of the points and of each other."""
-        points = [*self.own, *self.others]
-        places = [
-            complex(48 + (width - 68) * self.x.place(p.x), height - 35 - (height - 60) * self.y.place(p.y))
-            for p in points
-        ]
-        spots, taken = [], [(at, 3 + 3j) for at in places]
-        for point, at in zip(points, places, strict=True):
-            spots.append(Spot(point, at, _free_place(point.mark, at, taken)))
-            taken.append((spots[-1].mark_at, _half_size(point.mark)))
-        return spots[: len(self.own)], spots[len(self.own) :]
+    def _pixel(self, point: Point, width: int, height: int) -> Pixel:
+        x = _LEFT + (width - _LEFT - _RIGHT) * self.x.place(point.x)
+        y = height - _BOTTOM - (height - _TOP - _BOTTOM) * self.y.place(point.y)
+        return Pixel(x, y)
+
+    def layout(self, width: int, height: int) -> Layout:
+        """The points on a chart of that many pixels, with their marks clear of the points and of each other."""
+        points = [*self.discs, *self.squares]
+        pixels = [self._pixel(point, width, height) for point in points]
+        taken = [_Box(pixel.x, pixel.y, _POINT_RADIUS, _POINT_RADIUS) for pixel in pixels]
+        spots = []
+        for point, pixel in zip(points, pixels, strict=True):
+            box = _box_for_mark(point.mark, pixel, taken)
+            taken.append(box)
+            spots.append(Spot(point, pixel, Pixel(box.x, box.y)))
+        return Layout(spots[: len(self.discs)], spots[len(self.discs) :])
 
 
-def wer_axis(values: Iterable[float]) -> Axis:
-    return Axis.around("WER (%)", [0, 1, *values])
-
-
-def scatter(title: str, label: str, own: Sequence[Point], others: Sequence[Point] = ()) -> Chart:
-    """WER against a measure."""
-    points = [*own, *others]
-    return Chart(title, Axis.around(label, (p.x for p in points)), wer_axis(p.y for p in points), own, others)
+def scatter(title: str, measure: str, discs: Sequence[Point], squares: Sequence[Point] = ()) -> Chart:
+    """WER against a measure, whose name labels the x axis."""
+    points = [*discs, *squares]
+    x = Axis.around(measure, [point.x for point in points])
+    y = wer_axis([point.y for point in points])
+    return Chart(title, x, y, discs, squares)

@@ -3,87 +3,171 @@
 import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aurora_bench.arrays import RATE, Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.errors import require
 from aurora_bench.formats.files import write_file
 from aurora_bench.results.analysis import Summary
 from aurora_bench.results.result import Result
+from aurora_bench.scoring.averages import OVERALL
+from aurora_bench.scoring.significance import Estimate
 from aurora_bench.studies.modulation import Findings
 
-_BLUE, _ORANGE = "#0072b2", "#e69f00"
+_BLUE = "#0072b2"
+_ORANGE = "#e69f00"
 
 
 def _save(figure: Figure, title: str, path: Path) -> None:
-    kind = path.suffix.lower().lstrip(".")
-    require(kind in ("png", "svg", "pdf"), f"{path}: a chart's name must end in .png, .svg or .pdf")
+    image_format = path.suffix.lower().lstrip(".")
+    require(image_format in ("png", "svg", "pdf"), f"{path}: a chart's name must end in .png, .svg or .pdf")
     figure.suptitle(title, parse_math=False)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=110)
+    figure.savefig(buffer, format=image_format, dpi=110)
     write_file(path, buffer.getvalue())
 
 
-def plot_stages(title: str, samples: Array, outputs: Sequence[tuple[str, str, Array]], path: Path) -> None:
-    """The waveform, then one panel for each (name, kind, values)."""
-    figure = Figure(figsize=(9, 1.2 + 1.45 * (len(outputs) + 1)), layout="constrained")
-    seconds = len(samples) / RATE
-    panels = figure.subplots(len(outputs) + 1, sharex=True, squeeze=False)[:, 0]
-    for axes, (name, kind, values) in zip(panels, [("input", "samples", samples), *outputs], strict=True):
+def _title_panel(axes: Axes, title: str) -> None:
+    axes.set_title(title, loc="left", fontsize=10, parse_math=False)
+
+
+def _draw_waveform(axes: Axes, name: str, samples: Array, rate: int) -> None:
+    axes.plot(np.arange(len(samples)) / rate, samples, color=_BLUE, linewidth=0.5)
+    _title_panel(axes, name)
+
+
+class _Picture(NamedTuple):
+    """(frames, dimensions) values as they are coloured, and the range of the colours."""
+
+    values: Array
+    unit: str
+    low: float
+    high: float
+
+
+def _picture(values: Array, is_spectrum: bool) -> _Picture:
+    """Powers go on a log scale, and dimensions of very unequal spread are standardised, so that all can be seen."""
+    look_like_powers = values.min() >= 0 and values.max() > 300
+    if is_spectrum or look_like_powers:
+        floor = 1e-7 * values.max() + 1e-20
+        decibels = 10 * np.log10(np.maximum(values, floor))
+        return _Picture(decibels, "10 log₁₀", decibels.min(), decibels.max())
+    unit = "value"
+    spread = values.std(axis=0)
+    if spread.max() > 4 * spread.min():
+        values = (values - values.mean(axis=0)) / np.maximum(spread, 1e-9)
+        unit = "each row\nstandardised"
+    low, high = np.percentile(values, [0.5, 99.5])
+    return _Picture(values, unit, low, high)
+
+
+def _draw_frames(axes: Axes, name: str, values: Array, is_spectrum: bool, seconds: float, rate: int) -> None:
+    frames, dimensions = values.shape
+    picture = _picture(values, is_spectrum)
+    bottom, top = (0, rate / 2) if is_spectrum else (0.5, dimensions + 0.5)
+    image = axes.imshow(
+        picture.values.T,
+        aspect="auto",
+        origin="lower",
+        extent=(0, seconds, bottom, top),
+        vmin=picture.low,
+        vmax=picture.high,
+        interpolation="nearest",
+    )
+    colour_bar = axes.figure.colorbar(image, ax=axes, pad=0.01, aspect=8)
+    colour_bar.set_label(picture.unit, fontsize=8)
+    axes.set_ylabel("Hz" if is_spectrum else "dimension")
+    _title_panel(axes, f"{name}: {frames} frames × {dimensions}")
+
+
+def plot_stages(
+    title: str, samples: Array, outputs: Sequence[tuple[str, str, Array]], path: Path, rate: int = NARROWBAND_RATE
+) -> None:
+    """The waveform, and under it each stage's output. An output is the stage's name, what it gives, and its values."""
+    panel_count = len(outputs) + 1
+    figure = Figure(figsize=(9, 1.2 + 1.45 * panel_count), layout="constrained")
+    panels = figure.subplots(panel_count, sharex=True, squeeze=False)[:, 0]
+    _draw_waveform(panels[0], "input", samples, rate)
+    for axes, (name, kind, values) in zip(panels[1:], outputs, strict=True):
         if kind == "samples":
-            axes.plot(np.arange(len(values)) / RATE, values, color=_BLUE, linewidth=0.5)
-            axes.set_title(name, loc="left", fontsize=10, parse_math=False)
-            continue
-        unit, shown, spread = "value", values, values.std(axis=0)
-        if kind == "spectra" or (values.min() >= 0 and values.max() > 300):
-            unit, shown = "10 log₁₀", 10 * np.log10(np.maximum(values, 1e-7 * values.max() + 1e-20))
-        elif spread.max() > 4 * spread.min():
-            unit, shown = "each row\nstandardised", (values - values.mean(axis=0)) / np.maximum(spread, 1e-9)
-        low, high = np.percentile(shown, [0.5, 99.5]) if unit != "10 log₁₀" else (shown.min(), shown.max())
-        extent = (0, seconds, 0, RATE / 2) if kind == "spectra" else (0, seconds, 0.5, values.shape[1] + 0.5)
-        image = axes.imshow(
-            shown.T, aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high, interpolation="nearest"
-        )
-        figure.colorbar(image, ax=axes, pad=0.01, aspect=8).set_label(unit, fontsize=8)
-        axes.set_ylabel("Hz" if kind == "spectra" else "dimension")
-        axes.set_title(f"{name}: {len(values)} frames × {values.shape[1]}", loc="left", fontsize=10, parse_math=False)
+            _draw_waveform(axes, name, values, rate)
+        else:
+            _draw_frames(axes, name, values, is_spectrum=kind == "spectra", seconds=len(samples) / rate, rate=rate)
     panels[-1].set_xlabel("seconds")
     _save(figure, title, path)
 
 
+def _values(estimates: Sequence[Estimate]) -> Array:
+    return np.array([estimate.value for estimate in estimates])
+
+
+def _error_bars(estimates: Sequence[Estimate]) -> Array:
+    """(2, estimates): how far each interval reaches below its value, and above it."""
+    return np.array([[estimate.value - estimate.low, estimate.high - estimate.value] for estimate in estimates]).T
+
+
+class _BarStyle(NamedTuple):
+    shift: float  # from the band's tick
+    colour: str
+    hatch: str
+
+
+_BAR_STYLES = {"clean": _BarStyle(-0.2, _BLUE, ""), "noisy": _BarStyle(0.2, _ORANGE, "//")}
+
+
+def _draw_contributions(axes: Axes, conditions: Mapping[str, Findings], measure: str, no_effect: float) -> None:
+    """A bar for each band and condition, from the value of a band that changes nothing. `measure` is a band's field."""
+    for speech, findings in conditions.items():
+        style = _BAR_STYLES[speech]
+        estimates = [getattr(band, measure) for band in findings.bands]
+        axes.bar(
+            np.arange(len(estimates)) + style.shift,
+            _values(estimates) - no_effect,
+            width=0.38,
+            bottom=no_effect,
+            yerr=_error_bars(estimates),
+            capsize=3,
+            color=style.colour,
+            hatch=style.hatch,
+            label=speech,
+        )
+    bands = conditions["clean"].bands
+    axes.set_xticks(range(len(bands)), [f"{band.low:g}–{band.high:g}" for band in bands])
+    axes.axhline(no_effect, color="black", linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.set_xlabel("Modulation band (Hz)")
+    axes.legend(title="95 % intervals", frameon=False)
+
+
 def plot_contributions(title: str, conditions: Mapping[str, Findings], path: Path) -> None:
+    """What each band of modulation frequencies contributes on "clean" and "noisy" speech, by both measures."""
     figure = Figure(figsize=(10, 4), layout="constrained")
-    measures = (("points", 0, "Accuracy gained (points)"), ("factor", 1, "Factor by which the error falls"))
-    for axes, (measure, neutral, label) in zip(figure.subplots(1, 2), measures, strict=True):
-        styles = zip(conditions.items(), (-0.2, 0.2), (_BLUE, _ORANGE), ("", "//"), strict=True)
-        for (name, condition), shift, colour, hatch in styles:
-            estimates = [getattr(band, measure) for band in condition.bands]
-            value, low, high = np.array([[e.value, e.low, e.high] for e in estimates]).T
-            places, errors = np.arange(len(value)) + shift, [value - low, high - value]
-            axes.bar(
-                places, value - neutral, 0.38, neutral, yerr=errors, capsize=3, color=colour, hatch=hatch, label=name
-            )
-        axes.set_xticks(range(len(condition.bands)), [f"{band.low:g}–{band.high:g}" for band in condition.bands])
-        axes.axhline(neutral, color="black", linewidth=0.8)
-        axes.use_sticky_edges = False
-        axes.set(xlabel="Modulation band (Hz)", ylabel=label)
-        axes.legend(title="95 % intervals", frameon=False)
+    left, right = figure.subplots(1, 2)
+    _draw_contributions(left, conditions, "points", no_effect=0)
+    left.set_ylabel("Accuracy gained (points)")
+    _draw_contributions(right, conditions, "factor", no_effect=1)
+    right.set_ylabel("Factor by which the error falls")
     _save(figure, title, path)
 
 
 def plot_grid(labels: Sequence[str], results: Sequence[Result], path: Path) -> None:
-    """Overall WER with its interval, a row for each setting and a panel for each training mode."""
-    modes, summaries = list(results[0].wer), list(map(Summary, results))
+    """Overall WER with its interval: a row for each result of a sweep, and a panel for each training mode."""
+    modes = list(results[0].wer)
+    summaries = [Summary(result) for result in results]
+    rows = range(len(labels))
     figure = Figure(figsize=(3 + 3.5 * len(modes), 1.6 + 0.3 * len(labels)), layout="constrained")
-    for axes, mode in zip(figure.subplots(1, len(modes), sharey=True, squeeze=False)[0], modes, strict=True):
-        estimates = [summary.figures[mode]["overall"].wer for summary in summaries]
-        value, low, high = np.array([[e.value, e.low, e.high] for e in estimates]).T
-        axes.errorbar(value, range(len(labels)), xerr=[value - low, high - value], fmt="o", color=_BLUE, capsize=3)
-        axes.axvline(value.min(), color=_ORANGE, linewidth=0.8)
-        axes.set_yticks(range(len(labels)), labels, parse_math=False)
-        axes.set(
-            title=f"{mode.capitalize()} training", xlabel="WER (%), with 95 % interval", ylim=(len(labels) - 0.5, -0.5)
-        )
+    panels = figure.subplots(1, len(modes), sharey=True, squeeze=False)[0]
+    for axes, mode in zip(panels, modes, strict=True):
+        estimates = [summary.figures[mode][OVERALL].wer for summary in summaries]
+        wers = _values(estimates)
+        axes.errorbar(wers, rows, xerr=_error_bars(estimates), fmt="o", color=_BLUE, capsize=3)
+        axes.axvline(wers.min(), color=_ORANGE, linewidth=0.8)
+        axes.set_yticks(rows, labels, parse_math=False)
+        axes.set_ylim(len(labels) - 0.5, -0.5)  # the first row is at the top
+        axes.set_title(f"{mode.capitalize()} training")
+        axes.set_xlabel("WER (%), with 95 % interval")
     _save(figure, f"{results[0].system} on {results[0].protocol}", path)

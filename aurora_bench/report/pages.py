@@ -5,13 +5,18 @@ from functools import cache
 
 import jinja2
 
-from aurora_bench.report.tables import heading
+from aurora_bench.report.board_views import board_charts, interval_axis
+from aurora_bench.report.tables import figure_heading, heading
 
 
 def _number(value: float | None, digits: int = 2) -> str:
+    """The value with a true minus sign, or a dash if there is none."""
     if value is None or not math.isfinite(value):
         return "–"
-    return f"{round(value, digits) + 0:.{digits}f}".replace("-", "−")
+    rounded = round(value, digits)
+    if rounded == 0:
+        rounded = 0  # a small negative value would keep its sign
+    return f"{rounded:.{digits}f}".replace("-", "−")
 
 
 @cache
@@ -24,8 +29,10 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=_number, heading=heading)
+    environment.globals.update(figure_heading=figure_heading, board_charts=board_charts, interval_axis=interval_axis)
     return environment
 
 
 def render(template: str, **values: object) -> str:
+    """The text of a file in templates/, filled with the values."""
     return _environment().get_template(template).render(**values)

@@ -1,103 +1,63 @@
 """One result as a self-contained page."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from aurora_bench.data.protocol import Mode
-from aurora_bench.report.charts import Axis, Chart, Point, scatter, wer_axis
 from aurora_bench.report.pages import render
-from aurora_bench.report.tables import SIGNAL_MEASURES, headline_tables, improvement_table, signal_table, wer_table
-from aurora_bench.results.analysis import Summary
+from aurora_bench.report.result_charts import room_charts, signal_charts, snr_charts
+from aurora_bench.report.tables import headline_tables, improvement_table, signal_table, wer_table
+from aurora_bench.results.analysis import Summary, modes_in_table_order
 from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.scoring.alignment import Errors
 
-
-def _curves(result: Result, places: Mapping[int, float]) -> list[list[Point]]:
-    """The system's and the reference's. `places` has the x of some cells; a point is the mean WER at one place."""
-    at = np.array([places.get(index, np.nan) for index in range(len(result.cells))])
-    return [
-        [] if rates is None else [Point(p, float(rates[at == p].mean())) for p in sorted(set(places.values()))]
-        for rates in (result.cell_wer, result.reference_cell_wer)
-    ]
+_NO_WORD = ""  # in a table of confusions, what a deleted word was heard as, and what an inserted one was said as
 
 
-def _on_one_scale(x: Axis, curves: Mapping[str, list[list[Point]]]) -> list[Chart]:
-    y = wer_axis(point.y for pair in curves.values() for curve in pair for point in curve)
-    return [Chart(title, x, y, own, others, joined=True) for title, (own, others) in curves.items()]
+class _Column(NamedTuple):
+    """A column of the table of every cell."""
+
+    set: str
+    room_and_noise: str
 
 
-def _groups(result: Result) -> Iterator[tuple[str, dict[int, CellCounts]]]:
-    for mode in sorted(result.wer)[::-1]:
-        for name in result.data.sets:
-            cells = {index: c for index, c in enumerate(result.cells) if (c.training, c.set) == (mode, name)}
-            yield f"Set {name}, {mode} training", cells
-
-
-def _snr_charts(result: Result, snrs: Sequence[float | None]) -> list[Chart]:
-    x = Axis("SNR (dB)", range(len(snrs)), ["clean" if snr is None else f"{snr:g}" for snr in snrs])
-    return _on_one_scale(
-        x,
-        {
-            title: _curves(result, {index: snrs.index(cell.snr) for index, cell in cells.items()})
-            for title, cells in _groups(result)
-            if any(cell.snr is not None for cell in cells.values())
-        },
-    )
-
-
-def _room_charts(result: Result) -> list[Chart]:
-    times = {None: 0.0} | {name: room.reverberation_time for name, room in result.data.rooms.items()}
-    x = Axis.around("Reverberation time (s)", times.values())
-    return _on_one_scale(
-        x,
-        {
-            title: _curves(result, {i: times.get(c.room, 0) for i, c in cells.items() if result.data.scores(c)})
-            for title, cells in _groups(result)
-            if any(cell.room for cell in cells.values())
-        },
-    )
-
-
-def _signal_charts(result: Result) -> Iterator[Chart]:
-    """A point for each scored cell: the enhancer's, and the reference's on the unprocessed signal."""
-    for mode in sorted(result.wer)[::-1]:
-        for measure, label in SIGNAL_MEASURES.items():
-            own, others = (
-                [
-                    Point(value, wer, f"{cell.set} {cell.scene}" + f", {cell.snr} dB" * (cell.snr is not None))
-                    for cell, wer in zip(result.cells, () if rates is None else rates, strict=False)
-                    if cell.training == mode and result.data.scores(cell) and (value := getattr(cell, name)) is not None
-                ]
-                for name, rates in ((measure, result.cell_wer), (f"unprocessed_{measure}", result.reference_cell_wer))
-            )
-            if own:
-                yield scatter(f"{mode.capitalize()} training", label, own, others)
-
-
-def _grid(result: Result, mode: Mode) -> dict[tuple[str, str], dict[float | None, CellCounts]]:
-    grid: dict[tuple[str, str], dict[float | None, CellCounts]] = {}
+def _cell_grid(result: Result, mode: Mode) -> dict[_Column, dict[float | None, CellCounts]]:
+    """The cells of one training mode, by column and SNR."""
+    grid: dict[_Column, dict[float | None, CellCounts]] = {}
     for cell in result.cells:
         if cell.training == mode:
-            grid.setdefault((cell.set, cell.scene), {})[cell.snr] = cell
+            column = grid.setdefault(_Column(cell.set, cell.room_and_noise), {})
+            column[cell.snr] = cell
     return grid
 
 
-def _error_kinds(result: Result, mode: Mode) -> dict[str, Errors]:
-    """Sums over the scored cells of each set."""
-    counts = np.array([[c.words, c.substitutions, c.deletions, c.insertions] for c in result.cells])
-    return {name: Errors(*counts[w > 0].sum(axis=0).tolist()) for name, w in result.weights(mode).items()}
+def _errors_by_set(result: Result, mode: Mode) -> dict[str, Errors]:
+    """Sums over the scored cells of each set, and overall."""
+    counts = np.array([[cell.words, cell.substitutions, cell.deletions, cell.insertions] for cell in result.cells])
+    sums = {}
+    for name, weights in result.weights(mode).items():
+        words, substitutions, deletions, insertions = counts[weights > 0].sum(axis=0).tolist()
+        sums[name] = Errors(words, substitutions, deletions, insertions)
+    return sums
 
 
-def _heard(confusions: dict[str, dict[str, int]]) -> list[str]:
-    return [*sorted({w for said, row in confusions.items() for w in (said, *row)} - {""}), ""]
+def _confused_words(confusions: Mapping[str, Mapping[str, int]]) -> list[str]:
+    """Every word that was said or heard, in alphabetical order, and then the absence of a word."""
+    words = set(confusions)
+    for heard in confusions.values():
+        words.update(heard)
+    words.discard(_NO_WORD)
+    return [*sorted(words), _NO_WORD]
 
 
 def result_page(summary: Summary, home: str | None = None) -> str:
-    """`home` is the address of a leaderboard to link back to."""
+    """The page's HTML. `home` is the address of a leaderboard to link back to."""
     result = summary.result
-    modes = sorted(result.wer)[::-1]
-    snrs = [None, *sorted({cell.snr for cell in result.cells if cell.snr is not None}, reverse=True)]
+    modes = modes_in_table_order(result)
+    noisy_snrs = {cell.snr for cell in result.cells if cell.snr is not None}
+    snrs = [None, *sorted(noisy_snrs, reverse=True)]
     return render(
         "result.html",
         result=result,
@@ -105,17 +65,18 @@ def result_page(summary: Summary, home: str | None = None) -> str:
         home=home,
         modes=modes,
         snrs=snrs,
-        snr_charts=_snr_charts(result, snrs),
-        room_charts=_room_charts(result),
-        signal_charts=list(_signal_charts(result)),
-        signals=signal_table(summary),
-        grids={mode: _grid(result, mode) for mode in modes},
-        kinds={mode: _error_kinds(result, mode) for mode in modes},
-        words={mode: _heard(table) for mode, table in result.confusions.items()},
+        snr_charts=snr_charts(result, snrs),
+        room_charts=room_charts(result),
+        signal_charts=signal_charts(result),
+        signal_table=signal_table(summary),
+        cell_grids={mode: _cell_grid(result, mode) for mode in modes},
+        errors_by_set={mode: _errors_by_set(result, mode) for mode in modes},
+        confused_words={mode: _confused_words(confusions) for mode, confusions in result.confusions.items()},
         exports=[wer_table(summary), improvement_table(summary)],
     )
 
 
 def notebook_view(result: Result) -> str:
+    """The headline tables, as a fragment of HTML."""
     summary = Summary(result)
     return render("notebook.html", result=result, tables=headline_tables(summary), method=summary.method)

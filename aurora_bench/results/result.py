@@ -72,9 +72,13 @@ class CellCounts(Record):
     unprocessed_si_sdr: float | None = None
 
     @property
-    def scene(self) -> str:
-        """The room and the noise."""
-        return ", ".join(filter(None, [self.room, "" if self.room and self.noise == NO_NOISE else self.noise]))
+    def room_and_noise(self) -> str:
+        """Such as "office_2, babble". A cell that has only one of the two names that one."""
+        if not self.room:
+            return self.noise
+        if self.noise == NO_NOISE:
+            return self.room
+        return f"{self.room}, {self.noise}"
 
     @property
     def snr_label(self) -> str:

@@ -20,37 +20,45 @@ from aurora_bench.results.result import Result, StageDigest
 
 TOLERANCE = 2e-4  # a stage's change, relative to the RMS of its output
 PINS_FILE = "pins.toml"
+_MANY_PINS = 4  # from so many on, it is quicker to give each worker whole systems
 
 
 def losses(comparison: Comparison, margin: float) -> list[Difference]:
-    """Where WER is worse both significantly and by more than `margin`: overall or in a set, in either mode."""
-    rows = comparison.differences(["overall", "set"])
-    return [row for row in rows if row.verdict == "worse" and row.change.value > margin]
+    """Where WER is worse both significantly and by more than `margin` points: overall or in a set, in either mode."""
+    differences = comparison.differences(["overall", "set"])
+    worse = [difference for difference in differences if difference.verdict == "worse"]
+    return [difference for difference in worse if difference.change.value > margin]
 
 
 def largest_losses(comparison: Comparison) -> list[Difference]:
-    """The noise and the SNR that lose most, in each training mode."""
-    return [
-        max(comparison.differences([kind], [mode]), key=lambda row: row.change.value)
-        for mode in comparison.modes
-        for kind in ("noise", "snr")
-    ]
+    """The noise and the SNR whose WER rises most, in each training mode."""
+    largest = []
+    for mode in comparison.modes:
+        for kind in ("noise", "snr"):
+            differences = comparison.differences([kind], [mode])
+            largest.append(max(differences, key=lambda difference: difference.change.value))
+    return largest
 
 
 def stage_distance(old: StageDigest, new: StageDigest) -> float:
+    """About how far a stage's output has moved, relative to its RMS. It is infinite if the shape has changed."""
     if old.shape != new.shape or len(old.projections) != len(new.projections):
         return np.inf
-    return float(np.sqrt(np.mean(np.subtract(old.projections, new.projections) ** 2)) / (old.rms or 1))
+    distance = float(np.sqrt(np.mean(np.subtract(old.projections, new.projections) ** 2)))
+    if old.rms == 0:
+        return distance
+    return distance / old.rms
 
 
 def changed_stage(old: Result, new: Result, tolerance: float = TOLERANCE) -> str | None:
-    """Describes the first stage whose output on the fixed audio differs. Later ones then differ too."""
+    """Describes the first stage whose output on the fixed audio differs, if one does. Later ones then differ too."""
     for before, after in zip(old.stages, new.stages, strict=False):
         if before.name != after.name:
             return f"the stage {after.name} stands where {before.name} was"
         if before.shape != after.shape:
             return f"the stage {after.name} gives shape {tuple(after.shape)}, not {tuple(before.shape)}"
-        if (distance := stage_distance(before, after)) > tolerance:
+        distance = stage_distance(before, after)
+        if distance > tolerance:
             return f"the output of the stage {after.name} changed by about {100 * distance:.2g} % of its RMS"
     if len(old.stages) > len(new.stages):
         return f"the stage {old.stages[len(new.stages)].name} is gone, or fails on the fixed audio"
@@ -59,14 +67,16 @@ def changed_stage(old: Result, new: Result, tolerance: float = TOLERANCE) -> str
     return None
 
 
-class _Group(TomlTable):
+class _PinGroup(TomlTable):
+    """One `[[pin]]`: systems that share a protocol and settings."""
+
     systems: list[str] = Field(min_length=1)
     protocol: str = "smoke"
     set: dict[str, str | bool | int | float] = {}
 
 
-class _Pins(TomlTable):
-    pin: list[_Group] = Field(min_length=1)
+class _PinsFile(TomlTable):
+    pin: list[_PinGroup] = Field(min_length=1)
 
 
 @dataclass(frozen=True)
@@ -76,41 +86,55 @@ class Pin:
     path: Path  # of the pinned result
 
 
+def _name_or_path(entry: str, suffix: str, folder: Path) -> str | Path:
+    """An entry with the suffix is a file, whose path starts from the folder. Any other is a built-in's name."""
+    return listed_path(entry, folder) if entry.lower().endswith(suffix) else entry
+
+
+def _pins_of(group: _PinGroup, folder: Path) -> list[Pin]:
+    protocol = load_protocol(_name_or_path(group.protocol, ".toml", folder))
+    settings = {key: str(value) for key, value in group.set.items()}
+    pins = []
+    for system in group.systems:
+        plugin = find_plugin(_name_or_path(system, ".py", folder), settings)
+        path = folder / safe_name(protocol.name) / f"{safe_name(plugin.name)}.json"
+        pins.append(Pin(plugin, protocol, path))
+    return pins
+
+
+def _selected(pins: Sequence[Pin], systems: Sequence[str]) -> list[Pin]:
+    pinned_systems = {pin.plugin.name for pin in pins}
+    for system in sorted(systems):
+        if system not in pinned_systems:
+            raise unknown("pinned system", system, pinned_systems)
+    return [pin for pin in pins if pin.plugin.name in systems]
+
+
 def read_pins(folder: Path, only: Sequence[str] | None = None) -> list[Pin]:
-    """The systems that `folder/pins.toml` lists. Its paths are relative to the folder."""
-
-    def located(name: str, suffix: str) -> str | Path:
-        return listed_path(name, folder) if name.lower().endswith(suffix) else name
-
-    pins, listing = list[Pin](), folder / PINS_FILE
+    """The pins that `folder/pins.toml` lists: all of them, or those of the systems in `only`."""
+    listing = folder / PINS_FILE
     require(listing.is_file(), f"{listing}: no such file. docs/regression.md shows how to write one")
-    for group in validate(_Pins, read_toml(listing), listing).pin:
-        protocol = load_protocol(located(group.protocol, ".toml"))
-        for system in group.systems:
-            plugin = find_plugin(located(system, ".py"), {key: str(value) for key, value in group.set.items()})
-            path = folder / safe_name(protocol.name) / f"{safe_name(plugin.name)}.json"
-            require(
-                all(pin.path != path for pin in pins), f"{listing}: {plugin.name} is pinned twice on {protocol.name}"
-            )
-            pins.append(Pin(plugin, protocol, path))
-    names = {pin.plugin.name for pin in pins}
-    if strangers := set(only or ()) - names:
-        raise unknown("pinned system", min(strangers), names)
-    return [pin for pin in pins if not only or pin.plugin.name in only]
+    pins: list[Pin] = []
+    for group in validate(_PinsFile, read_toml(listing), listing).pin:
+        for pin in _pins_of(group, folder):
+            is_repeated = any(earlier.path == pin.path for earlier in pins)
+            require(not is_repeated, f"{listing}: {pin.plugin.name} is pinned twice on {pin.protocol.name}")
+            pins.append(pin)
+    return _selected(pins, only) if only else pins
 
 
-def _measure(pin: Pin, data: Path | None) -> Result:
+def _measure_alone(pin: Pin, data: Path | None) -> Result:
     with Bench(jobs=1) as bench:
         return bench.measure(pin.plugin, bench.dataset(pin.protocol, data))
 
 
 def measure_pins(pins: Sequence[Pin], data: Path | None, jobs: int | None, progress: Progress) -> list[Result]:
-    """The runs are small, so with many pins each worker takes whole systems."""
+    """Each pin's result with the present code."""
     with Bench(jobs, progress=progress) as bench:
         protocols = {pin.protocol.path: pin.protocol for pin in pins}
         datasets = {path: bench.dataset(protocol, data) for path, protocol in protocols.items()}
-        if len(pins) < 4:
+        if len(pins) < _MANY_PINS:
             return [bench.measure(pin.plugin, datasets[pin.protocol.path]) for pin in pins]
         for dataset in datasets.values():
             dataset.prepare(bench.pool)
-        return bench.pool.run("Running the pinned systems", [partial(_measure, pin, data) for pin in pins])
+        return bench.pool.run("Running the pinned systems", [partial(_measure_alone, pin, data) for pin in pins])

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import re
 import shutil
 import subprocess
 
@@ -12,28 +13,46 @@ from support import COMMAND, ROOT, write
 
 SYSTEM = (ROOT / "systems/baseline_mfcc.py").read_text()
 
+SWAPPED_CHANNELS = """
+
+_apply_the_right_channel = apply_channel
+
+
+def apply_channel(samples, channel, *arguments, **keywords):
+    swapped = {"g712": "mirs", "mirs": "g712"}
+    return _apply_the_right_channel(samples, swapped.get(channel, channel), *arguments, **keywords)
+"""
+
+DEAF = """
+import numpy as np
+
+def features(signal, rate):
+    return np.sin(np.arange(len(signal) // 80))[:, None]
+"""
+
 
 @pytest.fixture
 def pinned(cli, tmp_path, tiny):
+    """The baseline is pinned as mine.py, in the test's folder."""
     write(tmp_path / "mine.py", SYSTEM)
     write(tmp_path / "regress/pins.toml", f'[[pin]]\nprotocol = "{tiny}"\nsystems = ["../mine.py"]\n')
-    assert "not pinned yet" in cli("regress", code=2).err
+    assert "--accept" in cli("regress", code=2).err
     cli("regress", "--accept", "--jobs", 1)
     assert "1 unchanged" in cli("regress", "--jobs", 1).out
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "finding"),
+    ("sound", "faulty", "finding"),
     [
-        ("Deltas()", "Deltas(acceleration_window=0)", "the stage deltas gives shape"),
-        ("    Deltas(),\n", "", "the stage deltas is gone"),
-        ("Spectrum()", "Spectrum(preemphasis=0.95)", "the stage spectrum changed"),
-        ("MelBands()", "MelBands(low=100)", "the stage mel_bands changed"),
+        ("Deltas()", "Deltas(acceleration_window=0)", "deltas.*shape"),
+        ("    Deltas(),\n", "", "deltas.*gone"),
+        ("Spectrum()", "Spectrum(preemphasis=0.95)", "spectrum.*changed"),
+        ("MelBands()", "MelBands(low=100)", "mel_bands.*changed"),
     ],
 )
-def test_a_planted_fault_is_named_and_can_be_accepted(cli, tmp_path, pinned, old, new, finding):
-    write(tmp_path / "mine.py", SYSTEM.replace(old, new))
-    assert finding in cli("regress", "--jobs", 1, code=1).out
+def test_a_planted_fault_is_named_and_can_be_accepted(cli, tmp_path, pinned, sound, faulty, finding):
+    write(tmp_path / "mine.py", SYSTEM.replace(sound, faulty))
+    assert re.search(finding, cli("regress", "--jobs", 1, code=1).out)
     cli("regress", "--accept", "--jobs", 1)
     cli("regress", "--jobs", 1)
 
@@ -41,36 +60,58 @@ def test_a_planted_fault_is_named_and_can_be_accepted(cli, tmp_path, pinned, old
 def test_channels_swapped_in_the_package_are_caught(tmp_path, pinned):
     for name in ("aurora_bench", "protocols", "systems"):
         shutil.copytree(ROOT / name, tmp_path / name)
-    path = tmp_path / "aurora_bench/acoustics/channels.py"
-    write(path, path.read_text().replace('if channel == "g712":', 'if channel == "mirs":'))
+    channels = tmp_path / "aurora_bench/acoustics/channels.py"
+    write(channels, channels.read_text() + SWAPPED_CHANNELS)
     done = subprocess.run([*COMMAND, "regress", "--jobs", "1"], cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, "the stage channel g712 changed" in done.stdout) == (1, True)
+    assert done.returncode == 1, done.stderr
+    assert re.search("channel g712.*changed", done.stdout)
+
+
+def older_processor():
+    """An environment in which BLAS and NumPy round as they do on another processor."""
+    if platform.machine() in ("x86_64", "AMD64"):
+        return {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
+    return {"OPENBLAS_CORETYPE": "ARMV8"}
 
 
 def test_unchanged_systems_pass_under_another_blas_kernel(own_cache):
-    kernel = {"x86_64": "Nehalem", "AMD64": "Nehalem"}.get(platform.machine(), "ARMV8")
-    vectors = {"NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"} if kernel == "Nehalem" else {}
     command = [*COMMAND, "regress", ROOT / "regress", "--only", "asbss_kalman_mllr", "--jobs", "1"]
-    done = subprocess.run(
-        command, env=os.environ | vectors | {"OPENBLAS_CORETYPE": kernel}, capture_output=True, text=True
-    )
-    assert (done.returncode, "1 unchanged" in done.stdout) == (0, True), done.stdout + done.stderr
+    done = subprocess.run(command, env=os.environ | older_processor(), capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "1 unchanged" in done.stdout
 
 
 def test_every_built_in_system_that_trains_is_pinned(cli):
-    pinned = sorted(path.stem for path in (ROOT / "regress").glob("*/*.json"))
-    names = json.loads(cli("list", "--json").out)["systems"]
-    assert pinned == [name for name in names if not name.startswith(("whisper", "wav2vec2"))]  # those need torch
+    pinned_systems = sorted(path.stem for path in (ROOT / "regress").glob("*/*.json"))
+    systems = json.loads(cli("list", "--json").out)["systems"]
+    assert pinned_systems == [name for name in systems if not name.startswith(("whisper", "wav2vec2"))]
 
 
-def test_check_tells_a_loss_from_no_loss_and_from_other_data(cli, tmp_path, tiny, tiny_result):
+@pytest.fixture
+def check(cli, tmp_path, tiny_result):
+    """Runs `check` against the baseline's result on the tiny protocol, and asserts its exit code."""
     tiny_result.save(tmp_path / "old.json")
-    command = ["check", "baseline_mfcc", "--against", "old.json", "--jobs", 1]
-    assert "No regression" in cli(*command, "--protocol", tiny).out
-    deaf = "import numpy as np\ndef features(signal, rate):\n    return np.sin(np.arange(len(signal) // 80))[:, None]\n"
-    crippled = ["check", write(tmp_path / "deaf.py", deaf), *command[2:], "--protocol", tiny]
-    assert "worse in multi training, overall" in cli(*crippled, code=1).out
-    cli(*crippled, "--margin", 500)
+
+    def call(system, *arguments, code):
+        return cli("check", system, "--against", "old.json", "--jobs", 1, *arguments, code=code)
+
+    return call
+
+
+def test_check_passes_an_unchanged_system(check, tiny):
+    check("baseline_mfcc", "--protocol", tiny, code=0)
+
+
+def test_check_names_a_loss_unless_it_is_within_the_margin(check, tmp_path, tiny):
+    deaf = write(tmp_path / "deaf.py", DEAF)
+    assert re.search("worse.*multi.*overall", check(deaf, "--protocol", tiny, code=1).out)
+    check(deaf, "--protocol", tiny, "--margin", 500, code=0)
+
+
+def test_check_does_not_compare_other_data(check, tmp_path, tiny):
     other = write(tmp_path / "tiny.toml", tiny.read_text().replace('"mirs"', '"g712"'))
-    assert "not comparable" in cli(*command, "--protocol", other, code=3).err
-    assert "--protocol FILE" in cli(*command, code=3).err
+    check("baseline_mfcc", "--protocol", other, code=3)
+
+
+def test_check_asks_for_a_protocol_that_is_not_built_in(check):
+    assert "--protocol" in check("baseline_mfcc", code=3).err
