@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aurora_bench.acoustics.mixing import add_noise as mix
+    from aurora_bench.acoustics.chain import mix
     from aurora_bench.engine.api import run
     from aurora_bench.errors import InputError
     from aurora_bench.frontend.conventions import expects
@@ -43,7 +43,7 @@ _HOMES = {
     "Track": "frontend.stage.Track",
     "expects": "frontend.conventions.expects",
     "load_result": "results.result.load_result",
-    "mix": "acoustics.mixing.add_noise",
+    "mix": "acoustics.chain.mix",
     "run": "engine.api.run",
     "score": "scoring.transcripts.score",
 }

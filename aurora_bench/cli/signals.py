@@ -1,13 +1,62 @@
 """Commands on one audio file: mix, features."""
 
+import logging
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from aurora_bench.cli import options as o
 from aurora_bench.cli.output import progress, say
 from aurora_bench.errors import InputError, require
+
+if TYPE_CHECKING:
+    from aurora_bench.acoustics.chain import AddedNoise, FilteredSpeech
+    from aurora_bench.acoustics.channels import Channel
+    from aurora_bench.acoustics.rooms import Room
+    from aurora_bench.formats.audio import ByteOrder
+
+logger = logging.getLogger(__name__)
+
+_USUAL_BURST = 2.0
+
+
+def _find_room(name: str) -> "Room":
+    """A file of that name comes before a built-in room."""
+    from aurora_bench.corpus.download import Store
+    from aurora_bench.corpus.rooms import ROOMS, read_room
+    from aurora_bench.runtime.cache import Cache
+
+    path = Path(name)
+    if name in ROOMS and not path.exists():
+        path, _ = Store(Cache().root, None, progress).locate(ROOMS[name])
+    return read_room(path)
+
+
+def _read_noise(
+    path: Path, byte_order: "ByteOrder | None", channel: "Channel", snr: float, offset: int
+) -> "AddedNoise":
+    from aurora_bench import limits
+    from aurora_bench.acoustics.chain import AddedNoise
+    from aurora_bench.acoustics.mixing import Noise
+    from aurora_bench.formats.audio import read_reporting_order
+
+    require(-100 <= snr <= 100, "--snr must be between -100 and 100 dB")
+    samples = read_reporting_order(path, byte_order, limits.NOISE_SECONDS)
+    require(offset < len(samples), f"{path}: has {len(samples)} samples, so --offset {offset} is too large")
+    return AddedNoise(Noise.through(samples, channel), snr, offset)
+
+
+def _describe(speech: "FilteredSpeech", noise: "AddedNoise | None") -> str:
+    """The levels of speech and noise, and the figures of the room."""
+    text = f"speech {speech.received.level:.2f} dBov"
+    if noise:
+        level = noise.recording.level(noise.offset, len(speech.received.samples))
+        text += f", noise {level:.2f} dBov before scaling"
+    if speech.room:
+        text += f"; reverberation time {speech.room.reverberation_time:.2f} s"
+        text += f", direct to reverberant {speech.room.direct_ratio:.1f} dB"
+    return text
 
 
 def mix(
@@ -21,44 +70,38 @@ def mix(
     offset: Annotated[int, Option(min=0, metavar="SAMPLES", help="Into the noise, at 8 kHz.")] = 0,
     byte_order: o.Order = None,
     room: Annotated[str | None, Option(metavar="FILE|NAME", help="An impulse response, or a built-in room.")] = None,
-    codec: Annotated[Literal["none", "alaw", "ulaw", "gsm", "g726", "opus"], Option()] = "none",
+    codec: Annotated[
+        Literal["none", "alaw", "ulaw", "gsm", "g726", "opus"],
+        Option(help="opus is its music mode (CELT) at about 22 kbit/s."),
+    ] = "none",
     packet_loss: Annotated[float, Option(min=0, max=0.5, metavar="SHARE", help="Of 20 ms packets.")] = 0.0,
-    burst: Annotated[float, Option(min=1, metavar="PACKETS", help="Lost in a row, on average.")] = 2.0,
+    burst: Annotated[float, Option(min=1, metavar="PACKETS", help="Lost in a row, on average.")] = _USUAL_BURST,
 ) -> None:
     """Pass speech through a room, add noise at an SNR, and pass a channel and a codec."""
-    from aurora_bench import limits
-    from aurora_bench.acoustics import mixing
+    from aurora_bench.acoustics.chain import FilteredSpeech, Transmission, apply_chain
     from aurora_bench.acoustics.codecs import Codec
-    from aurora_bench.corpus.base import seeded
-    from aurora_bench.corpus.download import Store
-    from aurora_bench.corpus.rooms import ROOMS, read_room
     from aurora_bench.formats.audio import read_reporting_order, write_audio
-    from aurora_bench.runtime.cache import Cache
+    from aurora_bench.seeds import seeded
 
     require((noise is None) == (snr is None), "--noise and --snr go together")
-    signal, figures = read_reporting_order(speech, byte_order), ""
-    if room:
-        built_in = room in ROOMS and not Path(room).exists()
-        place = read_room(Store(Cache().root, None, progress).locate(ROOMS[room])[0] if built_in else Path(room))
-        signal = place.apply(signal)
-        figures = (
-            f"; reverberation time {place.reverberation_time:.2f} s, direct to reverberant {place.direct_ratio:.1f} dB"
-        )
-    clean = mixing.Speech.through(signal, channel)
-    samples, levels = mixing.quantise(clean.samples)[0], f"speech {clean.level:.2f} dBov"
+    if burst != _USUAL_BURST and not packet_loss:
+        logger.warning("--burst is not used: no packet is lost without --packet-loss")
+    if offset and noise is None and not packet_loss:  # it also seeds the loss of packets
+        logger.warning("--offset is not used: there is no --noise")
+
+    dry = read_reporting_order(speech, byte_order)
+    filtered = FilteredSpeech(dry, channel, _find_room(room) if room else None)
+    added = None
     if noise is not None and snr is not None:
-        require(-100 <= snr <= 100, "--snr must be between -100 and 100 dB")
-        added = mixing.Noise.through(read_reporting_order(noise, byte_order, limits.NOISE_SECONDS), channel)
-        require(
-            offset < len(added.samples), f"{noise}: has {len(added.samples)} samples, so --offset {offset} is too large"
-        )
-        try:
-            samples = mixing.mix(clean, added, snr, offset)[0]
-        except InputError as error:
-            raise InputError(f"{speech} with {noise}: {error}") from None
-        levels += f", noise {added.level(offset, len(samples)):.2f} dBov before scaling"
-    write_audio(out, Codec(codec, packet_loss, burst).apply(samples, seeded("mix", offset)), byte_order or "big")
-    say(f"{out}: {levels}{figures}")
+        added = _read_noise(noise, byte_order, channel, snr, offset)
+    transmission = Transmission(Codec(codec, packet_loss, burst), seeded("mix", offset))
+    try:
+        mixture = apply_chain(filtered, added, transmission)
+    except InputError as error:
+        inputs = f"{speech} with {noise}" if noise else str(speech)
+        raise InputError(f"{inputs}: {error}") from None
+    write_audio(out, mixture.samples, byte_order if byte_order else "big")
+    say(f"{out}: {_describe(filtered, added)}")
 
 
 def features(

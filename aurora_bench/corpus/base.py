@@ -1,4 +1,4 @@
-"""What every source of speech or noise provides."""
+"""What every source of speech or noise provides. Samples are on the 16-bit scale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +10,7 @@ import numpy as np
 from aurora_bench.acoustics.channels import apply_channel
 from aurora_bench.acoustics.level import active_level
 from aurora_bench.acoustics.mixing import quantise
-from aurora_bench.arrays import Array
-from aurora_bench.seeds import seeded, shuffled  # noqa: F401
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 
 SPEECH_DBOV = -26.0
 
@@ -19,12 +18,13 @@ SPEECH_DBOV = -26.0
 class Clip(Protocol):
     """A small, picklable recipe for some audio."""
 
-    def load(self) -> Array: ...
+    def load(self, rate: int = NARROWBAND_RATE) -> Array:
+        """The (samples,) at `rate` Hz."""
 
 
 class NoiseSource(Protocol):
-    def halves(self) -> tuple[Array, Array]:
-        """The samples for training and those for testing."""
+    def halves(self, rate: int = NARROWBAND_RATE) -> tuple[Array, Array]:
+        """The samples for training and those for testing, at `rate` Hz."""
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,22 @@ class Utterance:
 
 @dataclass(frozen=True)
 class Corpus:
-    """Clean speech. The fingerprint changes whenever the audio's sources do; notes hold no paths."""
+    """Clean speech, divided into a training set and a test set."""
 
     train: Sequence[Utterance]
     test: Sequence[Utterance]
-    fingerprint: str
-    notes: tuple[str, ...] = ()
+    fingerprint: str  # changes whenever the audio's sources do
+    notes: tuple[str, ...] = ()  # for reports, so they hold no paths
     training_fingerprint: str = ""  # if the training set's sources can be told apart from the test set's
-    lexicon: Path | None = None
+    lexicon: Path | None = None  # if the corpus brings one; the fingerprint must cover it
+
+
+def load_each(clips: Sequence[Clip], rate: int) -> list[Array]:
+    return [clip.load(rate) for clip in clips]
 
 
 def equalise(samples: Array) -> Array:
-    """16-bit samples with the common active level; silence stays as it is."""
+    """Samples at 8 kHz as int16, with the active level `SPEECH_DBOV`. Silence stays as it is."""
     level = active_level(apply_channel(samples, "g712"))
     gain = 10 ** ((SPEECH_DBOV - level) / 20) if np.isfinite(level) else 1
-    return quantise(samples * gain)[0].astype(np.int16)
+    return quantise(samples * gain).samples.astype(np.int16)

@@ -8,21 +8,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
-import numpy as np
-
-from aurora_bench.acoustics.channels import Channel, apply_channel
-from aurora_bench.acoustics.mixing import SILENT_DBOV, Noise, Speech, mix, quantise
+from aurora_bench.acoustics.chain import AddedNoise, FilteredSpeech, Mixture, Transmission, apply_chain
+from aurora_bench.acoustics.channels import Channel
+from aurora_bench.acoustics.mixing import SILENT_DBOV, Noise, Speech
 from aurora_bench.acoustics.rooms import Room
 from aurora_bench.arrays import Array
-from aurora_bench.corpus import synth
-from aurora_bench.corpus.base import NoiseSource, Utterance, seeded
-from aurora_bench.data.protocol import Condition
+from aurora_bench.corpus import own
+from aurora_bench.corpus.base import NoiseSource, Utterance
+from aurora_bench.corpus.registry import Source
+from aurora_bench.data.protocol import Condition, snr_for_draw
 from aurora_bench.errors import InputError
-from aurora_bench.frontend.spectrum import FRAME
+from aurora_bench.frontend.framing import standard_framing
 from aurora_bench.frontend.stage import Track
 from aurora_bench.runtime import cache
+from aurora_bench.seeds import seeded
 
 Half = Literal["train", "test"]
 
@@ -34,96 +35,124 @@ class Signals:
     samples: list[Array]
 
 
+class StoredSpeech(NamedTuple):
+    """Where a clean utterance is in the cache."""
+
+    entry: Path
+    position: int
+
+
 @dataclass(frozen=True)
 class KnownRoom:
-    """A room that compares by the digest of its file."""
+    """A room that compares by its fingerprint."""
 
     fingerprint: str
     room: Room = field(compare=False)
 
 
-def prepare_speech(utterances: Sequence[Utterance], path: Path) -> None:
+def _fills_a_frame(samples: Array, rate: int) -> bool:
+    """No system hears anything of a signal that is shorter, so it needs neither a level nor noise."""
+    return len(samples) >= standard_framing(rate).length
+
+
+def _check_not_silent(utterance: Utterance, samples: Array, rate: int) -> None:
+    if _fills_a_frame(samples, rate) and Speech.through(samples, "none", rate).level <= SILENT_DBOV:
+        files = own.audio_files([utterance])
+        place = f"{files[0]}: " if files else ""
+        raise InputError(f"{place}the utterance {utterance.id} is silent, so no SNR can be set for it")
+
+
+def prepare_speech(source: Source, utterances: Sequence[Utterance], rate: int, entry: Path) -> None:
     """Read or synthesise clean speech, so that any bad file is found before the long work starts."""
-    clips = [u.clip for u in utterances]
-    spoken = [clip for clip in clips if isinstance(clip, synth.Spoken)]
-    signals = synth.render(spoken) if spoken else [clip.load() for clip in clips]
-    for utterance, samples in zip(utterances, [] if spoken else signals, strict=False):
-        if len(samples) >= FRAME and Speech.through(samples, "none").level <= SILENT_DBOV:
-            where = getattr(utterance.clip, "path", None) or getattr(utterance.clip, "paths", [""])[0]
-            raise InputError(f"{where}: the utterance {utterance.id} is silent, so no SNR can be set for it")
-    cache.store(path, Signals(signals))
+    signals = source.load([utterance.clip for utterance in utterances], rate)
+    if not source.synthetic:
+        for utterance, samples in zip(utterances, signals, strict=True):
+            _check_not_silent(utterance, samples, rate)
+    cache.store(entry, Signals(signals))
 
 
-def prepare_noise(source: NoiseSource, path: Path) -> None:
-    cache.store(path, Signals(list(source.halves())))
+def prepare_noise(source: NoiseSource, rate: int, entry: Path) -> None:
+    cache.store(entry, Signals(list(source.halves(rate))))
 
 
 @lru_cache(maxsize=6)
-def _clean(path: Path) -> list[Array]:
-    return cache.load(path, Signals).samples
+def _clean_utterances(entry: Path) -> list[Array]:
+    return cache.load(entry, Signals).samples
 
 
 @lru_cache(maxsize=600)
-def _speech(path: Path, index: int, room: KnownRoom | None, channel: Channel) -> Speech:
-    samples = _clean(path)[index]
-    return Speech.through(room.room.apply(samples) if room else samples, channel)
+def _filtered_speech(stored: StoredSpeech, channel: Channel, room: KnownRoom | None, rate: int) -> FilteredSpeech:
+    # A view would keep the entry's other utterances in memory too.
+    dry = _clean_utterances(stored.entry)[stored.position].copy()
+    return FilteredSpeech(dry, channel, room.room if room else None, rate)
 
 
 @lru_cache(maxsize=16)
-def _noise(path: Path, half: Half, channel: Channel) -> Noise:
-    return Noise.through(cache.load(path, Signals).samples[half == "test"], channel)
+def _filtered_noise(entry: Path, half: Half, channel: Channel, rate: int) -> Noise:
+    for_training, for_testing = cache.load(entry, Signals).samples
+    return Noise.through(for_testing if half == "test" else for_training, channel, rate)
 
 
 @dataclass(frozen=True)
 class Mixing:
     """What a chunk is mixed from. `speech` and `conditions` have an item for each utterance."""
 
-    speech: Sequence[tuple[Path, int]]  # a cache entry, and the place in it
+    speech: Sequence[StoredSpeech]
     conditions: Sequence[Condition]
-    noises: Mapping[str, Path]
+    noises: Mapping[str, Path]  # their cache entries, by name
     rooms: Mapping[str, KnownRoom]
     half: Half
     seed: int
 
-    def mixture(self, index: int, name: str) -> tuple[Array, Array]:
-        """The utterance's samples, and the noise that was added."""
-        channel, noise_name, snr, room, codec = self.conditions[index]
-        speech = _speech(*self.speech[index], self.rooms[room] if room else None, channel)
-        if noise_name is None or snr is None or len(speech.samples) < FRAME:  # no system sees less than a frame
-            samples, added = quantise(speech.samples)[0], np.zeros_like(speech.samples)
-        else:
-            noise = _noise(self.noises[noise_name], self.half, channel)
-            try:
-                rng = seeded(self.seed, channel, noise_name, float(snr), name)
-                samples, added = mix(speech, noise, snr, noise.draw_offset(len(speech.samples), rng))
-            except InputError as error:
-                raise InputError(f"utterance {name} with the noise {noise_name}: {error}") from None
-        if codec:
-            samples = codec.apply(samples, seeded(self.seed, "packets", noise_name, snr and float(snr), room, name))
-        return samples, added
+    def mixture(self, index: int, utterance_id: str, rate: int) -> Mixture:
+        condition = self.conditions[index]
+        room = self.rooms[condition.room] if condition.room else None
+        speech = _filtered_speech(self.speech[index], condition.channel, room, rate)
+        try:
+            noise = self._draw_noise(condition, utterance_id, speech)
+            return apply_chain(speech, noise, self._transmission(condition, utterance_id))
+        except InputError as error:
+            with_noise = f" with the noise {condition.noise}" if condition.noise else ""
+            raise InputError(f"utterance {utterance_id}{with_noise}: {error}") from None
 
-    def target(self, index: int) -> Array:
-        """What an enhancer should give: the speech through the channel, with a room's first 50 ms alone."""
-        (path, place), condition = self.speech[index], self.conditions[index]
-        samples = _clean(path)[place]
-        if condition.room:
-            samples = self.rooms[condition.room].room.apply(samples, early=True)
-        return apply_channel(samples, condition.channel)
+    def _draw_noise(self, condition: Condition, utterance_id: str, speech: FilteredSpeech) -> AddedNoise | None:
+        samples = speech.received.samples
+        if condition.noise is None or condition.snr is None or not _fills_a_frame(samples, speech.rate):
+            return None
+        recording = _filtered_noise(self.noises[condition.noise], self.half, condition.channel, speech.rate)
+        rng = seeded(self.seed, condition.channel, condition.noise, float(condition.snr), utterance_id)
+        return AddedNoise(recording, condition.snr, recording.draw_offset(len(samples), rng))
+
+    def _transmission(self, condition: Condition, utterance_id: str) -> Transmission | None:
+        if condition.codec is None:
+            return None
+        rng = seeded(self.seed, "packets", condition.noise, snr_for_draw(condition.snr), condition.room, utterance_id)
+        return Transmission(condition.codec, rng)
 
 
 @dataclass(frozen=True)
 class Chunk:
     utterances: Sequence[Utterance]
     key: str  # a digest of all that its audio and words depend on, and of nothing else
+    rate: int  # Hz
     mixing: Mixing | None = None  # None where the files are already mixed
 
     @property
     def ids(self) -> list[str]:
         return [utterance.id for utterance in self.utterances]
 
+    def mixture(self, index: int) -> Mixture:
+        """One utterance with its noise and its clean signal, which only a chunk with a `mixing` can give."""
+        assert self.mixing is not None
+        return self.mixing.mixture(index, self.utterances[index].id, self.rate)
+
     def tracks(self, with_noise: bool = False) -> list[Track]:
-        """The samples and, for oracle systems, the noise in them."""
+        """Each utterance's samples and, for oracle systems, the noise in them."""
         if self.mixing is None:
-            return [Track(utterance.clip.load()) for utterance in self.utterances]
-        pairs = (self.mixing.mixture(index, name) for index, name in enumerate(self.ids))
-        return [Track(samples, extras={"noise": noise} if with_noise else {}) for samples, noise in pairs]
+            return [Track(utterance.clip.load(self.rate), rate=self.rate) for utterance in self.utterances]
+        tracks = []
+        for index in range(len(self.utterances)):
+            mixture = self.mixture(index)
+            extras = {"noise": mixture.noise} if with_noise else {}
+            tracks.append(Track(mixture.samples, extras=extras, rate=self.rate))
+        return tracks

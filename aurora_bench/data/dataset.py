@@ -1,22 +1,26 @@
 """A protocol's data, cut into the fixed chunks that tasks work on."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from aurora_bench import limits
 from aurora_bench.acoustics.codecs import opus_version
+from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk, KnownRoom
-from aurora_bench.data.protocol import Cell, Mode, Protocol
+from aurora_bench.data.division import has_too_few_utterances
+from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_id
 from aurora_bench.errors import InputError, require
-from aurora_bench.runtime import cache, package
+from aurora_bench.runtime import cache
 from aurora_bench.runtime.pool import Pool
+from aurora_bench.seeds import stable_digest
 
-_CHUNK_WEIGHT = 1100  # about 200 utterances of the usual lengths
+_CHUNK_WEIGHT = 1100  # in words: about 200 utterances of the usual lengths
+_PAUSES_WEIGHT = 1.5  # the silence around an utterance is as much work as so many words
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class TestChunk:
 @dataclass(frozen=True)
 class Dataset:
     protocol: Protocol
-    fingerprint: str  # of the source files
+    fingerprint: str  # of the source files, a user's lexicon among them
     training: dict[Mode, list[Chunk]]
     tests: list[TestChunk]
     test: Sequence[Utterance]
@@ -40,78 +44,156 @@ class Dataset:
     preparation: dict[Path, Callable[[], None]] = field(default_factory=dict)  # cache entry → its task
     rooms: Mapping[str, KnownRoom] = field(default_factory=dict)
     lexicon: Path | None = None
+    exported_from: str | None = None  # for an export that is read back: the data id of its original
 
     def __post_init__(self) -> None:
-        vocabulary, path = self.vocabulary, self.protocol.path
-        require(vocabulary, f"{path}: the training set has no words")
-        require(len(vocabulary) <= limits.VOCABULARY, f"{path}: over the limit of {limits.VOCABULARY} different words")
-        spoken = {cell for test in self.tests if any(u.words for u in test.chunk.utterances) for cell in test.cells}
-        require(spoken == set(self.cells), f"{path}: a test set has no words")
+        self._check_words()
         if self.protocol.recipe.grammar == "single":
-            chunks = [*(c for chunks in self.training.values() for c in chunks), *(t.chunk for t in self.tests)]
-            if wordy := [u.id for chunk in chunks for u in chunk.utterances if len(u.words) != 1]:
-                raise InputError(f"{path}: the grammar is 'single', but the utterance {wordy[0]} is not one word")
+            self._check_single_words()
+
+    def _check_words(self) -> None:
+        path = self.protocol.path
+        size = len(self.vocabulary)
+        require(size > 0, f"{path}: the training set has no words")
+        require(size <= limits.VOCABULARY_WORDS, f"{path}: over the limit of {limits.VOCABULARY_WORDS} different words")
+        cells_with_words: set[Cell] = set()
+        for test in self.tests:
+            if any(utterance.words for utterance in test.chunk.utterances):
+                cells_with_words.update(test.cells)
+        require(cells_with_words == set(self.cells), f"{path}: a test set has no words")
+
+    def _check_single_words(self) -> None:
+        for chunk in self._all_chunks():
+            for utterance in chunk.utterances:
+                if len(utterance.words) != 1:
+                    raise InputError(
+                        f"{self.protocol.path}: the grammar is 'single', "
+                        f"but the utterance {utterance.id} is not one word"
+                    )
+
+    def _all_chunks(self) -> list[Chunk]:
+        training_chunks = [chunk for chunks in self.training.values() for chunk in chunks]
+        return training_chunks + [test.chunk for test in self.tests]
 
     def utterances(self, mode: Mode) -> list[Utterance]:
+        """The training set of one mode."""
         return [utterance for chunk in self.training[mode] for utterance in chunk.utterances]
 
     @property
     def vocabulary(self) -> list[str]:
-        """The words of the training set."""
-        return sorted({word for mode in self.training for u in self.utterances(mode) for word in u.words})
+        """The words of the training set, sorted."""
+        words: set[str] = set()
+        for mode in self.training:
+            for utterance in self.utterances(mode):
+                words.update(utterance.words)
+        return sorted(words)
 
     @property
     def cells(self) -> list[Cell]:
+        """The protocol's cells, without those that an incomplete copy of a corpus lacks."""
         present = {cell for test in self.tests for cell in test.cells}
         return [cell for cell in self.protocol.cells if cell in present]
 
     @property
     def opus_version(self) -> str | None:
-        """If this machine's library codes any of the audio."""
-        mixings = [c.mixing for c in (*(t.chunk for t in self.tests), *chain(*self.training.values())) if c.mixing]
-        used = any(c.codec and c.codec.name == "opus" for mixing in mixings for c in set(mixing.conditions))
-        return opus_version() if used else None
+        """The version of this machine's Opus library, if it codes any of the audio."""
+        for chunk in self._all_chunks():
+            if chunk.mixing and uses_opus(chunk.mixing.conditions):
+                return opus_version()
+        return None
 
     def identity(self) -> str:
-        """Equal for two runs exactly when their results can be compared. It holds no path and no float
-        that was computed, so it is the same on every machine."""
-        protocol, modes = self.protocol, sorted(self.training)
-        conditions = [
-            *map(protocol.condition, self.cells),
-            *(c for m in modes for c in protocol.training_conditions(m)),
-        ]
-        rooms_and_codecs = [(c.room, c.codec and tuple(c.codec)) for c in conditions]
-        return package.digest(
+        """The data id: 16 hexadecimal digits that are equal for two runs exactly when their results can be compared.
+
+        It covers no path and no float that was computed, so it is the same on every machine. Stored results keep
+        their ids only as long as the values below keep their order and their types.
+        """
+        protocol = self.protocol
+        modes = sorted(self.training)
+        scored_snrs = sorted(float(snr) for snr in protocol.scored_snrs)
+        sets = [(name, float(test_set.weight), test_set.channel) for name, test_set in protocol.sets.items()]
+        cells = [(cell.set, cell.noise, snr_for_id(cell.snr)) for cell in self.cells]
+        training = [(mode, _channels_and_noises(protocol.training_conditions(mode))) for mode in modes]
+        transcripts = [_sorted_transcripts(self.test)]
+        transcripts += [_sorted_transcripts(self.utterances(mode)) for mode in modes]
+        digest = stable_digest(
             self.fingerprint,
             protocol.recipe.seed,
             protocol.recipe.grammar,
-            sorted(map(float, protocol.scored_snrs)),
-            [(name, float(s.weight), s.channel) for name, s in protocol.sets.items()],
-            [(c.set, c.noise, c.snr if c.snr is None else float(c.snr)) for c in self.cells],
-            [
-                (mode, [(c, n, s if s is None else float(s)) for c, n, s, *_ in protocol.training_conditions(mode)])
-                for mode in modes
-            ],
-            [sorted((u.id, u.speaker, u.words) for u in own) for own in [self.test, *map(self.utterances, modes)]],
-            # What follows is left out where it is not used, so that stored results keep their ids.
-            *[rooms_and_codecs] * any(map(any, rooms_and_codecs)),
-            *[protocol.recipe.sample] * bool(protocol.recipe.sample),
-        )[:16]
+            scored_snrs,
+            sets,
+            cells,
+            training,
+            transcripts,
+            *self._optional_parts_of_identity(modes),
+        )
+        return digest[:16]
+
+    def _optional_parts_of_identity(self, modes: Sequence[Mode]) -> list[object]:
+        """Each is left out where it is not used, so that adding one changes no other protocol's id."""
+        protocol = self.protocol
+        parts: list[object] = []
+
+        conditions = [protocol.condition(cell) for cell in self.cells]
+        for mode in modes:
+            conditions += protocol.training_conditions(mode)
+        if any(condition.room or condition.codec for condition in conditions):
+            parts.append([_room_and_codec(condition) for condition in conditions])
+
+        if protocol.recipe.sample:
+            parts.append(protocol.recipe.sample)
+        if not protocol.source.mixed:
+            for mode in modes:
+                if has_too_few_utterances(protocol, mode, len(self.utterances(mode))):
+                    parts.append(("spread evenly", mode))
+        if protocol.rate != NARROWBAND_RATE:
+            parts.append(("rate", protocol.rate))
+        return parts
 
     def prepare(self, pool: Pool) -> None:
-        pool.run("Preparing speech and noise", [task for path, task in self.preparation.items() if not cache.has(path)])
+        """Put into the cache whatever clean speech and noise it lacks."""
+        tasks = [task for entry, task in self.preparation.items() if not cache.has(entry)]
+        pool.run("Preparing speech and noise", tasks)
 
 
-def in_order(utterances: Sequence[Utterance]) -> list[Utterance]:
+def _channels_and_noises(conditions: Iterable[Condition]) -> list[tuple[str, str | None, float | None]]:
+    return [(condition.channel, condition.noise, snr_for_id(condition.snr)) for condition in conditions]
+
+
+def _room_and_codec(condition: Condition) -> tuple[str | None, object]:
+    return condition.room, condition.codec.identity if condition.codec else None
+
+
+def _sorted_transcripts(utterances: Iterable[Utterance]) -> list[tuple[str, str, tuple[str, ...]]]:
+    return sorted(who_says_what(utterances))
+
+
+def who_says_what(utterances: Iterable[Utterance]) -> list[tuple[str, str, tuple[str, ...]]]:
+    """Each utterance's id, speaker and words, for digests."""
+    return [(utterance.id, utterance.speaker, utterance.words) for utterance in utterances]
+
+
+def uses_opus(conditions: Iterable[Condition]) -> bool:
+    return any(condition.codec and condition.codec.name == "opus" for condition in conditions)
+
+
+def in_order(utterances: Iterable[Utterance]) -> list[Utterance]:
     """Most words first, which is nearly longest first, and is known before any audio is read."""
-    return sorted(utterances, key=lambda u: (-len(u.words), u.words, u.speaker, u.id))
+
+    def rank(utterance: Utterance) -> tuple[int, tuple[str, ...], str, str]:
+        return -len(utterance.words), utterance.words, utterance.speaker, utterance.id
+
+    return sorted(utterances, key=rank)
 
 
 def cut(utterances: Sequence[Utterance], weight: int | None = None) -> list[list[Utterance]]:
-    """Chunks of like length and about equal work. They depend on the transcripts alone, not on the workers."""
+    """Groups of like length, each about `weight` words of work. They depend on the transcripts, not on the workers."""
+    if weight is None:
+        weight = _CHUNK_WEIGHT
     ordered = in_order(utterances)
-    load = np.cumsum([len(u.words) + 1.5 for u in ordered])
-    count = max(1, round(load[-1] / (weight or _CHUNK_WEIGHT)))
-    edges = np.searchsorted(load, load[-1] * np.arange(count + 1) / count, side="right").tolist()
+    work_so_far = np.cumsum([len(utterance.words) + _PAUSES_WEIGHT for utterance in ordered])
+    total_work = work_so_far[-1]
+    groups = max(1, round(total_work / weight))
+    edges = np.searchsorted(work_so_far, total_work * np.arange(groups + 1) / groups, side="right").tolist()
     edges[-1] = len(ordered)
-    return [ordered[a:b] for a, b in pairwise(edges) if b > a]
+    return [ordered[start:end] for start, end in pairwise(edges) if end > start]

@@ -2,18 +2,23 @@
 
 import json
 import logging
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from aurora_bench.corpus import aurora2, kaldi
-from aurora_bench.corpus.base import Utterance, shuffled
+from aurora_bench.corpus.layouts import kaldi_training_name
 from aurora_bench.data.chunks import Chunk
-from aurora_bench.data.dataset import Dataset, in_order
-from aurora_bench.data.premixed import aurora_folder, aurora_multi_folders, kaldi_folder
-from aurora_bench.data.protocol import Cell, Mode
-from aurora_bench.errors import require
+from aurora_bench.data.dataset import Dataset
+from aurora_bench.data.division import deal
+from aurora_bench.data.folders import aurora_folder, multi_condition_folders, set_folders
+from aurora_bench.data.made_for import MadeFor, write_made_for
+from aurora_bench.data.protocol import Condition, Mode, Protocol, safe_name
+from aurora_bench.data.renaming import NewName, exported_ids, new_names, training_set  # noqa: F401
+from aurora_bench.data.unused import EXPORT_DESCRIPTION
+from aurora_bench.errors import InputError, require
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import inert
@@ -23,7 +28,7 @@ from aurora_bench.runtime.pool import Pool
 
 logger = logging.getLogger(__name__)
 
-_MARK = "README.txt"
+_README_NAME = "README.txt"
 _README = """Audio mixed by aurora-bench for the protocol {name} (data {identity}). It is not the Aurora-2 corpus.
 {notes}
 SPEECHDATA/     the Aurora-2 layout: headerless 16-bit big-endian at 8 kHz; transcripts in the names and in TEXT/
@@ -33,131 +38,192 @@ aurora2.toml, kaldi.toml     protocols that read either copy back
 """
 
 
-def _names(speakers: Sequence[str], utterances: Sequence[Utterance]) -> dict[str, tuple[str, str]]:
-    """Each id's new speaker and name. Both sort as the old ones do, so training sees the same order."""
-    width = next(n for n in range(2, 9) if 26**n >= len(speakers))
-    codes = {
-        s: "X" + "".join(chr(65 + i // 26**p % 26) for p in reversed(range(width))) for i, s in enumerate(speakers)
-    }
-    takes, names = Counter[object](), {}
-    for index, u in enumerate(in_order(utterances)):
-        code = codes[u.speaker]
-        names[u.id] = code, aurora2.file_stem(code, u.words, takes[code, u.words]) or f"{code}-{index:06d}"
-        takes[code, u.words] += 1
-    return names
+@dataclass(frozen=True)
+class _Item:
+    """One mixture: what it is called, and in which folder of each layout it goes."""
+
+    name: NewName
+    words: tuple[str, ...]
+    kaldi_folder: str
+    aurora_folder: Path
+
+    def kaldi_path(self, out: Path) -> Path:
+        return out / "kaldi" / self.kaldi_folder / "wav" / f"{self.name.id}.wav"
+
+    def aurora_path(self, out: Path) -> Path:
+        return out / "SPEECHDATA" / self.aurora_folder / f"{self.name.id}.08"
 
 
-def _training_set(dataset: Dataset) -> list[Utterance]:
-    return dataset.utterances(next(iter(dataset.training)))
+class _Batch(NamedTuple):
+    chunk: Chunk
+    items: list[_Item]  # one for each utterance of the chunk
 
 
-def _speakers(dataset: Dataset) -> list[str]:
-    return sorted({u.speaker for u in (*_training_set(dataset), *dataset.test)})
+def _training_folder(protocol: Protocol, mode: Mode, condition: Condition, dealt_noise: int) -> Path:
+    """Aurora-2 has a folder of clean speech for each training noise. `dealt_noise` says which takes this one."""
+    if mode == "clean":
+        return Path("TRAIN", "CLEAN")
+    noise = dealt_noise if condition.noise is None else protocol.training_noises.index(condition.noise)
+    return Path("TRAIN", "MULTI", aurora2.condition_folder(noise + 1, condition.snr))
 
 
-def exported_ids(dataset: Dataset) -> list[str]:
-    """What the utterances of `dataset.test` are called on disk."""
-    if dataset.protocol.recipe.speech.mixed:
-        return [u.id for u in dataset.test]
-    names = _names(_speakers(dataset), dataset.test)
-    return [names[u.id][1] for u in dataset.test]
+def _dealt_noises(protocol: Protocol, ids: Sequence[str]) -> dict[str, int]:
+    """For each training utterance, the index of the noise in whose parts of the training set it falls."""
+    parts_per_noise = 1 + len(protocol.recipe.training.snrs)
+    parts = range(len(multi_condition_folders(protocol)))
+    return deal([index // parts_per_noise for index in parts], ids, protocol.recipe.seed)
 
 
-def _write_chunk(chunk: Chunk, paths: Sequence[Sequence[Path]]) -> None:
-    for track, copies in zip(chunk.tracks(), paths, strict=True):
-        for path in copies:
-            write_audio(path, track.values)
-
-
-def _uses(dataset: Dataset) -> Iterator[tuple[Mode | Cell, Chunk, list[Path]]]:
-    """Each chunk, with what it is for and each of its utterances' folder in the Aurora-2 layout."""
-    protocol = dataset.protocol
-    rank = {
-        name: index for index, name in enumerate(shuffled((u.id for u in _training_set(dataset)), protocol.recipe.seed))
-    }
+def _training_batches(dataset: Dataset, names: Mapping[str, NewName]) -> list[_Batch]:
+    dealt_noises = _dealt_noises(dataset.protocol, list(names))
+    batches = []
     for mode, chunks in dataset.training.items():
-        folders = [Path("MULTI", n) for n in aurora_multi_folders(protocol)] if mode == "multi" else [Path("CLEAN")]
         for chunk in chunks:
-            yield mode, chunk, ["TRAIN" / folders[rank[name] % len(folders)] for name in chunk.ids]
+            assert chunk.mixing is not None
+            items = []
+            for utterance, condition in zip(chunk.utterances, chunk.mixing.conditions, strict=True):
+                folder = _training_folder(dataset.protocol, mode, condition, dealt_noises[utterance.id])
+                items.append(_Item(names[utterance.id], utterance.words, kaldi_training_name(mode), folder))
+            batches.append(_Batch(chunk, items))
+    return batches
+
+
+def _test_batches(dataset: Dataset, names: Mapping[str, NewName]) -> list[_Batch]:
+    batches = []
     for test in dataset.tests:
         for cell in test.cells:
-            yield cell, test.chunk, [Path(*aurora_folder(protocol, cell))] * len(test.columns)
+            folder = aurora_folder(dataset.protocol, cell)
+            items = [
+                _Item(names[utterance.id], utterance.words, folder.kaldi_name, Path(folder.set, folder.condition))
+                for utterance in test.chunk.utterances
+            ]
+            batches.append(_Batch(test.chunk, items))
+    return batches
 
 
-def _protocol_text(dataset: Dataset, source: str, folder: str) -> str:
-    protocol, recipe = dataset.protocol, dataset.protocol.recipe
-    values = {
-        "description": f"Exported from the protocol {protocol.name}.",
+def _notes_on_folders(protocol: Protocol) -> list[str]:
+    return [
+        f"The set {name} is in {folder}, since another set's folder has nearly the same name."
+        for name, folder in set_folders(protocol.sets).items()
+        if folder != f"TEST{safe_name(name)}"
+    ]
+
+
+def _claim_folder(out: Path, dataset: Dataset) -> None:
+    """Refuse a folder that holds anything but an export of the same data, and say in it what it is for."""
+    protocol = dataset.protocol
+    identity = dataset.identity()
+    readme = out / _README_NAME
+    is_same_export = readme.is_file() and identity.encode() in readme.read_bytes()
+    is_empty_folder = out.is_dir() and not any(out.iterdir())
+    if out.exists() and not is_empty_folder and not is_same_export:
+        raise InputError(f"{out}: is not empty. Name a new folder")
+
+    folder_notes = _notes_on_folders(protocol)
+    for note in folder_notes:
+        logger.warning(note)
+    notes = "".join(f"{note}\n" for note in (*protocol.recipe.notes, *dataset.notes, *folder_notes))
+    write_file(readme, _README.format(name=protocol.name, identity=identity, notes=notes))
+    for folder in (out, out / "kaldi"):
+        write_made_for(folder, MadeFor(protocol=protocol.name, data=identity))
+
+
+def _write_batch(batch: _Batch, out: Path, with_aurora_layout: bool) -> None:
+    for track, item in zip(batch.chunk.tracks(), batch.items, strict=True):
+        write_audio(item.kaldi_path(out), track.values, rate=track.rate)
+        if with_aurora_layout:
+            write_audio(item.aurora_path(out), track.values, rate=track.rate)
+
+
+def _write_audio(out: Path, dataset: Dataset, batches: Sequence[_Batch], with_aurora_layout: bool, pool: Pool) -> None:
+    def attempt() -> None:
+        dataset.prepare(pool)
+        pool.run("Writing audio", [partial(_write_batch, batch, out, with_aurora_layout) for batch in batches])
+
+    cache.retry_lost_entries(attempt)
+
+
+def _write_kaldi_lists(out: Path, items: Sequence[_Item]) -> None:
+    by_folder: dict[str, list[_Item]] = {}
+    for item in items:
+        by_folder.setdefault(item.kaldi_folder, []).append(item)
+    for folder, members in by_folder.items():
+        entries = [kaldi.Entry(item.name.id, item.name.speaker, item.words, item.kaldi_path(out)) for item in members]
+        kaldi.write_folder(out / "kaldi" / folder, entries)
+
+
+def _write_aurora_transcripts(out: Path, items: Sequence[_Item]) -> None:
+    by_folder: dict[Path, dict[str, Sequence[str]]] = {}
+    for item in sorted(items, key=lambda item: item.name.id):
+        by_folder.setdefault(item.aurora_folder, {})[item.name.id] = item.words
+    for folder, transcripts in by_folder.items():
+        file_name = "_".join(folder.parts) + ".txt"
+        write_file(out / "TEXT" / file_name, format_transcripts(transcripts))
+
+
+def _write_original_names(
+    out: Path, dataset: Dataset, training_names: Mapping[str, NewName], test_names: Mapping[str, NewName]
+) -> None:
+    lines = ["name\tid\tspeaker\n"]
+    for utterances, names in ((training_set(dataset), training_names), (dataset.test, test_names)):
+        for utterance in utterances:
+            lines.append(f"{names[utterance.id].id}\t{inert(utterance.id)}\t{inert(utterance.speaker)}\n")
+    write_file(out / "names.tsv", "".join(lines))
+
+
+def _as_toml(value: object) -> str:
+    """JSON spells text, numbers and lists as TOML does."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _write_protocol(path: Path, dataset: Dataset, speech: Mapping[str, str]) -> None:
+    """A protocol file that reads the export back. `speech` is its table `[speech]`."""
+    protocol = dataset.protocol
+    recipe = protocol.recipe
+    values: dict[str, object] = {
+        "description": f"{EXPORT_DESCRIPTION} {protocol.name}.",
         "notes": [*recipe.notes, *dataset.notes],
-        "synthetic": recipe.speech.source == "synth",
+        "synthetic": protocol.synthetic,
         "grammar": recipe.grammar,
         "snrs": recipe.snrs,
         "scored_snrs": protocol.scored_snrs,
-        "speech.source": source,
-        "speech.folder": folder,
-        **({"speech.byte_order": "big"} if source == "aurora2" else {}),
-        "training.modes": protocol.modes(),
-        "training.noises": protocol.training_noises,
-        "training.snrs": recipe.training.snrs,
-        **{f"hmm.{key}": value for key, value in recipe.hmm.items()},
-        **({"lexicon": str(dataset.lexicon)} if dataset.lexicon else {}),
-        **{
-            f"sets.{json.dumps(name, ensure_ascii=False)}.{key}": value
-            for name, test_set in protocol.sets.items()
-            for key, value in test_set.model_dump().items()
-        },
     }
-    return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items())
+    for key, text in speech.items():
+        values[f"speech.{key}"] = text
+    values["training.modes"] = protocol.modes()
+    values["training.noises"] = protocol.training_noises
+    values["training.snrs"] = recipe.training.snrs
+    for setting, number in recipe.hmm.items():
+        values[f"hmm.{setting}"] = number
+    if dataset.lexicon:
+        values["lexicon"] = str(dataset.lexicon)
+    for name, test_set in protocol.sets.items():
+        for key, value in test_set.model_dump().items():
+            values[f"sets.{_as_toml(name)}.{key}"] = value
+    write_file(path, "".join(f"{key} = {_as_toml(value)}\n" for key, value in values.items()))
 
 
 def export(dataset: Dataset, out: Path, pool: Pool) -> int:
-    """Returns the number of mixtures written."""
-    protocol, out, identity = dataset.protocol, out.absolute(), dataset.identity()
-    require(
-        not protocol.recipe.speech.mixed, f"the audio of the protocol {protocol.name} is already mixed, and on disk"
-    )
-    ours = (out / _MARK).is_file() and identity.encode() in (out / _MARK).read_bytes()
-    require(
-        ours or not out.exists() or (out.is_dir() and not any(out.iterdir())), f"{out}: is not empty. Name a new folder"
-    )
-    notes = "".join(f"{note}\n" for note in (*protocol.recipe.notes, *dataset.notes))
-    write_file(out / _MARK, _README.format(name=protocol.name, identity=identity, notes=notes))
+    """Write the audio, its transcripts and two protocols that read it back. Returns the number of mixtures."""
+    protocol = dataset.protocol
+    require(not protocol.source.mixed, f"the audio of the protocol {protocol.name} is already mixed, and on disk")
+    training_names = new_names(dataset, training_set(dataset))
+    test_names = new_names(dataset, dataset.test)
+    batches = _training_batches(dataset, training_names) + _test_batches(dataset, test_names)
+    items = [item for batch in batches for item in batch.items]
 
-    train, speakers = _training_set(dataset), _speakers(dataset)
-    train_names, test_names = _names(speakers, train), _names(speakers, dataset.test)
-    spellable = all(aurora2.file_stem("", u.words, 0) for u in (*train, *dataset.test))
-    if not spellable:
+    out = out.absolute()
+    _claim_folder(out, dataset)
+    with_aurora_layout = all(aurora2.file_stem(item.name.speaker, item.words, 0) for item in items)
+    if not with_aurora_layout:
         logger.warning("Names in the Aurora-2 layout can spell only English digits, so only Kaldi folders are written")
 
-    entries: dict[str, list[tuple[str, str, Sequence[str], Path]]] = {}  # by Kaldi folder
-    texts: dict[Path, dict[str, Sequence[str]]] = {}  # by folder of the Aurora-2 layout
-    jobs = []
-    for use, chunk, folders in _uses(dataset):
-        names, data, paths = test_names if isinstance(use, Cell) else train_names, kaldi_folder(protocol, use), []
-        for utterance, folder in zip(chunk.utterances, folders, strict=True):
-            speaker, name = names[utterance.id]
-            paths.append([out / "kaldi" / data / "wav" / f"{name}.wav"])
-            entries.setdefault(data, []).append((name, speaker, utterance.words, paths[-1][0]))
-            if spellable:
-                paths[-1].append(out / "SPEECHDATA" / folder / f"{name}.08")
-                texts.setdefault(folder, {})[name] = utterance.words
-        jobs.append(partial(_write_chunk, chunk, paths))
-
-    def write() -> None:
-        dataset.prepare(pool)
-        pool.run("Writing audio", jobs)
-
-    cache.retry_lost_entries(write)
-    for data, listed in entries.items():
-        kaldi.write_folder(out / "kaldi" / data, listed)
-    for folder, transcripts in texts.items():
-        write_file(
-            out / "TEXT" / f"{'_'.join(folder.parts)}.txt", format_transcripts(dict(sorted(transcripts.items())))
-        )
-    both = ((train, train_names), (dataset.test, test_names))
-    rows = [f"{names[u.id][1]}\t{inert(u.id)}\t{inert(u.speaker)}\n" for group, names in both for u in group]
-    write_file(out / "names.tsv", "name\tid\tspeaker\n" + "".join(rows))
-    write_file(out / "kaldi.toml", _protocol_text(dataset, "kaldi-export", "kaldi"))
-    if spellable:
-        write_file(out / "aurora2.toml", _protocol_text(dataset, "aurora2", "SPEECHDATA"))
-    return sum(map(len, entries.values()))
+    _write_audio(out, dataset, batches, with_aurora_layout, pool)
+    _write_original_names(out, dataset, training_names, test_names)
+    _write_kaldi_lists(out, items)
+    _write_protocol(out / "kaldi.toml", dataset, {"source": "kaldi-export", "folder": "kaldi"})
+    if with_aurora_layout:
+        _write_aurora_transcripts(out, items)
+        speech = {"source": "aurora2", "folder": "SPEECHDATA", "byte_order": "big"}
+        _write_protocol(out / "aurora2.toml", dataset, speech)
+    return len(items)

@@ -1,110 +1,164 @@
 """The dataset of protocols whose audio is already mixed: the Aurora-2 disc, and what `export` writes."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from aurora_bench.corpus import aurora2, kaldi, own
+from aurora_bench.corpus import own
 from aurora_bench.corpus.base import Utterance
-from aurora_bench.corpus.fingerprint import content_digest
+from aurora_bench.corpus.fingerprint import audio_digest
+from aurora_bench.corpus.layouts import Folder, TestFolder
 from aurora_bench.data.chunks import Chunk
-from aurora_bench.data.dataset import Dataset, TestChunk, cut
-from aurora_bench.data.protocol import Cell, Mode, Protocol, safe_name
-from aurora_bench.errors import InputError, require
+from aurora_bench.data.dataset import Dataset, TestChunk, cut, who_says_what
+from aurora_bench.data.folders import aurora_folder, kaldi_folder, layout_of  # noqa: F401
+from aurora_bench.data.made_for import read_made_for
+from aurora_bench.data.protocol import Mode, Protocol
+from aurora_bench.data.sources import with_lexicon
+from aurora_bench.data.unused import warn_of_unused_keys
+from aurora_bench.errors import InputError, first_few, require
+from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.formats.text import listed_path
 from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
+from aurora_bench.seeds import stable_digest
 
 logger = logging.getLogger(__name__)
 
-_Folder = tuple[Mode | Cell, str, list[Utterance], int]  # its use, its name, what it holds, how many it should
+_ByUse = Mapping[str | TestFolder, Sequence[Utterance]]  # by training mode or test folder
 
 
-def aurora_folder(protocol: Protocol, cell: Cell) -> tuple[str, str]:
-    number = protocol.sets[cell.set].scenes.index((cell.room, cell.noise)) + 1
-    return f"TEST{safe_name(cell.set)}", aurora2.condition_folder(number, cell.snr)
+@dataclass(frozen=True)
+class _Copy:
+    """One copy of a corpus, and how to read it."""
+
+    byte_order: ByteOrder | None
+    rate: int
+    memo: Path  # keeps the files' digests
+
+    def digest(self, utterances: Sequence[Utterance]) -> str:
+        """Copies that differ only in byte order are the same data."""
+        digest = audio_digest(own.audio_files(utterances), self.memo, swapped=self.byte_order == "little")
+        cuts = own.cuts(utterances)
+        whole_files = set(cuts) == {("File", None)}
+        return digest if whole_files else stable_digest(digest, cuts)
+
+    def chunk(self, utterances: Sequence[Utterance]) -> Chunk:
+        key = package.digest(self.digest(utterances), who_says_what(utterances), self.rate)
+        return Chunk(own.with_byte_order(utterances, self.byte_order), key, self.rate)
 
 
-def aurora_multi_folders(protocol: Protocol) -> list[str]:
-    """In the order of `Protocol.training_conditions`."""
-    snrs = [None, *protocol.recipe.training.snrs]
-    numbers = range(1, len(protocol.training_noises) + 1)
-    return [aurora2.condition_folder(n, snr) for n in numbers for snr in snrs] or [aurora2.condition_folder(1, None)]
-
-
-def kaldi_folder(protocol: Protocol, use: Mode | Cell) -> str:
-    return "_".join(aurora_folder(protocol, use)).lower() if isinstance(use, Cell) else f"train_{use}"
-
-
-def _aurora_folders(protocol: Protocol, data: Path) -> Iterator[_Folder]:
-    root = aurora2.find_root(data)
-    yield "clean", "TRAIN/CLEAN", aurora2.read_folder(aurora2.find(root, "TRAIN", "CLEAN")), aurora2.CLEAN_FILES
-    for name in aurora_multi_folders(protocol) if "multi" in protocol.modes() else ():
-        folder = aurora2.find(root, "TRAIN", "MULTI", name) or aurora2.find(root, "TRAIN", name)
-        yield "multi", f"TRAIN/{name}", aurora2.read_folder(folder), aurora2.MULTI_FILES
-    for cell in protocol.cells:
-        names = aurora_folder(protocol, cell)
-        yield cell, "/".join(names), aurora2.read_folder(aurora2.find(root, *names)), aurora2.TEST_FILES
-
-
-def _kaldi_folders(protocol: Protocol, data: Path) -> Iterator[_Folder]:
-    uses: list[Mode | Cell] = [*protocol.modes(), *protocol.cells]
-    for use in uses:
-        name = kaldi_folder(protocol, use)
-        yield use, name, kaldi.read_folder(data / name), 0
-
-
-def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dataset:
-    speech = protocol.recipe.speech
-    if data is None and speech.folder is None:
+def _corpus_folder(protocol: Protocol, data: Path | None) -> Path:
+    if data is not None:
+        return data.absolute()
+    folder = protocol.recipe.speech.folder
+    if folder is None:
         raise InputError(
             f"the protocol {protocol.name} needs your copy of the corpus: give --data DIR (make: DATA=DIR)"
         )
-    data = (data or listed_path(str(speech.folder), protocol.path.parent)).absolute()
-    folders = list((_aurora_folders if speech.source == "aurora2" else _kaldi_folders)(protocol, data))
+    return listed_path(folder, protocol.path.parent).absolute()
+
+
+def _gaps(folders: Sequence[Folder], licensed: bool) -> list[str]:
+    """In words, what a copy lacks. Only of the licensed corpus do we know how many files there should be."""
+    gaps = []
+    for folder in folders:
+        size = len(folder.utterances)
+        if licensed and size != folder.published_size:
+            gaps.append(f"{folder.name} has {size} of {folder.published_size} files")
+        elif size == 0 and isinstance(folder.use, TestFolder):
+            gaps.append(f"{folder.name} has 0 files")
+    return gaps
+
+
+def _by_use(folders: Sequence[Folder]) -> _ByUse:
+    groups: dict[str | TestFolder, list[Utterance]] = {}
+    for folder in folders:
+        if folder.utterances:
+            groups.setdefault(folder.use, []).extend(folder.utterances)
+    return groups
+
+
+def _training_chunks(protocol: Protocol, groups: _ByUse, copy: _Copy) -> dict[Mode, list[Chunk]]:
+    modes = [mode for mode in protocol.modes() if mode in groups]
+    return {mode: [copy.chunk(utterances) for utterances in cut(groups[mode])] for mode in modes}
+
+
+def _test_chunks(protocol: Protocol, groups: _ByUse, copy: _Copy) -> tuple[list[TestChunk], list[Utterance]]:
+    """The chunks, and the utterances to which their columns refer. An id is the same utterance in every folder."""
+    chunks = []
+    tested: list[Utterance] = []
+    column_of: dict[str, int] = {}
+    for cell in protocol.cells:
+        folder = aurora_folder(protocol, cell)
+        if folder not in groups:
+            continue
+        for utterances in cut(groups[folder]):
+            chunk = copy.chunk(utterances)
+            for utterance in chunk.utterances:
+                if utterance.id not in column_of:
+                    column_of[utterance.id] = len(tested)
+                    tested.append(utterance)
+            chunks.append(TestChunk(chunk, [cell], [column_of[name] for name in chunk.ids]))
+    return chunks, tested
+
+
+def _all_utterances(folders: Sequence[Folder]) -> list[Utterance]:
+    return [utterance for folder in folders for utterance in folder.utterances]
+
+
+def _fingerprint(folders: Sequence[Folder], copy: _Copy) -> str:
+    contents = []
+    for folder in folders:
+        transcripts = [(utterance.id, utterance.words) for utterance in folder.utterances]
+        contents.append((folder.name, transcripts))
+    return stable_digest(copy.digest(_all_utterances(folders)), contents)
+
+
+def _original_id(data: Path) -> str | None:
+    """The data id that `export` left in the corpus's folder or, for SPEECHDATA, beside it."""
+    made_for = read_made_for(data)
+    if made_for is None and data.name == "SPEECHDATA":
+        made_for = read_made_for(data.parent)
+    return made_for.data if made_for else None
+
+
+def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dataset:
+    """`data` is the corpus's folder, in place of the one that the protocol names."""
+    speech = protocol.recipe.speech
+    data = _corpus_folder(protocol, data)
+    warn_of_unused_keys(protocol)
+    assert protocol.source.read_mixed is not None
+    folders = protocol.source.read_mixed(data, layout_of(protocol))
 
     notes = []
-    gaps = [
-        f"{name} has {len(found)}" + (f" of {expected} files" if speech.licensed else " files")
-        for use, name, found, expected in folders
-        if (len(found) != expected if speech.licensed else isinstance(use, Cell) and not found)
-    ]
+    gaps = _gaps(folders, speech.licensed)
     if gaps:
-        listed = "; ".join(gaps[:4]) + (f"; and {len(gaps) - 4} more folders" if len(gaps) > 4 else "")
+        listed = first_few(gaps, 4)
         notes.append(f"This copy is incomplete ({listed}), so its results are not comparable with published figures.")
         logger.warning("%s: %s", data, notes[0])
 
-    everything = [u for _, _, found, _ in folders for u in found]
-    order = own.find_byte_order(everything, speech.byte_order)
-    groups: dict[Mode | Cell, list[Utterance]] = {}
-    for use, _, found, _ in folders:
-        if found:
-            groups.setdefault(use, []).extend(own.with_byte_order(found, order))
-
-    def audio_digest(utterances: list[Utterance]) -> str:
-        """Copies that differ only in byte order are the same data."""
-        digest = content_digest(own.audio_files(utterances), cache.root / "digests", swapped=order == "little")
-        whole_files = set(own.cuts(utterances)) == {("File", None)}
-        return digest if whole_files else package.digest(digest, own.cuts(utterances))
-
-    def chunk(utterances: list[Utterance]) -> Chunk:
-        return Chunk(
-            utterances, package.digest(audio_digest(utterances), [(u.id, u.speaker, u.words) for u in utterances])
-        )
-
-    training = {mode: list(map(chunk, cut(groups[mode]))) for mode in protocol.modes() if mode in groups}
+    byte_order = own.find_byte_order(_all_utterances(folders), speech.byte_order)
+    copy = _Copy(byte_order, protocol.rate, cache.root / "digests")
+    groups = _by_use(folders)
+    training = _training_chunks(protocol, groups, copy)
     require(training, f"{data}: holds no training files")
+    tests, tested = _test_chunks(protocol, groups, copy)
+    require(any(protocol.is_scored(test.cells[0]) for test in tests), f"{data}: holds no noisy test files")
 
-    columns: dict[str, int] = {}
-    test, tests = list[Utterance](), list[TestChunk]()
-    for cell in protocol.cells:
-        for group in cut(groups[cell]) if cell in groups else ():
-            for utterance in group:
-                if columns.setdefault(utterance.id, len(test)) == len(test):
-                    test.append(utterance)
-            tests.append(TestChunk(chunk(group), [cell], [columns[u.id] for u in group]))
-    require(any(protocol.is_scored(t.cells[0]) for t in tests), f"{data}: holds no noisy test files")
-    layout = [(name, [(u.id, u.words) for u in found]) for _, name, found, _ in folders]
-    fingerprint = package.digest(audio_digest(everything), layout)
-    lexicon = listed_path(protocol.recipe.lexicon, protocol.path.parent, data) if protocol.recipe.lexicon else None
-    return Dataset(protocol, fingerprint, training, tests, test, notes, complete=not gaps, lexicon=lexicon)
+    fingerprint = _fingerprint(folders, copy)
+    lexicon = None
+    if protocol.recipe.lexicon:
+        lexicon = listed_path(protocol.recipe.lexicon, protocol.path.parent, data)
+        fingerprint = with_lexicon(fingerprint, lexicon, speech.encoding)
+    return Dataset(
+        protocol,
+        fingerprint,
+        training,
+        tests,
+        tested,
+        notes=notes,
+        complete=not gaps,
+        lexicon=lexicon,
+        exported_from=_original_id(data),
+    )

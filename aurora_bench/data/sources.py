@@ -1,68 +1,21 @@
-"""From the names in a protocol to its speech, noises and rooms."""
+"""From the names in a protocol to its speech, noises, rooms and lexicon."""
 
-import logging
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from aurora_bench.corpus import an4, own, public, rooms, scenes, speech_commands, synth
+from aurora_bench.corpus import public, rooms, scenes
 from aurora_bench.corpus.base import Corpus, NoiseSource
 from aurora_bench.corpus.clips import Recordings
 from aurora_bench.corpus.download import Store
-from aurora_bench.corpus.fingerprint import content_digest, file_digest
+from aurora_bench.corpus.fingerprint import audio_digest
+from aurora_bench.corpus.registry import Request
 from aurora_bench.data.chunks import KnownRoom
 from aurora_bench.data.protocol import Protocol
 from aurora_bench.errors import InputError, require, unknown
-from aurora_bench.formats.text import canonical, listed_path
-from aurora_bench.runtime import package
-
-logger = logging.getLogger(__name__)
-
-
-def _some(names: set[str]) -> str:
-    return ", ".join(sorted(names)[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-
-
-def _own_corpus(protocol: Protocol, base: Path, memo: Path) -> Corpus:
-    speech = protocol.recipe.speech
-    assert speech.train is not None
-    train = own.read(listed_path(speech.train, base), speech.encoding)
-    test = own.read(listed_path(speech.test, base), speech.encoding) if speech.test else train
-    if chosen := set(map(canonical, speech.test_speakers)):
-        if absent := chosen - (speakers := {u.speaker for u in test}):
-            raise InputError(f"{protocol.path}: speech.test_speakers: {unknown('speaker', min(absent), speakers)}")
-        train, test = [u for u in train if u.speaker not in chosen], [u for u in test if u.speaker in chosen]
-        require(train, f"{protocol.path}: speech.test_speakers leaves nobody to train on")
-    order = own.find_byte_order([*train, *test], speech.byte_order)
-    train, test = (sorted(own.with_byte_order(group, order), key=lambda u: u.id) for group in (train, test))
-
-    notes = []
-    if shared := {u.speaker for u in train} & {u.speaker for u in test} - {""}:
-        notes.append(f"Speakers are shared between training and test, which flatters the WER: {_some(shared)}.")
-    elif {u.clip for u in train} & {u.clip for u in test}:
-        notes.append("Recordings are shared between training and test, which flatters the WER.")
-    if unseen := {w for u in test for w in u.words} - {w for u in train for w in u.words}:
-        notes.append(f"Test words that training lacks cannot be recognised by word models: {_some(unseen)}.")
-    for note in notes:
-        logger.warning(note)
-    whole, training = (
-        package.digest(content_digest(own.audio_files(group), memo), order, own.cuts(group))
-        for group in ([*train, *test], train)
-    )
-    return Corpus(train, test, whole, tuple(notes), training)
-
-
-def find_speech(protocol: Protocol, base: Path, store: Store) -> Corpus:
-    recipe, speech = protocol.recipe, protocol.recipe.speech
-    if speech.source == "synth":
-        train, test = (speech.train_speakers, speech.train_utterances), (speech.test_voices, speech.test_utterances)
-        return synth.speech(recipe.seed, train, test, speech.lengths)
-    if speech.source == "open":
-        return public.speech(store, recipe.grammar == "single", speech.development)
-    if speech.source == "speech-commands":
-        return speech_commands.speech(store, recipe.grammar == "single", speech.development)
-    if speech.source == "an4":
-        return an4.whole(store)
-    return _own_corpus(protocol, base, store.memo)
+from aurora_bench.formats.text import listed_path, numbered_lines, read_text
+from aurora_bench.progress import Progress
+from aurora_bench.seeds import stable_digest
 
 
 @dataclass(frozen=True)
@@ -72,33 +25,92 @@ class KnownNoise:
     training_fingerprint: str  # of the part that training uses
 
 
-def find_noise(protocol: Protocol, name: str, base: Path, store: Store) -> KnownNoise:
-    speech, noise = protocol.recipe.speech, protocol.recipe.noises[name]
-    for kind, value, valid in (("scene", noise.scene, scenes.NAMES), ("recording", noise.recording, public.NOISES)):
-        if value and value not in valid:
-            raise InputError(f"{protocol.path}: noises.{name}: {unknown(kind, value, valid)}")
-    if noise.scene:
-        scene = scenes.Scene(noise.scene, protocol.recipe.seed + speech.development, float(noise.seconds))
+@dataclass(frozen=True)
+class Finder:
+    """Finds what a protocol that mixes its own audio names."""
+
+    protocol: Protocol
+    folder: Path  # where the user's paths start
+    store: Store  # finds or downloads public data
+
+    @classmethod
+    def of(cls, protocol: Protocol, data: Path | None, cache_root: Path, progress: Progress) -> "Finder":
+        """`data` is the folder that a user's paths start from or, if the protocol has none, holds the public data."""
+        beside_protocol = protocol.path.parent.absolute()
+        if data is None:
+            return cls(protocol, beside_protocol, Store(cache_root, None, progress))
+
+        require(data.is_dir(), f"{data}: no such folder")
+        has_noise_files = any(noise.files for noise in protocol.recipe.noises.values())
+        if protocol.source.users_files or has_noise_files:
+            return cls(protocol, data.absolute(), Store(cache_root, None, progress))
+        if protocol.source.synthetic:
+            require(protocol.recipe.rooms, f"the protocol {protocol.name} takes no --data")
+            return cls(protocol, data.absolute(), Store(cache_root, data, progress))
+        return cls(protocol, beside_protocol, Store(cache_root, data, progress))
+
+    def speech(self) -> Corpus:
+        recipe = self.protocol.recipe
+        find = self.protocol.source.find
+        assert find is not None
+        single_words = recipe.grammar == "single"
+        return find(Request(recipe.speech, recipe.seed, single_words, self.protocol.path, self.folder, self.store))
+
+    def noise(self, name: str) -> KnownNoise:
+        noise = self.protocol.recipe.noises[name]
+        place = f"{self.protocol.path}: noises.{name}"
+        if noise.scene:
+            if noise.scene not in scenes.NAMES:
+                raise InputError(f"{place}: {unknown('scene', noise.scene, scenes.NAMES)}")
+            return self._scene(noise.scene, noise.seconds)
+        if noise.recording:
+            if noise.recording not in public.NOISES:
+                raise InputError(f"{place}: {unknown('recording', noise.recording, public.NOISES)}")
+            return self._public_recording(noise.recording)
+        return self._users_recordings(noise.files)
+
+    def _scene(self, name: str, seconds: float) -> KnownNoise:
+        seed = self.protocol.recipe.seed
+        if self.protocol.recipe.speech.development:
+            seed += 1  # tuning must not hear the noise that results are reported on
+        scene = scenes.Scene(name, seed, float(seconds))
         return KnownNoise(scene, scene.fingerprint, scene.fingerprint)
-    if noise.recording:
-        paths, digest = public.noise(store, noise.recording)
-    else:
-        paths = tuple(listed_path(file, base) for file in noise.files)
-        digest = f"{content_digest(paths, store.memo)} {speech.byte_order}"
-    if speech.source == "speech-commands":
-        thirds = Recordings(paths, speech.byte_order, speech.development, thirds=True)
-        return KnownNoise(thirds, f"{digest} thirds {speech.development}", f"{digest} thirds")
-    digest += f" {speech.development}" if noise.recording else ""
-    return KnownNoise(
-        Recordings(paths, speech.byte_order, speech.development and bool(noise.recording)), digest, digest
-    )
+
+    def _public_recording(self, name: str) -> KnownNoise:
+        paths, digest = public.noise(self.store, name)
+        if self.protocol.source.noise_in_thirds:
+            return self._in_thirds(paths, digest)
+        speech = self.protocol.recipe.speech
+        fingerprint = f"{digest} {speech.development}"
+        return KnownNoise(Recordings(paths, speech.byte_order, speech.development), fingerprint, fingerprint)
+
+    def _users_recordings(self, files: list[str]) -> KnownNoise:
+        byte_order = self.protocol.recipe.speech.byte_order
+        paths = tuple(listed_path(file, self.folder) for file in files)
+        fingerprint = f"{audio_digest(paths, self.store.memo)} {byte_order}"
+        if self.protocol.source.noise_in_thirds:
+            return self._in_thirds(paths, fingerprint)
+        return KnownNoise(Recordings(paths, byte_order), fingerprint, fingerprint)
+
+    def _in_thirds(self, paths: tuple[Path, ...], digest: str) -> KnownNoise:
+        speech = self.protocol.recipe.speech
+        recordings = Recordings(paths, speech.byte_order, speech.development, thirds=True)
+        return KnownNoise(recordings, f"{digest} thirds {speech.development}", f"{digest} thirds")
+
+    def room(self, name: str) -> KnownRoom:
+        users_rooms = self.protocol.recipe.rooms
+        if name in users_rooms:
+            path = listed_path(users_rooms[name], self.folder)
+        elif name in rooms.ROOMS:
+            path, _ = self.store.locate(rooms.ROOMS[name])
+        else:
+            raise InputError(f"{self.protocol.path}: {unknown('room', name, [*users_rooms, *rooms.ROOMS])}")
+        room = rooms.read_room(path, self.protocol.rate)
+        return KnownRoom(rooms.fingerprint(path, room), room)
 
 
-def find_room(protocol: Protocol, name: str, base: Path, store: Store) -> KnownRoom:
-    if name in protocol.recipe.rooms:
-        path = listed_path(protocol.recipe.rooms[name], base)
-    elif name in rooms.ROOMS:
-        path, _ = store.locate(rooms.ROOMS[name])
-    else:
-        raise InputError(f"{protocol.path}: {unknown('room', name, [*protocol.recipe.rooms, *rooms.ROOMS])}")
-    return KnownRoom(file_digest(path), rooms.read_room(path))
+def with_lexicon(fingerprint: str, lexicon: Path, encoding: str | None) -> str:
+    """The fingerprint of the same audio with a user's lexicon, whose path, encoding and spacing do not count."""
+    lines = [" ".join(line.split()) for _, line in numbered_lines(read_text(lexicon, encoding))]
+    content = hashlib.sha256("\n".join(lines).encode()).hexdigest()
+    return stable_digest(fingerprint, "lexicon", content)

@@ -1,22 +1,24 @@
 """The data of protocols that mix clean speech with noise themselves."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from aurora_bench.acoustics.codecs import opus_version
-from aurora_bench.corpus.base import Corpus, Utterance, shuffled
-from aurora_bench.corpus.download import Store
-from aurora_bench.data.chunks import Chunk, Half, KnownRoom, Mixing, prepare_noise, prepare_speech
-from aurora_bench.data.dataset import Dataset, TestChunk, cut, in_order
-from aurora_bench.data.protocol import Cell, Condition, Protocol
-from aurora_bench.data.sources import KnownNoise, find_noise, find_room, find_speech
-from aurora_bench.errors import require
+from aurora_bench.corpus.base import Corpus, Utterance
+from aurora_bench.data.chunks import Chunk, Half, KnownRoom, Mixing, StoredSpeech, prepare_noise, prepare_speech
+from aurora_bench.data.dataset import Dataset, TestChunk, cut, in_order, uses_opus, who_says_what
+from aurora_bench.data.division import divide_training_set
+from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_draw, snr_for_id
+from aurora_bench.data.sources import Finder, KnownNoise, with_lexicon
+from aurora_bench.data.unused import warn_of_unused_keys, warn_unused
 from aurora_bench.formats.text import listed_path
 from aurora_bench.progress import Progress
 from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
+from aurora_bench.seeds import shuffled, stable_digest
 
 logger = logging.getLogger(__name__)
 
@@ -25,109 +27,194 @@ logger = logging.getLogger(__name__)
 _SPOKEN_TOGETHER = 1100
 
 
-class _Mixer:
-    """Makes chunks, and lists the cache entries that they need."""
+def _for_key(condition: Condition) -> Condition:
+    """Equal for two conditions only if they give the same audio."""
+    loses_packets = condition.codec and condition.codec.loss
+    snr = snr_for_draw(condition.snr) if loses_packets else snr_for_id(condition.snr)
+    return condition._replace(snr=snr)
+
+
+class _ChunkMaker:
+    """Makes chunks, and lists in `preparation` the cache entries that they need."""
 
     def __init__(
-        self, corpus: Corpus, noises: Mapping[str, KnownNoise], rooms: Mapping[str, KnownRoom], seed: int, cache: Cache
+        self,
+        protocol: Protocol,
+        corpus: Corpus,
+        noises: Mapping[str, KnownNoise],
+        rooms: Mapping[str, KnownRoom],
+        cache: Cache,
     ) -> None:
-        self.noises, self.rooms, self.seed = noises, rooms, seed
-        code = package.source_digest("acoustics", "corpus", "data", "formats", "runtime")
+        self.protocol = protocol
+        self.noises = noises
+        self.rooms = rooms
+        self.cache = cache
         self.preparation: dict[Path, Callable[[], None]] = {}
-        self.places: dict[tuple[Half, str], tuple[Path, int]] = {}
-        halves: list[tuple[Half, Sequence[Utterance], str]] = [
-            ("train", corpus.train, corpus.training_fingerprint or corpus.fingerprint),
-            ("test", corpus.test, corpus.fingerprint),
-        ]
-        for half, utterances, fingerprint in halves:
-            for group in cut(utterances, _SPOKEN_TOGETHER):
-                key = package.digest(code, fingerprint, half, [(u.id, u.speaker, u.words) for u in group])
-                path = cache.entry("audio", key)
-                self.preparation[path] = partial(prepare_speech, group, path)
-                self.places |= {(half, u.id): (path, index) for index, u in enumerate(group)}
-        self.paths = {name: cache.entry("audio", package.digest(code, n.fingerprint)) for name, n in noises.items()}
-        self.preparation |= {
-            path: partial(prepare_noise, noises[name].source, path) for name, path in self.paths.items()
+
+        training_fingerprint = corpus.training_fingerprint if corpus.training_fingerprint else corpus.fingerprint
+        self.speech = {
+            "train": self._plan_speech("train", corpus.train, training_fingerprint),
+            "test": self._plan_speech("test", corpus.test, corpus.fingerprint),
         }
+        self.noise_entries = {name: self._plan_noise(noise) for name, noise in noises.items()}
+
+    def _entry(self, *key: object) -> Path:
+        code = package.source_digest("acoustics", "corpus", "data", "formats", "runtime")
+        return self.cache.entry("audio", package.digest(code, self.protocol.rate, *key))
+
+    def _plan_speech(self, half: Half, utterances: Sequence[Utterance], fingerprint: str) -> dict[str, StoredSpeech]:
+        """Where each utterance will be, by its id."""
+        stored = {}
+        for group in cut(utterances, _SPOKEN_TOGETHER):
+            entry = self._entry(fingerprint, half, who_says_what(group))
+            self.preparation[entry] = partial(prepare_speech, self.protocol.source, group, self.protocol.rate, entry)
+            for position, utterance in enumerate(group):
+                stored[utterance.id] = StoredSpeech(entry, position)
+        return stored
+
+    def _plan_noise(self, noise: KnownNoise) -> Path:
+        entry = self._entry(noise.fingerprint)
+        self.preparation[entry] = partial(prepare_noise, noise.source, self.protocol.rate, entry)
+        return entry
+
+    def _key(self, mixing: Mixing) -> str:
+        distinct = {condition: number for number, condition in enumerate(dict.fromkeys(mixing.conditions))}
+        noises = [self.noises[condition.noise] for condition in distinct if condition.noise]
+        return package.digest(
+            mixing.seed,
+            [(stored.entry.name, stored.position) for stored in mixing.speech],
+            [distinct[condition] for condition in mixing.conditions],
+            [_for_key(condition) for condition in distinct],
+            [noise.training_fingerprint if mixing.half == "train" else noise.fingerprint for noise in noises],
+            [room.fingerprint for room in mixing.rooms.values()],
+            opus_version() if uses_opus(distinct) else None,
+        )
 
     def chunk(self, half: Half, utterances: Sequence[Utterance], conditions: Sequence[Condition]) -> Chunk:
-        speech = [self.places[half, u.id] for u in utterances]
-        noises = {c.noise: self.noises[c.noise] for c in conditions if c.noise}
-        rooms = {c.room: self.rooms[c.room] for c in conditions if c.room}
-        kinds = {condition: index for index, condition in enumerate(dict.fromkeys(conditions))}
-        key = package.digest(
-            self.seed,
-            [(path.name, index) for path, index in speech],
-            [kinds[condition] for condition in conditions],
-            [c._replace(snr=None if c.snr is None else float(c.snr)) for c in kinds],
-            [n.training_fingerprint if half == "train" else n.fingerprint for n in noises.values()],
-            [room.fingerprint for room in rooms.values()],
-            any(c.codec and c.codec.name == "opus" for c in kinds) and opus_version(),
-        )
-        return Chunk(utterances, key, Mixing(speech, conditions, self.paths, rooms, half, self.seed))
+        """`conditions` has an item for each utterance."""
+        speech = [self.speech[half][utterance.id] for utterance in utterances]
+        rooms = {condition.room: self.rooms[condition.room] for condition in conditions if condition.room}
+        mixing = Mixing(speech, conditions, self.noise_entries, rooms, half, self.protocol.recipe.seed)
+        return Chunk(utterances, self._key(mixing), self.protocol.rate, mixing)
 
 
-def _test_groups(protocol: Protocol, test: Sequence[Utterance]) -> Iterator[tuple[list[Utterance], list[Cell]]]:
+class _TestGroup(NamedTuple):
     """Utterances with the cells, all of one condition, that they are tested in."""
-    if size := protocol.recipe.sample:
-        by_id = {u.id: u for u in test}
-        for cell in protocol.cells:
-            draw = shuffled(by_id, protocol.recipe.seed, cell.set, cell.noise, cell.snr and float(cell.snr), cell.room)
-            yield from ((group, [cell]) for group in cut([by_id[name] for name in draw[:size]]))
-        return
-    conditions: dict[Condition, list[Cell]] = {}
+
+    utterances: list[Utterance]
+    cells: list[Cell]
+
+
+def _sampled_test_groups(protocol: Protocol, test: Sequence[Utterance], size: int) -> list[_TestGroup]:
+    if size >= len(test) and protocol.sets_key("sample"):
+        warn_unused(protocol, "sample", f"the test set has only {len(test):,} utterances, so every cell gets them all")
+    by_id = {utterance.id: utterance for utterance in test}
+    groups = []
     for cell in protocol.cells:
-        conditions.setdefault(protocol.condition(cell), []).append(cell)
-    yield from ((group, cells) for group in cut(test) for cells in conditions.values())
+        order = shuffled(by_id, protocol.recipe.seed, cell.set, cell.noise, snr_for_draw(cell.snr), cell.room)
+        drawn = [by_id[name] for name in order[:size]]
+        groups += [_TestGroup(utterances, [cell]) for utterances in cut(drawn)]
+    return groups
+
+
+def _test_groups(protocol: Protocol, test: Sequence[Utterance]) -> list[_TestGroup]:
+    if protocol.recipe.sample:
+        return _sampled_test_groups(protocol, test, protocol.recipe.sample)
+    cells_by_condition: dict[Condition, list[Cell]] = {}
+    for cell in protocol.cells:
+        cells_by_condition.setdefault(protocol.condition(cell), []).append(cell)
+    return [_TestGroup(utterances, cells) for utterances in cut(test) for cells in cells_by_condition.values()]
+
+
+def _test_chunks(maker: _ChunkMaker, test: Sequence[Utterance]) -> tuple[list[TestChunk], list[Utterance]]:
+    """The chunks, and the utterances that occur in them, to which their columns refer."""
+    groups = _test_groups(maker.protocol, test)
+    tested_ids = {utterance.id for group in groups for utterance in group.utterances}
+    tested = in_order(utterance for utterance in test if utterance.id in tested_ids)
+    column_of = {utterance.id: column for column, utterance in enumerate(tested)}
+    chunks = []
+    for utterances, cells in groups:
+        conditions = [maker.protocol.condition(cells[0])] * len(utterances)
+        columns = [column_of[utterance.id] for utterance in utterances]
+        chunks.append(TestChunk(maker.chunk("test", utterances, conditions), cells, columns))
+    return chunks, tested
+
+
+def _training_chunks(maker: _ChunkMaker, train: Sequence[Utterance]) -> tuple[dict[Mode, list[Chunk]], list[str]]:
+    """Each mode's chunks, and what the user should know of how they were divided among the conditions."""
+    ids = [utterance.id for utterance in train]
+    groups = cut(train)
+    chunks: dict[Mode, list[Chunk]] = {}
+    cautions = []
+    for mode in maker.protocol.modes():
+        division = divide_training_set(maker.protocol, mode, ids)
+        if division.note:
+            cautions.append(division.note)
+        chunks[mode] = []
+        for utterances in groups:
+            conditions = [division.conditions[utterance.id] for utterance in utterances]
+            chunks[mode].append(maker.chunk("train", utterances, conditions))
+    return chunks, cautions
+
+
+def _training_rooms(protocol: Protocol) -> set[str]:
+    training = protocol.recipe.training
+    return {room for mode in protocol.modes() for room in training.table(mode).room_choices if room}
+
+
+def _test_rooms(protocol: Protocol) -> set[str]:
+    return {room for test_set in protocol.sets.values() for room in test_set.room_choices if room}
+
+
+def _noise_names(protocol: Protocol) -> set[str]:
+    tested = {noise for test_set in protocol.sets.values() for noise in test_set.noises}
+    return tested | set(protocol.training_noises)
+
+
+def _cautions_on_rooms(protocol: Protocol, rooms: Mapping[str, KnownRoom]) -> list[str]:
+    trained = {rooms[name] for name in _training_rooms(protocol)}
+    shared = sorted(name for name in _test_rooms(protocol) if rooms[name] in trained)
+    if not shared:
+        return []
+    return [f"Room responses are shared between training and test, which flatters the WER: {', '.join(shared)}."]
+
+
+def _fingerprint(corpus: Corpus, noises: Mapping[str, KnownNoise], rooms: Mapping[str, KnownRoom]) -> str:
+    sources = [(name, noise.fingerprint) for name, noise in noises.items()]
+    sources += [(name, room.fingerprint) for name, room in rooms.items()]
+    return stable_digest(corpus.fingerprint, sources)
 
 
 def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progress: Progress) -> Dataset:
     """`data` holds the public recordings, or is the folder that a user's own paths start from."""
-    recipe = protocol.recipe
-    own_files = recipe.speech.source == "files" or any(noise.files for noise in recipe.noises.values())
-    if data is not None:
-        require(data.is_dir(), f"{data}: no such folder")
-        require(
-            own_files or recipe.rooms or recipe.speech.source != "synth",
-            f"the protocol {protocol.name} takes no --data",
-        )
-    store = Store(cache.root, None if own_files else data, progress)
-    base = (data if data and (own_files or recipe.speech.source == "synth") else protocol.path.parent).absolute()
+    finder = Finder.of(protocol, data, cache.root, progress)
+    warn_of_unused_keys(protocol)
+    rooms = {name: finder.room(name) for name in sorted(_training_rooms(protocol) | _test_rooms(protocol))}
+    corpus = finder.speech()
+    noises = {name: finder.noise(name) for name in sorted(_noise_names(protocol))}
 
-    heard = {mode: protocol.training_conditions(mode) for mode in protocol.modes()}
-    trained = {c.room for own in heard.values() for c in own if c.room}
-    tested = {cell.room for cell in protocol.cells if cell.room}
-    rooms = {name: find_room(protocol, name, base, store) for name in sorted(trained | tested)}
-    corpus = find_speech(protocol, base, store)
-    used = {*protocol.training_noises, *(noise for own in protocol.sets.values() for noise in own.noises)}
-    noises = {name: find_noise(protocol, name, base, store) for name in sorted(used)}
-    mixer = _Mixer(corpus, noises, rooms, recipe.seed, cache)
+    fingerprint = _fingerprint(corpus, noises, rooms)
+    lexicon = corpus.lexicon
+    if protocol.recipe.lexicon:
+        lexicon = listed_path(protocol.recipe.lexicon, finder.folder, protocol.path.parent)
+        fingerprint = with_lexicon(fingerprint, lexicon, protocol.recipe.speech.encoding)
 
-    rank = {name: index for index, name in enumerate(shuffled((u.id for u in corpus.train), recipe.seed))}
-    training = {
-        mode: [mixer.chunk("train", group, [own[rank[u.id] % len(own)] for u in group]) for group in cut(corpus.train)]
-        for mode, own in heard.items()
-    }
-    groups = list(_test_groups(protocol, corpus.test))
-    ordered = in_order(list({u.id: u for group, _ in groups for u in group}.values()))
-    column = {u.id: index for index, u in enumerate(ordered)}
-    tests = [
-        TestChunk(
-            mixer.chunk("test", group, [protocol.condition(cells[0])] * len(group)),
-            cells,
-            [column[u.id] for u in group],
-        )
-        for group, cells in groups
-    ]
+    maker = _ChunkMaker(protocol, corpus, noises, rooms, cache)
+    training, cautions = _training_chunks(maker, corpus.train)
+    tests, tested = _test_chunks(maker, corpus.test)
 
-    notes = [*corpus.notes, *(f"The mirror's {name} differs from the pinned data." for name in store.altered)]
-    if shared := sorted(name for name in tested if rooms[name] in [rooms[other] for other in trained]):
-        notes.append(
-            f"Room responses are shared between training and test, which flatters the WER: {', '.join(shared)}."
-        )
-        logger.warning(notes[-1])
-    sources = [(name, known.fingerprint) for name, known in noises.items()]
-    sources += [(name, known.fingerprint) for name, known in rooms.items()]
-    lexicon = listed_path(recipe.lexicon, base, protocol.path.parent) if recipe.lexicon else corpus.lexicon
-    fingerprint = package.digest(corpus.fingerprint, sources)
-    return Dataset(protocol, fingerprint, training, tests, ordered, notes, True, mixer.preparation, rooms, lexicon)
+    cautions += _cautions_on_rooms(protocol, rooms)
+    for caution in cautions:
+        logger.warning(caution)
+    altered = [f"The mirror's {name} differs from the pinned data." for name in finder.store.altered]
+    return Dataset(
+        protocol,
+        fingerprint,
+        training,
+        tests,
+        tested,
+        notes=[*corpus.notes, *altered, *cautions],
+        preparation=maker.preparation,
+        rooms=rooms,
+        lexicon=lexicon,
+    )

@@ -42,14 +42,14 @@ def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
     return Data(
         id=dataset.identity(),
         description=recipe.description,
-        synthetic=recipe.speech.source == "synth" or recipe.synthetic,
+        synthetic=protocol.synthetic,
         notes=[*recipe.notes, *dataset.notes, *extra_notes],
         comparable_with_published=bool(recipe.references) and dataset.complete,
         sets={name: s.weight for name, s in protocol.sets.items()},
         channels={name: s.channel for name, s in protocol.sets.items()},
         scored_snrs=protocol.scored_snrs,
         training_utterances={mode: len(dataset.utterances(mode)) for mode in dataset.training},
-        noiseless_sets=[name for name, s in protocol.sets.items() if not s.noises],
+        noiseless_sets=protocol.noiseless_sets,
         codecs={name: str(codec) for name, s in protocol.sets.items() if (codec := s.link(s.codec))},
         rooms={
             name: RoomFigures(

@@ -119,10 +119,9 @@ def training_features(plugin: Plugin, chunk: Chunk, fitted: Path | None, out: Pa
 
 
 def _measure(test: Test, unprocessed: Sequence[Track], enhanced: Sequence[Track]) -> Measured:
-    assert test.chunk.mixing is not None
     rows = []
     for index in range(0, len(enhanced), test.stride):
-        if len(target := test.chunk.mixing.target(index)) >= FRAME:
+        if len(target := test.chunk.mixture(index).clean) >= FRAME:
             own = enhanced[index].values
             both = own if len(own) == len(target) else signals.aligned(target, own), unprocessed[index].values
             rows.append([measure(target, signal) for signal in both for measure in (signals.stoi, signals.si_sdr)])

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from aurora_bench.acoustics.channels import Channel, apply_channel
-from aurora_bench.acoustics.mixing import Noise, Speech, mix
+from aurora_bench.acoustics.mixing import Noise, Speech, add_noise
 from aurora_bench.arrays import RATE, Array
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
@@ -54,7 +54,7 @@ def _summary(name: str, arrays: Sequence[Array]) -> dict[str, Any]:
 def _acoustic_digests() -> list[dict[str, Any]]:
     speech, noise = probe_audio()[0]
     channels: tuple[Channel, ...] = ("g712", "mirs", "highpass")
-    mixtures = [mix(Speech.through(speech, c), Noise.through(noise, c), 5, 100)[0] for c in channels]
+    mixtures = [add_noise(Speech.through(speech, c), Noise.through(noise, c), 5, 100).samples for c in channels]
     return [
         *(_summary(f"channel {c}", [apply_channel(speech + noise, c)]) for c in channels),
         _summary("mixing", mixtures),

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array
-from aurora_bench.data.protocol import NO_NOISE, Mode, safe_name
+from aurora_bench.data.protocol import NO_NOISE, Mode, is_scored, safe_name
 from aurora_bench.errors import InputError
 from aurora_bench.formats.documents import validate
 from aurora_bench.formats.files import write_file
@@ -114,7 +114,7 @@ class Data(Record):
 
     def scores(self, cell: CellCounts) -> bool:
         """Whether the cell is part of the averages."""
-        return cell.snr in self.scored_snrs or cell.set in self.noiseless_sets
+        return is_scored(cell.set, cell.snr, self.scored_snrs, self.noiseless_sets)
 
 
 class Utterances(Record):

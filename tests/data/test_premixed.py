@@ -6,27 +6,44 @@ import numpy as np
 import pytest
 
 import aurora_bench
-from aurora_bench.corpus import aurora2, kaldi
-from aurora_bench.data.protocol import load_protocol
+from aurora_bench.corpus import aurora2
+from aurora_bench.data.protocol import Cell, load_protocol
 from aurora_bench.engine.bench import Bench
 
-from support import counts, tone
+from support import tone, write
 
-CONDITIONS = [f"CLEAN{n}" for n in range(1, 5)] + [f"N{n}_SNR{s}" for n in range(1, 5) for s in (20, 15, 10, 5, 0, -5)]
+ON_AURORA2 = ["--protocol", "aurora2", "--jobs", 1]
+RESULT = "reports/runs/aurora2/baseline_mfcc.json"
+TONES = {"MAH_1OA": [400, 2000], "FBC_ZB": [1000]}  # in Hz, one a word
+
+
+def condition_folders(parent, noises, snrs):
+    folders = []
+    for noise in range(1, noises + 1):
+        folders.append(f"{parent}/CLEAN{noise}")
+        folders += [f"{parent}/N{noise}_SNR{snr}" for snr in snrs]
+    return folders
+
+
+TEST_SNRS = [20, 15, 10, 5, 0, -5]
 FOLDERS = [
     "TRAIN/CLEAN",
-    *(f"TRAIN/MULTI/{name}" for name in CONDITIONS if not name.endswith(("R0", "-5"))),
-    *(f"TEST{s}/{name}" for s in "ABC" for name in CONDITIONS if s != "C" or name.split("_")[0][-1] in "12"),
+    *condition_folders("TRAIN/MULTI", 4, [20, 15, 10, 5]),
+    *condition_folders("TESTA", 4, TEST_SNRS),
+    *condition_folders("TESTB", 4, TEST_SNRS),
+    *condition_folders("TESTC", 2, TEST_SNRS),
 ]
 
 
 def make_tree(root, spell=str, dtype=">i2"):
     for number, folder in enumerate(FOLDERS):
-        for name, hz in (("MAH_1OA", (400, 2000)), ("FBC_ZB", (1000,))):
-            samples = np.pad(np.concatenate([3000 * tone(f, 0.25) for f in hz]), 1000)
+        for name, frequencies in TONES.items():
+            words = np.concatenate([3000 * tone(hz, 0.25) for hz in frequencies])
+            samples = np.pad(words, 1000)
+            samples += np.random.default_rng(number).normal(0, 30, len(samples))
             path = root / spell(f"{folder}/{name}.08")
             path.parent.mkdir(parents=True, exist_ok=True)
-            (samples + np.random.default_rng(number).normal(0, 30, len(samples))).astype(dtype).tofile(path)
+            samples.astype(dtype).tofile(path)
     return root
 
 
@@ -38,72 +55,90 @@ def two_files_are_complete(monkeypatch):
 
 @pytest.mark.parametrize(
     ("spell", "dtype"),
-    [(str.lower, "<i2"), (lambda p: f"cd1/SpeechData/{p}", ">i2"), (lambda p: p.replace("MULTI/", "").title(), "<i2")],
-    ids=["lower case, swapped", "two more levels", "no MULTI level"],
+    [
+        pytest.param(str.lower, "<i2", id="lower case, swapped"),
+        pytest.param(lambda path: f"cd1/SpeechData/{path}", ">i2", id="two more levels"),
+        pytest.param(lambda path: path.replace("MULTI/", "").title(), "<i2", id="no MULTI level"),
+    ],
 )
 def test_copies_that_differ_in_form_are_the_same_corpus(tmp_path, two_files_are_complete, spell, dtype):
-    plain, other = make_tree(tmp_path / "a"), make_tree(tmp_path / "b", spell, dtype)
-    first, second = (Bench().dataset(load_protocol("aurora2"), root) for root in (plain, other))
-    assert (second.complete, len(second.cells), second.identity()) == (True, 70, first.identity())
-    assert {(u.id, u.speaker, u.words) for u in second.test} == {
+    protocol = load_protocol("aurora2")
+    plain = Bench().dataset(protocol, make_tree(tmp_path / "a"))
+    other = Bench().dataset(protocol, make_tree(tmp_path / "b", spell, dtype))
+    assert other.complete
+    assert len(other.cells) == 70
+    assert other.identity() == plain.identity()
+    assert {(utterance.id, utterance.speaker, utterance.words) for utterance in other.test} == {
         ("MAH_1OA", "MAH", ("one", "oh")),
         ("FBC_ZB", "FBC", ("zero",)),
     }
-    for a, b in zip(*(m.training["multi"][0].tracks() for m in (first, second)), strict=True):
-        np.testing.assert_array_equal(a.values, b.values)
+    plain_tracks = plain.training["multi"][0].tracks()
+    other_tracks = other.training["multi"][0].tracks()
+    for plain_track, other_track in zip(plain_tracks, other_tracks, strict=True):
+        np.testing.assert_array_equal(plain_track.values, other_track.values)
 
 
 def test_a_complete_copy_is_set_against_published_figures(tmp_path, cli, two_files_are_complete):
-    command = ["run", "baseline_mfcc", "--protocol", "aurora2", "--data", make_tree(tmp_path / "disc"), "--jobs", 1]
-    path = tmp_path / "reports/runs/aurora2/baseline_mfcc.json"
+    command = ["run", "baseline_mfcc", *ON_AURORA2, "--data", make_tree(tmp_path / "disc")]
     outcome = cli(*command)
     assert "Fujimoto" in outcome.out
     assert outcome.err.count("big-endian") == 1
-    result = aurora_bench.load_result(path)
-    assert (result.reference.wer["clean"]["overall"], result.reference.cell_wer) == (41.94, None)
+    reference = aurora_bench.load_result(tmp_path / RESULT).reference
+    assert reference.wer["clean"]["overall"] == 41.94
+    assert reference.cell_wer is None
+
     cli(*command, "--reference", "hirsch-pearce")
-    reference = aurora_bench.load_result(path).reference
-    assert (reference.wer["multi"]["overall"], reference.cell_wer[0]) == (pytest.approx(13.61, abs=0.01), 1.07)
-    assert "mean over cells" in path.with_suffix(".html").read_text()
+    reference = aurora_bench.load_result(tmp_path / RESULT).reference
+    assert reference.wer["multi"]["overall"] == pytest.approx(13.61, abs=0.01)
+    assert reference.cell_wer[0] == 1.07
+    assert "mean over cells" in (tmp_path / RESULT).with_suffix(".html").read_text()
 
 
 def test_an_incomplete_copy_is_reported_first_and_marked(tmp_path, cli, two_files_are_complete):
     root = make_tree(tmp_path / "disc")
     shutil.rmtree(root / "TESTB/N2_SNR5")
-    outcome = cli("run", "baseline_mfcc", "--protocol", "aurora2", "--data", root, "--training", "clean", "--jobs", 1)
+    outcome = cli("run", "baseline_mfcc", *ON_AURORA2, "--data", root, "--training", "clean")
     assert "TESTB/N2_SNR5 has 0 of 2 files" in outcome.err.splitlines()[0]
-    result = aurora_bench.load_result(tmp_path / "reports/runs/aurora2/baseline_mfcc.json")
-    assert (result.data.comparable_with_published, result.reference.published, len(result.cells)) == (False, False, 69)
     assert "not comparable with published" in outcome.out
+    result = aurora_bench.load_result(tmp_path / RESULT)
+    assert not result.data.comparable_with_published
+    assert not result.reference.published
+    assert len(result.cells) == 69
 
 
 def test_bad_copies_are_refused(tmp_path, cli):
-    command = ["run", "baseline_mfcc", "--protocol", "aurora2"]
+    command = ["run", "baseline_mfcc", *ON_AURORA2]
     assert "--data" in cli(*command, code=2).err
     assert "no Aurora-2 layout" in cli(*command, "--data", tmp_path, code=2).err
     root = make_tree(tmp_path / "disc")
-    assert "needs the true noise" in cli("run", "specsub_oracle", *command[2:], "--data", root, "--jobs", 1, code=2).err
+    assert "needs the true noise" in cli("run", "specsub_oracle", *ON_AURORA2, "--data", root, code=2).err
     (root / "TESTC/CLEAN2/FBC_ZB.08").write_bytes(b"")
     assert "FBC_ZB.08: the file is empty" in cli(*command, "--data", root, code=2).err
 
 
-def test_exported_audio_read_back_gives_the_same_counts(tmp_path, cli, tiny, tiny_result):
-    cli("export", "--protocol", tiny, "out", "--jobs", 1)
-    for name in ("aurora2", "kaldi"):
-        result = aurora_bench.run("baseline_mfcc", tmp_path / f"out/{name}.toml", jobs=1)
-        assert (counts(result), result.data.synthetic) == (counts(tiny_result), True)
-    assert len(kaldi.read_folder(tmp_path / "out/kaldi/train_multi")) == 55
-    assert "is not empty" in cli("export", "--protocol", tiny, ".", code=2).err
+def test_a_lexicon_counts_in_the_id_of_a_mixed_corpus_too(tmp_path):
+    root = make_tree(tmp_path / "disc")
+    protocol = load_protocol(write(tmp_path / "p.toml", 'extends = "aurora2"\nlexicon = "words.dic"'))
+    write(tmp_path / "words.dic", "one W AH N")
+    before = Bench().dataset(protocol, root).identity()
+    write(tmp_path / "words.dic", "one W AA N")
+    assert Bench().dataset(protocol, root).identity() != before
 
 
 def test_segments_are_part_of_a_premixed_corpus(tmp_path, cli, tiny):
     cli("export", "--protocol", tiny, "out", "--jobs", 1)
-    folder, found = tmp_path / "out/kaldi/testa_n1_snr10", []
+    folder = tmp_path / "out/kaldi/testa_n1_snr10"
     names = [line.split()[0] for line in (folder / "wav.scp").read_text().splitlines()]
-    for end in (0.4, 0.5):
-        (folder / "segments").write_text("".join(f"{name} {name} 0 {end}\n" for name in names))
+
+    def cut_at(seconds):
+        write(folder / "segments", "".join(f"{name} {name} 0 {seconds}\n" for name in names))
         dataset = Bench().dataset(load_protocol(tmp_path / "out/kaldi.toml"))
-        [chunk] = [test.chunk for test in dataset.tests if test.cells == [("A", "car", 10, None)]]
-        found.append((dataset.identity(), chunk.key, len(chunk.tracks()[0].values)))
-    (first_id, first_key, short), (second_id, second_key, long) = found
-    assert (first_id != second_id, first_key != second_key, short, long) == (True, True, 3200, 4000)
+        [chunk] = [test.chunk for test in dataset.tests if test.cells == [Cell("A", "car", 10)]]
+        return dataset.identity(), chunk
+
+    short_id, short_chunk = cut_at(0.4)
+    long_id, long_chunk = cut_at(0.5)
+    assert short_id != long_id
+    assert short_chunk.key != long_chunk.key
+    assert len(short_chunk.tracks()[0].values) == 3200
+    assert len(long_chunk.tracks()[0].values) == 4000

@@ -1,0 +1,154 @@
+"""The sources of speech that a protocol's `[speech]` table can name.
+
+Each declares in `SOURCES` all that the rest of the package needs to know of it. No other module tests their names.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from aurora_bench import limits
+from aurora_bench.arrays import Array
+from aurora_bench.corpus import an4, layouts, own, own_speech, public, speech_commands, synth
+from aurora_bench.corpus.base import Corpus, load_each
+from aurora_bench.corpus.download import Store
+from aurora_bench.errors import unknown
+from aurora_bench.formats.audio import ByteOrder
+from aurora_bench.formats.documents import TomlTable
+from aurora_bench.formats.text import listed_path
+
+Count = Annotated[int, Field(ge=1, le=limits.UTTERANCES)]
+WordCount = Annotated[int, Field(ge=1, le=30)]
+
+
+class SpeechTable(TomlTable):
+    """A protocol's `[speech]`. It has the keys of all sources, and each source allows some of them."""
+
+    source: str = "files"
+    train: str | None = None
+    test: str | None = None
+    test_speakers: list[str] = Field(default=[])
+    encoding: str | None = None
+    byte_order: ByteOrder | None = None
+    folder: str | None = None
+    licensed: bool = False
+    development: bool = False
+    train_speakers: Count = 76
+    train_utterances: Count = 760
+    test_voices: Count = 25
+    test_utterances: Count = 200
+    lengths: list[WordCount] = Field(default=[1, 2, 3, 4, 5, 7], min_length=1)
+
+    @field_validator("source")
+    @classmethod
+    def _check_source(cls, name: str) -> str:
+        if name not in SOURCES:
+            raise ValueError(str(unknown("value", name[:80], SOURCES)))
+        return name
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        source = SOURCES[self.source]
+        if stray := self.model_fields_set - {"source", *source.keys}:
+            raise ValueError(f"{min(stray)} does not apply to source = {self.source!r}")
+        if source.check:
+            source.check(self)
+        return self
+
+    @property
+    def mixed(self) -> bool:
+        return SOURCES[self.source].mixed
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a protocol asks of a source of clean speech."""
+
+    speech: SpeechTable
+    seed: int
+    single_words: bool  # whether each utterance must be one word
+    protocol_file: Path  # for messages
+    folder: Path  # where the user's paths start
+    store: Store  # finds or downloads public data
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A source has either `find`, for clean speech, or `read_mixed`, for audio that has its noise already."""
+
+    find: Callable[[Request], Corpus] | None = None
+    read_mixed: Callable[[Path, layouts.Layout], list[layouts.Folder]] | None = None
+    load: Callable[[Sequence[Any], int], list[Array]] = load_each  # from clips and a rate to each one's samples
+
+    keys: tuple[str, ...] = ()  # those of `SpeechTable` that it takes
+    check: Callable[[SpeechTable], None] | None = None  # raises ValueError if their values do not fit together
+
+    synthetic: bool = False  # made by a synthesiser: results say so, and there are no files for --data to hold
+    users_files: bool = False  # the protocol gives its paths, so --data is where they start, and not a mirror
+    for_tuning: bool = True  # False if results are published on its test set; its development set is for tuning
+    noise_in_thirds: bool = False  # noise recordings are cut for training, development and test, and not in halves
+
+    @property
+    def mixed(self) -> bool:
+        return self.read_mixed is not None
+
+
+def _check_lists(speech: SpeechTable) -> None:
+    has_test_set = speech.test or speech.test_speakers
+    if not speech.train or not has_test_set:
+        raise ValueError("needs train, and either test or test_speakers")
+
+
+def _listed_files(request: Request) -> Corpus:
+    speech = request.speech
+    assert speech.train is not None
+    train = own.read(listed_path(speech.train, request.folder), speech.encoding)
+    test = train
+    if speech.test:
+        test = own.read(listed_path(speech.test, request.folder), speech.encoding)
+    if speech.test_speakers:
+        train, test = own_speech.hold_out(speech.test_speakers, train, test, request.protocol_file)
+    return own_speech.corpus(train, test, speech.byte_order, request.store.memo)
+
+
+def _synthesised(request: Request) -> Corpus:
+    speech = request.speech
+    training_size = (speech.train_speakers, speech.train_utterances)
+    test_size = (speech.test_voices, speech.test_utterances)
+    return synth.speech(request.seed, training_size, test_size, speech.lengths)
+
+
+def _an4_and_fsdd(request: Request) -> Corpus:
+    return public.speech(request.store, request.single_words, request.speech.development)
+
+
+def _speech_commands(request: Request) -> Corpus:
+    return speech_commands.speech(request.store, request.single_words, request.speech.development)
+
+
+def _whole_an4(request: Request) -> Corpus:
+    return an4.whole(request.store)
+
+
+SOURCES = {
+    "files": Source(
+        find=_listed_files,
+        keys=("train", "test", "test_speakers", "encoding", "byte_order"),
+        check=_check_lists,
+        users_files=True,
+    ),
+    "synth": Source(
+        find=_synthesised,
+        load=synth.render,
+        keys=("train_speakers", "train_utterances", "test_voices", "test_utterances", "lengths"),
+        synthetic=True,
+    ),
+    "open": Source(find=_an4_and_fsdd, keys=("development",), for_tuning=False),
+    "speech-commands": Source(find=_speech_commands, keys=("development",), for_tuning=False, noise_in_thirds=True),
+    "an4": Source(find=_whole_an4, for_tuning=False),
+    "aurora2": Source(read_mixed=layouts.read_aurora2, keys=("folder", "byte_order", "licensed"), users_files=True),
+    "kaldi-export": Source(read_mixed=layouts.read_kaldi, keys=("folder",), users_files=True),
+}
