@@ -70,7 +70,7 @@ class Design:
 
     def title(self, protocol: Protocol) -> str:
         speech = protocol.name
-        if protocol.recipe.speech.source == "synth":
+        if protocol.synthetic:
             speech += " (synthetic speech)"
         choices = f"{self.features}, {self.back_end}, {self.filter_kind}"
         return f"Modulation bands on {speech}: {choices}; noisy is {self.snr:g} dB"
