@@ -123,12 +123,12 @@ def features(
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.plugins.plugin import find_plugin
 
-    plugin, samples = find_plugin(system, parse_settings(settings or [])), read_reporting_order(audio, byte_order)
+    plugin = find_plugin(system, parse_settings(settings if settings else []))
+    samples = read_reporting_order(audio, byte_order)
+    true_noise = read_reporting_order(noise, byte_order) if noise else None
     stages = ready_stages(plugin, protocol, data, training, progress)
-    outputs = trace(
-        plugin.name, stages, str(audio), samples, read_reporting_order(noise, byte_order) if noise else None
-    )
-    values = outputs[-1][2]
+    outputs = trace(plugin.name, stages, str(audio), samples, true_noise)
+    _, _, values = outputs[-1]
     write_features(out, values, frame_period(len(samples), len(values)))
     say(f"{out}: {len(values)} frames of {values.shape[1]} values")
     if plot:
