@@ -1,9 +1,8 @@
 """From recognised words to error counts: for one chunk, and gathered over a data set."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass, field
-from functools import lru_cache
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,10 +11,17 @@ from aurora_bench.backends.base import Heard
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.formats.transcripts import Words
-from aurora_bench.scoring.alignment import NOUGHT, Pair, align, count
-from aurora_bench.scoring.words import Normaliser
+from aurora_bench.scoring.alignment import NOUGHT
+from aurora_bench.scoring.comparison import Comparison, compare, counted_words
 
 OTHER = "(other)"  # in confusions, any word outside the vocabulary
+
+# Like a back end's remarks, these complete the sentence "12 of 2,500 scored utterances …".
+MARKERS_REMARK = "have markers such as [noise] or <unk>, which are not counted"
+UNSPACED_REMARK = (
+    "seem to be written without spaces, so that a whole phrase counts as one word. "
+    "`aurora-bench score --unit character` counts the characters of the recognised text"
+)
 
 
 @dataclass(frozen=True)
@@ -27,32 +33,38 @@ class Recognised:
     confusions: list[tuple[str, str, int]]  # said, heard, how often; "" is no word
     seconds: dict[str, float] = field(default_factory=dict)  # of CPU time, by step
     audio: float = 0.0  # seconds
-    remarks: dict[str, int] = field(default_factory=dict)  # the back end's, each with its number of utterances
+    remarks: dict[str, int] = field(default_factory=dict)  # each with its number of utterances
 
 
-@lru_cache(maxsize=50_000)
-def _aligned(said: Words, heard: Words) -> tuple[list[Pair], tuple[int, ...]]:
-    pairs = align(said, heard)
-    return pairs, astuple(count(pairs))[1:]
+def _confusions(comparisons: Iterable[Comparison], vocabulary: Words) -> list[tuple[str, str, int]]:
+    names = {None: "", NOUGHT: NOUGHT} | {word: word for word in vocabulary}
+    pairs = Counter(pair for comparison in comparisons for pair in comparison.pairs)
+    return [(said or "", names.get(heard, OTHER), number) for (said, heard), number in pairs.items()]
+
+
+def _remarks(transcripts: Sequence[Heard], comparisons: Sequence[Comparison]) -> dict[str, int]:
+    remarks = [transcript.remark for transcript in transcripts if transcript.remark]
+    remarks += [MARKERS_REMARK for comparison in comparisons if comparison.markers]
+    remarks += [UNSPACED_REMARK for comparison in comparisons if comparison.unspaced]
+    return dict(Counter(remarks))
 
 
 def count_chunk(chunk: Chunk, runs: Sequence[Sequence[Heard]], vocabulary: Words) -> Recognised:
     """`runs` has, for each run and utterance, the tokens that a recogniser wrote."""
-    known, normaliser = set(vocabulary), Normaliser(vocabulary)
-    heard = [
-        [tuple(w for t in own.words for w in ((t,) if t in known else normaliser([t]))) for own in run] for run in runs
-    ]
-    confusions, counts = Counter[Pair](), []
-    for run in heard:
-        for utterance, words in zip(chunk.utterances, run, strict=True):
-            pairs, errors = _aligned(utterance.words, words)
-            confusions.update(pairs)
-            counts.append(errors)
-    names = {None: "", NOUGHT: NOUGHT} | {word: word for word in known}
-    listed = [(said or "", names.get(word, OTHER), n) for (said, word), n in confusions.items()]
-    remarks = Counter(transcript.remark for transcript in runs[0] if transcript.remark)
-    by_run = np.array(counts, np.int32).reshape(len(runs), -1, 3)
-    return Recognised(list(map(list, heard[0])), by_run, listed, remarks=dict(remarks))
+    known = frozenset(vocabulary)
+    comparisons = []
+    for run in runs:
+        for utterance, transcript in zip(chunk.utterances, run, strict=True):
+            comparisons.append(compare(utterance.words, tuple(transcript.words), known))
+    errors = [comparison.errors for comparison in comparisons]
+    counts = np.array([(each.substitutions, each.deletions, each.insertions) for each in errors], np.int32)
+    first_run = comparisons[: len(chunk.utterances)]
+    return Recognised(
+        hypotheses=[list(comparison.heard) for comparison in first_run],
+        counts=counts.reshape(len(runs), -1, 3),
+        confusions=_confusions(comparisons, vocabulary),
+        remarks=_remarks(runs[0], first_run),
+    )
 
 
 @dataclass
@@ -82,7 +94,7 @@ def gather(dataset: Dataset, chunks: Sequence[Recognised]) -> Outcome:
         for cell in test.cells:
             outcome.counts[:, row[cell]] += own.counts.sum(axis=1)
             errors[row[cell], test.columns] = own.counts.sum(axis=(0, 2))
-            words[row[cell], test.columns] = [runs * len(u.words) for u in test.chunk.utterances]
+            words[row[cell], test.columns] = [runs * len(counted_words(u.words)) for u in test.chunk.utterances]
             outcome.hypotheses[row[cell]].update(zip(test.columns, own.hypotheses, strict=True))
             if dataset.protocol.is_scored(cell):
                 outcome.remarks.update(own.remarks)

@@ -1,6 +1,7 @@
 """Validated documents: TOML reading, and pydantic's complaints as one-line messages."""
 
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -37,21 +38,35 @@ def _keys(annotation: Any, location: tuple[int | str, ...]) -> set[str]:
     if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
         return {key for inner in get_args(annotation) for key in _keys(inner, location)}
     fields = annotation.model_fields
-    for index, part in enumerate(location):
-        if part in fields:
-            return _keys(fields[str(part)].annotation, location[index + 1 :])
+    for index, key in enumerate(location):
+        if key in fields:
+            return _keys(fields[str(key)].annotation, location[index + 1 :])
     return set(fields)
 
 
+def _describe(model: type[BaseModel], error: Mapping[str, Any]) -> str:
+    """One of pydantic's errors as `table.key: cause`, with the nearest valid name for a misspelt one."""
+    location = error["loc"]
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        key = str(location[-1])
+        location = location[:-1]
+        message = str(unknown("key", key, _keys(model, location)))
+    elif error["type"] == "literal_error" and "'" in error["ctx"]["expected"]:
+        choices = error["ctx"]["expected"].split("'")[1::2]
+        message = str(unknown("value", str(error["input"])[:80], choices))
+    if not location:
+        return message
+    return f"{'.'.join(map(str, location))}: {message}"
+
+
 def validate(model: type[Document], content: object, path: Path) -> Document:
+    """`content`, which was read from `path`, as a `model`."""
     try:
         return model.model_validate(content)
     except ValidationError as failure:
-        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    location, message = error["loc"], error["msg"].removeprefix("Value error, ")
-    if error["type"] == "extra_forbidden":
-        location, message = location[:-1], str(unknown("key", str(location[-1]), _keys(model, location[:-1])))
-    elif error["type"] == "literal_error" and "'" in (expected := error["ctx"]["expected"]):
-        message = str(unknown("value", str(error["input"])[:80], expected.split("'")[1::2]))
-    where = f"{'.'.join(map(str, location))}: " if location else ""
-    raise InputError(f"{path}: {where}{message}")
+        errors = failure.errors()
+    # A misspelt key also makes the right one missing, and the misspelling is the cause.
+    unknown_keys = [error for error in errors if error["type"] == "extra_forbidden"]
+    error = unknown_keys[0] if unknown_keys else errors[0]
+    raise InputError(f"{path}: {_describe(model, error)}")

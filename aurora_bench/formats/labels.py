@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from htk_io.alignment import SimpleAlignmentIo
 
-from aurora_bench.formats.transcripts import quote
+from aurora_bench.formats.htk_strings import quote
 
 Segment = tuple[int, int, str]  # first frame, end frame, word
 
@@ -16,5 +16,9 @@ def format_labels(segments: Sequence[Segment], period: float) -> str:
 
 
 def format_mlf(utterances: Mapping[str, Sequence[Segment]], period: float) -> str:
-    entries = (f'"*/{name}.rec"\n{format_labels(segments, period)}.\n' for name, segments in utterances.items())
-    return "#!MLF!#\n" + "".join(entries)
+    """One entry for each utterance, under the pattern `*/id.rec`."""
+    text = ["#!MLF!#\n"]
+    for name, segments in utterances.items():
+        pattern = quote(f"*/{name}.rec")
+        text.append(f"{pattern}\n{format_labels(segments, period)}.\n")
+    return "".join(text)

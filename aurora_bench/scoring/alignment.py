@@ -1,18 +1,22 @@
 """Word alignment with the costs and tie-breaking of HTK's HResults."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from itertools import accumulate
 
 import numpy as np
 
 from aurora_bench.arrays import Array
 
-_SUBSTITUTION, _DELETION, _INSERTION = 10, 7, 7
+_SUBSTITUTION = 10
+_DELETION = 7
+_INSERTION = 7
 
 NOUGHT = "0"  # a numeral that may have been said either way
-_EQUIVALENTS = {NOUGHT: (NOUGHT, "zero", "oh"), "zero": ("zero", NOUGHT), "oh": ("oh", NOUGHT)}
+
+Equivalents = Mapping[str, Sequence[str]]
+"""For a word, the other words that match it."""
+
+NOUGHTS: Equivalents = {NOUGHT: ("zero", "oh"), "zero": (NOUGHT,), "oh": (NOUGHT,)}
 
 Pair = tuple[str | None, str | None]  # (reference, hypothesis); None where a word is missing
 
@@ -31,7 +35,12 @@ class Errors:
     insertions: int = 0
 
     def __add__(self, other: "Errors") -> "Errors":
-        return Errors(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+        return Errors(
+            self.words + other.words,
+            self.substitutions + other.substitutions,
+            self.deletions + other.deletions,
+            self.insertions + other.insertions,
+        )
 
     @property
     def total(self) -> int:
@@ -39,71 +48,95 @@ class Errors:
 
     @property
     def wer(self) -> float | None:
-        """In percent, and never clamped; None without reference words."""
+        """The word error rate in percent, never clamped; None without reference words."""
         return 100 * self.total / self.words if self.words else None
 
 
-def _matches(word: str) -> tuple[str, ...]:
-    return _EQUIVALENTS.get(word) or (word,)
+class _CostTable:
+    """The least costs against one hypothesis, a row at a time.
 
+    Element j of a row is the cost of aligning the reference so far with the first j words of the hypothesis.
+    """
 
-class _Rows:
-    """The table of least costs against one hypothesis, a row at a time."""
-
-    def __init__(self, hypothesis: Sequence[str]) -> None:
-        self.places: dict[str, list[int]] = {}
+    def __init__(self, hypothesis: Sequence[str], equivalents: Equivalents) -> None:
+        self.matching_places: dict[str, list[int]] = {}
         for index, word in enumerate(hypothesis):
-            for same in _matches(word):
-                self.places.setdefault(same, []).append(index)
-        self.first = _INSERTION * np.arange(len(hypothesis) + 1, dtype=np.int32)
+            for match in (word, *equivalents.get(word, ())):
+                self.matching_places.setdefault(match, []).append(index)
+        self.first_row = _INSERTION * np.arange(len(hypothesis) + 1, dtype=np.int32)
 
-    def after(self, above: Array, word: str) -> Array:
-        diagonal, row = above[:-1] + _SUBSTITUTION, above + _DELETION
-        diagonal[self.places.get(word, [])] -= _SUBSTITUTION
+    def next_row(self, above: Array, word: str) -> Array:
+        diagonal = above[:-1] + _SUBSTITUTION
+        diagonal[self.matching_places.get(word, [])] -= _SUBSTITUTION
+        row = above + _DELETION
         np.minimum(row[1:], diagonal, out=row[1:])
-        return np.minimum.accumulate(row - self.first) + self.first  # insertions
+        # With the slope of the insertion cost taken out, the best run of insertions is a running minimum.
+        return np.minimum.accumulate(row - self.first_row) + self.first_row
+
+    def row_after(self, row: Array, words: Sequence[str]) -> Array:
+        for word in words:
+            row = self.next_row(row, word)
+        return row
 
 
-def align(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
-    """Where `NOUGHT` is matched, both sides of the pair hold the reference's word."""
+def align(reference: Sequence[str], hypothesis: Sequence[str], equivalents: Equivalents = NOUGHTS) -> list[Pair]:
+    """The cheapest alignment. Where equivalent words are matched, both sides of the pair hold the reference's."""
     if reference == hypothesis:
         return list(zip(reference, hypothesis, strict=True))
-    rows = _Rows(hypothesis)
-    costs = list(accumulate(reference, rows.after, initial=rows.first))
+    table = _CostTable(hypothesis, equivalents)
+    costs = [table.first_row]
+    for word in reference:
+        costs.append(table.next_row(costs[-1], word))
+
     pairs: list[Pair] = []
-    i, j = len(reference), len(hypothesis)
-    while i or j:
-        same = i and j and hypothesis[j - 1] in _matches(reference[i - 1])
-        if i and j and costs[i][j] == costs[i - 1][j - 1] + (0 if same else _SUBSTITUTION):
-            i, j = i - 1, j - 1
-            pairs.append((reference[i], reference[i] if same else hypothesis[j]))
-        elif i and costs[i][j] == costs[i - 1][j] + _DELETION:
-            i -= 1
-            pairs.append((reference[i], None))
+    row, column = len(reference), len(hypothesis)
+    while row and column:
+        said, heard = reference[row - 1], hypothesis[column - 1]
+        is_match = heard == said or heard in equivalents.get(said, ())
+        diagonal_cost = 0 if is_match else _SUBSTITUTION
+        if costs[row][column] == costs[row - 1][column - 1] + diagonal_cost:
+            pairs.append((said, said if is_match else heard))
+            row -= 1
+            column -= 1
+        elif costs[row][column] == costs[row - 1][column] + _DELETION:
+            pairs.append((said, None))
+            row -= 1
         else:
-            j -= 1
-            pairs.append((None, hypothesis[j]))
+            pairs.append((None, heard))
+            column -= 1
+    pairs += [(said, None) for said in reversed(reference[:row])]
+    pairs += [(None, heard) for heard in reversed(hypothesis[:column])]
     return pairs[::-1]
 
 
-def choose(slots: Sequence[Sequence[Sequence[str]]], hypothesis: Sequence[str]) -> tuple[str, ...]:
-    """The reading of a reference that is nearest to the hypothesis. Each slot lists its alternatives."""
+def choose(
+    slots: Sequence[Sequence[Sequence[str]]], other: Sequence[str], equivalents: Equivalents = NOUGHTS
+) -> list[int]:
+    """For each slot of alternative readings, the index of the one that brings the whole nearest to `other`.
+
+    Of equally good readings, the first is taken. Deletions cost what insertions do, so either side may have the slots.
+    """
     if all(len(slot) == 1 for slot in slots):
-        return tuple(word for [words] in slots for word in words)
-    forward, backward = _Rows(hypothesis), _Rows(hypothesis[::-1])
-    remaining = [backward.first]
+        return [0] * len(slots)
+    backward = _CostTable(other[::-1], equivalents)
+    costs_to_end = [backward.first_row]
     for slot in reversed(slots[1:]):
-        remaining.append(np.min([reduce(backward.after, words[::-1], remaining[-1]) for words in slot], axis=0))
-    row, chosen = forward.first, list[str]()
-    for slot, rest in zip(slots, reversed(remaining), strict=True):
-        options = [reduce(forward.after, words, row) for words in slot]
-        best = int(np.argmin([(option + rest[::-1]).min() for option in options]))
-        row, chosen = options[best], [*chosen, *slot[best]]
-    return tuple(chosen)
+        rows = [backward.row_after(costs_to_end[-1], reading[::-1]) for reading in slot]
+        costs_to_end.append(np.min(rows, axis=0))
+
+    forward = _CostTable(other, equivalents)
+    row = forward.first_row
+    chosen = []
+    for slot, cost_to_end in zip(slots, reversed(costs_to_end), strict=True):
+        rows = [forward.row_after(row, reading) for reading in slot]
+        best = int(np.argmin([(candidate + cost_to_end[::-1]).min() for candidate in rows]))
+        chosen.append(best)
+        row = rows[best]
+    return chosen
 
 
 def count(pairs: Sequence[Pair]) -> Errors:
-    insertions = sum(word is None for word, _ in pairs)
-    deletions = sum(guess is None for _, guess in pairs)
-    wrong = sum(word != guess for word, guess in pairs)
+    insertions = sum(said is None for said, _ in pairs)
+    deletions = sum(heard is None for _, heard in pairs)
+    wrong = sum(said != heard for said, heard in pairs)
     return Errors(len(pairs) - insertions, wrong - deletions - insertions, deletions, insertions)

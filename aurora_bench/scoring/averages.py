@@ -7,6 +7,7 @@ import numpy as np
 from aurora_bench.arrays import Array
 
 OVERALL = "overall"
+_GAIN_POINTS = 200
 
 
 def cell_weights(cells: Sequence[str | None], sets: Mapping[str, float]) -> dict[str, Array]:
@@ -16,34 +17,42 @@ def cell_weights(cells: Sequence[str | None], sets: Mapping[str, float]) -> dict
     """
     weights = {}
     for name in sets:
-        member = np.array([own == name for own in cells], float)
-        if member.any():
-            weights[name] = member / member.sum()
+        is_member = np.array([set_of_cell == name for set_of_cell in cells], float)
+        if is_member.any():
+            weights[name] = is_member / is_member.sum()
     weights[OVERALL] = np.average(list(weights.values()), axis=0, weights=[sets[name] for name in weights])
     return weights
 
 
 def improvement(reference: float, wer: float) -> float | None:
-    """Of two averages, in percent; None where the reference has no error."""
+    """The relative improvement of one average WER over another, in percent; None if the reference has no error."""
     return 100 * (reference - wer) / reference if reference else None
 
 
 def mean_improvement(reference: Array, wer: Array, weights: Array) -> tuple[float | None, int]:
-    """The mean over cells, and how many cells it leaves out because the reference has no error there."""
+    """The cells' mean improvement in percent, and how many it leaves out because the reference has no error there."""
     kept = (weights > 0) & (reference > 0)
     left_out = int(np.count_nonzero(weights) - kept.sum())
     if not kept.any():
         return None, left_out
-    return float(np.average(100 * (1 - wer[kept] / reference[kept]), weights=weights[kept])), left_out
+    improvements = 100 * (1 - wer[kept] / reference[kept])
+    return float(np.average(improvements, weights=weights[kept])), left_out
 
 
 def snr_gain(snrs: Sequence[float], reference: Array, wer: Array) -> float | None:
-    """By how many dB the SNR can fall before `wer` reaches the reference's, averaged over the WERs that
-    both curves pass through. Curves are made monotonic and are linear in between; None if they share none."""
+    """By how many dB the SNR can fall before `wer` reaches the reference's.
+
+    It is the mean over the WERs that both curves pass through, or None if they share none. The curves are made
+    monotonic, and are linear between their points.
+    """
     order = np.argsort(snrs)[::-1]
-    levels, curves = np.array(snrs, float)[order], [np.maximum.accumulate(c[order]) for c in (reference, wer)]
-    low, high = max(c[0] for c in curves), min(c[-1] for c in curves)
+    falling_snrs = np.array(snrs, float)[order]
+    reference_curve = np.maximum.accumulate(reference[order])
+    curve = np.maximum.accumulate(wer[order])
+    low = max(reference_curve[0], curve[0])
+    high = min(reference_curve[-1], curve[-1])
     if not high > low:
         return None
-    targets = low + (high - low) * (np.arange(200) + 0.5) / 200
-    return float(np.mean(np.interp(targets, curves[0], levels) - np.interp(targets, curves[1], levels)))
+    shared_wers = low + (high - low) * (np.arange(_GAIN_POINTS) + 0.5) / _GAIN_POINTS
+    reference_snrs = np.interp(shared_wers, reference_curve, falling_snrs)
+    return float(np.mean(reference_snrs - np.interp(shared_wers, curve, falling_snrs)))

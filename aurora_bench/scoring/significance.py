@@ -15,6 +15,7 @@ from aurora_bench.arrays import Array
 
 ENOUGH_SPEAKERS = 10  # effective ones: (Σ words)² / Σ words²
 ALPHA = 0.05
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,27 @@ class Estimate:
     p: float = 1.0
 
 
-def _effective(sizes: Array) -> float:
+def _effective_count(sizes: Array) -> float:
+    """How many clusters of equal size would give a mean as steady as these do."""
     return float(sizes.sum() ** 2 / (sizes.astype(float) ** 2).sum())
 
 
 class Jackknife:
+    """The clusters of a test set, and the estimates that come from leaving each out."""
+
     def __init__(self, words: Array, speakers: Sequence[str]) -> None:
         """`words` is (cells, utterances), with 0 where an utterance is not in a cell. "" is no known speaker."""
-        names, cluster = np.unique(speakers, return_inverse=True)
-        sizes = words.sum(axis=0)
-        by_speaker = "" not in names and _effective(np.bincount(cluster, sizes)) >= ENOUGH_SPEAKERS - 1e-9
-        self.unit = "speaker" if by_speaker else "utterance"
-        self.cluster = cluster if by_speaker else np.arange(len(speakers))
+        names, speaker_index = np.unique(speakers, return_inverse=True)
+        utterance_words = words.sum(axis=0)
+        speaker_words = np.bincount(speaker_index, utterance_words)
+        if "" not in names and _effective_count(speaker_words) >= ENOUGH_SPEAKERS - _ROUNDING:
+            self.unit = "speaker"
+            self.cluster = speaker_index
+        else:
+            self.unit = "utterance"
+            self.cluster = np.arange(len(speakers))
         self.count = int(self.cluster.max()) + 1
-        self.sizes = np.bincount(self.cluster, sizes)
+        self.sizes = np.bincount(self.cluster, utterance_words)
         self.words = self._without_each(words)
 
     @property
@@ -48,11 +56,13 @@ class Jackknife:
         return f"jackknife over {self.count} {self.unit}s"
 
     def _without_each(self, counts: Array) -> Array:
-        own = np.array([np.bincount(self.cluster, row, self.count) for row in counts])
-        return own.sum(axis=1, keepdims=True) - np.pad(own, ((0, 0), (1, 0)))
+        """From counts of shape (cells, utterances), the replicates of each cell's total: (cells, 1 + clusters)."""
+        by_cluster = np.array([np.bincount(self.cluster, row, self.count) for row in counts])
+        left_out = np.pad(by_cluster, ((0, 0), (1, 0)))
+        return by_cluster.sum(axis=1, keepdims=True) - left_out
 
     def cell_wers(self, errors: Array) -> Array:
-        """(cells, replicates) in percent. Weights over the cells times this give the replicates of an average."""
+        """WERs in percent, of shape (cells, replicates). Their weighted sum gives the replicates of an average."""
         rates = 100 * self._without_each(errors) / np.maximum(self.words, 1)
         return np.where(self.words > 0, rates, rates[:, :1])
 
@@ -63,16 +73,15 @@ class Jackknife:
             return Estimate(value, -np.inf, np.inf)
         squares = (replicates[1:] - replicates[1:].mean()) ** 2
         error = float(np.sqrt((self.count - 1) * squares.mean()))
-        if error < 1e-9:
-            return Estimate(value, value, value, float(abs(value) < 1e-9))
-        freedom = max(_effective(self.sizes**imbalance) - 1, 1)
+        if error < _ROUNDING:
+            return Estimate(value, value, value, p=1.0 if abs(value) < _ROUNDING else 0.0)
+        freedom = max(_effective_count(self.sizes**imbalance) - 1, 1)
         margin = error * float(scipy.special.stdtrit(freedom, 1 - ALPHA / 2))
-        return Estimate(
-            value, value - margin, value + margin, float(2 * scipy.special.stdtr(freedom, -abs(value) / error))
-        )
+        p = float(2 * scipy.special.stdtr(freedom, -abs(value) / error))
+        return Estimate(value, value - margin, value + margin, p)
 
     def wer(self, replicates: Array) -> Estimate:
-        """On the square-root scale, which keeps the interval above 0 and gives it the skew of counts."""
+        """The interval is found on the square-root scale, which keeps it above 0 and gives it the skew of counts."""
         if not replicates[0]:
             return Estimate(0, 0, min(100, 300 / self.words[:, 0].max()))  # the rule of three
         # Speakers differ more in WER than in the effect of a change, so large ones sway it more than their size says.
@@ -80,15 +89,16 @@ class Jackknife:
         return Estimate(float(replicates[0]), max(root.low, 0) ** 2, root.high**2, root.p)
 
     def improvement(self, reference: Array, replicates: Array) -> Estimate | None:
-        """Of the averages, in percent; None where the reference has no error."""
+        """The relative improvement of the averages, in percent; None where the reference has no error."""
         if not reference[0]:
             return None
         if min(reference.min(), replicates.min()) <= 0:
             linear = self.estimate(100 * (reference - replicates) / reference[0])
             return replace(linear, high=min(linear.high, 100))  # no errors at all is the most that can be gained
-        ratio = self.estimate(np.log(replicates / reference))
-        value, low, high = (-100 * np.expm1(np.minimum([ratio.value, ratio.high, ratio.low], 50))).tolist()
-        return Estimate(value, low, high, ratio.p)
+        log_ratio = self.estimate(np.log(replicates / reference))
+        log_ratios = np.minimum([log_ratio.value, log_ratio.high, log_ratio.low], 50)  # so that exp stays finite
+        value, low, high = (-100 * np.expm1(log_ratios)).tolist()
+        return Estimate(value, low, high, log_ratio.p)
 
 
 def binomial(wer: float, words: int) -> Estimate:
@@ -100,6 +110,7 @@ def binomial(wer: float, words: int) -> Estimate:
 def holm(p_values: Sequence[float]) -> list[float]:
     """p-values adjusted for their number, so that a false alarm among all of them has probability ALPHA."""
     order = np.argsort(p_values)
+    tests_left = np.arange(len(order), 0, -1)
     adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    adjusted[order] = np.maximum.accumulate(np.array(p_values)[order] * tests_left)
     return np.minimum(adjusted, 1).tolist()

@@ -1,88 +1,143 @@
 """Counting the errors of a recogniser's text."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from aurora_bench import limits
-from aurora_bench.errors import InputError, require
-from aurora_bench.formats.timed import Stretch, distribute
-from aurora_bench.formats.transcripts import Transcripts, Words, alternatives, normalise
-from aurora_bench.scoring.alignment import NOUGHT, Errors, align, choose, count
-from aurora_bench.scoring.words import Normaliser, strangers
+from aurora_bench.errors import InputError, first_few, require
+from aurora_bench.formats.timed import by_channel, distribute
+from aurora_bench.formats.transcripts import Transcripts
+from aurora_bench.scoring.alignment import NOUGHT, Errors
+from aurora_bench.scoring.comparison import Comparison, is_digit_string, spelt_out
+from aurora_bench.scoring.conventions import Convention
+from aurora_bench.scoring.words import split_words, strangers
 
 logger = logging.getLogger(__name__)
 
-_Pair = tuple[str, Sequence[str], Sequence[str]]  # where it is, for messages; the reference; the hypothesis
+
+class _Texts(NamedTuple):
+    """The tokens of one utterance."""
+
+    place: str  # for messages
+    reference: Sequence[str]
+    hypothesis: Sequence[str]
 
 
-def _count(pairs: Sequence[_Pair], verbatim: bool, warn: bool = True) -> Errors:
-    slots = []
-    for place, said, heard in pairs:
-        try:
-            slots.append(alternatives(said))
-            require(len(alternatives(heard)) == 1, "only the reference may have alternatives")
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-    tokens = {token for own in slots for slot in own for reading in slot for token in reading}
-    words: Callable[[Iterable[str]], Words] = normalise if verbatim else Normaliser(tokens)
-    hypotheses, errors = [words(heard) for *_, heard in pairs], Errors()
-    for (place, *_), own, heard in zip(pairs, slots, hypotheses, strict=True):
-        readings = [[words(reading) for reading in slot] for slot in own]
-        longest = max(len(heard), sum(max(map(len, slot)) for slot in readings))
-        require(longest <= limits.TRANSCRIPT_WORDS, f"{place}: over the limit of {limits.TRANSCRIPT_WORDS} words")
-        errors += count(align(choose(readings, heard), heard))
-    vocabulary = set(words(tokens))
-    vocabulary |= {"zero", "oh"} if NOUGHT in vocabulary else set()
-    if warn and vocabulary and (warning := strangers(vocabulary, (word for heard in hypotheses for word in heard))):
-        logger.warning(warning)
-    return errors
+def convention_of(normalise: str, unit: str, verbatim: bool) -> Convention:
+    """The convention that the options of `score` name."""
+    if not verbatim:
+        return Convention(normalise, unit)
+    require(normalise in ("standard", "verbatim"), f"verbatim and the normalisation {normalise!r} exclude each other")
+    return Convention("verbatim", unit)
 
 
-def _segment_pairs(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Pair]:
-    channels: dict[tuple[str, str], tuple[list[Stretch], list[Stretch]]] = {}
-    for segment in reference.stretches:
-        channels.setdefault(segment[:2], ([], []))[0].append(segment)
-    for word in hypothesis.stretches:
-        if word[:2] not in channels:
-            raise InputError(
-                f"{hypothesis.path}: {word.recording!r}, channel {word.channel}, is not in {reference.path}"
-            )
-        channels[word[:2]][1].append(word)
-    for (recording, channel), (segments, words) in channels.items():
+def _compare(texts: _Texts, convention: Convention) -> Comparison:
+    try:
+        return convention.compare(texts.reference, texts.hypothesis)
+    except InputError as error:
+        raise InputError(f"{texts.place}: {error}") from None
+
+
+def _by_segment(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Texts]:
+    segments_by_channel = by_channel(reference.stretches)
+    words_by_channel = by_channel(hypothesis.stretches)
+    for recording, channel in words_by_channel:
+        if (recording, channel) not in segments_by_channel:
+            raise InputError(f"{hypothesis.path}: {recording!r}, channel {channel}, is not in {reference.path}")
+    for (recording, channel), segments in segments_by_channel.items():
+        words = words_by_channel.get((recording, channel), [])
         if not words:
             logger.warning(
                 "%s: no words for %s, channel %s: they count as deletions", hypothesis.path, recording, channel
             )
         for segment, tokens in zip(segments, distribute(segments, words), strict=True):
             if not segment.ignored:
-                yield f"{reference.path}, {recording} at {segment.start:g} s", segment.tokens, tokens
+                yield _Texts(f"{reference.path}, {recording} at {segment.start:g} s", segment.tokens, tokens)
 
 
-def score_files(reference: Transcripts, hypothesis: Transcripts, verbatim: bool = False) -> Errors:
-    """By id or, for a CTM file against an STM file, by segment."""
-    said, heard = reference.tokens, hypothesis.tokens
-    require(said, f"{reference.path}: holds no transcripts")
-    if (reference.form, hypothesis.form) == ("stm", "ctm"):
-        return _count(list(_segment_pairs(reference, hypothesis)), verbatim)
-    if extra := [name for name in heard if name not in said]:
-        raise InputError(f"{hypothesis.path}: the id {extra[0]!r} is not in {reference.path}")
-    if missing := [name for name in said if name not in heard]:
+def _by_id(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Texts]:
+    for name in hypothesis.tokens:
+        if name not in reference.tokens:
+            raise InputError(f"{hypothesis.path}: the id {name!r} is not in {reference.path}")
+    if missing := [name for name in reference.tokens if name not in hypothesis.tokens]:
+        logger.warning("%s: %d missing ids count as deletions: %s", hypothesis.path, len(missing), first_few(missing))
+    for name, tokens in reference.tokens.items():
+        place = f"{reference.path} against {hypothesis.path}, id {name!r}"
+        yield _Texts(place, tokens, hypothesis.tokens.get(name, ()))
+
+
+def _warn_of_markers(comparisons: Sequence[Comparison]) -> None:
+    if markers := [marker for comparison in comparisons for marker in comparison.markers]:
+        logger.warning("Markers are not counted: %s (%d in all)", first_few(dict.fromkeys(markers)), len(markers))
+
+
+def _warn_of_spelling(comparisons: Sequence[Comparison]) -> None:
+    """Say so if the texts are unspaced, or else if the two sides have few words in common."""
+    if unspaced := sum(comparison.unspaced for comparison in comparisons):
         logger.warning(
-            "%s: %d missing ids count as deletions: %s", hypothesis.path, len(missing), ", ".join(missing[:5])
+            "%d of %d utterances seem to be written without spaces, so that a whole phrase counts as one word. "
+            "Count characters with --unit character",
+            unspaced,
+            len(comparisons),
         )
-    files = f"{reference.path} against {hypothesis.path}"
-    return _count([(f"{files}, id {name!r}", own, heard.get(name, ())) for name, own in said.items()], verbatim)
+        return
+    vocabulary = {said for comparison in comparisons for said, _ in comparison.pairs if said}
+    if NOUGHT in vocabulary:
+        vocabulary |= {"zero", "oh"}
+    heard = (word for comparison in comparisons for word in comparison.heard)
+    if vocabulary and (warning := strangers(vocabulary, heard)):
+        logger.warning(warning)
 
 
-def score(reference: str | Sequence[str], hypothesis: str | Sequence[str], *, verbatim: bool = False) -> Errors:
+def _warn_of_joined_digits(utterances: Sequence[_Texts]) -> None:
+    references = [spelt_out(split_words(texts.reference)) for texts in utterances]
+    digit_strings = [words for words in references if len(words) > 1 and is_digit_string(words)]
+    if 4 * len(digit_strings) > len(references):
+        logger.warning("Whisper's normaliser joins a digit string into one number, which then counts as one word")
+
+
+def score_files(reference: Transcripts, hypothesis: Transcripts, convention: Convention) -> Errors:
+    """Utterances are paired by id or, for a CTM file against an STM file, by segment."""
+    require(reference.tokens, f"{reference.path}: holds no transcripts")
+    if reference.form == "stm" and hypothesis.form == "ctm":
+        utterances = list(_by_segment(reference, hypothesis))
+    else:
+        utterances = list(_by_id(reference, hypothesis))
+    comparisons = [_compare(texts, convention) for texts in utterances]
+    _warn_of_markers(comparisons)
+    _warn_of_spelling(comparisons)
+    if convention == Convention("whisper", "word"):
+        _warn_of_joined_digits(utterances)
+    return sum((comparison.errors for comparison in comparisons), Errors())
+
+
+def _tokens(text: str | Sequence[str]) -> list[str]:
+    if isinstance(text, str):
+        return text.split()
+    return " ".join(text).split()
+
+
+def score(
+    reference: str | Sequence[str],
+    hypothesis: str | Sequence[str],
+    *,
+    normalise: str = "standard",
+    unit: str = "word",
+    verbatim: bool = False,
+) -> Errors:
     """Count one utterance's word errors as HTK's HResults does. WER = 100 (S + D + I) / N.
 
     Parameters
     ----------
     reference, hypothesis : text, or a list of words
         The reference may have alternatives, as in `one { zero / oh }`.
+    normalise : "standard", "whisper" or "none"
+        By default case, punctuation and markers such as `[noise]` do not count, and a numeral matches its readings.
+        "whisper" is the convention of the Open ASR Leaderboard. "none" compares the tokens as they are.
+    unit : "word" or "character"
+        With "character", the counts are of the characters other than spaces.
     verbatim : bool
-        Keep punctuation, and leave numerals of several digits unspelt.
+        Fold case, but keep punctuation and markers, and leave numerals of several digits unspelt.
 
     Returns
     -------
@@ -93,6 +148,11 @@ def score(reference: str | Sequence[str], hypothesis: str | Sequence[str], *, ve
     0.0
     >>> score("one two", "one") + score("six", "six six")
     Errors(words=3, substitutions=0, deletions=1, insertions=1)
+    >>> score("今天很好", "今天不好", unit="character").wer
+    25.0
     """
-    said, heard = ((text if isinstance(text, str) else " ".join(text)).split() for text in (reference, hypothesis))
-    return _count([("the utterance", said, heard)], verbatim, warn=False)
+    texts = _Texts("the utterance", _tokens(reference), _tokens(hypothesis))
+    comparison = _compare(texts, convention_of(normalise, unit, verbatim))
+    if comparison.unspaced:
+        logger.warning('The text seems to be written without spaces. Count characters with unit="character"')
+    return comparison.errors

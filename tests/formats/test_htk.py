@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aurora_bench import InputError
-from aurora_bench.backends.mmf import format_model, read_model
+from aurora_bench.backends.mmf import format_model, read_mmf
 from aurora_bench.formats.htk import read_features, read_header, write_features
 
 from support import write
@@ -12,19 +12,28 @@ from support import write
 VALUES = np.random.default_rng(0).normal(3, 10, (40, 5)).astype(np.float32)
 
 
-def htk_bytes(order, compressed, checksum):
-    """As the HTK book describes the format."""
+def htk_bytes(order=">", compressed=False, checksum=False):
+    """A file of the kind MFCC_E, as the HTK book describes the format."""
+    rows, dimensions = VALUES.shape
+    kind = 6 | 0o100
+    row_bytes = 4 * dimensions
     body = VALUES.astype(order + "f4").tobytes()
     if compressed:
         high, low = VALUES.max(axis=0), VALUES.min(axis=0)
-        a, b = 2 * 32767 / (high - low), (high + low) * 32767 / (high - low)
-        body = np.array([a, b], order + "f4").tobytes() + np.rint(a * VALUES - b).astype(order + "i2").tobytes()
-    check = 0
-    for (word,) in struct.iter_unpack(order + "H", body):
-        check = (check * 65536 + word) % 36897
-    kind = 6 | 0o100 | 0o2000 * compressed | 0o10000 * checksum
-    header = struct.pack(order + "iihH", 40 + 4 * compressed, 100000, 5 * (2 if compressed else 4), kind)
-    return header + body + struct.pack(order + "H", check) * checksum
+        scale = 2 * 32767 / (high - low)
+        bias = (high + low) * 32767 / (high - low)
+        integers = np.rint(scale * VALUES - bias).astype(order + "i2")
+        body = np.array([scale, bias], order + "f4").tobytes() + integers.tobytes()
+        kind |= 0o2000
+        rows += 4
+        row_bytes = 2 * dimensions
+    if checksum:
+        check = 0
+        for (word,) in struct.iter_unpack(order + "H", body):
+            check = (check * 65536 + word) % 36897
+        body += struct.pack(order + "H", check)
+        kind |= 0o10000
+    return struct.pack(order + "iihH", rows, 100000, row_bytes, kind) + body
 
 
 @pytest.mark.parametrize("order", "><")
@@ -32,7 +41,7 @@ def htk_bytes(order, compressed, checksum):
 @pytest.mark.parametrize("checksum", [False, True])
 def test_every_kind_of_parameter_file_is_read(tmp_path, order, compressed, checksum):
     (tmp_path / "a").write_bytes(htk_bytes(order, compressed, checksum))
-    np.testing.assert_allclose(read_features(tmp_path / "a"), VALUES, atol=1e-3 * compressed)
+    np.testing.assert_allclose(read_features(tmp_path / "a"), VALUES, atol=1e-3 if compressed else 0)
     assert read_header(tmp_path / "a").kind == "MFCC_E"
 
 
@@ -40,8 +49,8 @@ def test_every_kind_of_parameter_file_is_read(tmp_path, order, compressed, check
     ("content", "cause"),
     [
         (b"", "empty"),
-        (htk_bytes(">", False, False)[:-8], "truncated"),
-        (htk_bytes(">", False, True).replace(VALUES[3].astype(">f4").tobytes(), bytes(20)), "checksum"),
+        (htk_bytes()[:-8], "truncated"),
+        (htk_bytes(checksum=True).replace(VALUES[3].astype(">f4").tobytes(), bytes(20)), "checksum"),
         (struct.pack(">iihH", 2**31 - 1, 100000, 156, 9) + bytes(156), "claims 2,147,483,647 frames"),
         (struct.pack(">iihHf", 1, 100000, 4, 9, np.nan), "NaN"),
         (b"one two three four", "not an HTK"),
@@ -55,9 +64,12 @@ def test_a_bad_parameter_file_is_refused(tmp_path, content, cause):
 
 
 def test_htks_models_survive_writing_and_reading(reference, tmp_path):
-    model = read_model(reference / "htk/models.mmf")
-    assert (model.speech.means.shape, model.silence.means.shape, model.sp_skip) == ((176, 3, 39), (3, 6, 39), 1)
-    np.testing.assert_equal(read_model(write(tmp_path / "m", format_model(model))).to_arrays(), model.to_arrays())
+    model = read_mmf(reference / "htk/models.mmf").model
+    assert model.speech.means.shape == (176, 3, 39)
+    assert model.silence.means.shape == (3, 6, 39)
+    assert model.sp_skip == 1
+    copy = read_mmf(write(tmp_path / "m", format_model(model))).model
+    np.testing.assert_equal(copy.to_arrays(), model.to_arrays())
 
 
 @pytest.fixture
@@ -72,10 +84,11 @@ def feature_files(tmp_path):
 def test_short_utterances_are_skipped_in_training_and_deleted_in_testing(cli, tmp_path, feature_files):
     trained = cli("train", "--scp", "list.scp", "--text", "text", "--out", "m.mmf", "--jobs", 1)
     assert "Skipped 2 utterances" in trained.err
-    assert read_model(tmp_path / "m.mmf").words == ("два", "один")
+    assert read_mmf(tmp_path / "m.mmf").model.words == ("два", "один")
     cli("decode", "--model", "m.mmf", "--scp", "list.scp", "--out", "hyp", "--jobs", 1)
     lines = (tmp_path / "hyp").read_text().splitlines()
-    assert (lines[:3], lines[4]) == (["u0 один", "u1 два один", "u2 два"], "u4")
+    assert lines[:3] == ["u0 один", "u1 два один", "u2 два"]
+    assert lines[4] == "u4"
     assert "1 deletions" in cli("score", "text", "hyp").out
 
     write_features(tmp_path / "my data/u2.htk", np.zeros((30, 4)))

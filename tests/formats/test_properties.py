@@ -2,7 +2,9 @@
 
 import csv
 import io
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,12 +14,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from aurora_bench import InputError, load_result
-from aurora_bench.backends.mmf import format_model, read_model
+from aurora_bench.backends.mmf import format_model, read_mmf
 from aurora_bench.corpus import kaldi
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.formats.audio import read_audio, write_audio
 from aurora_bench.formats.htk import read_features, read_list, write_features
 from aurora_bench.formats.labels import format_labels, format_mlf
+from aurora_bench.formats.lexicon import read_lexicon
 from aurora_bench.formats.table import read_table
 from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
 from aurora_bench.hmm.model import Model
@@ -50,16 +53,35 @@ def test_features_round_trip(tmp_path, values):
 
 
 @given(TRANSCRIPTS)
-def test_transcripts_labels_and_kaldi_round_trip(tmp_path, transcripts):
+def test_transcripts_round_trip(tmp_path, transcripts):
     assert read_transcripts(write(tmp_path / "a", format_transcripts(transcripts))) == transcripts
-    timed = {name: [(3 * i, 3 * i + 3, word) for i, word in enumerate(words)] for name, words in transcripts.items()}
+
+
+def with_times(words):
+    return [(3 * index, 3 * index + 3, word) for index, word in enumerate(words)]
+
+
+@given(TRANSCRIPTS)
+def test_mlf_round_trip(tmp_path, transcripts):
+    timed = {name: with_times(words) for name, words in transcripts.items()}
     assert read_transcripts(write(tmp_path / "a", format_mlf(timed, 0.01))) == transcripts
-    for segments in timed.values():
-        read = SimpleAlignmentIo(0.01).readLines(format_labels(segments, 0.01).splitlines())
-        assert [s[:2] for s in read] == [s[:2] for s in segments]
+
+
+@given(st.lists(WORD, max_size=4))
+def test_the_times_of_labels_round_trip(words):
+    segments = with_times(words)
+    read = SimpleAlignmentIo(0.01).readLines(format_labels(segments, 0.01).splitlines())
+    assert [segment[:2] for segment in read] == [segment[:2] for segment in segments]
+
+
+@given(TRANSCRIPTS)
+def test_kaldi_folder_round_trip(tmp_path, transcripts):
     kaldi.write_folder(tmp_path, [(name, name[0], words, tmp_path / "x y.wav") for name, words in transcripts.items()])
-    found = {u.id: (u.speaker, u.words, u.clip.path.name) for u in kaldi.read_folder(tmp_path)}
-    assert found == {name: (name[0], words, "x y.wav") for name, words in transcripts.items()}
+    utterances = kaldi.read_folder(tmp_path)
+    assert {utterance.id: utterance.words for utterance in utterances} == transcripts
+    for utterance in utterances:
+        assert utterance.speaker == utterance.id[0]
+        assert utterance.clip.path.name == "x y.wav"
 
 
 @given(st.lists(st.tuples(WORD, st.text('ab,;"é', min_size=1)), min_size=1), st.sampled_from(",;\t"))
@@ -74,7 +96,7 @@ def test_table_round_trip(tmp_path, rows, delimiter):
 def test_model_round_trip(tmp_path, words, components, skip):
     model = small_model(words)
     model = replace(model, speech=model.speech.split(components), sp_skip=skip)
-    read = read_model(write(tmp_path / "a", format_model(model))).to_arrays()
+    read = read_mmf(write(tmp_path / "a", format_model(model))).model.to_arrays()
     assert read.pop("words").tolist() == words
     for name, array in read.items():
         np.testing.assert_allclose(array, model.to_arrays()[name], rtol=1e-8)
@@ -90,79 +112,106 @@ def test_result_round_trip(tmp_path, tiny_result):
     assert load_result(tmp_path / "a.json") == tiny_result
 
 
-def text(content):
-    return lambda path, _: write(path, content)
+class Format(NamedTuple):
+    write: Callable  # takes the path, and a result for the one format that needs it
+    read: Callable
 
 
-def audio(path, _):
-    write_audio(path, speech()[4000:4300])
+def text_format(content, read):
+    return Format(lambda path, _: write(path, content), read)
 
 
-READERS = {
-    **dict.fromkeys(["a.wav", "a.flac", "a.sph", "a.08"], (audio, read_audio)),
-    "a.htk": (lambda path, _: write_features(path, np.ones((4, 3))), read_features),
-    "a.scp": (text("a/b.htk\nc.htk\n"), read_list),
-    "a.txt": (text("a one two\nb 3\n"), read_transcripts),
-    "a.trn": (text("one two (a)\n3 (b)\n"), read_transcripts),
-    "a.mlf": (text('#!MLF!#\n"*/a.lab"\n0 1 one -2.0\n"\\303\\251"\n.\n'), read_transcripts),
-    "a.csv": (text('path,text\n"a b.wav",one two\nc.wav,3\n'), read_table),
-    "a.mmf": (lambda path, _: write(path, format_model(small_model(["one"]))), read_model),
-    "a.toml": (text(TINY), load_protocol),
-    "a.json": (lambda path, result: result.save(path), lambda path: result_page(Summary(load_result(path)))),
+AUDIO = Format(lambda path, _: write_audio(path, speech()[4000:4300]), read_audio)
+FORMATS = {
+    **dict.fromkeys(["a.wav", "a.flac", "a.sph", "a.08"], AUDIO),
+    "a.htk": Format(lambda path, _: write_features(path, np.ones((4, 3))), read_features),
+    "a.scp": text_format("a/b.htk\nc.htk\n", read_list),
+    "a.txt": text_format("a one two\nb 3\n", read_transcripts),
+    "a.trn": text_format("one two (a)\n3 (b)\n", read_transcripts),
+    "a.tsv": text_format('a\t"one two"\t0.9\nb\t3\t0.5\n', read_transcripts),
+    "a.mlf": text_format('#!MLF!#\n"*/a.lab"\n0 1 one -2.0\n"\\303\\251"\n.\n', read_transcripts),
+    "a.dic": text_format('"a b" [ab] 0.5 A 9\n\\303\\251 1 E\n<s> []\n', read_lexicon),
+    "a.csv": text_format('path,text\n"a b.wav",one two\nc.wav,3\n', read_table),
+    "a.mmf": Format(lambda path, _: write(path, format_model(small_model(["one"]))), lambda path: read_mmf(path).model),
+    "a.toml": text_format(TINY, load_protocol),
+    "a.json": Format(lambda path, result: result.save(path), lambda path: result_page(Summary(load_result(path)))),
 }
 
 
-def is_sound(value):
-    """Whether what a reader gave has finite numbers, true probabilities and words without spaces."""
+def check_model(model):
+    for name, array in model.to_arrays().items():
+        if name != "words":
+            assert np.isfinite(array).all()
+    np.testing.assert_allclose(model.speech.weights.sum(axis=1), 1, atol=0.01)
+    np.testing.assert_allclose(model.sil_transitions.sum(axis=1), 1, atol=0.01)
+    assert (model.speech.variances > 0).all()
+
+
+def check_words(words):
+    """A lexicon has a tuple of phones where a transcript has a word."""
+    for word in words:
+        if isinstance(word, tuple):
+            check_words(word)
+        else:
+            assert len(word.split()) == 1
+            assert "\0" not in word
+
+
+def check_soundness(value):
+    """What a reader gave must have finite numbers, true probabilities and words without spaces."""
     if isinstance(value, np.ndarray):
-        return value.dtype == np.float32 and np.isfinite(value).all()
-    if isinstance(value, Model):
-        finite = all(np.isfinite(array).all() for name, array in value.to_arrays().items() if name != "words")
-        shares = np.concatenate([value.speech.weights.sum(axis=1), value.sil_transitions.sum(axis=1)])
-        return finite and np.allclose(shares, 1, atol=0.01) and (value.speech.variances > 0).all()
-    if isinstance(value, dict):
-        words = [word for own in value.values() if isinstance(own, tuple) for word in own]
-        return all(len(word.split()) == 1 and "\0" not in word for word in words)
-    return bool(value)
+        assert value.dtype == np.float32
+        assert np.isfinite(value).all()
+    elif isinstance(value, Model):
+        check_model(value)
+    elif isinstance(value, dict):
+        check_words(entry for entry in value.values() if isinstance(entry, tuple))
+    else:
+        assert value
 
 
 SCRAPS = st.sampled_from([b"", b"0", b"-", b"9" * 12, b"1e999", b"nan", b'"', b"\n", b"[", b"\xff" * 4, bytes(4)])
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), SCRAPS | st.binary(max_size=3)), min_size=1, max_size=3)
 
 
-@pytest.mark.parametrize("name", READERS)
+def damaged(content, edits, kept_share):
+    for place, removed, inserted in edits:
+        index = int(place**2 * len(content))  # headers get most of it
+        content = content[:index] + inserted + content[index + removed :]
+    return content[: int(kept_share * len(content))]
+
+
+@pytest.mark.parametrize("name", FORMATS)
 def test_damage_gives_a_sound_value_or_an_error_that_names_the_file(tmp_path, tiny_result, name):
-    (make, read), path, refusals = READERS[name], tmp_path / name, []
-    make(path, tiny_result)
+    path = tmp_path / name
+    FORMATS[name].write(path, tiny_result)
     intact = path.read_bytes()
+    refusals = []
 
     @given(EDITS, st.sampled_from([1, 1, 1, 0.6, 0.1]))
     @settings(max_examples=80)
-    def damage(edits, kept):
-        content = intact
-        for place, removed, inserted in edits:
-            index = int(place**2 * len(content))  # headers get most of it
-            content = content[:index] + inserted + content[index + removed :]
-        path.write_bytes(content[: int(kept * len(content))])
+    def read_damaged(edits, kept_share):
+        path.write_bytes(damaged(intact, edits, kept_share))
         try:
-            value = read(path)
-            assert is_sound(value)
-            if name == "a.flac":  # it has checksums
-                np.testing.assert_array_equal(value, speech()[4000:4300])
+            value = FORMATS[name].read(path)
         except InputError as error:
             refusals.append(str(error))
+            return
+        check_soundness(value)
+        if name == "a.flac":  # it has checksums
+            np.testing.assert_array_equal(value, speech()[4000:4300])
 
-    damage()
+    read_damaged()
     assert refusals
     assert all(name in message for message in refusals)
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.sph", "a.htk", "a.mmf", "a.json"])
 def test_a_file_that_knows_its_length_is_never_read_in_part(tmp_path, tiny_result, name):
-    (make, read), path = READERS[name], tmp_path / name
-    make(path, tiny_result)
+    path = tmp_path / name
+    FORMATS[name].write(path, tiny_result)
     intact = path.read_bytes().rstrip(b"\n")
     for length in np.linspace(0, len(intact) - 1, 60).astype(int):
         path.write_bytes(intact[:length])
         with pytest.raises(InputError, match=name):
-            read(path)
+            FORMATS[name].read(path)

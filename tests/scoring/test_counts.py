@@ -20,7 +20,7 @@ def test_counts_agree_with_hresults(reference):
     assert len(pairs) == 200
     for row in pairs:
         said = row["reference"].split()
-        expected = Errors(len(said), *(int(row[k]) for k in ("substitutions", "deletions", "insertions")))
+        expected = Errors(len(said), int(row["substitutions"]), int(row["deletions"]), int(row["insertions"]))
         assert count(align(said, row["hypothesis"].split())) == expected
 
 
@@ -35,11 +35,16 @@ def test_the_alignment_is_the_cheapest(said, heard):
     def cheapest(a, b):
         if not a or not b:
             return 7 * len(a + b)
-        return min(10 * (a[0] != b[0]) + cheapest(a[1:], b[1:]), 7 + cheapest(a[1:], b), 7 + cheapest(a, b[1:]))
+        first_pair = 0 if a[0] == b[0] else 10
+        return min(first_pair + cheapest(a[1:], b[1:]), 7 + cheapest(a[1:], b), 7 + cheapest(a, b[1:]))
 
     errors = count(align(said, heard))
     assert 10 * errors.substitutions + 7 * (errors.deletions + errors.insertions) == cheapest(said, heard)
     assert errors.words - errors.deletions + errors.insertions == len(heard)
+
+
+def wers(table):
+    return np.array([100 - float(row["accuracy"]) for row in table])
 
 
 @pytest.mark.parametrize(
@@ -48,11 +53,12 @@ def test_the_alignment_is_the_cheapest(said, heard):
 )
 def test_the_published_averages_follow_from_their_cells(reference, mode, averages, of_averages, over_cells):
     table = [row for row in rows(reference / "published/aurora2_baseline_counts.csv") if row["training"] == mode]
-    etsi, htk = ([row for row in table if row["frontend"] == name] for name in ("etsi_fe_v2.0", "htk_mfcc"))
-    base, other = (np.array([100 - float(row["accuracy"]) for row in own]) for own in (etsi, htk))
-    cells = [None if row["snr"] in ("clean", "-5") else row["set"] for row in etsi]
+    etsi_rows = [row for row in table if row["frontend"] == "etsi_fe_v2.0"]
+    base = wers(etsi_rows)
+    other = wers([row for row in table if row["frontend"] == "htk_mfcc"])
+    cells = [None if row["snr"] in ("clean", "-5") else row["set"] for row in etsi_rows]
     weights = cell_weights(cells, {"A": 0.4, "B": 0.4, "C": 0.2})
-    assert [w @ base for w in weights.values()] == pytest.approx(averages, abs=0.01)
+    assert [weight @ base for weight in weights.values()] == pytest.approx(averages, abs=0.01)
     assert improvement(weights["overall"] @ base, weights["overall"] @ other) == pytest.approx(of_averages, abs=0.01)
     assert mean_improvement(base, other, weights["overall"]) == (pytest.approx(over_cells, abs=0.01), 0)
     protocol = load_protocol("aurora2")

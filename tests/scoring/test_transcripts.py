@@ -11,9 +11,10 @@ import pytest
 import aurora_bench
 from aurora_bench import limits
 from aurora_bench.formats.transcripts import DIGITS
-from aurora_bench.scoring.significance import Jackknife
 
 from support import write
+
+COUNTS = ("words", "substitutions", "deletions", "insertions")
 
 
 @pytest.fixture
@@ -21,7 +22,9 @@ def score(cli, tmp_path):
     def call(reference, hypothesis, *options, names=("ref", "hyp"), code=0):
         files = [write(tmp_path / name, text) for name, text in zip(names, (reference, hypothesis), strict=True)]
         outcome = cli("score", *files, "--json", *options, code=code)
-        return outcome.err if code else json.loads(outcome.out) | {"warning": outcome.err}
+        if code:
+            return outcome.err
+        return json.loads(outcome.out) | {"warning": outcome.err}
 
     return call
 
@@ -46,24 +49,51 @@ def score(cli, tmp_path):
     ],
 )
 def test_the_right_value(score, reference, hypothesis, words, wer):
-    found = score(reference, hypothesis)
-    assert (found["words"], found["wer"]) == (words, wer)
+    counts = score(reference, hypothesis)
+    assert counts["words"] == words
+    assert counts["wer"] == wer
+
+
+def test_a_pairs_counts_do_not_depend_on_other_lines(score):
+    pairs = [("sold fifty bonds", "sold 60 bonds"), ("four", "42"), ("x-ray", "x ray"), ("the x ray", "a x-ray")]
+    references = [f"u{number} {said}\n" for number, (said, _) in enumerate(pairs)]
+    hypotheses = [f"u{number} {heard}\n" for number, (_, heard) in enumerate(pairs)]
+    together = score("".join(references), "".join(hypotheses))
+    apart = [score(*lines) for lines in zip(references, hypotheses, strict=True)]
+    for name in COUNTS:
+        assert together[name] == sum(counts[name] for counts in apart)
+
+
+def test_the_conventions_are_options(score):
+    assert score("a 今天很好", "a 今天不好", "--unit", "character")["wer"] == 25
+    assert score("a four two", "a Four two", "--normalise", "none")["wer"] == 50
+    joined = score("a four two", "a four six", "--normalise", "whisper")
+    assert joined["words"] == 1
+    assert "digit string" in joined["warning"]
 
 
 def test_verbatim_keeps_what_was_written(score):
-    assert [score("a four two", text, "--verbatim")["wer"] for text in ("a 42", "a four, two")] == [100, 50]
+    assert score("a four two", "a 42", "--verbatim")["wer"] == 100
+    assert score("a four two", "a four, two", "--verbatim")["wer"] == 50
 
 
 @pytest.mark.parametrize(
     ("reference", "hypothesis", "warning"),
     [
-        ("a four two", "a vier zwei", "100 % of the recognised words never occur"),
+        ("a four two", "a vier zwei", "'vier', 'zwei'"),
+        ("a four [noise]", "a four <unk>", "[noise], <unk>"),
+        ("a 今天天气很好", "a 今天天气不好", "--unit character"),
+        ("a สวัสดีครับ", "a สวัสดีค่ะ", "--unit character"),
         ("one two\nsix five", "one two\nsix five", "ids look like words"),
     ],
 )
 def test_a_likely_mistake_is_warned_of(score, reference, hypothesis, warning):
     assert warning in score(reference, hypothesis)["warning"]
-    assert not score("a one", "a one")["warning"]
+
+
+@pytest.mark.parametrize("text", ["a <s> one </s>", "a 今天 天气 很 好"])
+def test_sound_transcripts_get_no_warning(score, text):
+    assert not score(text, text)["warning"]
 
 
 def test_limits(score):
@@ -73,39 +103,53 @@ def test_limits(score):
 
 
 def test_a_plugins_words_are_normalised_too(tmp_path, tiny):
-    def wer(name, words):
+    def run(name, words):
         system = write(tmp_path / f"{name}.py", f"def transcribe(signal, rate):\n    return {words}\n")
-        return aurora_bench.run(system, tiny, training="clean", jobs=1).wer
+        return aurora_bench.run(system, tiny, training="clean", jobs=1)
 
-    assert wer("a", ["4-2."]) == wer("b", ["Four,", "two!"]) == wer("c", ["four", "two"]) != wer("d", ["x", "y"])
-
-
-def test_no_interval_promises_more_than_no_errors():
-    jackknife = Jackknife(np.full((1, 12), 3), [""] * 12)
-    nine, one = (jackknife.cell_wers(np.arange(12)[None] < count)[0] for count in (9, 1))
-    gain = jackknife.improvement(nine, one)
-    assert (gain.value, gain.high) == (pytest.approx(800 / 9), 100)
+    plain = run("plain", ["four", "two"])
+    written = run("written", ["4-2.", "[noise]"])
+    assert written.wer == plain.wer
+    assert run("other", ["x", "y"]).wer != plain.wer
+    assert "[noise]" in " ".join(written.data.notes)
+    assert "[noise]" not in " ".join(plain.data.notes)
 
 
-@pytest.mark.parametrize("forms", [("trn", "trn"), ("stm", "ctm")], ids="-".join)
-def test_against_sclite(score, tmp_path, forms):
-    if not shutil.which("sctk"):
-        pytest.skip("needs sclite, from the package sctk")
-    rng, reference, hypothesis = np.random.default_rng(0), [], []
+def random_utterances():
+    """Pairs of a reference text, with alternatives, and the words that were heard."""
+    rng = np.random.default_rng(0)
     for number in range(60):
         said = rng.choice(DIGITS, rng.integers(2, 7), replace=False).tolist()
         heard = [str(rng.choice([word, word, "oh"])) for word in said]
-        heard = heard[:-1] if number % 5 == 0 else [*heard, "oh"] if number % 7 == 0 else heard
-        text = " ".join(said).replace("zero", "{ zero / oh }")
-        if forms[0] == "trn":
+        if number % 5 == 0:
+            heard.pop()
+        elif number % 7 == 0:
+            heard.append("oh")
+        yield " ".join(said).replace("zero", "{ zero / oh }"), heard
+
+
+def sclite_counts(folder, reference, hypothesis):
+    """The files' suffixes name their forms."""
+    files = ["-r", reference, reference[-3:], "-h", hypothesis, hypothesis[-3:]]
+    command = ["sctk", "sclite", *files, "-i", "rm", "-o", "rsum", "stdout"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True, cwd=folder).stdout
+    totals = re.findall(r"\d+", re.search(r"\| Sum .*", report)[0])
+    _sentences, words, _correct, substitutions, deletions, insertions = map(int, totals[:6])
+    return [words, substitutions, deletions, insertions]
+
+
+@pytest.mark.parametrize("names", [("ref.trn", "hyp.trn"), ("ref.stm", "hyp.ctm")], ids="-".join)
+def test_against_sclite(score, tmp_path, names):
+    if not shutil.which("sctk"):
+        pytest.skip("needs sclite, from the package sctk")
+    reference = []
+    hypothesis = []
+    for number, (text, heard) in enumerate(random_utterances()):
+        if names[0] == "ref.trn":
             reference.append(f"{text} (s-{number})\n")
             hypothesis.append(f"{' '.join(heard)} (s-{number})\n")
         else:
             reference.append(f"r 1 s {10 * number}.00 {10 * number + 8}.00 {text}\n")
             hypothesis += [f"r 1 {10 * number + place}.10 0.30 {word}\n" for place, word in enumerate(heard)]
-    names = f"ref.{forms[0]}", f"hyp.{forms[1]}"
     ours = score("".join(reference), "".join(hypothesis), names=names)
-    command = ["sctk", "sclite", "-r", names[0], forms[0], "-h", names[1], forms[1], "-i", "rm", "-o", "rsum", "stdout"]
-    report = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
-    _, words, _, *errors = map(int, re.findall(r"\d+", re.search(r"\| Sum .*", report)[0])[:6])
-    assert [ours[name] for name in ("words", "substitutions", "deletions", "insertions")] == [words, *errors]
+    assert [ours[name] for name in COUNTS] == sclite_counts(tmp_path, *names)
