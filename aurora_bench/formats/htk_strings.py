@@ -45,6 +45,8 @@ def read_name(field: str, place: str, encoding: str | None = None) -> str:
 
     Octal codes are bytes of UTF-8 or, failing that, of `encoding`.
     """
+    if field.isalnum():
+        return field
     for candidate in ("utf-8", encoding or "utf-8"):
         try:
             text = _bytes_of(field, candidate).decode(candidate)

@@ -21,6 +21,7 @@ Lexicon = Mapping[str, tuple[Phones, ...]]
 
 _PAUSES = ("SP", "SIL")
 _OUTPUT_SYMBOL = re.compile(r"\[[^\]]*\]")
+_STRESSED_VOWEL = re.compile("[AEIOU][A-Z][012]")
 _KALDI_PROBABILITIES = 4  # in lexiconp_silprob.txt: the pronunciation's, and three about silence
 
 
@@ -83,7 +84,7 @@ def _after_probabilities(entry: _Entry) -> _Entry:
 
 def _numeric_phones(entries: Sequence[_Entry]) -> set[str]:
     """The integers that stand where no probability can, like SAMPA's 9 in `neuf n 9 f` or `oeuf 9 f`."""
-    phones = set()
+    phones: set[str] = set()
     for entry in entries:
         fields = entry.fields
         if len(fields) > 1 and _could_be_probability(fields[0]):
@@ -147,7 +148,7 @@ def _phones(entry: _Entry, encoding: str | None) -> Phones:
 
 def _without_stress(phones: Phones) -> Phones:
     """ARPAbet writes a vowel's stress as a digit after it."""
-    return tuple(re.sub(r"^([AEIOU][A-Z])[012]$", r"\1", phone) for phone in phones)
+    return tuple(phone[:-1] if _STRESSED_VOWEL.fullmatch(phone) else phone for phone in phones)
 
 
 def _warn_of_homophones(path: Path, stressed: Mapping[str, Sequence[Phones]]) -> None:
@@ -174,14 +175,15 @@ def read_lexicon(path: Path, encoding: str | None = None, vocabulary: Collection
     With a `vocabulary`, only its words are kept.
     """
     entries = _without_probabilities(_entries(path, encoding))
+    require(entries, f"{path}: holds no pronunciations")
     _warn_of_counts(entries)
+    if vocabulary is not None:
+        wanted = set(vocabulary)
+        entries = [entry for entry in entries if entry.word in wanted]
     stressed: dict[str, list[Phones]] = {}
     for entry in entries:
         if phones := _phones(entry, encoding):
             stressed.setdefault(entry.word, []).append(phones)
-    require(stressed, f"{path}: holds no pronunciations")
-    if vocabulary is not None:
-        stressed = {word: stressed[word] for word in vocabulary if word in stressed}
     _warn_of_homophones(path, stressed)
     lexicon = {}
     for word, pronunciations in stressed.items():

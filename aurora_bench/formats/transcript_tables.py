@@ -41,7 +41,7 @@ def _holds_measures(column: Sequence[str]) -> bool:
 
 def _tab_cells(lines: Sequence[Line]) -> list[list[str]]:
     """The cells of each line after its id."""
-    return [[cell.strip() for cell in line.text.split("\t")[1:]] for line in lines]
+    return [[cell.strip(' "') for cell in line.text.split("\t")[1:]] for line in lines]
 
 
 def entries_beside_measures(path: Path, text: str, lines: Sequence[Line]) -> list[Entry] | None:
@@ -66,6 +66,12 @@ def entries_beside_measures(path: Path, text: str, lines: Sequence[Line]) -> lis
     return entries
 
 
+def _ends_with_scores(cells: Sequence[Sequence[str]]) -> bool:
+    """Whether every row is a word and then an integer, like a confidence from 0 to 100."""
+    is_word_then_integer = all(row[-1].isdecimal() and not row[0].isdecimal() for row in cells)
+    return is_word_then_integer and any(len(row[-1]) > 1 for row in cells)
+
+
 def refuse_unknown_columns(path: Path, lines: Sequence[Line]) -> None:
     """Tabs may stand for spaces. But where they seem to part columns, nothing says which column is the text."""
     cells = _tab_cells(lines)
@@ -74,7 +80,7 @@ def refuse_unknown_columns(path: Path, lines: Sequence[Line]) -> None:
     ends_with_a_measure = _holds_measures([row[-1] for row in cells])
     is_rectangular = len(cells) > 1 and len(set(map(len, cells))) == 1
     has_phrases = any(" " in cell for row in cells for cell in row)
-    if ends_with_a_measure or (is_rectangular and has_phrases):
+    if ends_with_a_measure or (is_rectangular and (has_phrases or _ends_with_scores(cells))):
         raise InputError(
             f"{path}, line {lines[0].number}: has several columns after the id, and any could hold the words. "
             "Add a header row that names the columns 'id' and 'text'"

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 
 from aurora_bench.formats.markers import MARKER, SILENCES, is_marker
 from aurora_bench.formats.text import canonical
@@ -17,6 +18,7 @@ _UNSPACED = re.compile(f"{_HAN_AND_KANA}|{_THAI_AND_NEIGHBOURS}")
 _LONGER_THAN_A_WORD = re.compile(f"{_HAN_AND_KANA}{{5}}|{_THAI_AND_NEIGHBOURS}{{12}}")
 
 
+@lru_cache(maxsize=20_000)
 def fold(text: str) -> str:
     """The form in which words are compared: `GROSSE` and `große` have the same."""
     return canonical(lower_case(text).casefold())

@@ -67,13 +67,14 @@ def test_missing_hypotheses_are_deletions_with_a_warning(cli, tmp_path):
         ('a\tone\t0.9\nb\t"two\t0.8\nc\tsix\t0.7\n', "line 2: a quote"),
         ('id\ttext\na\tone\nb\t"two', "line 3: a quote"),
         ("a\tone two\t93\nb\tsix\t7\n", "header row"),
+        ("a\tone\t93\nb\tsix\t7\n", "header row"),
         ("a\tanna\tone\t0.9\n", "header row"),
         ('#!MLF!#\n"*/a.lab"\n"new york\n.\n', "line 3: a quote"),
         ('#!MLF!#\n"*/a.lab"\n0.0 0.5\n.\n', "line 3: has times but no label"),
         ('#!MLF!#\n"*/a.lab"\ncaf\\351\n.\n', "line 3: the octal codes"),
         ('#!MLF!#\n"*/a.lab" -> "labels"\n', "line 2: MLF entries that point to folders"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_bad_transcripts_name_the_cause(cli, tmp_path, text, cause):
     assert cause in cli("score", write(tmp_path / "ref", PLAIN), write(tmp_path / "hyp", text), code=2).err
@@ -155,6 +156,7 @@ def test_a_remark_in_brackets_is_not_an_id(tmp_path, text):
         "a\tone two\t0,9\nb\tthree\t\n",
         "a\tone two\t93%\nb\tthree\t7%\n",
         "a\t0.00\t1.50\tone two\t0.9\nb\t1.50\t2.00\tthree\t0.8\n",
+        '"a"\t"one two"\t"0.9"\n"b"\t"three"\t"0.8"\n',
         "id,text,confidence\na,one two,1\nb,three,0\n",
     ],
 )
