@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import chain, groupby, islice, product
 
-from aurora_bench.formats.markers import SILENCES, is_marker
+from aurora_bench.formats.markers import MARKER, SILENCES, is_marker
 from aurora_bench.formats.transcripts import DIGIT_WORDS, Words
 from aurora_bench.scoring.alignment import NOUGHT, NOUGHTS, Errors, Pair, align, choose, count
 from aurora_bench.scoring.numerals import CURRENCIES, numeral_readings
@@ -224,7 +224,8 @@ def _spellings(vocabulary: frozenset[str]) -> dict[str, str]:
 def _written_words(tokens: Words, spellings: Collection[str]) -> Words:
     """As `split_words`, but a word of the vocabulary stays as it is, whatever punctuation it holds."""
     words: list[str] = []
-    for is_known, group in groupby(tokens, key=lambda token: fold(token) in spellings and not is_marker(token)):
+    spoken = MARKER.sub(" ", " ".join(tokens)).split()
+    for is_known, group in groupby(spoken, key=lambda token: fold(token) in spellings):
         stretch = list(group)
         words += map(fold, stretch) if is_known else split_words(stretch)
     return tuple(words)

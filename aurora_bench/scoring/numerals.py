@@ -77,7 +77,10 @@ def _decimal(whole: str, fraction: str) -> list[Words]:
     if whole == "0":
         before += [("nought",), ()]
     after = _integer(fraction)
-    return _joined(before, [("point",)], after) + _joined(_integer(whole), after)
+    readings = _joined(before, [("point",)], after) + _joined(_integer(whole), after)
+    if fraction == "5":
+        readings += _joined(_integer(whole), [("and", "a", "half")])
+    return readings
 
 
 def _money(amounts: list[Words], whole: str, fraction: str | None, currency: Currency) -> list[Words]:

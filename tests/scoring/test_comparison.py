@@ -35,6 +35,8 @@ SAME = [
     ("the nineteen eighties", "the 1980s"),
     ("the twenty-first time", "the 21st time"),
     ("three point one four", "3.14"),
+    ("one and a half miles", "1.5 miles"),
+    ("the door", "[shuts the door loudly] the door"),
     ("minus five degrees", "-5 degrees"),
     ("ten per cent", "10%"),
     ("50 dollars", "$50"),

@@ -10,9 +10,10 @@ import pytest
 
 import aurora_bench
 from aurora_bench import limits
+from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.transcripts import DIGITS
 
-from support import write
+from support import tone, write
 
 COUNTS = ("words", "substitutions", "deletions", "insertions")
 
@@ -113,6 +114,27 @@ def test_a_plugins_words_are_normalised_too(tmp_path, tiny):
     assert run("other", ["x", "y"]).wer != plain.wer
     assert "[noise]" in " ".join(written.data.notes)
     assert "[noise]" not in " ".join(plain.data.notes)
+
+
+@pytest.mark.parametrize(
+    ("said", "written", "words", "note"),
+    [
+        ("[noise] four große air-conditioning, fifty", "4 GROSSE air conditioning 50.", 4, "[noise]"),
+        ("今天天气很好", "今天天气很好。", 1, "--unit character"),
+    ],
+)
+def test_a_corpus_is_counted_by_the_same_rules(tmp_path, said, written, words, note):
+    write_audio(tmp_path / "noise.wav", np.random.default_rng(0).normal(0, 1000, 20_000))
+    for half, hz in (("train", 400), ("test", 500)):
+        write_audio(tmp_path / f"{half}.wav", 5000 * tone(hz, 2))
+        write(tmp_path / f"{half}.csv", f'path,text\n{half}.wav,"{said}"\n')
+    speech = '[speech]\ntrain = "train.csv"\ntest = "test.csv"\n'
+    protocol = write(tmp_path / "mine.toml", f'snrs = [20]\n{speech}[noises]\nhiss = "noise.wav"\n')
+    system = write(tmp_path / "fixed.py", f"def transcribe(signal, rate):\n    return {written.split()}\n")
+    result = aurora_bench.run(system, protocol, training="clean", jobs=1)
+    assert result.wer["clean"]["overall"] == 0
+    assert result.cells[0].words == words
+    assert note in " ".join(result.data.notes)
 
 
 def random_utterances():
