@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Protocol, TypeVar
 
 from aurora_bench.arrays import Array
+from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.parameters import Parameters
 from aurora_bench.progress import Advance, Progress
 
 T = TypeVar("T")
-EXTERNAL = "external"  # what results call every back end that is not trained here
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,7 @@ class Batch:
 
     ids: Sequence[str]  # they seed any random draw, so that no result depends on what else is in the batch
     values: Sequence[Array]  # what the system's last stage gave
+    rate: int  # Hz, of the audio that the values are or were made from
     threads: int = 1  # how many cores may be used
 
 
@@ -100,6 +101,7 @@ class BackEnd(Parameters):
     takes: ClassVar[Literal["samples", "frames"]] = "frames"
     trains: ClassVar[bool] = True
     outside_data: ClassVar[bool] = False  # whether it has learnt from more than the protocol's training set
+    from_protocol: ClassVar[tuple[str, ...]] = ()  # what it uses of a protocol's "lexicon" and `[hmm]` keys
     task_utterances: ClassVar[int] = 220  # tested in one task: enough for quick batches, and little to lose
 
     @property

@@ -33,4 +33,4 @@ class Transcribe(BackEnd):
     function: Callable[..., Any] = field(compare=False)
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
-        return [_heard(output) for output in call(self.function, batch.values)]
+        return [_heard(output) for output in call(self.function, batch.values, batch.rate)]

@@ -67,6 +67,6 @@ class Pretrained(BackEnd):
         with torch.inference_mode():
             for start in range(0, len(batch.ids), self.batch):
                 span = slice(start, start + self.batch)
-                signals = [convention.convert(signal) for signal in batch.values[span]]
-                heard += self.transcribe(network, processor, Batch(batch.ids[span], signals), language)
+                signals = [convention.convert(signal, batch.rate) for signal in batch.values[span]]
+                heard += self.transcribe(network, processor, Batch(batch.ids[span], signals, convention.rate), language)
         return heard

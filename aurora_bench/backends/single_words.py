@@ -34,18 +34,22 @@ class Classifier(Parameters):
 
 
 def _train(back_end: Callable[[], "SingleWords"], chunks: Sequence[Examples], run: int) -> Trained:
-    examples = [e for chunk in chunks for e in zip(chunk.features(), chunk.transcripts, chunk.speakers, strict=True)]
-    usable = [example for example in examples if len(example[0])]
+    """A task. Utterances without frames are skipped."""
+    features = [values for chunk in chunks for values in chunk.features()]
+    transcripts = [words for chunk in chunks for words in chunk.transcripts]
+    speakers = np.array([speaker for chunk in chunks for speaker in chunk.speakers])
+    usable = [index for index, values in enumerate(features) if len(values)]
     require(usable, "no training utterance is as long as one frame")
-    features, transcripts, speakers = zip(*usable, strict=True)
-    vocabulary, labels = np.unique([words[0] for words in transcripts], return_inverse=True)
+    vocabulary, labels = np.unique([transcripts[index][0] for index in usable], return_inverse=True)
     start = time.thread_time()
-    model = back_end().classifier.train_by_speaker(features, labels, np.array(speakers), run)
-    return Trained(model | {"vocabulary": vocabulary}, time.thread_time() - start, len(examples) - len(usable))
+    model = back_end().classifier.train_by_speaker([features[index] for index in usable], labels, speakers[usable], run)
+    return Trained(model | {"vocabulary": vocabulary}, time.thread_time() - start, len(features) - len(usable))
 
 
 @dataclass(frozen=True)
 class SingleWords(BackEnd):
+    """Adapts a `Classifier` to the interface of back ends."""
+
     classifier: Classifier
 
     @property

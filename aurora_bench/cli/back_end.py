@@ -20,7 +20,7 @@ def train(
     scp: Scp,
     text: Annotated[Path, Option(metavar="FILE", help="Their transcripts.")],
     out: Annotated[Path, Option(metavar="MODEL.mmf")],
-    backend: o.Backend = "standard",
+    backend: o.Backend = None,
     lexicon: Annotated[Path | None, Option(metavar="FILE", help="For triphones of words other than digits.")] = None,
     settings: o.Settings = None,
     jobs: o.Jobs = None,

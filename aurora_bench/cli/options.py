@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from aurora_bench.backends import registry
+
 RUNS = Path("reports/runs")
 
 SystemName = Annotated[str, Argument(metavar="SYSTEM", help="A name from `list`, or a Python file.")]
@@ -12,7 +14,7 @@ ProtocolName = Annotated[str, Option(metavar="NAME|FILE", help="A name from `lis
 Data = Annotated[Path | None, Option(metavar="DIR", help="Where the protocol's corpus is.")]
 Training = Annotated[str | None, Option(metavar="clean|multi", help="Only this training mode.")]
 Backend = Annotated[
-    Literal["standard", "complex", "triphone"], Option(help="Word models with 3 or 20 Gaussians a state, or triphones.")
+    str | None, Option(metavar="|".join(registry.CHOICES), help=f"{registry.describe_choices()}. By default the first.")
 ]
 Then = Annotated[str | None, Option(metavar="SYSTEM", help="What follows an enhancer. By default baseline_mfcc.")]
 TestOnly = Annotated[bool, Option("--test-only", help="Keep an enhancer from the training set.")]

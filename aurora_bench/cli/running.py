@@ -10,30 +10,27 @@ from aurora_bench.cli.output import progress, reuse_notice, say, show_table
 from aurora_bench.errors import require
 
 if TYPE_CHECKING:
-    from aurora_bench.results.analysis import Summary
     from aurora_bench.results.result import Result
 
 
-def _save(result: "Result", out: Path, binomial: bool = False) -> "Summary":
+def _store(result: "Result", out: Path, binomial: bool = False, by_product: bool = False) -> None:
+    """Write the result and its report."""
     from aurora_bench.formats.files import write_file
     from aurora_bench.report.result_page import result_page
     from aurora_bench.results.analysis import Summary
+    from aurora_bench.results.storing import store_result
+
+    if store_result(result, out, by_product):
+        write_file(out / result.relative_path.with_suffix(".html"), result_page(Summary(result, binomial)))
+    elif not by_product:
+        say(f"{out / result.relative_path} has these figures and another training mode's, so it is left as it is.")
+
+
+def _show(result: "Result", out: Path, binomial: bool = False) -> None:
+    from aurora_bench.report.tables import headline_tables
+    from aurora_bench.results.analysis import Summary
 
     summary = Summary(result, binomial)
-    result.save(out / result.relative_path)
-    write_file(out / result.relative_path.with_suffix(".html"), result_page(summary))
-    return summary
-
-
-def _report(
-    result: "Result", baseline: "Result | None", out: Path, binomial: bool = False, keep_baseline: bool = False
-) -> None:
-    """`keep_baseline` spares a stored baseline, which may have more training modes."""
-    from aurora_bench.report.tables import headline_tables
-
-    if baseline and not (keep_baseline and (out / baseline.relative_path).exists()):
-        _save(baseline, out)
-    summary = _save(result, out, binomial)
     say()
     for table in headline_tables(summary):
         show_table(table)
@@ -42,7 +39,29 @@ def _report(
         say(note)
     if result.reused:
         say(reuse_notice(result.label))
-    say(f"Result: {out / result.relative_path}\nReport: {out / result.relative_path.with_suffix('.html')}")
+    path = out / result.relative_path
+    say(f"Result: {path}")
+    say(f"Report: {path.with_suffix('.html')}")
+
+
+def _show_grid(labels: list[str], results: list["Result"], keys: list[str], out: Path) -> None:
+    from aurora_bench.data.protocol import safe_name
+    from aurora_bench.report.figures import plot_grid
+    from aurora_bench.report.tables import grid_table
+
+    chart_name = safe_name("-".join(["grid", results[0].protocol, results[0].system, *keys]))
+    chart = out / "studies" / f"{chart_name}.png"
+    say()
+    show_table(grid_table(labels, results))
+    plot_grid(labels, results, chart)
+    say("Each p is of a paired test against the row with the lowest WER.")
+    say(f"Chart: {chart}")
+
+
+def _one_line(result: "Result") -> str:
+    figures = ", ".join(f"{mode} training {by_set['overall']:.2f} %" for mode, by_set in result.wer.items())
+    line = f"{result.label}: {figures}"
+    return f"{line} (reused from the cache)" if result.reused else line
 
 
 def run(
@@ -50,7 +69,7 @@ def run(
     protocol: o.ProtocolName = "synth",
     data: o.Data = None,
     training: o.Training = None,
-    backend: o.Backend = "standard",
+    backend: o.Backend = None,
     settings: o.Settings = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
@@ -70,18 +89,27 @@ def run(
     """Train and test a system, and write its result and report."""
     from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
+    from aurora_bench.engine.names import Names
     from aurora_bench.formats.files import check_writable
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.plugins.plugin import find_plugin
 
-    plugin, chosen = find_plugin(system, parse_settings(settings or []), then, test_only), load_protocol(protocol)
-    plugin.load()
-    for folder in filter(None, [out, hypotheses]):
-        check_writable(folder)
-    with Bench(jobs, scheduler, progress) as bench:
-        dataset = bench.dataset(chosen, data, byte_order)
-        result, baseline = bench.run(plugin, dataset, training, backend, reference, fresh, hypotheses)
-    _report(result, baseline, out, binomial, keep_baseline=training is not None)
+    plugin = find_plugin(system, parse_settings(settings or []), then, test_only)
+    chosen = load_protocol(protocol)
+    plugin.load()  # so that a fault in it is found before any audio is read
+    check_writable(out)
+    if hypotheses:
+        check_writable(hypotheses)
+    with Names(out) as names, Bench(jobs, scheduler, progress) as bench:
+        plugin = names.plugin(plugin)
+        dataset = bench.dataset(names.protocol(chosen), data, byte_order)
+        result, reference_run = bench.run(plugin, dataset, training, backend, reference, fresh, hypotheses)
+        _store(result, out, binomial)
+        names.keep()
+        if reference_run:  # it is stored as a run of its own would store it, with its own reference
+            compared = bench.compare(reference_run, plugin.load().reference, dataset, training, backend)
+            _store(compared.result, out, by_product=True)
+    _show(result, out, binomial)
     if chosen.recipe.references and not result.data.comparable_with_published:
         say("The copy is incomplete: not comparable with published figures.")
 
@@ -92,7 +120,7 @@ def sweep(
     ] = None,
     protocol: o.ProtocolName = "synth",
     data: o.Data = None,
-    backend: o.Backend = "standard",
+    backend: o.Backend = None,
     settings: o.Settings = None,
     grid: Annotated[
         list[str] | None, Option(metavar="KEY=A,B,C", help="Try each value, with those of every other --grid.")
@@ -105,36 +133,35 @@ def sweep(
     out: o.Out = o.RUNS,
 ) -> None:
     """Run many systems on one protocol, or a system with many settings."""
-    from aurora_bench.data.protocol import load_protocol, safe_name
+    from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
+    from aurora_bench.engine.names import Names
     from aurora_bench.formats.files import check_writable
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.studies import grid as grids
 
     require(systems or not (grid or then), "--grid and --then need a system")
-    chosen, axes = load_protocol(protocol), grids.parse_grid(grid or [])
-    plugins = grids.combinations(systems or [], parse_settings(settings or []), axes, then, test_only)
+    chosen = load_protocol(protocol)
+    axes = grids.parse_grid(grid or [])
+    common_settings = parse_settings(settings or [])
+    plugins = grids.combinations(systems or [], common_settings, axes, then, test_only)
     check_writable(out)
     if axes:
         grids.warn_unless_for_tuning(chosen)
     results = []
-    with Bench(jobs, scheduler, progress) as bench:
-        dataset = bench.dataset(chosen, data)
-        for plugin in plugins or grids.suited_systems(dataset, backend, parse_settings(settings or [])):
-            results.append(result := bench.run(plugin, dataset, training, backend)[0])
-            _save(result, out)
-            figures = ", ".join(f"{mode} {row['overall']:.2f} %" for mode, row in result.wer.items())
-            say(f"{result.label}: {figures}" + " (reused from the cache)" * result.reused)
+    with Names(out) as names, Bench(jobs, scheduler, progress) as bench:
+        dataset = bench.dataset(names.protocol(chosen), data)
+        if not systems:
+            plugins = grids.suited_systems(dataset, backend, common_settings)
+        plugins = [names.plugin(plugin) for plugin in plugins]
+        for plugin in plugins:
+            result = bench.run(plugin, dataset, training, backend).result
+            results.append(result)
+            _store(result, out)
+            names.keep()
+            say(_one_line(result))
     if axes:
-        from aurora_bench.report.figures import plot_grid
-        from aurora_bench.report.tables import grid_table
-
-        chart = out / "studies" / (safe_name(f"grid-{chosen.name}-{plugins[0].name}-{'-'.join(axes)}") + ".png")
-        labels = grids.labels(plugins, axes)
-        say()
-        show_table(grid_table(labels, results))
-        plot_grid(labels, results, chart)
-        say(f"Each p is of a paired test against the row with the lowest WER.\nChart: {chart}")
+        _show_grid(grids.labels(plugins, axes), results, list(axes), out)
 
 
 def import_transcripts(
@@ -150,16 +177,21 @@ def import_transcripts(
     """Turn transcripts of a protocol's exported audio into a result and a report."""
     from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
+    from aurora_bench.engine.names import Names
     from aurora_bench.formats.files import check_writable
-    from aurora_bench.plugins.plugin import BASELINE
+    from aurora_bench.plugins.plugin import BASELINE, find_plugin
 
     require(name != BASELINE, f"{BASELINE} is the reference's name: choose another")
     check_writable(out)
-    with Bench(jobs, None, progress) as bench:
-        result, baseline = bench.score_folder(
-            name, folder, bench.dataset(load_protocol(protocol), data), training, encoding
-        )
-    _report(result, baseline, out, keep_baseline=len(result.wer) == 1)
+    with Names(out) as names, Bench(jobs, None, progress) as bench:
+        dataset = bench.dataset(names.protocol(load_protocol(protocol)), data)
+        result, baseline = bench.score_folder(names.imported(name), folder, dataset, training, encoding)
+        _store(result, out)
+        names.keep()
+        if baseline:
+            compared = bench.compare(baseline, find_plugin(BASELINE), dataset, baseline.only_mode)
+            _store(compared.result, out, by_product=True)
+    _show(result, out)
 
 
 def export(

@@ -4,11 +4,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from aurora_bench.backends import registry
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.plugins.plugin import find_plugin
+from aurora_bench.plugins.plugin import find_plugin, unload
 from aurora_bench.plugins.system import System
 from aurora_bench.results.result import Result
+
+
+def _as_text(value: object) -> str:
+    """A setting as it would be written after `--set`."""
+    return ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
 
 
 def run(
@@ -17,7 +23,7 @@ def run(
     *,
     data: str | Path | None = None,
     training: str | None = None,
-    backend: str = "standard",
+    backend: str = registry.DEFAULT,
     settings: Mapping[str, object] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -35,7 +41,7 @@ def run(
     protocol : a name or a TOML file
     data : the folder that holds the protocol's corpus
     training : "clean" or "multi"; by default both
-    backend : "standard", "complex" or "triphone"
+    backend : a name, as for `--backend`
     settings : parameters, as for `--set`
     jobs, scheduler : how many local workers to use, or a Dask scheduler's address
     then, test_only : what follows an enhancer, and whether to keep the enhancer from the training set
@@ -47,9 +53,12 @@ def run(
     >>> sorted(result.wer["clean"])
     ['A', 'B', 'C', 'overall']
     """
-    texts = {k: ",".join(map(str, v)) if isinstance(v, tuple | list) else str(v) for k, v in (settings or {}).items()}
+    texts = {key: _as_text(value) for key, value in (settings or {}).items()}
     plugin = find_plugin(system, texts, then, test_only)
-    plugin.load()
-    with Bench(jobs, scheduler) as bench:
-        dataset = bench.dataset(load_protocol(protocol), None if data is None else Path(data))
-        return bench.run(plugin, dataset, training, backend, fresh=fresh)[0]
+    try:
+        plugin.load()  # so that a fault in it is found before any audio is read
+        with Bench(jobs, scheduler) as bench:
+            dataset = bench.dataset(load_protocol(protocol), None if data is None else Path(data))
+            return bench.run(plugin, dataset, training, backend, fresh=fresh).result
+    finally:
+        unload()

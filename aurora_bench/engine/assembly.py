@@ -11,7 +11,8 @@ from aurora_bench.arrays import Array
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Mode
 from aurora_bench.engine.counting import Outcome
-from aurora_bench.results.result import FORMAT, CellCounts, Data, Result, RoomFigures, mode_weights, pack_counts
+from aurora_bench.results.packing import pack_counts
+from aurora_bench.results.result import FORMAT, CellCounts, Cost, Data, Result, RoomFigures, Utterances, average_wers
 from aurora_bench.runtime import package
 from aurora_bench.scoring.words import strangers
 
@@ -35,6 +36,7 @@ class Subject:
     stages: Sequence[Mapping[str, Any]] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
     reused: bool = False
+    notes: Sequence[str] = ()  # they join those of the data
 
 
 def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
@@ -61,45 +63,51 @@ def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
     )
 
 
-def _signal_measures(dataset: Dataset, measures: Sequence[Array]) -> dict[Cell, dict[str, float]]:
-    rows: dict[Cell, list[Array]] = {}
-    for test, values in zip(dataset.tests, measures, strict=False):
-        for cell in test.cells:
-            rows.setdefault(cell, []).append(values)
+def _mean_measures(rows: Array) -> dict[str, float]:
+    """From (utterances, 4) values, of which STOI may be NaN."""
     return {
-        cell: {
-            name: round(float(np.nanmean(column)), 4)
-            for name, column in zip(_MEASURES, np.concatenate(own).T, strict=True)
-            if np.isfinite(column).any()
-        }
-        for cell, own in rows.items()
+        name: round(float(np.nanmean(column)), 4)
+        for name, column in zip(_MEASURES, rows.T, strict=True)
+        if np.isfinite(column).any()
     }
 
 
-def _cells(
-    dataset: Dataset, mode: Mode, outcome: Outcome, measures: Mapping[Cell, Mapping[str, Any]]
-) -> list[CellCounts]:
-    cells = []
-    for cell, words, runs in zip(dataset.cells, outcome.words.sum(axis=1), outcome.counts.swapaxes(0, 1), strict=True):
-        substitutions, deletions, insertions = runs.sum(axis=0).tolist()
-        rates = 100 * len(runs) * runs.sum(axis=1) / words
-        cells.append(
-            CellCounts(
-                training=mode,
-                set=cell.set,
-                noise=cell.noise,
-                snr=int(cell.snr) if cell.snr is not None and cell.snr == int(cell.snr) else cell.snr,
-                words=int(words),
-                substitutions=substitutions,
-                deletions=deletions,
-                insertions=insertions,
-                deviation=round(float(rates.std(ddof=1)), 3) if len(runs) > 1 else None,
-                by_run=rates.round(3).tolist() if len(runs) > 1 else None,
-                room=cell.room,
-                **measures.get(cell, {}),
-            )
-        )
-    return cells
+def _signal_measures(dataset: Dataset, measures: Sequence[Array]) -> dict[Cell, dict[str, float]]:
+    by_cell: dict[Cell, list[Array]] = {}
+    for test, rows in zip(dataset.tests, measures, strict=False):
+        for cell in test.cells:
+            by_cell.setdefault(cell, []).append(rows)
+    return {cell: _mean_measures(np.concatenate(chunks)) for cell, chunks in by_cell.items()}
+
+
+def _cell_counts(mode: Mode, cell: Cell, words: int, counts: Array, measures: Mapping[str, Any]) -> CellCounts:
+    """`counts` has the (runs, 3) substitutions, deletions and insertions; `words` is summed over the runs."""
+    substitutions, deletions, insertions = counts.sum(axis=0).tolist()
+    run_wers = 100 * len(counts) * counts.sum(axis=1) / words
+    has_several_runs = len(counts) > 1
+    return CellCounts(
+        training=mode,
+        set=cell.set,
+        noise=cell.noise,
+        snr=int(cell.snr) if cell.snr is not None and cell.snr % 1 == 0 else cell.snr,
+        words=words,
+        substitutions=substitutions,
+        deletions=deletions,
+        insertions=insertions,
+        deviation=round(float(run_wers.std(ddof=1)), 3) if has_several_runs else None,
+        by_run=run_wers.round(3).tolist() if has_several_runs else None,
+        room=cell.room,
+        **measures,
+    )
+
+
+def _cells(dataset: Dataset, outcomes: Mapping[Mode, Outcome], measures: Sequence[Array]) -> list[CellCounts]:
+    measures_of = _signal_measures(dataset, measures)
+    return [
+        _cell_counts(mode, cell, int(outcome.words[row].sum()), outcome.counts[:, row], measures_of.get(cell, {}))
+        for mode, outcome in outcomes.items()
+        for row, cell in enumerate(dataset.cells)
+    ]
 
 
 def _confusions(outcome: Outcome) -> dict[str, dict[str, int]]:
@@ -126,43 +134,67 @@ def _remarks(dataset: Dataset, outcome: Outcome) -> list[str]:
     return [f"{count:,} of {scored:,} scored utterances {remark}." for remark, count in outcome.remarks.most_common()]
 
 
+def _notes(subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
+    first = next(iter(outcomes.values()))
+    cautions = _cautions(dataset, outcomes)
+    for caution in cautions:
+        logger.warning("%s: %s", subject.system, caution)
+    notes = [*subject.notes, *cautions, *_remarks(dataset, first)]
+    is_untrained = first.dimensions is None and all(other.hypotheses == first.hypotheses for other in outcomes.values())
+    if is_untrained and len(outcomes) > 1:
+        notes.append("This recogniser is not trained here, so its counts are the same in every training mode.")
+    return notes
+
+
+def _utterances(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> Utterances:
+    speakers, speaker_of = np.unique([utterance.speaker for utterance in dataset.test], return_inverse=True)
+    return Utterances(
+        count=len(dataset.test),
+        speakers=speakers.tolist(),
+        speaker_of=pack_counts(speaker_of),
+        words=pack_counts(np.vstack([outcome.words for outcome in outcomes.values()])),
+        errors=pack_counts(np.vstack([outcome.errors for outcome in outcomes.values()])),
+    )
+
+
+def _cost(outcome: Outcome) -> Cost:
+    runs = len(outcome.counts)
+    seconds = outcome.seconds["features"] + outcome.seconds["recognition"] / runs
+    real_time_factor = seconds / outcome.audio if outcome.audio else 0
+    return Cost(real_time_factor=round(real_time_factor, 6), dimensions=outcome.dimensions)
+
+
+def _versions(subject: Subject, dataset: Dataset) -> dict[str, str]:
+    versions = dict(package.versions())
+    if dataset.opus_version:
+        versions["opus"] = dataset.opus_version
+    return versions | dict(subject.versions)
+
+
+def _rounded_seconds(outcome: Outcome) -> dict[str, float]:
+    return {step: round(seconds, 2) for step, seconds in outcome.seconds.items()}
+
+
 def assemble(
     subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome], measures: Sequence[Array] = ()
 ) -> Result:
     """A result that has no reference yet."""
-    notes, first = _cautions(dataset, outcomes), next(iter(outcomes.values()))
-    for note in notes:
-        logger.warning("%s: %s", subject.system, note)
-    if first.dimensions is None and all(outcome.hypotheses == first.hypotheses for outcome in outcomes.values()):
-        notes.append("This recogniser is not trained here, so its counts are the same in every training mode.")
-    notes += _remarks(dataset, first)
-    data, by_cell = _data(dataset, notes), _signal_measures(dataset, measures)
-    cells = [cell for mode, outcome in outcomes.items() for cell in _cells(dataset, mode, outcome, by_cell)]
-    rates, runs = np.array([cell.wer for cell in cells]), len(first.counts)
-    speakers, speaker_of = np.unique([u.speaker for u in dataset.test], return_inverse=True)
-    spent = first.seconds["features"] + first.seconds["recognition"] / runs
-    opus = {"opus": version} if (version := dataset.opus_version) else {}
-    return Result.model_validate(
-        asdict(subject)
-        | {
-            "format": FORMAT,
-            "protocol": dataset.protocol.name,
-            "runs": runs,
-            "wer": {m: {name: float(w @ rates) for name, w in mode_weights(cells, m, data).items()} for m in outcomes},
-            "cost": {"real_time_factor": round(spent / (first.audio or 1), 6), "dimensions": first.dimensions},
-            "data": data,
-            "versions": {**package.versions(), **opus, **subject.versions},
-            "seconds": {m: {name: round(s, 2) for name, s in o.seconds.items()} for m, o in outcomes.items()},
-            "skipped_training_utterances": {mode: outcome.skipped for mode, outcome in outcomes.items()},
-            "cells": cells,
-            "confusions": {mode: _confusions(outcome) for mode, outcome in outcomes.items()},
-            "utterances": {
-                "count": len(dataset.test),
-                "speakers": speakers.tolist(),
-                "speaker_of": pack_counts(speaker_of),
-                "words": pack_counts(np.vstack([outcome.words for outcome in outcomes.values()])),
-                "errors": pack_counts(np.vstack([outcome.errors for outcome in outcomes.values()])),
-            },
-            "reference": None,
-        }
-    )
+    first = next(iter(outcomes.values()))
+    data = _data(dataset, _notes(subject, dataset, outcomes))
+    cells = _cells(dataset, outcomes, measures)
+    measured = {
+        "format": FORMAT,
+        "protocol": dataset.protocol.name,
+        "runs": len(first.counts),
+        "wer": {mode: average_wers(cells, mode, data) for mode in outcomes},
+        "cost": _cost(first),
+        "data": data,
+        "versions": _versions(subject, dataset),
+        "seconds": {mode: _rounded_seconds(outcome) for mode, outcome in outcomes.items()},
+        "skipped_training_utterances": {mode: outcome.skipped for mode, outcome in outcomes.items()},
+        "cells": cells,
+        "confusions": {mode: _confusions(outcome) for mode, outcome in outcomes.items()},
+        "utterances": _utterances(dataset, outcomes),
+        "reference": None,
+    }
+    return Result.model_validate(asdict(subject) | measured)

@@ -1,26 +1,33 @@
-"""A bench: a cache and a pool of workers, on which systems are run against protocols."""
+"""A bench: a cache and a pool of workers, on which systems are run against protocols.
+
+A run goes one way: plan, fit, train, test, assemble. Each step does only what the cache does not already hold, and its
+key is made of its own inputs alone. So models do not depend on the test conditions, nor features on the back end.
+"""
 
 import logging
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
-from aurora_bench.backends.base import EXTERNAL
+from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.premixed import premixed_dataset
 from aurora_bench.data.protocol import Mode, Protocol
 from aurora_bench.data.unmixed import unmixed_dataset
-from aurora_bench.engine import tasks
+from aurora_bench.data.unused import warn_unless_back_end_uses
 from aurora_bench.engine.assembly import Subject, assemble
+from aurora_bench.engine.fitting import fit
 from aurora_bench.engine.hypotheses import read_hypotheses, write_hypotheses
-from aurora_bench.engine.probe import forget, probe
-from aurora_bench.engine.runner import Runner, Trainer
+from aurora_bench.engine.inputs import forget
+from aurora_bench.engine.plan import make_plan, plan_of
 from aurora_bench.engine.setup import Setup, language_of
-from aurora_bench.errors import InputError, require, unknown
+from aurora_bench.engine.testing import Tested, test
+from aurora_bench.engine.training import train
+from aurora_bench.engine.workplace import Workplace
+from aurora_bench.errors import require, unknown
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.frontend.stage import Stage
-from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.progress import Progress, silent
 from aurora_bench.results.references import measured_reference, published_figures
@@ -30,8 +37,12 @@ from aurora_bench.runtime.pool import Pool
 
 logger = logging.getLogger(__name__)
 
-Referenced = tuple[Result, Result | None]
-"""A result with its reference and, unless that is a published figure, the reference's own result."""
+MEASURED = "baseline"  # the value of --reference that asks for a run on the same data, not for published figures
+
+
+class Compared(NamedTuple):
+    result: Result  # with its reference
+    reference_run: Result | None  # the reference's own result, unless it is published figures or the result itself
 
 
 def _modes(dataset: Dataset, training: str | None) -> list[Mode]:
@@ -40,16 +51,16 @@ def _modes(dataset: Dataset, training: str | None) -> list[Mode]:
     return modes
 
 
-def _referenced(result: Result, dataset: Dataset, name: str | None, baseline: Callable[[], Result]) -> Referenced:
+def _compared(result: Result, dataset: Dataset, reference: str | None, measure: Callable[[], Result]) -> Compared:
+    """`reference` is a value of --reference, and `measure` runs the reference system."""
     published = dataset.protocol.recipe.references
-    if result.data.comparable_with_published and name != "baseline":
-        figures = published_figures(dataset.protocol, published[name or next(iter(published))], list(result.wer))
-        return result.model_copy(update={"reference": figures}), None
-    if name in published:
-        logger.warning("The copy is incomplete, so the reference is %s on it, not %s", BASELINE, name)
-    other = baseline()
-    result, other = (own.model_copy(update={"reference": measured_reference(other, own)}) for own in (result, other))
-    return result, other
+    if result.data.comparable_with_published and reference != MEASURED:
+        figures = published[reference or next(iter(published))]
+        return Compared(result.with_reference(published_figures(dataset.protocol, figures, list(result.wer))), None)
+    if reference in published:
+        logger.warning("The copy is incomplete, so the reference is %s on it, not %s", BASELINE, reference)
+    other = measure()
+    return Compared(result.with_reference(measured_reference(other, result)), None if other is result else other)
 
 
 class Bench:
@@ -73,97 +84,87 @@ class Bench:
             return premixed_dataset(protocol, data, self.cache)
         return unmixed_dataset(protocol, data, self.cache, self.pool.progress)
 
-    def _runner(self, plugin: Plugin, dataset: Dataset, backend: str, fresh: bool) -> tuple[Runner, Subject]:
-        setup, loaded = Setup.of(plugin, dataset, backend), plugin.load()
-        if reason := setup.why_unsuited(dataset):
-            raise InputError(f"the system {plugin.name} {reason}")
-        if fresh:
-            forget(plugin, self.cache)
-        back_end = setup.back_end()
-        self.pool.fit(back_end.most_workers())
-        plugin, stages = probe(plugin, self.cache, self.pool)
-        trained = plugin
-        if plugin.test_only and loaded.then and back_end.trains:
-            trained, _ = probe(loaded.then, self.cache, self.pool)
-            own = loaded.system.stages[: -len(trained.load().system.stages)]
-            require(
-                first_fitted(own) == len(own), "an enhancer that learns from the training set cannot be --test-only"
-            )
-        subject = Subject(
-            plugin.name,
-            loaded.description,
-            back_end.name,
-            back_end.changed_settings,
-            plugin.variant,
-            loaded.system.oracle,
-            loaded.system.outside_data,
-            loaded.parameters(),
-            stages,
-            {"model": plugin.revision} if plugin.revision else {},
-        )
-        return Runner(replace(setup, plugin=plugin), trained, dataset, self.cache, self.pool), subject
-
     def measure(
         self,
         plugin: Plugin,
         dataset: Dataset,
         training: str | None = None,
-        backend: str = "standard",
+        backend: str | None = None,
         fresh: bool = False,
         hypotheses: Path | None = None,
     ) -> Result:
         """The system's result, without a reference. A `fresh` run replaces all that earlier ones computed for it."""
         modes = _modes(dataset, training)
-        runner, subject = self._runner(plugin, dataset, backend, fresh)
-        outcomes, measures = runner.outcomes(modes)
+        if fresh:
+            forget(plugin, self.cache)
+        place = Workplace(dataset, self.cache, self.pool)
+        plan = make_plan(plugin, backend, place)
+
+        def steps() -> Tested:
+            fittings = fit(plan, modes, place)
+            learnt = train(plan, fittings, place)
+            return test(plan, learnt, place)
+
+        tested = retry_lost_entries(steps)
         if hypotheses:
-            write_hypotheses(hypotheses, dataset, outcomes)
-        return assemble(replace(subject, reused=runner.reused), dataset, outcomes, measures)
+            depends_on_training = plan.back_end.trains or plan.has_fitted_stages
+            write_hypotheses(hypotheses, plugin.name, dataset, tested.outcomes, depends_on_training)
+        return assemble(replace(plan.subject, reused=not place.did_work), dataset, tested.outcomes, tested.measures)
 
     def run(
         self,
         plugin: Plugin,
         dataset: Dataset,
         training: str | None = None,
-        backend: str = "standard",
+        backend: str | None = None,
         reference: str | None = None,
         fresh: bool = False,
         hypotheses: Path | None = None,
-    ) -> Referenced:
-        """The reference of an enhancer is the system after it, also where there are published figures."""
-        names = ["baseline", *dataset.protocol.recipe.references]
-        if reference is not None and reference not in names:
-            raise unknown("reference", reference, names)
-        loaded = plugin.load()
+    ) -> Compared:
+        """The system's result, with its reference."""
+        references = [MEASURED, *dataset.protocol.recipe.references]
+        if reference is not None and reference not in references:
+            raise unknown("reference", reference, references)
+        back_end = Setup.of(plugin, dataset, backend).back_end()
+        warn_unless_back_end_uses(dataset.protocol, back_end.name, back_end.from_protocol)
         result = self.measure(plugin, dataset, training, backend, fresh, hypotheses)
+        return self.compare(result, plugin, dataset, training, backend, reference)
 
-        def baseline() -> Result:
-            same = loaded.reference.digest == plugin.digest
-            return result if same else self.measure(loaded.reference, dataset, training, backend)
+    def compare(
+        self,
+        result: Result,
+        plugin: Plugin,
+        dataset: Dataset,
+        training: str | None = None,
+        backend: str | None = None,
+        reference: str | None = None,
+    ) -> Compared:
+        """Give the plug-in's result its reference. An enhancer's is the system after it, never a published figure."""
+        loaded = plugin.load()
+        if loaded.is_enhancer and reference is None:
+            reference = MEASURED
 
-        return _referenced(result, dataset, reference or ("baseline" if loaded.then else None), baseline)
+        def measure_reference() -> Result:
+            is_itself = loaded.reference.digest == plugin.digest
+            return result if is_itself else self.measure(loaded.reference, dataset, training, backend)
+
+        return _compared(result, dataset, reference, measure_reference)
 
     def score_folder(
         self, name: str, folder: Path, dataset: Dataset, training: str | None = None, encoding: str | None = None
-    ) -> Referenced:
+    ) -> Compared:
         """The result of transcripts that were made elsewhere."""
         require(name.strip(), "the system needs a name")
-        outcomes = read_hypotheses(
+        imported = read_hypotheses(
             folder, dataset, _modes(dataset, training), language_of(dataset).vocabulary, encoding
         )
-        result = assemble(Subject(name, "Transcripts made elsewhere.", EXTERNAL, outside_data=True), dataset, outcomes)
-        only = next(iter(outcomes)) if len(outcomes) == 1 else None
-        return _referenced(result, dataset, None, lambda: self.measure(find_plugin(BASELINE), dataset, only))
+        subject = Subject(name, "Transcripts made elsewhere.", EXTERNAL, outside_data=True, notes=imported.warnings)
+        result = assemble(subject, dataset, imported.outcomes)
+        return _compared(result, dataset, None, lambda: self.measure(find_plugin(BASELINE), dataset, result.only_mode))
 
     def fitted_stages(self, plugin: Plugin, dataset: Dataset, training: str | None) -> list[Stage]:
         """The system's stages, ready to use, fitted on the first training mode unless one is named."""
-        plugin, _ = probe(plugin, self.cache, self.pool)
-        trainer = Trainer(Setup.of(plugin, dataset, "standard"), dataset, self.cache, self.pool)
+        place = Workplace(dataset, self.cache, self.pool)
+        plan = plan_of(Setup.of(plugin, dataset, None), place)
         mode = _modes(dataset, training)[0]
-
-        def fit() -> list[Stage]:
-            dataset.prepare(self.pool)
-            trainer.fit([mode])
-            return tasks.fitted_stages(trainer.stages, trainer.learnt(mode).fitted)
-
-        return retry_lost_entries(fit)
+        return retry_lost_entries(lambda: fit(plan, [mode], place)[mode].applied_to(plan.tested.load().stages))

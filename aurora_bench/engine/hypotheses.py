@@ -1,77 +1,240 @@
-"""Recognised words on disk: a file for each test folder of `export`. Training modes that differ get a folder each."""
+"""Recognised words on disk: a file for each test folder of `export`. Training modes that differ get a folder each.
+
+`made-for.json` beside the files says which data and training modes they belong to.
+"""
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import get_args
 
 from aurora_bench.backends.base import Heard
-from aurora_bench.data.dataset import Dataset
-from aurora_bench.data.export import exported_ids
-from aurora_bench.data.premixed import kaldi_folder
-from aurora_bench.data.protocol import Mode
-from aurora_bench.engine.counting import Outcome, count_chunk, gather
-from aurora_bench.errors import InputError, require, unknown
+from aurora_bench.data import made_for
+from aurora_bench.data.dataset import Dataset, TestChunk
+from aurora_bench.data.folders import kaldi_folder
+from aurora_bench.data.made_for import MadeFor, read_made_for, write_made_for
+from aurora_bench.data.protocol import Cell, Mode
+from aurora_bench.data.renaming import exported_ids
+from aurora_bench.engine.counting import Outcome, Recognised, count_chunk, gather
+from aurora_bench.errors import InputError, first_few, require, unknown
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.transcripts import Words, format_transcripts, read_tokens
 
 logger = logging.getLogger(__name__)
 
+_MODES: tuple[Mode, ...] = get_args(Mode)
 _SUFFIXES = ("", ".txt", ".text", ".hyp", ".trn", ".ctm", ".stm", ".mlf", ".rec", ".tsv")
+_FEWEST_LINES = 4  # that can show a shift
+_SHIFTS = {1: "the next", -1: "the previous"}
 
 
-def write_hypotheses(folder: Path, dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> None:
-    ids, first = exported_ids(dataset), next(iter(outcomes.values()))
+@dataclass(frozen=True)
+class Imported:
+    outcomes: dict[Mode, Outcome]
+    warnings: list[str]  # for the result's notes
+
+
+def _cell_names(dataset: Dataset) -> dict[Cell, str]:
+    return {cell: kaldi_folder(dataset.protocol, cell) for cell in dataset.cells}
+
+
+def _remove_earlier_words(folder: Path, system: str, dataset: Dataset) -> None:
+    """What an earlier run left in another layout would be taken for this one's."""
+    earlier = read_made_for(folder)
+    if earlier and earlier.system not in (None, system):
+        logger.warning("%s held the words of %s, which these replace", folder, earlier.system)
+    for place in (folder, *(folder / mode for mode in _MODES)):
+        for name in _cell_names(dataset).values():
+            (place / f"{name}.txt").unlink(missing_ok=True)
+        if place != folder:
+            (place / made_for.FILE_NAME).unlink(missing_ok=True)
+
+
+def _write_cells(folder: Path, dataset: Dataset, outcome: Outcome) -> None:
+    ids = exported_ids(dataset)
+    for name, words_by_column in zip(_cell_names(dataset).values(), outcome.hypotheses, strict=True):
+        transcripts = {ids[column]: words for column, words in words_by_column.items()}
+        write_file(folder / f"{name}.txt", format_transcripts(dict(sorted(transcripts.items()))))
+
+
+def write_hypotheses(
+    folder: Path, system: str, dataset: Dataset, outcomes: Mapping[Mode, Outcome], depends_on_training: bool
+) -> None:
+    first = next(iter(outcomes.values()))
     if len(first.counts) > 1:
         logger.warning("%s gets the words of the first of the %d training runs alone", folder, len(first.counts))
-    alike = all(outcome.hypotheses == first.hypotheses for outcome in outcomes.values())
+    _remove_earlier_words(folder, system, dataset)
+    modes = list(outcomes) if depends_on_training else None
+    label = MadeFor(protocol=dataset.protocol.name, data=dataset.identity(), training=modes, system=system)
+    write_made_for(folder, label)
+    if all(outcome.hypotheses == first.hypotheses for outcome in outcomes.values()):
+        _write_cells(folder, dataset, first)
+        return
     for mode, outcome in outcomes.items():
-        for cell, heard in zip(dataset.cells, outcome.hypotheses, strict=True):
-            name = f"{kaldi_folder(dataset.protocol, cell)}.txt"
-            path, stale = (folder / name, folder / mode / name) if alike else (folder / mode / name, folder / name)
-            write_file(path, format_transcripts(dict(sorted((ids[index], words) for index, words in heard.items()))))
-            stale.unlink(missing_ok=True)
+        write_made_for(folder / mode, label.model_copy(update={"training": [mode]}))
+        _write_cells(folder / mode, dataset, outcome)
 
 
-def _files(folder: Path, names: Sequence[str]) -> dict[str, Path]:
+def _cell_of(path: Path, names: Sequence[str]) -> str | None:
+    """The name that the file has among test folders, if it looks like one of their files."""
+    if not path.is_file():
+        return None
+    if path.name.lower() in names:
+        return path.name.lower()
+    if path.suffix.lower() in _SUFFIXES and path.name.lower().startswith("test"):
+        return path.stem.lower()
+    return None
+
+
+def _has_cells(folder: Path, names: Sequence[str]) -> bool:
+    return folder.is_dir() and any(_cell_of(path, names) for path in folder.iterdir())
+
+
+def _cell_files(folder: Path, names: Sequence[str]) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
-        name = path.stem.lower() if path.suffix.lower() in _SUFFIXES else path.name.lower()
-        name = path.name.lower() if path.name.lower() in names else name
-        if path.is_file() and path.suffix.lower() in _SUFFIXES and name.startswith("test") and name not in names:
+        name = _cell_of(path, names)
+        if name is None:
+            continue
+        if name not in names:
             raise InputError(f"{path}: {unknown('test folder', name, names)}")
-        if path.is_file() and name in names:
-            require(name not in files, f"{path}: {files.get(name, path).name} is for the same cell")
-            files[name] = path
-    if missing := [f"{name}.txt" for name in names if name not in files]:
-        listed = ", ".join(missing[:4]) + f" and {len(missing) - 4} more" * (len(missing) > 4)
-        raise InputError(f"{folder}: has no file for a test cell: {listed}")
+        if name in files:
+            raise InputError(f"{path}: {files[name].name} is for the same cell")
+        files[name] = path
+    missing = [f"{name}.txt" for name in names if name not in files]
+    require(not missing, f"{folder}: has no file for a test cell: {first_few(missing, 4)}")
     return files
 
 
-def _read(folder: Path, dataset: Dataset, vocabulary: Words, encoding: str | None) -> Outcome:
-    ids, names = exported_ids(dataset), {cell: kaldi_folder(dataset.protocol, cell) for cell in dataset.cells}
-    files, chunks = _files(folder, list(names.values())), []
-    tests = [replace(test, cells=[cell]) for cell in names for test in dataset.tests if cell in test.cells]
-    for cell, name in names.items():
-        own, heard = [test for test in tests if test.cells == [cell]], read_tokens(files[name], encoding).tokens
-        expected = {ids[column] for test in own for column in test.columns}
-        if foreign := sorted(heard.keys() - expected):
-            raise InputError(f"{files[name]}: the id {foreign[0]!r} is not in the exported folder {name}")
-        if missing := sorted(expected - heard.keys()):
-            logger.warning(
-                "%s: %d missing ids count as deletions: %s", files[name], len(missing), ", ".join(missing[:5])
+def _checked_label(folder: Path, dataset: Dataset) -> MadeFor | None:
+    """What the folder says of itself or, failing that, one of the two above it, which may be the export's."""
+    for place in [folder, *folder.absolute().parents[:2]]:
+        if label := read_made_for(place):
+            require(
+                label.data in (dataset.identity(), dataset.exported_from),
+                f"{place / made_for.FILE_NAME}: says that these words were made for other audio: the protocol "
+                f"{label.protocol} with data id {label.data}, not {dataset.protocol.name} with {dataset.identity()}. "
+                "Give the --protocol and --data that they were made for",
             )
-        chunks += [
-            count_chunk(t.chunk, [[Heard(heard.get(ids[column], ())) for column in t.columns]], vocabulary) for t in own
-        ]
-    return gather(replace(dataset, tests=tests), chunks)
+            return label
+    return None
+
+
+def _modes_of(folder: Path, label: MadeFor | None, wanted: Sequence[Mode]) -> list[Mode]:
+    """Those of the wanted training modes that the words in the folder stand for."""
+    named = [mode for mode in _MODES if mode == folder.absolute().name]
+    stated = label.training if label and label.training else named or _MODES
+    require(
+        not named or named[0] in stated,
+        f"{folder}: its {made_for.FILE_NAME} says that these words are from {' and '.join(stated)} training",
+    )
+    modes = [mode for mode in wanted if mode in (named or stated)]
+    require(
+        modes, f"{folder}: holds the words of {' and '.join(named or stated)} training, not of {wanted[0]} training"
+    )
+    return modes
+
+
+def _folders_by_mode(folder: Path, dataset: Dataset, wanted: Sequence[Mode]) -> dict[Mode, Path]:
+    names = list(_cell_names(dataset).values())
+    subfolders = [folder / mode for mode in _MODES if _has_cells(folder / mode, names)]
+    if not subfolders:
+        return dict.fromkeys(_modes_of(folder, _checked_label(folder, dataset), wanted), folder)
+    require(
+        not _has_cells(folder, names),
+        f"{folder}: has test files of its own, and others in {subfolders[0].name}/. Remove those that are left over",
+    )
+    labels = {place: _checked_label(place, dataset) for place in subfolders if place.name in wanted}
+    require(labels, f"{folder}: holds the words of {subfolders[0].name} training, not of {wanted[0]} training")
+    systems = sorted({label.system for label in labels.values() if label and label.system})
+    require(len(systems) < 2, f"{folder}: its subfolders hold the words of different systems: {' and '.join(systems)}")
+    return {mode: place for place, label in labels.items() for mode in _modes_of(place, label, wanted)}
+
+
+@dataclass(frozen=True)
+class _CellWords:
+    """One cell's file, with the part of the data set that it is for."""
+
+    path: Path
+    tokens: Mapping[str, Sequence[str]]  # by exported id
+    tests: Sequence[TestChunk]  # for this cell alone
+    ids: Sequence[str]  # exported ids, by column
+
+    @property
+    def expected_ids(self) -> list[str]:
+        return sorted(self.ids[column] for test in self.tests for column in test.columns)
+
+    def check_ids(self) -> None:
+        if foreign := sorted(self.tokens.keys() - set(self.expected_ids)):
+            raise InputError(f"{self.path}: the id {foreign[0]!r} is not in the exported folder of that name")
+        if missing := [name for name in self.expected_ids if name not in self.tokens]:
+            logger.warning("%s: %d missing ids count as deletions: %s", self.path, len(missing), first_few(missing))
+
+    def counted(self, vocabulary: Words) -> list[Recognised]:
+        chunks = []
+        for test in self.tests:
+            heard = [Heard(self.tokens.get(self.ids[column], ())) for column in test.columns]
+            chunks.append(count_chunk(test.chunk, [heard], vocabulary))
+        return chunks
+
+    def errors(self, vocabulary: Words) -> int:
+        return sum(int(chunk.counts.sum()) for chunk in self.counted(vocabulary))
+
+    def shifted(self, lines: int) -> "_CellWords":
+        """Each line's words under the id that stands so many lines later."""
+        names = list(self.tokens)
+        later_names = names[lines:] + names[:lines]
+        return replace(self, tokens=dict(zip(later_names, self.tokens.values(), strict=True)))
+
+    def better_neighbour(self, vocabulary: Words) -> str | None:
+        """Which line's id each line's words fit far better than their own, if any."""
+        errors = self.errors(vocabulary)
+        words = sum(len(utterance.words) for test in self.tests for utterance in test.chunk.utterances)
+        if len(self.tokens) < _FEWEST_LINES or errors < words / 3:
+            return None
+        return next(
+            (name for lines, name in _SHIFTS.items() if self.shifted(lines).errors(vocabulary) < errors / 2), None
+        )
+
+
+def _read_cells(folder: Path, dataset: Dataset, encoding: str | None) -> list[_CellWords]:
+    ids = exported_ids(dataset)
+    names = _cell_names(dataset)
+    files = _cell_files(folder, list(names.values()))
+    cells = []
+    for cell, name in names.items():
+        tests = [replace(test, cells=[cell]) for test in dataset.tests if cell in test.cells]
+        cells.append(_CellWords(files[name], read_tokens(files[name], encoding).tokens, tests, ids))
+        cells[-1].check_ids()
+    return cells
+
+
+def _shift_warnings(cells: Sequence[_CellWords], vocabulary: Words) -> list[str]:
+    files_by_neighbour: dict[str, list[str]] = {}
+    for cell in cells:
+        if neighbour := cell.better_neighbour(vocabulary):
+            files_by_neighbour.setdefault(neighbour, []).append(cell.path.name)
+    return [
+        f"The words seem shifted by a line: they fit the id of {neighbour} line far better in {first_few(files, 3)}."
+        for neighbour, files in files_by_neighbour.items()
+    ]
 
 
 def read_hypotheses(
     folder: Path, dataset: Dataset, modes: Sequence[Mode], vocabulary: Words, encoding: str | None
-) -> dict[Mode, Outcome]:
+) -> Imported:
+    """An outcome for each of the `modes` that the folder has words for."""
     require(folder.is_dir(), f"{folder}: no such folder")
-    if own := [mode for mode in modes if any((folder / mode).glob("[Tt][Ee][Ss][Tt]*"))]:
-        return {mode: _read(folder / mode, dataset, vocabulary, encoding) for mode in own}
-    return dict.fromkeys(modes, _read(folder, dataset, vocabulary, encoding))
+    folders = _folders_by_mode(folder, dataset, modes)
+    outcome_in = {}
+    warnings = []
+    for place in dict.fromkeys(folders.values()):
+        cells = _read_cells(place, dataset, encoding)
+        tests = [test for cell in cells for test in cell.tests]
+        counts = [chunk for cell in cells for chunk in cell.counted(vocabulary)]
+        outcome_in[place] = gather(replace(dataset, tests=tests), counts)
+        warnings += _shift_warnings(cells, vocabulary)
+    for warning in warnings:
+        logger.warning(warning)
+    return Imported({mode: outcome_in[place] for mode, place in folders.items()}, warnings)

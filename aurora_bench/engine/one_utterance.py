@@ -3,19 +3,38 @@
 import logging
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
-from aurora_bench.arrays import RATE, Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
+from aurora_bench.engine.fixed_speech import fixed_speech
+from aurora_bench.engine.inputs import calibration_notes
+from aurora_bench.engine.trial import calibrations_of, users_enhancers
 from aurora_bench.errors import InputError, require
-from aurora_bench.frontend.spectrum import FRAME, SHIFT
+from aurora_bench.frontend.framing import standard_framing
 from aurora_bench.frontend.stage import Stage, Track
+from aurora_bench.plugins.calibrated import with_calibrations
 from aurora_bench.plugins.pipeline import first_fitted, run_stages
 from aurora_bench.plugins.plugin import Plugin
-from aurora_bench.plugins.system import named_parts
 from aurora_bench.progress import Progress
+from aurora_bench.runtime.cache import Cache
 
 logger = logging.getLogger(__name__)
+
+
+class StageOutput(NamedTuple):
+    name: str
+    kind: str
+    values: Array
+
+
+def _calibrated_stages(plugin: Plugin) -> list[Stage]:
+    loaded = plugin.load()
+    calibrations = calibrations_of(plugin, fixed_speech(Cache().open()).quiet) if users_enhancers(loaded) else {}
+    for warning in [*loaded.warnings, *calibration_notes(plugin.name, calibrations)]:
+        logger.warning(warning)
+    return with_calibrations(loaded.system.stages, calibrations)
 
 
 def ready_stages(
@@ -25,35 +44,54 @@ def ready_stages(
     system = plugin.load().system
     if not system.stages or system.stages[-1].gives == "samples":
         raise InputError(f"the system {plugin.name} is a complete recogniser, and has no features")
-    stages = system.stages
-    if first_fitted(stages) < len(stages):
+    if first_fitted(system.stages) == len(system.stages):
+        stages = _calibrated_stages(plugin)
+    else:
         logger.info("%s has stages that learn: they are fitted on the protocol %s", plugin.name, protocol)
         with Bench(progress=progress) as bench:
             stages = bench.fitted_stages(plugin, bench.dataset(load_protocol(protocol), data), training)
-    return dict(zip(named_parts(system), stages, strict=False))
+    return dict(zip(system.parts, stages, strict=False))
+
+
+def _track(samples: Array, noise: Array | None, length: int, rate: int) -> Track:
+    return Track(samples[:length], extras={} if noise is None else {"noise": noise[:length]}, rate=rate)
 
 
 def trace(
-    system: str, stages: Mapping[str, Stage], name: str, samples: Array, noise: Array | None
-) -> list[tuple[str, str, Array]]:
-    """Each stage's name, the kind of its output, and the output."""
-    require(len(samples) >= FRAME, f"{name}: {len(samples)} samples are too short for one frame of {FRAME}")
+    system: str,
+    stages: Mapping[str, Stage],
+    name: str,
+    samples: Array,
+    noise: Array | None,
+    rate: int = NARROWBAND_RATE,
+) -> list[StageOutput]:
+    """Each stage's output for the utterance `name`."""
+    frame_length = standard_framing(rate).length
+    require(
+        len(samples) >= frame_length, f"{name}: {len(samples)} samples are too short for one frame of {frame_length}"
+    )
     if any(stage.needs_noise for stage in stages.values()):
-        fits = noise is not None and len(noise) == len(samples)
-        require(fits, f"the system {system} is an oracle: give the true noise, as long as the audio, with --noise")
-    # A shorter copy goes along, since only two lengths can show that an array is transposed.
-    lengths = [len(samples), *[len(samples) * 3 // 4] * (len(samples) > RATE // 2)]
-    tracks = [Track(samples[:n], extras={} if noise is None else {"noise": noise[:n]}) for n in lengths]
+        require(
+            noise is not None and len(noise) == len(samples),
+            f"the system {system} is an oracle: give the true noise, as long as the audio, with --noise",
+        )
+    ids = [name]
+    tracks = [_track(samples, noise, len(samples), rate)]
+    if len(samples) > rate // 2:  # a shorter copy goes along, since only two lengths can show a transposed array
+        ids.append(f"{name} (its first part)")
+        tracks.append(_track(samples, noise, len(samples) * 3 // 4, rate))
     outputs = []
     for key, stage in stages.items():
-        tracks = run_stages(system, [stage], [name, f"{name} (its first part)"][: len(tracks)], tracks)
+        tracks = run_stages(system, [stage], ids, tracks)
         require(len(tracks[0].values), f"{name}: too short: the stage {key} of {system} gives no frames")
-        outputs.append((key, str(stage.gives), tracks[0].values))
+        outputs.append(StageOutput(key, stage.gives, tracks[0].values))
     return outputs
 
 
-def frame_period(samples: int, frames: int) -> float:
+def frame_period(samples: int, frames: int, rate: int = NARROWBAND_RATE) -> float:
     """In seconds: 10 ms if the number of frames fits that, else an estimate to the nearest 0.5 ms."""
-    if abs(samples / SHIFT - frames) < 8:
-        return SHIFT / RATE
-    return min(max(round(2000 * (samples - SHIFT) / RATE / frames), 1) / 2000, 1)
+    shift = standard_framing(rate).shift
+    if abs(samples / shift - frames) < 8:
+        return shift / rate
+    half_milliseconds = round(2000 * (samples - shift) / rate / frames)
+    return min(max(half_milliseconds, 1) / 2000, 1)

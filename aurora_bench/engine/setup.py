@@ -1,6 +1,7 @@
 """A system with its back end and language: all that a task needs to know besides its data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd, Language
@@ -8,44 +9,90 @@ from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.errors import InputError
 from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
+from aurora_bench.frontend.stage import Stage
+from aurora_bench.plugins.calibrated import with_calibrations
+from aurora_bench.plugins.calibration import Calibration
 from aurora_bench.plugins.overrides import with_texts
-from aurora_bench.plugins.plugin import Plugin
-from aurora_bench.plugins.system import back_end_of
+from aurora_bench.plugins.pipeline import first_fitted
+from aurora_bench.plugins.plugin import HMM_PART, Plugin
 
 
 def language_of(dataset: Dataset) -> Language:
     recipe = dataset.protocol.recipe
-    words = sorted({*dataset.vocabulary, *(word for utterance in dataset.test for word in utterance.words)})
+    test_words = {word for utterance in dataset.test for word in utterance.words}
+    vocabulary = tuple(sorted({*dataset.vocabulary, *test_words}))
     lexicon = read_lexicon(dataset.lexicon, recipe.speech.encoding) if dataset.lexicon else DIGIT_LEXICON
-    return Language(tuple(words), recipe.grammar == "loop", {word: lexicon[word] for word in words if word in lexicon})
+    pronunciations = {word: lexicon[word] for word in vocabulary if word in lexicon}
+    return Language(vocabulary, connected=recipe.grammar == "loop", lexicon=pronunciations)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A loaded system, with its stages in the three groups that a run treats differently."""
+
+    name: str
+    enhancer: list[Stage]  # their output gets the signal measures
+    fixed: list[Stage]  # these too are the same in every training mode, and so run once
+    learning: list[Stage]  # from the first that learns from the training set
+    back_end: BackEnd
+    oracle: bool
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [*self.enhancer, *self.fixed, *self.learning]
 
 
 @dataclass(frozen=True)
 class Setup:
+    """It travels with each task. Users' stages cannot, so a worker gets them from `load`."""
+
     plugin: Plugin
     choice: str  # of --backend
     hmm: Hmm
     language: Language
+    calibrations: Mapping[int, Calibration] = field(default_factory=dict)  # of users' enhancers, by the stage's index
 
     @classmethod
-    def of(cls, plugin: Plugin, dataset: Dataset, choice: str) -> "Setup":
-        """A protocol's states are those of word models, and its Gaussians those of the standard ones."""
+    def of(cls, plugin: Plugin, dataset: Dataset, choice: str | None) -> "Setup":
+        """The HMMs' settings are the protocol's, and then those of `--set`."""
         applicable = registry.chosen(choice).from_protocol
-        given = {str(key): str(value) for key, value in dataset.protocol.recipe.hmm.items() if key in applicable}
+        protocol_texts = {
+            str(key): str(value) for key, value in dataset.protocol.recipe.hmm.items() if key in applicable
+        }
         try:
-            hmm = with_texts(Hmm(), given)
+            hmm = with_texts(Hmm(), protocol_texts)
         except InputError as error:
             raise InputError(f"{dataset.protocol.path}: {str(error).removeprefix('--set ')}") from None
-        return cls(plugin, choice, with_texts(hmm, plugin.load().texts.get("hmm", {})), language_of(dataset))
+        loaded = plugin.load()
+        if not loaded.system.recogniser:
+            hmm = with_texts(hmm, loaded.texts.get(HMM_PART, {}))
+        return cls(plugin, choice or registry.DEFAULT, hmm, language_of(dataset))
+
+    def load(self) -> Parts:
+        loaded = self.plugin.load()
+        system = loaded.system
+        stages = with_calibrations(system.stages, self.calibrations)
+        learning_start = first_fitted(stages)
+        enhancer_end = loaded.measured_stages
+        if enhancer_end > learning_start:  # its output depends on the training mode, and gets no measures
+            enhancer_end = 0
+        return Parts(
+            name=self.plugin.name,
+            enhancer=stages[:enhancer_end],
+            fixed=stages[enhancer_end:learning_start],
+            learning=stages[learning_start:],
+            back_end=system.own_back_end or registry.chosen(self.choice)(self.hmm, system.adaptation),
+            oracle=system.oracle,
+        )
 
     def back_end(self) -> BackEnd:
-        return back_end_of(self.plugin.load().system, self.choice, self.hmm)
+        return self.load().back_end
 
     def why_unsuited(self, dataset: Dataset) -> str | None:
         """Why the system cannot run on this data and back end, if it cannot."""
-        system, reason = self.plugin.load().system, self.back_end().why_unsuited(self.language)
-        if self.choice != "standard" and system.recogniser:
+        system = self.plugin.load().system
+        if system.recogniser and self.choice != registry.DEFAULT:
             return "uses no HMMs, so --backend does not apply"
         if system.oracle and dataset.protocol.recipe.speech.mixed:
             return "needs the true noise, which an already mixed corpus does not give"
-        return reason
+        return self.back_end().why_unsuited(self.language)

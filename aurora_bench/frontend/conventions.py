@@ -1,5 +1,6 @@
-"""What a user's function expects of its audio, and the conversion to and from that."""
+"""What a user's function expects of its audio, and calling it in that way."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import update_wrapper
@@ -8,27 +9,39 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from aurora_bench import limits
-from aurora_bench.arrays import FULL_SCALE, RATE, Array
+from aurora_bench.arrays import FULL_SCALE, Array
 from aurora_bench.errors import require
 from aurora_bench.formats.audio import resample
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+UNDECLARED_RATE = 8000  # Hz: what a function gets unless it asks for another, whatever the protocol's rate
 _MARK = "_aurora_bench_expects"
 
 
 @dataclass(frozen=True)
 class Convention:
-    rate: int = RATE
+    rate: int = UNDECLARED_RATE
     scale: float = FULL_SCALE
     batch: bool = False
+    keep_level: bool = False
 
-    def convert(self, samples: Array) -> Array:
-        """Models on the ±1 scale want float32. Otherwise float64, in which squares and sums are safe."""
-        converted = resample(samples.astype(np.float64), RATE, self.rate) * (self.scale / FULL_SCALE)
+    def convert(self, samples: Array, rate: int) -> Array:
+        """Samples at `rate` on the 16-bit scale, as the function wants them.
+
+        Models on the ±1 scale want float32. Otherwise they are float64, in which squares and sums are safe.
+        """
+        converted = resample(samples.astype(np.float64), rate, self.rate) * (self.scale / FULL_SCALE)
         return converted if self.scale == FULL_SCALE else converted.astype(np.float32)
 
+    def convert_back(self, samples: Array, rate: int) -> Array:
+        """An enhancer's output at `rate` on the 16-bit scale."""
+        scale = FULL_SCALE if samples.dtype == np.int16 else self.scale
+        return resample(samples.astype(np.float64), self.rate, rate) * (FULL_SCALE / scale)
 
-def expects(*, rate: int = RATE, scale: float = FULL_SCALE, batch: bool = False) -> Callable[[Function], Function]:
+
+def expects(
+    *, rate: int = UNDECLARED_RATE, scale: float = FULL_SCALE, batch: bool = False, keep_level: bool = False
+) -> Callable[[Function], Function]:
     """Declare what an `enhance`, `transcribe` or `features` function takes, so that it is converted for you.
 
     Parameters
@@ -39,15 +52,17 @@ def expects(*, rate: int = RATE, scale: float = FULL_SCALE, batch: bool = False)
         Full scale: 1 for samples within ±1, or 32768.
     batch : bool
         The function gets a list of signals, and returns a list with an item for each.
+    keep_level : bool
+        An enhancer changes the level on purpose, so its output is not brought back to its input's.
 
     >>> @expects(rate=16000, scale=1)
     ... def enhance(signal, rate):
     ...     return signal
-    >>> convention_of(enhance).convert(np.full(800, 16384)).shape
+    >>> convention_of(enhance).convert(np.full(800, 16384), 8000).shape
     (1600,)
     """
-    whole = isinstance(rate, int | np.integer) and RATE <= rate <= limits.SAMPLE_RATE
-    require(whole, f"expects: the rate must be a whole number of Hz from {RATE}, not {rate!r}")
+    is_whole = isinstance(rate, int | np.integer) and UNDECLARED_RATE <= rate <= limits.SAMPLE_RATE
+    require(is_whole, f"expects: the rate must be a whole number of Hz from {UNDECLARED_RATE}, not {rate!r}")
     require(0 < scale <= 2**31, f"expects: the scale must be positive, not {scale!r}")
 
     def mark(function: Function) -> Function:
@@ -55,7 +70,7 @@ def expects(*, rate: int = RATE, scale: float = FULL_SCALE, batch: bool = False)
             return function(signal, rate)
 
         update_wrapper(marked, function, updated=())
-        setattr(marked, _MARK, Convention(int(rate), float(scale), batch))
+        setattr(marked, _MARK, Convention(int(rate), float(scale), batch, keep_level))
         return cast(Function, marked)
 
     return mark
@@ -65,16 +80,42 @@ def convention_of(function: Callable[..., Any]) -> Convention:
     return getattr(function, _MARK, Convention())
 
 
-def call(function: Callable[..., Any], signals: Sequence[Array]) -> list[Any]:
-    """The function's output for each of the 8 kHz signals."""
-    convention = convention_of(function)
-    if not convention.batch:
-        return [function(convention.convert(signal), convention.rate) for signal in signals]
-    outputs = list(function([convention.convert(signal) for signal in signals], convention.rate))
-    require(len(outputs) == len(signals), f"returned {len(outputs)} items for a batch of {len(signals)}")
-    return outputs
-
-
 def untensored(value: Any) -> Any:
     """A PyTorch tensor as an array; anything else as it is."""
     return value.detach().cpu().numpy() if hasattr(value, "detach") else value
+
+
+def _snapshot(output: Any) -> Any:
+    """A copy, since a function may return a view of a buffer that its next call overwrites."""
+    output = untensored(output)
+    if isinstance(output, memoryview):
+        return np.array(output)
+    if isinstance(output, list | tuple):
+        return [_snapshot(item) if isinstance(item, np.ndarray) else item for item in output]
+    return copy.copy(output) if hasattr(output, "__len__") else output
+
+
+def share_a_buffer(outputs: Sequence[Any]) -> bool:
+    """Whether two outputs of a batch are the same memory, so that the later one has overwritten the earlier."""
+    arrays = [output for output in map(untensored, outputs) if isinstance(output, np.ndarray) and output.size]
+    lists = [output for output in outputs if isinstance(output, list) and output]
+    addresses = [array.ctypes.data for array in arrays] + [id(output) for output in lists]
+    return len(set(addresses)) < len(addresses)
+
+
+def _call_on_batch(function: Callable[..., Any], signals: Sequence[Array], rate: int) -> list[Any]:
+    convention = convention_of(function)
+    returned = function([convention.convert(signal, rate) for signal in signals], convention.rate)
+    outputs = list(returned)
+    require(len(outputs) == len(signals), f"returned {len(outputs)} items for a batch of {len(signals)}")
+    if share_a_buffer(outputs):
+        return [output for signal in signals for output in _call_on_batch(function, [signal], rate)]
+    return [_snapshot(output) for output in outputs]
+
+
+def call(function: Callable[..., Any], signals: Sequence[Array], rate: int) -> list[Any]:
+    """The function's output for each of the signals, which are at `rate` on the 16-bit scale."""
+    convention = convention_of(function)
+    if convention.batch:
+        return _call_on_batch(function, signals, rate)
+    return [_snapshot(function(convention.convert(signal, rate), convention.rate)) for signal in signals]

@@ -9,21 +9,23 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.audio import ByteOrder, read_audio, write_audio
+from aurora_bench.formats.audio import ByteOrder, read_audio, resample, write_audio
 from aurora_bench.formats.htk import read_features
-from aurora_bench.frontend.conventions import Convention
+from aurora_bench.frontend.conventions import UNDECLARED_RATE
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
-from aurora_bench.plugins.functions import restored
 from aurora_bench.plugins.sources import Sources
 from aurora_bench.runtime.pool import kill_descendants
 
 _STDERR_BYTES = 4000
+_LONGEST_FILE_NAME = 250
+_LARGEST_FOLDER = 1000  # files; a larger one, such as a MATLAB runtime, is not read before every run
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
 
@@ -35,6 +37,12 @@ def commands_in(folder: Path) -> Iterator[None]:
         yield
     finally:
         _folder.reset(token)
+
+
+def _last_output(path: Path) -> str:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _STDERR_BYTES))
+        return file.read().decode(errors="replace").strip()
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,8 @@ class Command(Stage):
     timeout : seconds for each utterance
     returns : "features" or "audio"
         What is written for a `{list}`.
+    keep_level : bool
+        An enhancer changes the level on purpose, so its output is not brought back to its input's.
 
     >>> Command(["denoise", "{audio}", "{enhanced}"]).gives
     'samples'
@@ -64,6 +74,7 @@ class Command(Stage):
     timeout: float = bounded(60.0, 0.01, 86400)
     returns: Literal["features", "audio"] = "features"
     folder: Path = field(default_factory=lambda: _folder.get() or Path.cwd(), compare=False, repr=False, kw_only=True)
+    keep_level: bool = field(default=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,83 +82,96 @@ class Command(Stage):
         object.__setattr__(self, "arguments", tuple(map(str, words)))
         if self.returns == "audio" or self._has("{enhanced}"):
             object.__setattr__(self, "gives", "samples")
-        for place in (
-            () if self._has("{list}") else ("{audio}", "{enhanced}" if self.gives == "samples" else "{features}")
-        ):
-            require(self._has(place), f"the Command's arguments lack {place}")
+        if not self._has("{list}"):
+            output_place = "{enhanced}" if self.gives == "samples" else "{features}"
+            for place in ("{audio}", output_place):
+                require(self._has(place), f"the Command's arguments lack {place}")
 
     def _has(self, place: str) -> bool:
         return any(place in word for word in self.arguments)
 
     @property
     def program(self) -> Path:
-        own = self.folder / self.arguments[0]
-        return own if own.is_file() else Path(shutil.which(self.arguments[0]) or own).absolute()
+        beside = self.folder / self.arguments[0]
+        return beside if beside.is_file() else Path(shutil.which(self.arguments[0]) or beside).absolute()
 
     def files(self) -> list[Path]:
-        """The program, every argument that names a file, and what a Python script imports from its folder."""
-        named = [self.folder / word.rpartition("=")[2] for word in self.arguments[1:] if len(word) < 250]
-        files = [self.program, *(path for path in named if path.is_file())]
-        for script in [path for path in files if path.suffix == ".py"]:
+        """The program, the files and folders that its arguments name, and what a Python script imports beside it."""
+        named = [self.folder / word.rpartition("=")[2] for word in self.arguments[1:] if len(word) < _LONGEST_FILE_NAME]
+        paths = [self.program, *(path for path in named if path.is_file() or self._is_a_folder_of_inputs(path))]
+        for script in [path for path in paths if path.suffix == ".py"]:
             with suppress(InputError):
-                files += [script.parent / name for name in Sources.read(script).texts]
-        return files
+                paths += [script.parent / name for name in Sources.read(script).texts]
+        return paths
+
+    def _is_a_folder_of_inputs(self, path: Path) -> bool:
+        """The system's own folder is none, nor any above it: results are written there."""
+        if not path.is_dir() or self.folder.resolve().is_relative_to(path.resolve()):
+            return False
+        return len(list(islice(path.rglob("*"), _LARGEST_FOLDER + 1))) <= _LARGEST_FOLDER
 
     def transform(self, values: Array) -> Array:
         return self._process([values])[0]
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        if not self._has("{list}"):
-            return super().__call__(batch)
-        return [t.with_values(out) for t, out in zip(batch, self._process([t.values for t in batch]), strict=True)]
-
-    def _read(self, path: Path, original: Array, order: ByteOrder) -> Array:
-        return (
-            restored(original, read_audio(path, order), Convention())
-            if self.gives == "samples"
-            else read_features(path)
-        )
+        signals = [resample(track.values, track.rate, UNDECLARED_RATE) for track in batch]
+        outputs = self._process(signals) if self._has("{list}") else [self.transform(signal) for signal in signals]
+        if self.gives == "samples":
+            outputs = [resample(output, UNDECLARED_RATE, batch[0].rate) for output in outputs]
+        return [track.with_values(output) for track, output in zip(batch, outputs, strict=True)]
 
     def _process(self, signals: Sequence[Array]) -> list[Array]:
+        """One call of the program, and what it wrote for each signal."""
         order: ByteOrder = "little" if self.audio == "raw-little" else "big"
-        suffix = ".wav" if self.audio == "wav" else ".raw"
+        input_suffix = ".wav" if self.audio == "wav" else ".raw"
+        output_suffix = input_suffix if self.gives == "samples" else ".htk"
         with tempfile.TemporaryDirectory(prefix="aurora-bench-") as name:
-            inputs = [Path(name, f"audio{index}{suffix}") for index in range(len(signals))]
-            outputs = [
-                Path(name, f"out{n}{suffix if self.gives == 'samples' else '.htk'}") for n in range(len(signals))
-            ]
+            scratch = Path(name)
+            inputs = [scratch / f"audio{index}{input_suffix}" for index in range(len(signals))]
+            outputs = [scratch / f"out{index}{output_suffix}" for index in range(len(signals))]
             for path, signal in zip(inputs, signals, strict=True):
                 write_audio(path, signal, order)
-            listing, errors = Path(name, "list.txt"), Path(name, "stderr")
-            listing.write_text("".join(f"{a}\t{b}\n" for a, b in zip(inputs, outputs, strict=True)))
-            places = {"audio": inputs[0], "features": outputs[0], "enhanced": outputs[0], "list": listing}
-            words = [re.sub(r"\{(\w+)\}", lambda m: str(places.get(m[1], m[0])), word) for word in self.arguments[1:]]
-            failure = self._run([str(self.program), *words], errors, self.timeout * len(signals))
-            if not failure:
-                try:
-                    return [self._read(path, signal, order) for path, signal in zip(outputs, signals, strict=True)]
-                except InputError as error:
-                    failure = f"wrote no usable {'audio' if self.gives == 'samples' else 'features'} ({error})"
-            with errors.open("rb") as file:
-                file.seek(max(0, errors.stat().st_size - _STDERR_BYTES))
-                said = file.read().decode(errors="replace").strip()
-            raise InputError(f"{self.arguments[0]} {failure}" + (f". Its stderr:\n{said}" if said else ""))
+            try:
+                self._run(self._command_line(inputs, outputs, scratch), scratch / "stderr", self.timeout * len(signals))
+                return [self._read(path, order) for path in outputs]
+            except InputError as error:
+                message = f"{self.arguments[0]} {error}"
+                if stderr := _last_output(scratch / "stderr"):
+                    message += f". Its stderr:\n{stderr}"
+                raise InputError(message) from None
 
-    def _run(self, words: list[str], errors: Path, timeout: float) -> str:
-        """What went wrong, if anything."""
-        with errors.open("wb") as stderr:
+    def _command_line(self, inputs: Sequence[Path], outputs: Sequence[Path], scratch: Path) -> list[str]:
+        listing = scratch / "list.txt"
+        listing.write_text("".join(f"{source}\t{target}\n" for source, target in zip(inputs, outputs, strict=True)))
+        places = {"{audio}": inputs[0], "{features}": outputs[0], "{enhanced}": outputs[0], "{list}": listing}
+
+        def filled(match: re.Match[str]) -> str:
+            return str(places.get(match[0], match[0]))
+
+        return [str(self.program), *(re.sub(r"\{\w+\}", filled, word) for word in self.arguments[1:])]
+
+    def _run(self, words: list[str], stderr_path: Path, timeout: float) -> None:
+        with stderr_path.open("wb") as stderr:
             try:
                 process = subprocess.Popen(
                     words, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=stderr
                 )
             except OSError as error:
-                return f"could not be started: {error.strerror}"
+                raise InputError(f"could not be started: {error.strerror}") from None
         try:
-            return f"failed with exit status {process.returncode}" if process.wait(timeout) else ""
+            status = process.wait(timeout)
         except subprocess.TimeoutExpired:
-            return f"was stopped at its time limit of {timeout:g} s"
+            raise InputError(f"was stopped at its time limit of {timeout:g} s") from None
         finally:
             if process.poll() is None:
                 kill_descendants(process.pid)
                 process.kill()
                 process.wait()
+        require(status == 0, f"failed with exit status {status}")
+
+    def _read(self, path: Path, order: ByteOrder) -> Array:
+        try:
+            return read_audio(path, order) if self.gives == "samples" else read_features(path)
+        except InputError as error:
+            wanted = "audio" if self.gives == "samples" else "features"
+            raise InputError(f"wrote no usable {wanted} ({error})") from None

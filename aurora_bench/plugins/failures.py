@@ -23,6 +23,6 @@ def reporting_failures(context: str, passing: tuple[type[Exception], ...] = ()) 
         raise InputError(f"{context}: {error}") from None
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if not frame.filename.startswith(_NOT_THEIRS)]
+        their_frames = [frame for frame in frames if not frame.filename.startswith(_NOT_THEIRS)]
         cause = "".join(traceback.format_exception_only(error)).strip()
-        raise InputError(f"{context}: {cause}\n{''.join(traceback.format_list(own))}".rstrip()) from None
+        raise InputError(f"{context}: {cause}\n{''.join(traceback.format_list(their_frames))}".rstrip()) from None

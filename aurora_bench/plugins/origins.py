@@ -6,17 +6,24 @@ import uuid
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.plugins.command import commands_in
-from aurora_bench.plugins.sources import Sources, is_declarative, module_signature
+from aurora_bench.plugins.importing import execute
+from aurora_bench.plugins.sources import Sources, module_signature
 from aurora_bench.plugins.system import System
 from aurora_bench.runtime import package
 
 ENTRY_POINTS = "aurora_bench.systems"
+
+
+class Opened(NamedTuple):
+    target: Any  # a module, a function or a `System`
+    module: ModuleType | None  # that it is in
 
 
 @dataclass(frozen=True)
@@ -30,27 +37,33 @@ class Origin:
     pickled: bytes = field(default=b"", repr=False)
     declarative: bool = False  # whether it has no code of its own
 
-    def __str__(self) -> str:
-        return str(self.sources.folder / self.sources.entry) if self.sources else self.entry_point or self.name
+    @property
+    def path(self) -> Path | None:
+        return self.sources.folder / self.sources.entry if self.sources else None
 
-    def open(self, beside: bool = False) -> tuple[Any, Any]:
-        """The module, function or `System`; and the module that it is in, if any."""
+    def __str__(self) -> str:
+        return str(self.path or self.entry_point or self.name)
+
+    def open(self, beside: bool = False) -> Opened:
+        """Run its code: afresh or, with `beside`, next to the system that was opened last."""
         if self.sources:
             with commands_in(self.sources.folder):
-                module = self.sources.execute(beside)
-            return module, module
+                module = execute(self.sources, beside)
+            return Opened(module, module)
         if self.pickled:
-            return cloudpickle.loads(self.pickled), None
-        name, _, attribute = self.entry_point.partition(":")
-        target = module = importlib.import_module(name.strip())
-        for part in filter(None, attribute.strip().split(".")):
-            target = getattr(target, part)
-        return target, module
+            return Opened(cloudpickle.loads(self.pickled), None)
+        module_name, _, attributes = self.entry_point.partition(":")
+        module = importlib.import_module(module_name.strip())
+        target: Any = module
+        for attribute in attributes.replace(".", " ").split():
+            target = getattr(target, attribute)
+        return Opened(target, module)
 
 
 def summary(docstring: str | None) -> str:
     """A docstring's first paragraph, on one line."""
-    return " ".join((docstring or "").strip().split("\n\n")[0].split())
+    first_paragraph = (docstring or "").strip().split("\n\n")[0]
+    return " ".join(first_paragraph.split())
 
 
 def builtin_systems() -> dict[str, Path]:
@@ -59,11 +72,12 @@ def builtin_systems() -> dict[str, Path]:
 
 def describe_systems() -> dict[str, str]:
     """Every named system with its summary. None of them is run for it."""
-    installed = {
-        e.name: f"From the package {e.dist.name if e.dist else '?'}." for e in metadata.entry_points(group=ENTRY_POINTS)
-    }
-    own = {name: summary(ast.get_docstring(ast.parse(path.read_bytes()))) for name, path in builtin_systems().items()}
-    return dict(sorted((installed | own).items()))
+    descriptions = {}
+    for entry in metadata.entry_points(group=ENTRY_POINTS):
+        descriptions[entry.name] = f"From the package {entry.dist.name if entry.dist else '?'}."
+    for name, path in builtin_systems().items():
+        descriptions[name] = summary(ast.get_docstring(ast.parse(path.read_bytes())))
+    return dict(sorted(descriptions.items()))
 
 
 def _of_object(target: Any) -> Origin:
@@ -79,6 +93,12 @@ def _of_object(target: Any) -> Origin:
     return Origin(getattr(target, "__name__", "system").strip("<>"), uuid.uuid4().hex, pickled=pickled)
 
 
+def _of_entry_point(entry: metadata.EntryPoint) -> Origin:
+    target = f"{entry.module}:{entry.attr or ''}"
+    top_level_package = entry.module.partition(".")[0]
+    return Origin(entry.name, package.digest(target, module_signature(top_level_package)), entry_point=target)
+
+
 def find_origin(system: Any) -> Origin:
     """A built-in system, one that an installed package registers, a Python file, or an object."""
     if not isinstance(system, str | Path):
@@ -86,11 +106,9 @@ def find_origin(system: Any) -> Origin:
     path = builtin_systems().get(str(system), Path(system).expanduser())
     if path.suffix.lower() == ".py":
         sources = Sources.read(path)
-        return Origin(path.stem, package.digest(sources), sources, declarative=is_declarative(sources))
-    for entry in metadata.entry_points(group=ENTRY_POINTS, name=str(system)):
-        target = f"{entry.module}:{entry.attr or ''}"
-        return Origin(
-            entry.name, package.digest(target, module_signature(entry.module.partition(".")[0])), entry_point=target
-        )
+        return Origin(path.stem, package.digest(sources), sources, declarative=sources.is_declarative)
+    registered = list(metadata.entry_points(group=ENTRY_POINTS, name=str(system)))
+    if registered:
+        return _of_entry_point(registered[0])
     require(not path.is_file(), f"{path}: a system file's name must end in .py")
     raise unknown("system", str(system), describe_systems())

@@ -1,10 +1,10 @@
 """`--set stage.field=value`."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar, get_origin, get_type_hints
+from typing import Any, NamedTuple, TypeVar, get_origin, get_type_hints
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
@@ -14,18 +14,28 @@ from aurora_bench.parameters import Parameters
 P = TypeVar("P", bound=Parameters)
 
 
-def parse_settings(settings: Sequence[str]) -> dict[str, str]:
-    pairs = [setting.partition("=") for setting in settings]
-    for key, equals, _ in pairs:
+class Target(NamedTuple):
+    """What a `--set` key means."""
+
+    part: str
+    field: str
+
+
+def parse_settings(options: Sequence[str]) -> dict[str, str]:
+    settings = {}
+    for option in options:
+        key, equals, text = option.partition("=")
         require(equals and key.strip(), f"--set {key}: expected KEY=VALUE")
-    return {key.strip(): value.strip() for key, _, value in pairs}
+        settings[key.strip()] = text.strip()
+    return settings
 
 
 def _convert(key: str, text: str, annotation: Any) -> Any:
     value: Any = text
     if get_origin(annotation) in (tuple, list):
         value = [item.strip() for item in text.strip("[]()").split(",") if item.strip()]
-    for candidate in [None, value] if text.lower() == "none" else [value]:
+    candidates = [None, value] if text.lower() == "none" else [value]
+    for candidate in candidates:
         try:
             return TypeAdapter(annotation).validate_python(candidate)
         except ValidationError as error:
@@ -35,39 +45,58 @@ def _convert(key: str, text: str, annotation: Any) -> Any:
     raise InputError(f"--set {key}={text}: {cause}")
 
 
-def _full_keys(parts: Mapping[str, Parameters]) -> list[str]:
-    return [f"{name}.{field}" for name, part in parts.items() for field in part.settings()]
+def _targets(parts: Mapping[str, Parameters]) -> dict[str, Target]:
+    return {f"{name}.{field}": Target(name, field) for name, part in parts.items() for field in part.settings()}
 
 
-def resolve(key: str, *groups: Mapping[str, Parameters]) -> tuple[str, str]:
-    """The part and field that `key` means, in the first group that has one.
+def resolve(key: str, *groups: Mapping[str, Parameters]) -> Target:
+    """The part and field that `key` means, in the first group of parts that has one.
 
     A key is `part.field`, or the field alone if only one part has it.
     """
-    for keys in map(_full_keys, groups):
-        matches = [full for full in keys if key.lower() in (full.lower(), full.partition(".")[2].lower())]
+    known = set()
+    for targets in map(_targets, groups):
+        matches = [full for full, target in targets.items() if key.lower() in (full.lower(), target.field.lower())]
         require(len(matches) < 2, f"--set {key} is ambiguous: write {' or '.join(matches)}")
         if matches:
-            name, field = matches[0].split(".")
-            return name, field
-    keys = [full for parts in groups for full in _full_keys(parts)]
-    raise unknown("parameter", key, keys if "." in key else {full.partition(".")[2] for full in keys})
+            return targets[matches[0]]
+        known |= {full if "." in key else target.field for full, target in targets.items()}
+    raise unknown("parameter", key, known)
+
+
+def resolve_all(keys: Iterable[str], *groups: Mapping[str, Parameters]) -> dict[str, Target]:
+    """`resolve` for each key. Two keys may not mean one field, since only one of their values could be used."""
+    key_of: dict[Target, str] = {}
+    for key in keys:
+        target = resolve(key, *groups)
+        if target in key_of:
+            raise InputError(f"{key_of[target]} and {key} are the same setting: give only one of them")
+        key_of[target] = key
+    return {key: target for target, key in key_of.items()}
 
 
 def with_texts(part: P, texts: Mapping[str, str]) -> P:
     """`part` with the fields that `texts` names."""
-    hints = get_type_hints(type(part)) if texts else {}
-    changes = {field: _convert(f"{part.key}.{field}", text, hints[field]) for field, text in texts.items()}
-    return replace(part, **changes) if changes else part
+    if not texts:
+        return part
+    hints = get_type_hints(type(part))
+    return replace(
+        part, **{field: _convert(f"{part.key}.{field}", text, hints[field]) for field, text in texts.items()}
+    )
+
+
+def looks_like_a_path(value: Any) -> bool:
+    return isinstance(value, Path) or (isinstance(value, str) and ("/" in value or "\\" in value))
 
 
 def without_paths(value: Any) -> Any:
     """A JSON value, with any path cut down to its last part: results hold no paths."""
     if isinstance(value, tuple | list):
         return [without_paths(item) for item in value]
-    if isinstance(value, Path) or (isinstance(value, str) and ("/" in value or "\\" in value)):
+    if looks_like_a_path(value):
         return str(value).replace("\\", "/").rstrip("/").rpartition("/")[2]
     try:
-        return json.loads(json.dumps(value.item() if hasattr(value, "item") else value, allow_nan=False))
+        plain = value.item() if hasattr(value, "item") else value
+        return json.loads(json.dumps(plain, allow_nan=False))
     except (TypeError, ValueError):
         return str(value) if isinstance(value, float) else type(value).__name__

@@ -2,25 +2,26 @@
 
 import threading
 import uuid
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from aurora_bench.backends.word_hmms import Hmm
-from aurora_bench.errors import InputError, require
-from aurora_bench.frontend.enhancers import Remix
+from aurora_bench.errors import require
 from aurora_bench.frontend.stage import Enhancer
 from aurora_bench.plugins.command import Command
-from aurora_bench.plugins.failures import reporting_failures
-from aurora_bench.plugins.functions import Enhance
-from aurora_bench.plugins.origins import Origin, find_origin, summary
-from aurora_bench.plugins.overrides import resolve, with_texts, without_paths
+from aurora_bench.plugins.forms import Definition, read_definition
+from aurora_bench.plugins.importing import forget_systems
+from aurora_bench.plugins.origins import Origin, find_origin
+from aurora_bench.plugins.overrides import Target, resolve_all, with_texts, without_paths
 from aurora_bench.plugins.reading import files_read
-from aurora_bench.plugins.system import System, as_paths, chained, named_parts, rebuilt
+from aurora_bench.plugins.system import System
+from aurora_bench.plugins.users_code import is_users_class
 from aurora_bench.runtime import package
 
 BASELINE = "baseline_mfcc"
+HMM_PART = "hmm"  # what `--set` calls the settings of the HMM back ends
 
 _lock = threading.RLock()
 _loaded: dict[tuple[str, str], "Loaded"] = {}  # one system at a time, as two may import different modules of one name
@@ -28,81 +29,46 @@ _loaded: dict[tuple[str, str], "Loaded"] = {}  # one system at a time, as two ma
 
 @dataclass(frozen=True)
 class Loaded:
-    """A whole system. If the plug-in is an enhancer, `system` has the stages of `then` after its own."""
+    """A whole system. If the plug-in is an enhancer, `system` has the stages of what follows after its own."""
 
-    description: str
     system: System
+    description: str
+    warnings: list[str]
     code: list[str]  # digests of the code that is not the package's
-    texts: Mapping[str, Mapping[str, str]]  # the --set values by part and field, the back end's under "hmm"
+    texts: Mapping[str, Mapping[str, str]]  # the --set values by part and field
     files: set[Path]  # that were read while loading
-    then: "Plugin | None"
-    reference: "Plugin"  # what improvement is measured against
-    enhancers: int  # how many leading stages make up its enhancer
+    reference: "Plugin"  # what improvement is measured against: what follows an enhancer, or else the baseline
+    enhancer_stages: int  # how many stages are the plug-in's own, if it is an enhancer; otherwise 0
+
+    @property
+    def is_enhancer(self) -> bool:
+        return self.enhancer_stages > 0
+
+    @property
+    def measured_stages(self) -> int:
+        """After how many stages the signal measures are taken. A system may have an enhancer inside it."""
+        ends = [count for count, stage in enumerate(self.system.stages, 1) if isinstance(stage, Enhancer)]
+        return max([self.enhancer_stages, *ends])
 
     @property
     def depends(self) -> list[Path]:
+        """The files and folders that the system declares, and those of its commands."""
         commands = [stage for stage in self.system.stages if isinstance(stage, Command)]
         return [*self.system.depends, *(path for command in commands for path in command.files())]
 
     def parameters(self) -> dict[str, dict[str, Any]]:
-        parts = named_parts(self.system).items()
-        return {name: {key: without_paths(value) for key, value in part.settings().items()} for name, part in parts}
+        return {
+            name: {key: without_paths(value) for key, value in part.settings().items()}
+            for name, part in self.system.parts.items()
+        }
 
-    def identity(self, parts: slice = slice(None)) -> list[object]:
-        """All that some of the `named_parts` depend on. Declarative systems with equal stages have equal identities."""
-        own = [
-            (
-                type(part),
-                repr(part.settings()) if type(part).__module__.startswith("aurora_bench.") else "",
-                self.texts.get(name),
-            )
-            for name, part in named_parts(self.system).items()
-        ]
-        return [self.code, own[parts]]
-
-
-def _interpret(target: Any, module: Any) -> System:
-    if isinstance(target, System):
-        forms: dict[str, Any] = {"system": target}
-    elif callable(target):
-        name = getattr(target, "__name__", "")
-        forms = {name if name in ("transcribe", "enhance") else "features": target}
-    else:
-        forms = vars(target)
-    if isinstance(forms.get("system"), System):
-        system = forms["system"]
-    elif callable(forms.get("transcribe")):
-        system = System(recogniser=forms["transcribe"])
-    elif callable(forms.get("features")):
-        system = System(forms["features"])
-    elif callable(forms.get("enhance")):
-        system = System(Enhance(forms["enhance"]))
-    else:
-        raise InputError(
-            "defines none of features, enhance and transcribe, which take (signal, rate), nor system = System(...)"
-        )
-    parts = list(named_parts(system).values())
-    remixed = system.is_enhancer and not any(isinstance(part, Remix) for part in parts)
-    system = (
-        System(*system.stages, Remix(), depends=system.depends, outside_data=system.outside_data)
-        if remixed
-        else rebuilt(system, parts)
-    )
-    declared = getattr(module, "depends", ())
-    folder = Path(module.__file__).parent if getattr(module, "__file__", None) else Path.cwd()
-    own = as_paths(declared) if isinstance(declared, str | Path | Iterable) else []
-    system.depends = [folder / path.expanduser() for path in (*system.depends, *own)]
-    for path in system.depends:
-        require(path.exists(), f"depends: there is no file or folder {path}")
-    system.outside_data |= getattr(module, "outside_data", False) is True
-    return system
-
-
-def _open(origin: Origin, beside: bool = False) -> tuple[System, str]:
-    """The system and its description."""
-    with reporting_failures(str(origin)):
-        target, module = origin.open(beside)
-        return _interpret(target, module), "" if isinstance(target, System) else summary(target.__doc__)
+    def identity(self, count: int | None = None) -> list[object]:
+        """All that the system's first `count` parts are made of. Declarative systems with equal stages are equal."""
+        parts = []
+        for name, part in list(self.system.parts.items())[:count]:
+            settings = "" if is_users_class(part) else repr(part.settings())  # a user's repr may be anything
+            parts.append((type(part), settings, self.texts.get(name)))
+        return [self.code, parts]
 
 
 @dataclass(frozen=True)
@@ -113,58 +79,32 @@ class Plugin:
     settings: Mapping[str, str] = field(default_factory=dict)
     then: Origin | None = None  # what follows an enhancer; by default the baseline
     test_only: bool = False  # whether an enhancer is kept from the training set
-    inputs: str = ""  # a digest of whatever else the system is known to read
-    revision: str = ""  # of pretrained weights
+    labels: Mapping[str, str] = field(default_factory=dict)  # what results call those settings' values that are paths
     # Each Plugin object is loaded anew, once in a process.
     occasion: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
 
     @property
     def name(self) -> str:
-        return self.origin.name + (f"+{self.then.name}" if self.then and self.then.name != BASELINE else "")
+        if self.then and self.then.name != BASELINE:
+            return f"{self.origin.name}+{self.then.name}"
+        return self.origin.name
+
+    def setting_text(self, key: str) -> str:
+        """A setting as results show it."""
+        text = self.settings[key]
+        return f"{key}={self.labels.get(text, without_paths(text))}"
 
     @property
-    def variant(self) -> str:
-        texts = [f"{key}={without_paths(text)}" for key, text in sorted(self.settings.items())]
-        return " ".join(texts + ["test-only"] * self.test_only)
+    def settings_text(self) -> str:
+        texts = [self.setting_text(key) for key in sorted(self.settings)]
+        if self.test_only:
+            texts.append("test-only")
+        return " ".join(texts)
 
     @property
     def digest(self) -> str:
-        return package.digest(self.origin.digest, self.then and self.then.digest, sorted(self.settings.items()))
-
-    def _load(self) -> Loaded:
-        with files_read() as files:
-            system, description = _open(self.origin)
-            first = len(system.stages) if system.is_enhancer else 0
-            require(
-                first or not (self.then or self.test_only),
-                f"{self.origin}: is not an enhancer, so --then and --test-only do not apply",
-            )
-            then = (self.then or find_origin(BASELINE)) if first else None
-            later = named_parts(system)
-            if then:
-                following, _ = _open(then, beside=True)
-                require(
-                    not following.is_enhancer, f"{then}: is an enhancer, and cannot follow one. Put both in one System"
-                )
-                system, later = chained(system, following), named_parts(following)
-        parts, hmm = named_parts(system), {} if system.recogniser else {"hmm": Hmm()}
-        own_names = dict(zip(list(parts)[first:], later, strict=True)) if then else {}
-        texts: dict[str, dict[str, str]] = {}
-        passed_on = {}
-        for key, text in self.settings.items():
-            name, own = resolve(key, parts, hmm)
-            texts.setdefault(name, {})[own] = text
-            if name in own_names or name not in parts:
-                passed_on[f"{own_names.get(name, name)}.{own}" if "." in key else key] = text
-        system = rebuilt(system, [with_texts(part, texts.get(name, {})) for name, part in parts.items()])
-        with_texts(Hmm(), texts.get("hmm", {}) if "hmm" not in parts else {})
-        reference = Plugin(then or find_origin(BASELINE), passed_on)
-        enhancers = max([first, *(n for n, stage in enumerate(system.stages, 1) if isinstance(stage, Enhancer))])
-        code = [origin.digest for origin in (self.origin, then) if origin and not origin.declarative]
-        description += f" Before {then.name}." if then else ""
-        return Loaded(
-            description.strip(), system, code, texts, files, reference if then else None, reference, enhancers
-        )
+        then_digest = self.then.digest if self.then else None
+        return package.digest(self.origin.digest, then_digest, sorted(self.settings.items()))
 
     def load(self) -> Loaded:
         key = self.digest, self.occasion
@@ -172,11 +112,85 @@ class Plugin:
             if key not in _loaded:
                 _loaded.clear()
                 _loaded[key] = self._load()
-            return _loaded[key]
+            loaded = _loaded[key]
+        # Names take no part in loading, and may have been changed since.
+        origin = self.then or loaded.reference.origin
+        return replace(loaded, reference=replace(loaded.reference, origin=origin, labels=self.labels))
+
+    def _load(self) -> Loaded:
+        reference_origin = self.then or find_origin(BASELINE)
+        with files_read() as files:
+            first = read_definition(self.origin)
+            following = self._following(first, reference_origin)
+        whole = _joined(first, following, reference_origin.name) if following else first
+        parts = whole.system.parts
+        hmm_settings = {} if whole.system.recogniser else {HMM_PART: Hmm()}
+        targets = resolve_all(self.settings, parts, hmm_settings)
+        texts: dict[str, dict[str, str]] = {}
+        for key, target in targets.items():
+            texts.setdefault(target.part, {})[target.field] = self.settings[key]
+        if HMM_PART not in parts:
+            with_texts(Hmm(), texts.get(HMM_PART, {}))  # so that a bad value is refused now
+        origins = [self.origin, reference_origin] if following else [self.origin]
+        return Loaded(
+            system=whole.system.with_parts([with_texts(part, texts.get(name, {})) for name, part in parts.items()]),
+            description=whole.description,
+            warnings=whole.warnings,
+            code=[origin.digest for origin in origins if not origin.declarative],
+            texts=texts,
+            files=files,
+            reference=Plugin(reference_origin, self._settings_of_reference(targets, whole.system, following)),
+            enhancer_stages=len(first.system.stages) if following else 0,
+        )
+
+    def _following(self, first: Definition, origin: Origin) -> Definition | None:
+        """The system after an enhancer."""
+        if not first.system.is_enhancer:
+            require(
+                not self.then and not self.test_only,
+                f"{self.origin}: is not an enhancer, so --then and --test-only do not apply",
+            )
+            return None
+        following = read_definition(origin, beside=True)
+        require(
+            not following.system.is_enhancer, f"{origin}: is an enhancer, and cannot follow one. Put both in one System"
+        )
+        return following
+
+    def _settings_of_reference(
+        self, targets: Mapping[str, Target], whole: System, following: Definition | None
+    ) -> dict[str, str]:
+        """Those of the HMMs, and those of the system after an enhancer. Alone, its `wiener2` may be `wiener`."""
+        name_alone = {} if HMM_PART in whole.parts else {HMM_PART: HMM_PART}
+        if following:
+            last_parts = list(whole.parts)[-len(following.system.parts) :]
+            name_alone.update(zip(last_parts, following.system.parts, strict=True))
+        settings = {}
+        for key, target in targets.items():
+            if target.part in name_alone:
+                key_alone = f"{name_alone[target.part]}.{target.field}" if "." in key else key
+                settings[key_alone] = self.settings[key]
+        return settings
+
+
+def _joined(enhancer: Definition, following: Definition, following_name: str) -> Definition:
+    return Definition(
+        enhancer.system.before(following.system),
+        f"{enhancer.description} Before {following_name}.".strip(),
+        enhancer.warnings + following.warnings,
+    )
+
+
+def unload() -> None:
+    """Give the process its own modules back. A plug-in that is used again is loaded again."""
+    with _lock:
+        _loaded.clear()
+        forget_systems()
 
 
 def find_plugin(
     system: Any, settings: Mapping[str, str] | None = None, then: Any = None, test_only: bool = False
 ) -> Plugin:
     """`system` and `then` are each a name, a file, a `System` or a function."""
-    return Plugin(find_origin(system), dict(settings or {}), None if then is None else find_origin(then), test_only)
+    following = None if then is None else find_origin(then)
+    return Plugin(find_origin(system), dict(settings or {}), following, test_only)

@@ -4,11 +4,11 @@ import importlib.util
 import os
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from aurora_bench.corpus.fingerprint import content_digest
 from aurora_bench.plugins.sources import is_installed
@@ -17,14 +17,30 @@ from aurora_bench.runtime import package
 _watch = threading.local()
 
 
+class _Opening(NamedTuple):
+    path: str
+    for_writing: bool
+
+
 @cache
 def _install_hook() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        seen = getattr(_watch, "seen", None) if event == "open" else None
-        if seen is not None and isinstance(arguments[0], str | os.PathLike):
-            seen.append((os.path.abspath(arguments[0]), bool(arguments[2] & (os.O_WRONLY | os.O_RDWR))))
+        if event != "open" or getattr(_watch, "openings", None) is None:
+            return
+        path, _, flags = arguments
+        if isinstance(path, str | os.PathLike):
+            _watch.openings.append(_Opening(os.path.abspath(path), bool(flags & (os.O_WRONLY | os.O_RDWR))))
 
     sys.addaudithook(hook)
+
+
+def _users_files(openings: Sequence[_Opening]) -> Iterator[Path]:
+    written = {opening.path for opening in openings if opening.for_writing}
+    for name in {opening.path for opening in openings} - written:
+        with suppress(ValueError):  # raised unless the file is bytecode
+            name = importlib.util.source_from_cache(name)
+        if os.path.isfile(name) and not is_installed(Path(name)) and not name.startswith(("/proc/", "/sys/")):
+            yield Path(name)
 
 
 @contextmanager
@@ -32,17 +48,14 @@ def files_read() -> Iterator[set[Path]]:
     """Collects, on exit, the user's files that Python read in the block and did not also write."""
     _install_hook()
     files: set[Path] = set()
-    outer = getattr(_watch, "seen", None)
-    _watch.seen = seen = list[tuple[str, bool]]()
+    outer_openings = getattr(_watch, "openings", None)
+    openings: list[_Opening] = []
+    _watch.openings = openings
     try:
         yield files
     finally:
-        _watch.seen = outer
-    for name in {name for name, _ in seen} - {name for name, written in seen if written}:
-        with suppress(ValueError):
-            name = importlib.util.source_from_cache(name)
-        if os.path.isfile(name) and not is_installed(Path(name)) and not name.startswith(("/proc/", "/sys/")):
-            files.add(Path(name))
+        _watch.openings = outer_openings
+    files.update(_users_files(openings))
 
 
 def _walk(path: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
@@ -53,7 +66,7 @@ def _walk(path: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
             yield from _walk(child, above | {path.resolve()})
 
 
-def state(paths: Iterable[Path], memo: Path) -> str:
+def files_digest(paths: Iterable[Path], memo: Path) -> str:
     """A digest of the names and contents of the files, and of all files in the folders."""
     files = [file for path in sorted(paths) for file in _walk(path)]
     return package.digest(list(map(str, files)), content_digest(files, memo) if files else "")

@@ -6,18 +6,14 @@ stale bytecode is never used, and workers on other machines need no copy of the 
 
 import ast
 import importlib.util
-import linecache
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
 from pathlib import Path
-from types import ModuleType
 
 from aurora_bench import limits
 from aurora_bench.corpus.fingerprint import signature
@@ -26,11 +22,25 @@ from aurora_bench.formats.files import read_bytes
 from aurora_bench.formats.text import read_text
 from aurora_bench.runtime import package
 
+_DECLARATIVE_NODES = (
+    ast.Module,
+    ast.Expr,
+    ast.Assign,
+    ast.Call,
+    ast.keyword,
+    ast.Constant,
+    ast.Tuple,
+    ast.Load,
+    ast.Store,
+    ast.alias,
+)
+
 
 @cache
 def _installation() -> tuple[Path, ...]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    return package.ROOT, *map(Path, [*folders, *site.getsitepackages(), site.getusersitepackages()])
+    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    return package.ROOT, *map(Path, folders)
 
 
 def is_installed(path: Path) -> bool:
@@ -39,15 +49,16 @@ def is_installed(path: Path) -> bool:
 
 
 def _read_source(path: Path) -> str:
+    """As Python would decode the file or, where it could not, as any other text file is read."""
     try:
         text = importlib.util.decode_source(read_bytes(path, limits.TEXT_BYTES))
-        return text if "\0" not in text else read_text(path)
     except (SyntaxError, UnicodeError):
         return read_text(path)
+    return read_text(path) if "\0" in text else text
 
 
 def _imports(path: Path, text: str, inside: tuple[str, ...]) -> Iterator[list[str]]:
-    """The dotted names that the source may import, also inside functions."""
+    """The parts of each dotted name that the source may import, also in functions. `inside` is its package."""
     try:
         tree = ast.parse(text, str(path))
     except (SyntaxError, ValueError, RecursionError) as error:
@@ -56,9 +67,28 @@ def _imports(path: Path, text: str, inside: tuple[str, ...]) -> Iterator[list[st
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            base = list(inside[: max(0, len(inside) - node.level + 1)]) if node.level else []
-            base += node.module.split(".") if node.module else []
+            base: list[str] = []
+            if node.level:
+                base += inside[: max(0, len(inside) - node.level + 1)]
+            if node.module:
+                base += node.module.split(".")
             yield from ([*base, alias.name] for alias in node.names)
+
+
+def _files_behind(name_parts: Sequence[str], folder: Path) -> set[str]:
+    """The files in `folder` that importing a dotted name would run."""
+    stems = ["/".join(name_parts[: depth + 1]) for depth in range(len(name_parts))]
+    candidates = [file for stem in stems for file in (f"{stem}.py", f"{stem}/__init__.py")]
+    return {file for file in candidates if (folder / file).is_file()}
+
+
+def _siblings(folder: Path) -> dict[str, str]:
+    texts = {}
+    for path in folder.glob("*.py"):
+        if path.stem not in sys.stdlib_module_names:
+            with suppress(InputError):
+                texts[path.name] = _read_source(path)
+    return texts
 
 
 def module_signature(name: str) -> object:
@@ -70,121 +100,60 @@ def module_signature(name: str) -> object:
     if spec is None or not spec.origin:
         return None
     origin = Path(spec.origin)
-    tree = spec.submodule_search_locations and not is_installed(origin)
-    return [signature(path) for path in (sorted(origin.parent.rglob("*.py")) if tree else [origin])]
+    if spec.submodule_search_locations and not is_installed(origin):
+        return [signature(path) for path in sorted(origin.parent.rglob("*.py"))]
+    return [signature(origin)]
 
 
 @dataclass(frozen=True)
-class Sources(MetaPathFinder, Loader):
+class Sources:
     folder: Path
-    entry: str
+    entry: str  # the system file's name
     texts: dict[str, str]  # by path relative to the folder
     elsewhere: str  # a digest of the other packages that they import
+    other_packages: tuple[str, ...] = ()  # their names
 
     @classmethod
     def read(cls, path: Path) -> "Sources":
-        folder, texts, others = path.absolute().parent, {path.name: _read_source(path)}, set()
-        pending = [path.name]
-        while pending:
-            file = pending.pop()
-            for parts in _imports(path.parent / file, texts[file], Path(file).parent.parts):
-                if parts[0] in sys.stdlib_module_names or parts[0] == "aurora_bench":
+        folder = path.absolute().parent
+        texts = {path.name: _read_source(path)}
+        other_packages = set()
+        unscanned = [path.name]
+        while unscanned:
+            file = unscanned.pop()
+            for name_parts in _imports(path.parent / file, texts[file], Path(file).parent.parts):
+                if name_parts[0] in sys.stdlib_module_names or name_parts[0] == "aurora_bench":
                     continue
-                stems = ["/".join(parts[: depth + 1]) for depth in range(len(parts))]
-                own = [
-                    f
-                    for s in stems
-                    for f in (f"{s}.py", f"{s}/__init__.py")
-                    if f != path.name and (folder / f).is_file()
-                ]
-                if not own:
-                    others.add(parts[0])
-                for name in set(own) - set(texts):
+                local_files = _files_behind(name_parts, folder) - {path.name}
+                if not local_files:
+                    other_packages.add(name_parts[0])
+                for name in local_files - texts.keys():
                     texts[name] = _read_source(folder / name)
-                    pending.append(name)
+                    unscanned.append(name)
         if any("import_module" in text or "__import__" in text for text in texts.values()):
-            for sibling in folder.glob("*.py"):  # a computed name could be any of them
-                with suppress(InputError):
-                    if sibling.stem not in sys.stdlib_module_names:
-                        texts.setdefault(sibling.name, _read_source(sibling))
-        elsewhere = package.digest([(name, module_signature(name)) for name in sorted(others)])
-        return cls(folder, path.name, dict(sorted(texts.items())), elsewhere)
+            texts = _siblings(folder) | texts  # a computed name could be any of them
+        names = tuple(sorted(other_packages))
+        elsewhere = package.digest([(name, module_signature(name)) for name in names])
+        return cls(folder, path.name, dict(sorted(texts.items())), elsewhere, names)
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        stem = name.replace(".", "/")
-        for file in (f"{stem}/__init__.py", f"{stem}.py"):
-            if file in self.texts and file != self.entry:
-                return self._spec(name, file)
-        if any(file.startswith(f"{stem}/") for file in self.texts):
-            spec = ModuleSpec(name, None, is_package=True)
-            spec.submodule_search_locations = [str(self.folder / stem)]
-            return spec
-        return None
+    @property
+    def helpers(self) -> set[str]:
+        return self.texts.keys() - {self.entry}
 
-    def _spec(self, name: str, file: str) -> ModuleSpec:
-        spec = ModuleSpec(name, self, origin=str(self.folder / file), loader_state=file)
-        spec.has_location = True
-        if file.endswith("/__init__.py"):
-            spec.submodule_search_locations = [str((self.folder / file).parent)]
-        return spec
+    @property
+    def is_declarative(self) -> bool:
+        """Whether the file only lists aurora-bench's own stages with constants, so that they say all about it."""
+        nodes = list(ast.walk(ast.parse(self.texts[self.entry])))
+        imports = [
+            node
+            for node in nodes
+            if isinstance(node, ast.ImportFrom) and node.module in ("aurora_bench", "aurora_bench.stages")
+        ]
+        known_names = {"system", *(alias.name for node in imports for alias in node.names)}
 
-    def exec_module(self, module: ModuleType) -> None:
-        assert module.__spec__ is not None and module.__spec__.origin is not None
-        origin, text = module.__spec__.origin, self.texts[module.__spec__.loader_state]
-        linecache.cache[origin] = len(text), None, text.splitlines(keepends=True), origin  # for tracebacks
-        exec(compile(text, origin, "exec", dont_inherit=True), module.__dict__)
+        def is_allowed(node: ast.AST) -> bool:
+            if isinstance(node, ast.Name):
+                return node.id in known_names
+            return isinstance(node, _DECLARATIVE_NODES) or node in imports
 
-    def _forget_others(self) -> None:
-        for finder in [f for f in sys.meta_path if isinstance(f, Sources)]:
-            sys.meta_path.remove(finder)
-            for name in [n for n in list(sys.modules) if finder.find_spec(n)]:
-                del sys.modules[name]
-        for folder in _added_folders:
-            if folder in sys.path:
-                sys.path.remove(folder)
-        _added_folders.clear()
-
-    def execute(self, beside: bool = False) -> ModuleType:
-        """Run the system file afresh. The modules of the system that ran before are forgotten, unless this one
-        runs `beside` it."""
-        if not beside:
-            self._forget_others()
-        for other in [f for f in sys.meta_path if isinstance(f, Sources) and f.folder != self.folder]:
-            if shared := (other.texts.keys() - {other.entry}) & (self.texts.keys() - {self.entry}):
-                raise InputError(f"it and {other.entry} each import a {min(shared)} of their own. Rename one")
-        sys.meta_path.insert(0, self)
-        if str(self.folder) not in sys.path:  # for compiled modules, and for names that are computed
-            _added_folders.append(str(self.folder))
-            sys.path.append(str(self.folder))
-        spec = self._spec("_aurora_bench_system" + "_after" * beside, self.entry)
-        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-        self.exec_module(module)
-        return module
-
-
-_added_folders: list[str] = []
-
-
-def is_declarative(sources: Sources) -> bool:
-    """Whether the file only lists aurora-bench's own stages with constants, so that they say all about it."""
-    allowed = (
-        ast.Module,
-        ast.Expr,
-        ast.Assign,
-        ast.Call,
-        ast.keyword,
-        ast.Name,
-        ast.Constant,
-        ast.Tuple,
-        ast.Load,
-        ast.Store,
-    )
-    nodes = list(ast.walk(ast.parse(sources.texts[sources.entry])))
-    imports = [
-        n for n in nodes if isinstance(n, ast.ImportFrom) and n.module in ("aurora_bench", "aurora_bench.stages")
-    ]
-    names = {"system", *(alias.name for node in imports for alias in node.names)}
-    return all(
-        node.id in names if isinstance(node, ast.Name) else isinstance(node, (*allowed, ast.alias)) or node in imports
-        for node in nodes
-    )
+        return all(map(is_allowed, nodes))

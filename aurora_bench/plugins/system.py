@@ -3,14 +3,13 @@
 import inspect
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd
 from aurora_bench.backends.external import Transcribe
 from aurora_bench.backends.single_words import Classifier, SingleWords
-from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.stage import Stage
 from aurora_bench.hmm.adaptation import Adaptation
@@ -19,7 +18,9 @@ from aurora_bench.plugins.functions import Enhance, Features
 
 
 def as_paths(depends: str | Path | Iterable[str | Path]) -> list[Path]:
-    return [Path(path) for path in ([depends] if isinstance(depends, str | Path) else depends)]
+    if isinstance(depends, str | Path):
+        return [Path(depends)]
+    return [Path(path) for path in depends]
 
 
 class System:
@@ -52,79 +53,102 @@ class System:
         outside_data: bool = False,
     ) -> None:
         require(stages or recogniser, "a System needs at least one stage")
-        self.stages: list[Stage] = []
-        kind = "samples"
         for part in (*stages, adaptation, recogniser):
             if inspect.isclass(part):
                 raise InputError(f"write {part.__name__}() with brackets, to make a stage of it")
-        for index, stage in enumerate(stages, 1):
-            if not isinstance(stage, Stage):
-                require(
-                    callable(stage) and kind == "samples", f"{stage!r} is not a stage, nor a function of the signal"
-                )
-                following = getattr(stages[index], "takes", "samples") if index < len(stages) else None
-                enhances = following == "samples" or (not following and getattr(stage, "__name__", "") == "enhance")
-                stage = Enhance(stage) if enhances else Features(stage)
-            fits = stage.takes == kind or (stage.takes, kind) == ("frames", "spectra")
-            require(
-                fits, f"{type(stage).__name__} takes {stage.takes}, but at its place in the System there are {kind}"
-            )
-            kind = stage.gives
-            self.stages.append(stage)
-        recogniser = Transcribe(recogniser) if callable(recogniser) else recogniser
-        require(isinstance(adaptation, Adaptation | None), "adaptation must be one such as Mllr()")
-        require(isinstance(recogniser, Classifier | BackEnd | None), "recogniser must be one such as Ffnn()")
-        require(not (adaptation and recogniser), "adaptation works on HMMs, so it cannot go with another recogniser")
-        if isinstance(recogniser, BackEnd):
-            require(kind == "samples", "this recogniser takes samples, but the System's last stage gives frames")
-        elif adaptation or recogniser:
-            require(kind != "samples", "the System's last stage gives samples, not frames")
-        self.adaptation, self.recogniser, self.depends = adaptation, recogniser, as_paths(depends)
-        self.is_enhancer = kind == "samples" and not recogniser
-        self.outside_data = outside_data or isinstance(recogniser, BackEnd)
+        self.stages = _in_sequence(stages)
+        self.adaptation = adaptation
+        self.recogniser = Transcribe(recogniser) if callable(recogniser) else recogniser
+        self.depends = as_paths(depends)
+        self._check_ending()
+        back_end = self.own_back_end
+        self.outside_data = outside_data or (back_end is not None and back_end.outside_data)
+
+    def _check_ending(self) -> None:
+        require(isinstance(self.adaptation, Adaptation | None), "adaptation must be one such as Mllr()")
+        require(isinstance(self.recogniser, Classifier | BackEnd | None), "recogniser must be one such as Ffnn()")
+        require(
+            not (self.adaptation and self.recogniser),
+            "adaptation works on HMMs, so it cannot go with another recogniser",
+        )
+        back_end = self.own_back_end
+        if back_end and back_end.takes == "samples":
+            require(self._ends_in_samples, "this recogniser takes samples, but the System's last stage gives frames")
+        elif back_end or self.adaptation:
+            require(not self._ends_in_samples, "the System's last stage gives samples, not frames")
+
+    @property
+    def _ends_in_samples(self) -> bool:
+        return not self.stages or self.stages[-1].gives == "samples"
+
+    @property
+    def is_enhancer(self) -> bool:
+        return self._ends_in_samples and not self.recogniser
 
     @property
     def oracle(self) -> bool:
         """Whether a stage is given the true noise."""
         return any(stage.needs_noise for stage in self.stages)
 
+    @property
+    def own_back_end(self) -> BackEnd | None:
+        """The back end that `recogniser` is, or that it makes. Without one, `--backend` chooses."""
+        return SingleWords(self.recogniser) if isinstance(self.recogniser, Classifier) else self.recogniser
 
-def back_end_of(system: System, choice: str, hmm: Hmm) -> BackEnd:
-    """`choice` and `hmm` apply to a system without a recogniser of its own."""
-    kind = registry.chosen(choice)
-    if system.recogniser is None:
-        return kind(hmm, system.adaptation)
-    return SingleWords(system.recogniser) if isinstance(system.recogniser, Classifier) else system.recogniser
+    @property
+    def parts(self) -> dict[str, Parameters]:
+        """The stages in order, then the adaptation or recogniser, by name. A second stage of a kind is `wiener2`."""
+        parts: dict[str, Parameters] = {}
+        seen: Counter[str] = Counter()
+        for part in (*self.stages, self.adaptation, self.recogniser):
+            if part is not None:
+                seen[part.key] += 1
+                name = part.key if seen[part.key] == 1 else f"{part.key}{seen[part.key]}"
+                parts[name] = part
+        return parts
+
+    def with_parts(self, parts: Sequence[Any]) -> "System":
+        """A system like this one, with other `parts` in the same order."""
+        count = len(self.stages)
+        return System(
+            *parts[:count],
+            adaptation=parts[count] if self.adaptation else None,
+            recogniser=parts[count] if self.recogniser else None,
+            depends=self.depends,
+            outside_data=self.outside_data,
+        )
+
+    def before(self, following: "System") -> "System":
+        """This enhancer and the system that follows it, as one."""
+        return System(
+            *self.stages,
+            *following.stages,
+            adaptation=following.adaptation,
+            recogniser=following.recogniser,
+            depends=[*self.depends, *following.depends],
+            outside_data=self.outside_data or following.outside_data,
+        )
 
 
-def named_parts(system: System) -> dict[str, Parameters]:
-    """The stages in order, then the adaptation or recogniser. A second stage of a kind is `wiener2`."""
-    seen: Counter[str] = Counter()
-    parts: dict[str, Parameters] = {}
-    for part in filter(None, [*system.stages, system.adaptation, system.recogniser]):
-        seen[part.key] += 1
-        parts[part.key + (str(seen[part.key]) if seen[part.key] > 1 else "")] = part
-    return parts
+def _function_as_stage(function: Callable[..., Any], following: object) -> Stage:
+    """A function enhances if what follows takes samples or, at the end of the stages, if it is named `enhance`."""
+    if following is None:
+        enhances = getattr(function, "__name__", "") == "enhance"
+    else:
+        enhances = getattr(following, "takes", "samples") == "samples"
+    return Enhance(function) if enhances else Features(function)
 
 
-def rebuilt(system: System, parts: Sequence[Any]) -> System:
-    """`system` with other `named_parts`."""
-    count = len(system.stages)
-    return System(
-        *parts[:count],
-        adaptation=parts[count] if system.adaptation else None,
-        recogniser=parts[count] if system.recogniser else None,
-        depends=system.depends,
-        outside_data=system.outside_data,
-    )
-
-
-def chained(enhancer: System, then: System) -> System:
-    return System(
-        *enhancer.stages,
-        *then.stages,
-        adaptation=then.adaptation,
-        recogniser=then.recogniser,
-        depends=[*enhancer.depends, *then.depends],
-        outside_data=enhancer.outside_data or then.outside_data,
-    )
+def _in_sequence(given: Sequence[Stage | Callable[..., Any]]) -> list[Stage]:
+    """The stages, with functions made into stages. Each must take what the one before it gives."""
+    stages = []
+    kind = "samples"
+    for stage, following in zip_longest(given, given[1:]):
+        if not isinstance(stage, Stage):
+            require(callable(stage) and kind == "samples", f"{stage!r} is not a stage, nor a function of the signal")
+            stage = _function_as_stage(stage, following)
+        fits = stage.takes == kind or (stage.takes == "frames" and kind == "spectra")
+        require(fits, f"{type(stage).__name__} takes {stage.takes}, but at its place in the System there are {kind}")
+        kind = stage.gives
+        stages.append(stage)
+    return stages

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+from aurora_bench.data import made_for
 from aurora_bench.errors import require
 from aurora_bench.formats.files import read_start
 from aurora_bench.results.result import Result, load_result
@@ -11,26 +12,31 @@ from aurora_bench.results.result import Result, load_result
 logger = logging.getLogger(__name__)
 
 
+def _result_files(source: Path) -> list[Path]:
+    require(source.exists(), f"{source}: no such folder")
+    paths = sorted(source.rglob("*.json")) if source.is_dir() else [source]
+    others = (".", made_for.FILE_NAME)
+    return [path for path in paths if not path.name.startswith(others) and b'"study"' not in read_start(path, 64)]
+
+
 def find_results(sources: Sequence[Path]) -> list[Result]:
-    """The result files in the folders. Of two for the same system, data and back end, the later one counts."""
-    results: dict[tuple[str, str, str, str], Result] = {}
-    for source in sources:
-        require(source.exists(), f"{source}: no such folder")
-        for path in sorted(source.rglob("*.json")) if source.is_dir() else [source]:
-            if path.name.startswith(".") or (b'"study"' in read_start(path, 64)):
-                continue
-            result = load_result(path)
-            key = result.data.id, result.back_end_label, result.system, result.variant
-            for other in results.values():
-                if other.data.id == result.data.id:
-                    require(
-                        other.utterances.speaker_of == result.utterances.speaker_of,
-                        f"{path}: its utterances do not fit its data id",
-                    )
-            if key in results and not set(result.wer) >= set(results[key].wer):
-                continue
-            if key in results and results[key].wer != result.wer:
-                logger.info("%s takes the place of an earlier result for %s", path, result.label)
-            results[key] = result
+    """The result files in the folders.
+
+    Of two for the same system, data and back end, the later one counts, unless it lacks a training mode of the other.
+    """
+    results: dict[tuple[str, str, str], Result] = {}
+    speakers_of_data: dict[str, str] = {}
+    for path in [path for source in sources for path in _result_files(source)]:
+        result = load_result(path)
+        speakers = speakers_of_data.setdefault(result.data.id, result.utterances.speaker_of)
+        require(speakers == result.utterances.speaker_of, f"{path}: its utterances do not fit its data id")
+        key = result.data.id, result.back_end_label, result.label
+        earlier = results.get(key)
+        if earlier and not set(result.wer) >= set(earlier.wer):
+            logger.info("%s is left out: it lacks a training mode that another result for %s has", path, result.label)
+            continue
+        if earlier and earlier.wer != result.wer:
+            logger.info("%s takes the place of an earlier result for %s", path, result.label)
+        results[key] = result
     require(results, f"{', '.join(map(str, sources))}: holds no result files")
     return list(results.values())

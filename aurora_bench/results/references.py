@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from aurora_bench.data.protocol import Mode, Protocol, Published
-from aurora_bench.results.result import ON_THE_SAME_DATA, Reference, Result, pack_counts
+from aurora_bench.results.packing import pack_counts
+from aurora_bench.results.result import ON_THE_SAME_DATA, Reference, Result
 from aurora_bench.scoring.averages import cell_weights
 
 
@@ -18,9 +19,14 @@ def published_figures(protocol: Protocol, figures: Published, modes: Sequence[Mo
     if not figures.accuracy:
         wer = {mode: figures.wer[mode] for mode in modes}
         return Reference(label=figures.label, published=True, wer=wer, cell_wer=None, errors=None)
-    sets = {name: s.weight for name, s in protocol.sets.items()}
-    weights = cell_weights([cell.set if protocol.is_scored(cell) else None for cell in protocol.cells], sets)
-    cells = {m: [round(100 - a, 4) for name in sets for row in figures.accuracy[m][name] for a in row] for m in modes}
-    wer = {mode: {name: float(w @ cells[mode]) for name, w in weights.items()} for mode in modes}
-    cell_wer = [value for mode in modes for value in cells[mode]]
-    return Reference(label=figures.label, published=True, wer=wer, cell_wer=cell_wer, errors=None)
+    set_weights = {name: test_set.weight for name, test_set in protocol.sets.items()}
+    scored_sets = [cell.set if protocol.is_scored(cell) else None for cell in protocol.cells]
+    weights_of = cell_weights(scored_sets, set_weights)
+    wer = {}
+    all_cell_wers = []
+    for mode in modes:
+        rows = [row for name in protocol.sets for row in figures.accuracy[mode][name]]
+        cell_wers = [round(100 - accuracy, 4) for row in rows for accuracy in row]
+        wer[mode] = {name: float(weights @ cell_wers) for name, weights in weights_of.items()}
+        all_cell_wers += cell_wers
+    return Reference(label=figures.label, published=True, wer=wer, cell_wer=all_cell_wers, errors=None)

@@ -1,11 +1,9 @@
 """The result file, format 1. docs/results.md describes it."""
 
-import base64
 import json
 import zlib
 from collections.abc import Sequence
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -14,11 +12,13 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array
+from aurora_bench.backends import registry
 from aurora_bench.data.protocol import NO_NOISE, Mode, is_scored, safe_name
 from aurora_bench.errors import InputError
 from aurora_bench.formats.documents import validate
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import read_text
+from aurora_bench.results.packing import unpack_counts
 from aurora_bench.scoring.averages import cell_weights
 
 if TYPE_CHECKING:
@@ -28,26 +28,6 @@ FORMAT = 1
 ON_THE_SAME_DATA = " on the same data"
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 Amount = Annotated[float, Field(ge=0, le=1e15)]
-
-
-def pack_counts(counts: Array) -> str:
-    """Little-endian uint32, all first bytes first, deflated, in base 64."""
-    planes = counts.astype("<u4").ravel().view(np.uint8).reshape(-1, 4).T
-    return base64.b64encode(zlib.compress(planes.tobytes(), 9)).decode()
-
-
-def unpack_counts(text: str, rows: int, columns: int) -> Array:
-    size = 4 * rows * columns
-    if size > 4 * limits.RESULT_COUNTS:
-        raise ValueError(f"over the limit of {limits.RESULT_COUNTS:,} counts")
-    try:
-        inflater = zlib.decompressobj()
-        raw = inflater.decompress(base64.b64decode(text, validate=True), size + 1)
-    except (zlib.error, ValueError):
-        raw = b""
-    if len(raw) != size or not inflater.eof:
-        raise ValueError("the packed counts of the utterances are damaged")
-    return np.frombuffer(raw, np.uint8).reshape(4, -1).T.copy().view("<u4").reshape(rows, columns).astype(int)
 
 
 class Record(BaseModel):
@@ -195,29 +175,47 @@ class Result(Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        keys = [(c.training, c.set, c.room, c.noise, c.snr) for c in self.cells]
-        sets, modes = set(self.data.sets) & set(self.data.channels), {c.training for c in self.cells}
-        if len(set(keys)) < len(keys) or not {c.set for c in self.cells} <= sets:
-            raise ValueError("a cell is repeated, or belongs to no set")
-        if not set(self.wer) == modes == {c.training for c in self.cells if self.data.scores(c)}:
-            raise ValueError("wer and cells name different training modes")
-        if [[c.words, c.errors] for c in self.cells] != np.column_stack(
-            [self.words.sum(1), self.errors.sum(1)]
-        ).tolist():
-            raise ValueError("the cells do not agree with the counts of the utterances")
-        for mode, row in self.wer.items():
-            expected = {name: float(w @ self.cell_wer) for name, w in self.weights(mode).items()}
-            if set(row) != set(expected) or any(abs(row[name] - expected[name]) > 0.01 for name in row):
-                raise ValueError("wer does not agree with the cells")
+        self._check_cells()
+        self._check_figures()
         if len(self.speakers) != self.utterances.count:
             raise ValueError("the speakers do not agree with the utterances")
-        if reference := self.reference:
-            cells = self.reference_cell_wer
-            if any(set(reference.wer.get(mode, ())) != set(row) for mode, row in self.wer.items()) or (
-                cells is not None and len(cells) != len(self.cells)
-            ):
-                raise ValueError("the reference does not fit the cells")
+        if self.reference and not self._reference_fits(self.reference):
+            raise ValueError("the reference does not fit the cells")
         return self
+
+    def _check_cells(self) -> None:
+        conditions = {(cell.training, cell.set, cell.room, cell.noise, cell.snr) for cell in self.cells}
+        known_sets = set(self.data.sets) & set(self.data.channels)
+        if len(conditions) < len(self.cells) or any(cell.set not in known_sets for cell in self.cells):
+            raise ValueError("a cell is repeated, or belongs to no set")
+        modes = {cell.training for cell in self.cells}
+        scored_modes = {cell.training for cell in self.cells if self.data.scores(cell)}
+        if not set(self.wer) == modes == scored_modes:
+            raise ValueError("wer and cells name different training modes")
+
+    def _check_figures(self) -> None:
+        same_words = [cell.words for cell in self.cells] == self.words.sum(axis=1).tolist()
+        same_errors = [cell.errors for cell in self.cells] == self.errors.sum(axis=1).tolist()
+        if not (same_words and same_errors):
+            raise ValueError("the cells do not agree with the counts of the utterances")
+        for mode, stated in self.wer.items():
+            expected = average_wers(self.cells, mode, self.data)
+            if set(stated) != set(expected) or any(abs(stated[name] - expected[name]) > 0.01 for name in stated):
+                raise ValueError("wer does not agree with the cells")
+
+    def _reference_fits(self, reference: Reference) -> bool:
+        cell_wers = self.reference_cell_wer
+        if cell_wers is not None and len(cell_wers) != len(self.cells):
+            return False
+        return all(set(reference.wer.get(mode, ())) == set(by_set) for mode, by_set in self.wer.items())
+
+    def with_reference(self, reference: Reference) -> Self:
+        return self.model_copy(update={"reference": reference})
+
+    @property
+    def only_mode(self) -> Mode | None:
+        """The training mode of a result that has just one."""
+        return next(iter(self.wer)) if len(self.wer) == 1 else None
 
     @cached_property
     def words(self) -> Array:
@@ -229,8 +227,9 @@ class Result(Record):
 
     @property
     def speakers(self) -> list[str]:
-        names, indices = self.utterances.speakers, unpack_counts(self.utterances.speaker_of, 1, self.utterances.count)
-        return [names[index] for index in indices[0] if index < len(names)]
+        names = self.utterances.speakers
+        [indices] = unpack_counts(self.utterances.speaker_of, 1, self.utterances.count)
+        return [names[index] for index in indices if index < len(names)]
 
     @property
     def cell_wer(self) -> Array:
@@ -257,15 +256,17 @@ class Result(Record):
 
     @property
     def back_end_label(self) -> str:
-        return f"{self.backend} back end" + (f" with {self.backend_settings}" if self.backend_settings else "")
+        if self.backend_settings:
+            return f"{self.backend} back end with {self.backend_settings}"
+        return f"{self.backend} back end"
 
     @property
     def has_standard_back_end(self) -> bool:
-        return self.backend == "standard" and not self.backend_settings
+        return self.backend == registry.DEFAULT and not self.backend_settings
 
     @property
     def uses_outside_data(self) -> bool:
-        return self.outside_data or self.backend == "external"
+        return self.outside_data or registry.is_trained_elsewhere(self.backend)
 
     def signal_measure(self, name: str) -> float | None:
         """A cell's `stoi`, `si_sdr` or their unprocessed twins, averaged as overall WER is."""
@@ -275,7 +276,9 @@ class Result(Record):
 
     def _repr_html_(self) -> str:
         """For notebooks. Reports lie above results, so they are imported only here."""
-        return str(import_module("aurora_bench.report.result_page").notebook_view(self))
+        from aurora_bench.report.result_page import notebook_view
+
+        return notebook_view(self)
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
         return [("system", self.label), ("protocol", self.protocol), ("wer", self.wer)]
@@ -283,7 +286,9 @@ class Result(Record):
     @property
     def relative_path(self) -> Path:
         """Where `run` puts the file inside its output folder."""
-        parts = [safe_name(self.system), *[self.backend] * (self.backend in ("complex", "triphone"))]
+        parts = [safe_name(self.system)]
+        if back_end := registry.file_name_part(self.backend):
+            parts.append(back_end)
         if self.variant:
             settings = json.dumps([self.variant, self.parameters]).encode()
             parts.append(f"{safe_name(self.variant)[:40]}-{zlib.crc32(settings):08x}")
@@ -298,8 +303,8 @@ class Result(Record):
 
         common = {"system": self.label, "protocol": self.protocol, "backend": self.backend}
         rows = [
-            common | c.model_dump(exclude={"deviation", "by_run"}, exclude_defaults=True) | {"wer": c.wer}
-            for c in self.cells
+            common | cell.model_dump(exclude={"deviation", "by_run"}, exclude_defaults=True) | {"wer": cell.wer}
+            for cell in self.cells
         ]
         return pandas.DataFrame(rows).astype({"snr": float})
 
@@ -311,14 +316,20 @@ class Result(Record):
                 return "[\n" + ",\n".join(map(lines, value)) + "\n]"
             return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
-        content = self.model_dump(exclude_defaults=True)
-        write_file(
-            Path(path), "{\n" + ",\n".join(f'"{key}": {lines(value)}' for key, value in content.items()) + "\n}\n"
-        )
+        members = [f'"{key}": {lines(value)}' for key, value in self.model_dump(exclude_defaults=True).items()]
+        write_file(Path(path), "{\n" + ",\n".join(members) + "\n}\n")
 
 
 def mode_weights(cells: Sequence[CellCounts], mode: Mode, data: Data) -> dict[str, Array]:
-    return cell_weights([c.set if c.training == mode and data.scores(c) else None for c in cells], data.sets)
+    """Over all the cells, for each set and overall."""
+    scored_sets = [cell.set if cell.training == mode and data.scores(cell) else None for cell in cells]
+    return cell_weights(scored_sets, data.sets)
+
+
+def average_wers(cells: Sequence[CellCounts], mode: Mode, data: Data) -> dict[str, float]:
+    """In percent, for each set and overall."""
+    cell_wers = np.array([cell.wer for cell in cells])
+    return {name: float(weights @ cell_wers) for name, weights in mode_weights(cells, mode, data).items()}
 
 
 def load_result(path: str | Path) -> Result:

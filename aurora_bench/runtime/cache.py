@@ -24,14 +24,16 @@ CACHE_VARIABLE = "AURORA_BENCH_CACHE"
 LIMIT_VARIABLE = "AURORA_BENCH_CACHE_GB"
 SECTIONS = {
     "downloads": "downloaded recordings",
-    "audio": "clean speech and noise at 8 kHz",
+    "audio": "clean speech and noise",
     "models": "trained models and fitted stages",
-    "outcomes": "error counts",
+    "outcomes": "error counts, and trials of systems' code",
     "work": "parts of unfinished runs",
     "digests": "checksums of source files, and marks of --fresh",
 }
 _TAG = "Signature: 8a477f597d28d172789f06886806bc55\n# A cache of aurora-bench; see https://bford.info/cachedir/\n"
 _ATTEMPTS = 5
+_INDEX = "values"  # the member that lists the others, and holds the plain fields
+_DAY = 86400  # seconds
 _EXPENDABLE = ("audio", "models", "outcomes", "work")
 T = TypeVar("T")
 
@@ -41,50 +43,62 @@ class LostEntry(Exception):
 
 
 def store(path: Path, record: Any) -> None:
-    """A field of the dataclass `record` is an array, a list or dictionary of arrays, or what JSON can hold."""
+    """A field of the dataclass `record` is an array, a list or dictionary of arrays, or what JSON can hold.
+
+    The file's members are named `form.field.key`, where the form says which of the first three the field is.
+    """
     members: dict[str, Any] = {}
-    values = {}
+    plain_fields = {}
     for name, value in vars(record).items():
         if isinstance(value, np.ndarray):
             members[f"array.{name}."] = value
         elif isinstance(value, list) and value and isinstance(value[0], np.ndarray):
-            members[f"joined.{name}."], values[name] = np.concatenate(value), list(map(len, value))
+            members[f"joined.{name}."] = np.concatenate(value)
+            plain_fields[name] = [len(array) for array in value]
         elif isinstance(value, dict) and any(isinstance(item, np.ndarray) for item in value.values()):
             members |= {f"item.{name}.{key}": np.asarray(item) for key, item in value.items()}
         else:
-            values[name] = value
+            plain_fields[name] = value
     if any(array.dtype.hasobject for array in members.values()):
-        raise InputError("a fitted stage or a recogniser must return arrays of numbers or strings")
-    members["values"] = np.frombuffer(json.dumps([path.name, sorted(members), values]).encode(), np.uint8)
+        raise InputError("a fitted stage or a back end must return arrays of numbers or strings")
+    index = json.dumps([path.name, sorted(members), plain_fields])
+    members[_INDEX] = np.frombuffer(index.encode(), np.uint8)
     with replacing(path) as file:
         np.savez(file, **members)
 
 
+def _read_members(path: Path) -> dict[str, Any]:
+    members = {}
+    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                members[name.removesuffix(".npy")] = np.lib.format.read_array(member, allow_pickle=False)
+                if member.read(1):  # reading to the end is what verifies the checksum
+                    raise ValueError(name)
+    return members
+
+
 def load(path: Path, kind: type[T]) -> T:
     try:
-        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
-            arrays = {}
-            for name in archive.namelist():
-                with archive.open(name) as member:
-                    arrays[name.removesuffix(".npy")] = np.lib.format.read_array(member, allow_pickle=False)
-                    if member.read(1):  # reading to the end is what verifies the checksum
-                        raise ValueError(name)
-        own_name, names, values = json.loads(arrays.pop("values").tobytes())
-        if own_name != path.name or names != sorted(arrays):
-            raise ValueError(own_name)
+        members = _read_members(path)
+        file_name, member_names, fields = json.loads(members.pop(_INDEX).tobytes())
+        if file_name != path.name or member_names != sorted(members):
+            raise ValueError(file_name)
     except FileNotFoundError:
         raise LostEntry(str(path)) from None
     except Exception:  # damage can surface as nearly any error of zipfile or NumPy
         path.unlink(missing_ok=True)
         raise LostEntry(str(path)) from None
-    for member_name, array in arrays.items():
+    for member_name, array in members.items():
         form, name, key = member_name.split(".", 2)
-        if form == "item":
-            values.setdefault(name, {})[key] = array
+        if form == "array":
+            fields[name] = array
+        elif form == "joined":
+            fields[name] = np.split(array, np.cumsum(fields[name])[:-1])
         else:
-            values[name] = array if form == "array" else np.split(array, np.cumsum(values[name])[:-1])
-    has(path)
-    return kind(**values)
+            fields.setdefault(name, {})[key] = array
+    _mark_as_used(path)
+    return kind(**fields)
 
 
 def find(path: Path, kind: type[T]) -> T | None:
@@ -94,10 +108,14 @@ def find(path: Path, kind: type[T]) -> T | None:
         return None
 
 
-def has(path: Path) -> bool:
-    """Whether the entry is there. If so, it now counts as recently used."""
+def _mark_as_used(path: Path) -> None:
     with suppress(OSError):
         os.utime(path)
+
+
+def has(path: Path) -> bool:
+    """Whether the entry is there. If so, it now counts as recently used."""
+    _mark_as_used(path)
     return path.exists()
 
 
@@ -118,49 +136,64 @@ def retry_lost_entries(work: Callable[[], T]) -> T:
                 raise InputError(f"{error}: keeps disappearing. Do all workers share the cache folder?") from None
 
 
+def _limit_in_bytes() -> float:
+    try:
+        gigabytes = float(os.environ.get(LIMIT_VARIABLE) or 10)
+    except ValueError:
+        gigabytes = -1
+    require(gigabytes >= 0, f"{LIMIT_VARIABLE} must be a number of gigabytes")
+    return gigabytes * 1e9
+
+
+def _statuses(paths: Iterable[Path]) -> dict[Path, os.stat_result]:
+    """Of the files that are still there, the most recently used first."""
+    statuses = {}
+    for path in paths:
+        with suppress(OSError):
+            statuses[path] = path.stat()
+    return dict(sorted(statuses.items(), key=lambda item: -item[1].st_mtime_ns))
+
+
 class Cache:
     def __init__(self) -> None:
         folder = os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("aurora-bench")
         self.root = Path(folder).expanduser().absolute()
         self.tag = self.root / "CACHEDIR.TAG"
-        try:
-            self.limit = float(os.environ.get(LIMIT_VARIABLE) or 10) * 1e9
-        except ValueError:
-            self.limit = -1
-        require(self.limit >= 0, f"{LIMIT_VARIABLE} must be a number of gigabytes")
+        self.limit = _limit_in_bytes()
 
     def entry(self, section: str, key: str) -> Path:
         return self.root / section / f"{key}.npz"
+
+    def recent(self, section: str, pattern: str) -> list[Path]:
+        """The entries whose keys match the pattern, the most recently used first."""
+        return list(_statuses((self.root / section).glob(f"{pattern}.npz")))
 
     def open(self) -> "Cache":
         """Create the folder, and remove what killed runs left half-written more than a day ago."""
         if not self.tag.exists():
             write_file(self.tag, _TAG)
-        for partial in self.root.glob(f"*/{PARTIAL_PREFIX}*"):
-            with suppress(OSError):
-                if partial.stat().st_mtime < time.time() - 86400:
-                    shutil.rmtree(partial) if partial.is_dir() else partial.unlink()
+        for path, status in _statuses(self.root.glob(f"*/{PARTIAL_PREFIX}*")).items():
+            if status.st_mtime > time.time() - _DAY:
+                continue
+            if path.is_dir():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                with suppress(OSError):
+                    path.unlink()
         return self
 
     def trim(self) -> None:
         """Drop the least recently used entries beyond the limit. Downloads neither count nor go."""
-        entries = []
-        for path in (path for section in _EXPENDABLE for path in (self.root / section).glob("*.npz")):
-            with suppress(OSError):
-                status = path.stat()
-                entries.append((status.st_mtime_ns, status.st_size, path))
+        entries = (path for section in _EXPENDABLE for path in (self.root / section).glob("*.npz"))
         total = 0
-        for _, size, path in sorted(entries, reverse=True):
-            total += size
+        for path, status in _statuses(entries).items():
+            total += status.st_size
             if total > self.limit:
                 discard([path])
 
     def size(self, section: str) -> int:
-        total = 0
-        for path in (self.root / section).rglob("*"):
-            with suppress(OSError):
-                total += path.stat().st_size if path.is_file() else 0
-        return total
+        files = (path for path in (self.root / section).rglob("*") if path.is_file())
+        return sum(status.st_size for status in _statuses(files).values())
 
     def clear(self, sections: Iterable[str]) -> None:
         if self.tag.exists():  # otherwise the folder is not one of ours

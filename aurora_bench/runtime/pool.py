@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -75,7 +75,19 @@ def _one_thread() -> Iterator[None]:
             yield
     finally:
         for name, value in before.items():
-            os.environ.pop(name, None) if value is None else os.environ.update({name: value})
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def _in_this_process(tasks: Sequence[Callable[[], T]], advance: Advance) -> list[T]:
+    results = []
+    for task in tasks:
+        with _one_thread():
+            results.append(task())
+        advance()
+    return results
 
 
 def _on_cluster(task: Callable[[], T], source: str, cache_tag: Path | None) -> T:
@@ -101,7 +113,10 @@ class Pool:
         cache_tag: Path | None = None,
     ) -> None:
         require(jobs is None or 1 <= jobs <= 1024, f"--jobs must be between 1 and 1024, not {jobs}")
-        self.jobs, self.scheduler, self.progress, self.cache_tag = jobs, scheduler, progress, cache_tag
+        self.jobs = jobs
+        self.scheduler = scheduler
+        self.progress = progress
+        self.cache_tag = cache_tag
         self._executor: Any = None
         self._client: Any = None
         self._workers = jobs
@@ -153,21 +168,19 @@ class Pool:
             env=_WORKER_ENVIRONMENT,
         )
 
+    def _submit(self, task: Callable[[], T]) -> Future[T]:
+        if self._executor is None:
+            self._executor = self._start()
+        if self.scheduler:
+            return self._executor.submit(_on_cluster, task, package.source_digest(), self.cache_tag)
+        return self._executor.submit(task)
+
     def map(self, tasks: Sequence[Callable[[], T]], advance: Advance = lambda: None) -> list[T]:
         """The tasks' results, in their order."""
-        if not tasks or (self.jobs == 1 and not self.scheduler):
-            results = []
-            for task in tasks:
-                with _one_thread():
-                    results.append(task())
-                advance()
-            return results
-        self._executor = executor = self._executor or self._start()
-        futures = []
+        if self.jobs == 1 and not self.scheduler:
+            return _in_this_process(tasks, advance)
         try:
-            for task in tasks:
-                call = (_on_cluster, task, package.source_digest(), self.cache_tag) if self.scheduler else (task,)
-                futures.append(executor.submit(*call))
+            futures = [self._submit(task) for task in tasks]
             for future in as_completed(futures):
                 future.result()
                 advance()

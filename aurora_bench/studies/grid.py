@@ -18,14 +18,21 @@ logger = logging.getLogger(__name__)
 _MOST = 500
 
 
+def _values(text: str) -> list[str]:
+    """Split at the commas outside brackets. A repeated value counts once."""
+    values = [value.strip() for value in re.findall(r"\s*[\[(].*?[\])]|[^,]+", text)]
+    return list(dict.fromkeys(value for value in values if value))
+
+
 def parse_grid(options: Sequence[str]) -> dict[str, list[str]]:
-    """A value that is itself a list goes in brackets: `medium=[2],[2,3]`."""
+    """Each key's values. A value that is itself a list goes in brackets: `medium=[2],[2,3]`."""
     axes = {}
-    for key, _, text in (option.partition("=") for option in options):
-        values = list(dict.fromkeys(filter(None, map(str.strip, re.findall(r"\s*[\[(].*?[\])]|[^,]+", text)))))
-        require(key.strip() and values, f"--grid {key}: expected KEY=A,B,C")
-        require(key.strip() not in axes, f"--grid {key} is given twice")
-        axes[key.strip()] = values
+    for option in options:
+        key, _, text = option.partition("=")
+        key = key.strip()
+        require(key and _values(text), f"--grid {key}: expected KEY=A,B,C")
+        require(key not in axes, f"--grid {key} is given twice")
+        axes[key] = _values(text)
     require(math.prod(map(len, axes.values())) <= _MOST, f"the grid is over the limit of {_MOST} combinations")
     return axes
 
@@ -39,27 +46,29 @@ def combinations(
 ) -> list[Plugin]:
     """Each is loaded once, so that a bad value is found before the long work starts."""
     require(not settings.keys() & axes, "a key cannot be in both --set and --grid")
-    plugins = [
-        find_plugin(system, {**settings, **dict(zip(axes, values, strict=True))}, then, test_only)
-        for system in systems
-        for values in product(*axes.values())
-    ]
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    plugins = [find_plugin(system, {**settings, **point}, then, test_only) for system in systems for point in points]
     for plugin in plugins:
         plugin.load()
     return plugins
 
 
 def labels(plugins: Sequence[Plugin], axes: Mapping[str, Sequence[str]]) -> list[str]:
-    several = len({plugin.name for plugin in plugins}) > 1
-    return [" ".join([plugin.name] * several + [f"{key}={plugin.settings[key]}" for key in axes]) for plugin in plugins]
+    """Each plug-in's place on the grid, after its name if there are several systems."""
+    places = [" ".join(plugin.setting_text(key) for key in axes) for plugin in plugins]
+    if len({plugin.name for plugin in plugins}) == 1:
+        return places
+    return [f"{plugin.name} {place}" for plugin, place in zip(plugins, places, strict=True)]
 
 
-def suited_systems(dataset: Dataset, backend: str, settings: Mapping[str, str]) -> list[Plugin]:
+def suited_systems(dataset: Dataset, backend: str | None, settings: Mapping[str, str]) -> list[Plugin]:
     """The built-in systems that fit the data, without the pretrained ones, which take hours."""
-    plugins = (find_plugin(name, settings) for name in builtin_systems())
-    return [
-        p for p in plugins if not (p.load().system.outside_data or Setup.of(p, dataset, backend).why_unsuited(dataset))
-    ]
+    suited = []
+    for name in builtin_systems():
+        plugin = find_plugin(name, settings)
+        if not plugin.load().system.outside_data and not Setup.of(plugin, dataset, backend).why_unsuited(dataset):
+            suited.append(plugin)
+    return suited
 
 
 def warn_unless_for_tuning(protocol: Protocol) -> None:

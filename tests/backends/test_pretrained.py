@@ -45,7 +45,7 @@ def test_the_ctc_search_against_trying_every_path(seed):
 
 
 def words_heard(back_end, signals, vocabulary=DIGIT_WORDS):
-    batch = Batch([f"utterance-{index}" for index in range(len(signals))], signals)
+    batch = Batch([f"utterance-{index}" for index in range(len(signals))], signals, 8000)
     return [heard.words for heard in back_end.decode({}, batch, Language(vocabulary))]
 
 
@@ -69,7 +69,9 @@ def test_a_run_records_the_revision_and_notices_other_weights(tmp_path, tiny):
     text = tiny.read_text().replace("[20, 10]", "[20]").partition("C = ")[0]
     protocol = write(tmp_path / "few.toml", "sample = 1" + text)
     result = aurora_bench.run("whisper_tiny", protocol, jobs=1)
-    assert (len(result.versions["model"]), result.outside_data, result.backend) == (40, True, "external")
+    assert len(result.versions["model"]) == 40
+    assert result.outside_data
+    assert result.backend == "external"
     folder = shutil.copytree(Whisper().checkpoint.folder, tmp_path / "own")
     before = Whisper(str(folder)).revision()
     with (folder / "model.safetensors").open("r+b") as file:

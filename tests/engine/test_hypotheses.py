@@ -1,5 +1,9 @@
 """Transcripts that were made elsewhere."""
 
+import re
+import shutil
+
+import numpy as np
 import pytest
 
 import aurora_bench
@@ -20,7 +24,74 @@ def test_a_round_trip_gives_the_same_counts(cli, tmp_path, tiny, tiny_result):
     cli("run", "baseline_mfcc", "--protocol", tiny, "--jobs", 1, "--hypotheses", "words")
     cli("import", "again", "words", "--protocol", tiny, "--jobs", 1)
     result = aurora_bench.load_result(tmp_path / "reports/runs/tiny/again.json")
-    assert (counts(result), result.utterances) == (counts(tiny_result), tiny_result.utterances)
+    assert counts(result) == counts(tiny_result)
+    assert result.utterances == tiny_result.utterances
+
+
+@pytest.fixture
+def write_words(cli, tiny, tiny_result):
+    def call(system, *options):
+        cli("run", system, "--protocol", tiny, "--jobs", 1, "--hypotheses", "words", *options)
+
+    return call
+
+
+@pytest.fixture
+def imported(cli, tmp_path, tiny):
+    """The imported result or, for another exit code, the message."""
+
+    def call(*options, folder="words", protocol=tiny, code=0):
+        outcome = cli("import", "again", folder, "--protocol", protocol, "--jobs", 1, *options, code=code)
+        return outcome.err if code else aurora_bench.load_result(tmp_path / "reports/runs/tiny/again.json")
+
+    return call
+
+
+def test_words_for_other_noise_are_refused(write_words, imported, tmp_path, tiny):
+    write_words("baseline_mfcc")
+    other = write(tmp_path / "other.toml", tiny.read_text().replace('scene = "car"', 'scene = "street"'))
+    assert "made for other audio" in imported(protocol=other, code=2)
+
+
+def test_words_inside_an_export_for_other_noise_are_refused(perfect, imported, tmp_path, tiny):
+    (tmp_path / "words").rename(tmp_path / "audio/words")
+    other = write(tmp_path / "other.toml", tiny.read_text().replace('scene = "car"', 'scene = "street"'))
+    assert "made for other audio" in imported(folder="audio/words", protocol=other, code=2)
+
+
+def test_one_training_modes_words_stand_for_that_mode_alone(write_words, imported, tiny_result):
+    write_words("baseline_mfcc", "--training", "multi")
+    assert imported().wer == {"multi": tiny_result.wer["multi"]}
+    assert "multi training, not of clean" in imported("--training", "clean", code=2)
+
+
+def test_a_modes_subfolder_stands_for_that_mode_even_without_a_label(write_words, imported, tmp_path, tiny_result):
+    write_words("baseline_mfcc")
+    for label in (tmp_path / "words").rglob("made-for.json"):
+        label.unlink()
+    assert imported().wer == tiny_result.wer
+    imported("--out", "elsewhere", folder="words/multi")
+    assert list(aurora_bench.load_result(tmp_path / "elsewhere/tiny/again.json").wer) == ["multi"]
+
+
+def test_an_earlier_systems_words_are_not_taken_for_a_later_ones(write_words, imported, tiny):
+    write_words("baseline_mfcc")
+    write_words("cms", "--training", "clean")
+    assert imported().wer == aurora_bench.run("cms", tiny, training="clean", jobs=1).wer
+
+
+def test_files_beside_left_over_subfolders_are_refused(perfect, tmp_path):
+    shutil.copytree(tmp_path / "words", tmp_path / "words/multi")
+    assert "left over" in perfect(2).err
+
+
+@pytest.mark.parametrize("lines", [1, -1])
+def test_words_that_are_shifted_by_a_line_are_warned_of(perfect, tmp_path, lines):
+    assert "shifted" not in perfect().err
+    path = tmp_path / "words/testa_n1_snr10.txt"
+    ids, words = zip(*(line.split(maxsplit=1) for line in path.read_text().splitlines()), strict=True)
+    write(path, "".join(f"{name} {text}\n" for name, text in zip(ids, np.roll(words, lines), strict=True)))
+    assert re.search(r"shifted by a line.*testa_n1_snr10.txt", perfect().err)
 
 
 def test_any_form_is_scored_and_ranked_apart(perfect, cli, tmp_path):
@@ -45,7 +116,8 @@ def test_a_sample_is_exported_and_compared_cell_by_cell(cli, tmp_path, tiny, tin
     protocol = write(tmp_path / "few.toml", "sample = 6" + tiny.read_text())
     result = aurora_bench.run("baseline_mfcc", protocol, jobs=1)
     drawn = result.words > 0
-    assert (set(drawn.sum(axis=1)), len({row.tobytes() for row in drawn})) == ({6}, 6)
+    assert set(drawn.sum(axis=1)) == {6}
+    assert len({row.tobytes() for row in drawn}) == len(result.cells) // 2  # each cell has a draw of its own
     cli("export", "--protocol", protocol, "audio", "--jobs", 1)
     assert counts(aurora_bench.run("baseline_mfcc", tmp_path / "audio/kaldi.toml", jobs=1)) == counts(result)
     result.save(tmp_path / "a.json")

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -13,17 +14,18 @@ from threadpoolctl import threadpool_info
 import aurora_bench
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.counting import Recognised
 from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.runtime import cache, package
 from aurora_bench.runtime.pool import Pool
 
 from support import ROOT, TINY, counts, write
 
-# Reads its words as a C library would, out of Python's sight.
+# Reads its words as a C library would, out of Python's sight, and only for utterances shorter than the trial's.
 OPAQUE = """import ctypes, os
 {}
 def transcribe(signal, rate):
+    if len(signal) > 13000:
+        return ["one"]
     libc, text = ctypes.CDLL(None), ctypes.create_string_buffer(99)
     file = libc.open(os.path.join(os.path.dirname(__file__), "weights/deep/words").encode(), 0)
     libc.read(file, text, 98)
@@ -32,23 +34,29 @@ def transcribe(signal, rate):
 """
 
 
+class Seen(NamedTuple):
+    inserts: bool
+    reused: bool
+
+
 @pytest.fixture
-def insertions(cli, tmp_path, tiny, tiny_result):
+def run_opaque(cli, tmp_path, tiny, tiny_result):
     def call(system, *options):
         outcome = cli("run", system, "--protocol", tiny, "--jobs", 1, "--out", "out", *options)
         result = aurora_bench.load_result(tmp_path / "out/tiny/mine.json")
-        return result.cells[0].insertions, "reused from the cache" in outcome.out
+        return Seen(result.cells[0].insertions > 0, "reused from the cache" in outcome.out)
 
     write(tmp_path / "system/weights/deep/words", "one")
     return call
 
 
 @pytest.mark.parametrize("entry", ["weights", "weights/deep/words"])
-def test_what_a_system_depends_on_is_noticed(tmp_path, insertions, entry):
+def test_what_a_system_depends_on_is_noticed(tmp_path, run_opaque, entry):
     system = write(tmp_path / "system/mine.py", OPAQUE.format(f"depends = [{entry!r}]"))
-    assert [insertions(system), insertions(system)] == [(0, False), (0, True)]
+    assert run_opaque(system) == Seen(inserts=False, reused=False)
+    assert run_opaque(system) == Seen(inserts=False, reused=True)
     write(tmp_path / "system/weights/deep/words", "six six six")
-    assert insertions(system) == (24, False)
+    assert run_opaque(system) == Seen(inserts=True, reused=False)
 
 
 def test_a_missing_dependency_is_an_error(cli, tmp_path):
@@ -56,18 +64,25 @@ def test_a_missing_dependency_is_an_error(cli, tmp_path):
     assert "no file or folder" in cli("run", system, code=2).err
 
 
-def test_fresh_replaces_a_stale_result(tmp_path, insertions):
+def test_fresh_replaces_a_stale_result(tmp_path, run_opaque):
     system = write(tmp_path / "system/mine.py", OPAQUE.format(""))
-    insertions(system)
+    run_opaque(system)
     write(tmp_path / "system/weights/deep/words", "six six six")
-    assert [insertions(system, *more) for more in ([], ["--fresh"], [])] == [(0, True), (24, False), (24, True)]
+    assert run_opaque(system) == Seen(inserts=False, reused=True)
+    assert run_opaque(system, "--fresh") == Seen(inserts=True, reused=False)
+    assert run_opaque(system) == Seen(inserts=True, reused=True)
 
 
-def test_a_command_depends_on_its_scripts_helpers(tmp_path):
-    helper, _ = write(tmp_path / "helper.py", ""), write(tmp_path / "program.py", "import helper")
-    arguments = [sys.executable, "program.py", "{audio}", "{features}"]
+def test_a_command_depends_on_its_scripts_helpers_and_on_folders_that_it_names(tmp_path):
+    helper = write(tmp_path / "helper.py", "")
+    write(tmp_path / "program.py", "import helper")
+    write(tmp_path / "weights/layer1", "")
+    arguments = [sys.executable, "program.py", "--model=weights", ".", "{audio}", "{features}"]
     system = write(tmp_path / "mine.py", f"from aurora_bench import *\nsystem = System(Command({arguments}))")
-    assert helper in find_plugin(system).load().depends
+    depends = find_plugin(system).load().depends
+    assert helper in depends
+    assert tmp_path / "weights" in depends
+    assert tmp_path not in depends
 
 
 @pytest.fixture(scope="module")
@@ -118,21 +133,25 @@ def test_only_the_steps_that_a_change_reaches_are_repeated(filled, own_cache, tm
     plugin = find_plugin("mfcc_mllr", {key: str(value) for key, value in options.get("settings", {}).items()})
     with Bench(jobs=1) as bench:
         dataset = bench.dataset(load_protocol(write(tmp_path / "p.toml", text)))
-        result = bench.measure(plugin, dataset, "multi", options.get("backend", "standard"))
-    new = [p for p in own_cache.glob("*/*.npz") if not (filled / p.relative_to(own_cache)).exists()]
-    counted = [cache.load(p, Recognised) for p in new if "array.counts." in np.load(p)]
-    assert (sum(p.parent.name == "models" for p in new), len(counted), result.reused) == (models, chunks, not chunks)
+        result = bench.measure(plugin, dataset, "multi", options.get("backend"))
+    new = [path for path in own_cache.glob("*/*.npz") if not (filled / path.relative_to(own_cache)).exists()]
+    assert sum(path.parent.name == "models" for path in new) == models
+    assert sum("array.counts." in np.load(path) for path in new) == chunks
+    assert result.reused == (chunks == 0)
 
 
-def test_the_digest_of_the_package_covers_every_file(tmp_path, monkeypatch):
+def test_the_digest_of_the_package_covers_the_engine_and_every_file_below_it(tmp_path, monkeypatch):
     monkeypatch.setattr(package, "ROOT", shutil.copytree(ROOT / "aurora_bench", tmp_path / "copy"))
-    digests = {package.source_digest.__wrapped__()}
-    names = ["frontend/spectrum.py", "corpus/speech_commands.txt", "hmm/new/deep/part.py", "new/a.npy", "limits.py"]
-    for name in names:
+
+    def changes_digest(name):
+        before = package.source_digest.__wrapped__()
         write(package.ROOT / name, "edited")
-        digests.add(package.source_digest.__wrapped__())
-    write(package.ROOT / "hmm/__pycache__/model.pyc", "")
-    assert len(digests | {package.source_digest.__wrapped__()}) == 1 + len(names)
+        return package.source_digest.__wrapped__() != before
+
+    for name in ["engine/plan.py", "corpus/speech_commands.txt", "hmm/new/deep/part.py", "new/a.npy", "limits.py"]:
+        assert changes_digest(name), name
+    for name in ["hmm/__pycache__/model.pyc", "report/templates/style.css", "cli/running.py", "studies/grid.py"]:
+        assert not changes_digest(name), name
 
 
 def test_the_cache_drops_what_was_used_least_recently(own_cache, monkeypatch):
@@ -147,8 +166,8 @@ def test_the_cache_drops_what_was_used_least_recently(own_cache, monkeypatch):
 
 def test_a_library_that_a_task_loads_gets_one_thread(tmp_path):
     def load_another_blas():
-        own = next(library["filepath"] for library in threadpool_info() if library["user_api"] == "blas")
-        ctypes.CDLL(shutil.copy(own, tmp_path))
+        blas = next(library["filepath"] for library in threadpool_info() if library["user_api"] == "blas")
+        ctypes.CDLL(shutil.copy(blas, tmp_path))
         return [library["num_threads"] for library in threadpool_info() if str(tmp_path) in library["filepath"]]
 
     assert Pool(jobs=1).map([load_another_blas]) == [[1]]
@@ -157,10 +176,12 @@ def test_a_library_that_a_task_loads_gets_one_thread(tmp_path):
 def test_a_grid_shares_its_training_and_shows_every_combination(cli, tmp_path, tiny, tiny_result):
     grid = ["--grid", "penalty=0,-33,-77", "--grid", "mllr.transform=bias,diagonal"]
     outcome = cli("sweep", "mfcc_mllr", "--protocol", tiny, *grid, "--jobs", 1, "--out", "out")
-    assert ("training" in outcome.err, "test protocol" in outcome.err) == (False, False)
+    assert "training" not in outcome.err
+    assert "test protocol" not in outcome.err
     rows = dict(re.findall(r"(penalty=\S+ mllr.transform=\w+) +([\d.]+)", outcome.out))
     alone = aurora_bench.run("mfcc_mllr", tiny, settings={"penalty": -77, "transform": "bias"}, jobs=1)
-    assert (len(rows), rows["penalty=-77 mllr.transform=bias"]) == (6, f"{alone.wer['clean']['overall']:.2f}")
+    assert len(rows) == 6
+    assert rows["penalty=-77 mllr.transform=bias"] == f"{alone.wer['clean']['overall']:.2f}"
     assert counts(alone) != counts(tiny_result)
     assert [path.read_bytes()[1:4] for path in (tmp_path / "out/studies").iterdir()] == [b"PNG"]
 

@@ -13,7 +13,7 @@ import pytest
 
 import aurora_bench
 from aurora_bench.data import dataset
-from aurora_bench.engine.tasks import StoredModel
+from aurora_bench.engine.training import StoredModel
 from aurora_bench.runtime import cache
 
 from support import COMMAND, FEATURES, counts, running, wait_for, write
@@ -28,7 +28,7 @@ HERE = pathlib.Path(__file__).parent
 def features(signal, rate):
     with open(HERE / "calls", "a") as log:
         print(os.getpid(), file=log)
-    while (HERE / "hold").exists() and (HERE / "calls").stat().st_size > 130 * (len(str(os.getpid())) + 1):
+    while (HERE / "hold").exists() and (HERE / "calls").stat().st_size > 138 * (len(str(os.getpid())) + 1):
         (HERE / "held").write_text(str(os.getpid()))
         time.sleep(0.05)
     return good(signal, rate)
@@ -44,14 +44,13 @@ def expected(tmp_path_factory, tiny, tiny_result):
 @pytest.fixture
 def start(tmp_path, tiny):
     started = []
+    write(tmp_path / "slow.py", SLOW)
     # A shell starts background jobs with Ctrl-C ignored, and the run would inherit that.
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def call(*options):
-        command = [*COMMAND, "run", write(tmp_path / "slow.py", SLOW) if not started else "slow.py", "--protocol", tiny]
-        started.append(
-            subprocess.Popen([*command, *options], cwd=tmp_path, stderr=subprocess.PIPE, text=True, process_group=0)
-        )
+        command = [*COMMAND, "run", "slow.py", "--protocol", tiny, *options]
+        started.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, process_group=0))
         return started[-1]
 
     yield call
@@ -84,13 +83,20 @@ def test_an_interrupted_run_leaves_no_worker_and_resumes(start, tmp_path, expect
     process = start("--jobs", "2")
     wait_for((tmp_path / "held").exists)
     family = psutil.Process(process.pid).children(recursive=True)
-    (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+    if stop == signal.SIGINT:
+        os.killpg(process.pid, stop)  # as a terminal does
+    else:
+        os.kill(process.pid, stop)
     wait_for(lambda: process.poll() is not None and not running(family))
     assert len(family) >= 2
-    assert stop == signal.SIGKILL or (process.returncode, "Traceback" in process.stderr.read()) == (130, False)
+    if stop == signal.SIGINT:
+        assert process.returncode == 130
+        assert "Traceback" not in process.stderr.read()
     (tmp_path / "hold").unlink()
-    found, messages = finished(start("--jobs", "1"), tmp_path)
-    assert (found, "slow: training" in messages, "slow: testing" in messages) == (expected, False, True)
+    resumed, messages = finished(start("--jobs", "1"), tmp_path)
+    assert resumed == expected
+    assert "slow: training" not in messages
+    assert "slow: testing" in messages
 
 
 def test_two_runs_can_share_an_empty_cache(start, tmp_path, own_cache, expected):
@@ -122,7 +128,9 @@ def test_dask_survives_a_killed_worker(start, tmp_path, expected, tiny):
         options = {"training": "multi", "backend": "triphone", "settings": {"log_mmse.floor": -9, "gaussians": 2}}
         there = aurora_bench.run("log_mmse", tiny, scheduler=address, **options)
         here = aurora_bench.run("log_mmse", tiny, jobs=1, fresh=True, **options)
-        assert (there.cells, there.reused, here.reused) == (here.cells, False, False)
+        assert there.cells == here.cells
+        assert not there.reused
+        assert not here.reused
     finally:
         for member in cluster:
             member.kill()
@@ -135,7 +143,9 @@ def test_a_crashing_plugin_is_a_clear_error(cli, tmp_path, tiny):
 
 
 def test_a_full_disk_leaves_nothing_half_written_and_the_run_resumes(cli, tmp_path, tiny, own_cache, tiny_result):
-    command, savez, room = ["run", "baseline_mfcc", "--protocol", tiny, "--jobs", 1], np.savez, iter(range(15))
+    command = ["run", "baseline_mfcc", "--protocol", tiny, "--jobs", 1]
+    savez = np.savez
+    room = iter(range(15))  # for so many entries
 
     def filling(file, **arrays):
         if next(room, None) is None:

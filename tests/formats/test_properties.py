@@ -27,7 +27,7 @@ from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.training import flat_start, moments
 from aurora_bench.report.result_page import result_page
 from aurora_bench.results.analysis import Summary
-from aurora_bench.results.result import pack_counts, unpack_counts
+from aurora_bench.results.packing import pack_counts, unpack_counts
 
 from support import TINY, speech, write
 

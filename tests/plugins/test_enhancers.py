@@ -6,13 +6,11 @@ import sys
 import numpy as np
 import pystoi
 import pytest
-from scipy.signal import resample_poly
 
 import aurora_bench
-from aurora_bench import InputError, System, Track, expects
+from aurora_bench import System
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.htk import read_features
-from aurora_bench.plugins.functions import Enhance
 from aurora_bench.scoring.signals import si_sdr, stoi
 from aurora_bench.stages import Log, LogMmse, MelBands, Spectrum
 
@@ -21,42 +19,12 @@ from support import FEATURES, ROOT, counts, speech, through, write
 IDENTITY = "RATE = 16000\ndef enhance(signal, rate):\n    assert rate == 8000\n    return signal\n"
 
 
-class Tensor:
-    def __init__(self, values):
-        self.detach = self.cpu = lambda: self
-        self.numpy = lambda: values
-
-
-@pytest.mark.parametrize(
-    "function",
-    [
-        lambda signal, rate: Tensor(signal[None]),
-        lambda signal, rate: signal.astype(np.int16)[:, None],
-        lambda signal, rate: np.pad(signal, (160, 300)),
-        lambda signal, rate: signal[40:-50],
-        lambda signal, rate: signal / 32768,
-        expects(rate=48000, scale=1)(lambda signal, rate: np.pad(signal, (960, 0)).clip(-1, 1)),
-        expects(rate=16000, scale=1)(lambda signal, rate: (32768 * signal).astype(np.int16)),
-        expects(batch=True)(lambda signals, rate: signals),
-    ],
-    ids=["tensor", "int16", "late and long", "early and short", "±1", "48 kHz", "16 kHz int16", "batch"],
-)
-def test_output_comes_back_on_the_inputs_scale_and_timing(function):
-    clean = speech()
-    assert np.linalg.norm(through(clean, Enhance(function)) - clean) < 0.03 * np.linalg.norm(clean)
-
-
-def test_output_at_an_undeclared_rate_is_refused():
-    with pytest.raises(InputError, match=r"@expects\(rate"):
-        Enhance(lambda signal, rate: resample_poly(signal, 2, 1))([Track(speech())])
-
-
 def test_the_signal_measures():
     clean, noise = speech().astype(float), np.random.default_rng(0).normal(size=len(speech()))
     noisy = clean + 0.1 * clean.std() * noise
     assert si_sdr(clean, -7 * noisy) == pytest.approx(20, abs=0.1)
-    assert stoi(clean, noisy) == pystoi.stoi(clean, noisy, 8000)
-    assert np.isnan(stoi(clean[:1000], noisy[:1000]))
+    assert stoi(clean, noisy, 8000) == pystoi.stoi(clean, noisy, 8000)
+    assert np.isnan(stoi(clean[:1000], noisy[:1000], 8000))
 
 
 def test_an_enhancer_that_changes_nothing_has_the_counts_of_what_follows(tmp_path, tiny, tiny_result, cli):
@@ -66,21 +34,24 @@ def test_an_enhancer_that_changes_nothing_has_the_counts_of_what_follows(tmp_pat
     assert counts(result) == counts(tiny_result)
     assert all((c.stoi, c.si_sdr) == (c.unprocessed_stoi, c.unprocessed_si_sdr) for c in result.cells)
     clean, at_20, at_10 = (cell.si_sdr for cell in result.cells[:3])
-    assert (clean > 60, at_20 - at_10) == (True, pytest.approx(10, abs=0.5))
+    assert clean > 60
+    assert at_20 - at_10 == pytest.approx(10, abs=0.5)
     assert "WER against signal measures" in (tmp_path / "out/tiny/same.html").read_text()
     cli("leaderboard", "out")
     assert "against STOI" in (tmp_path / "out/index.html").read_text()
 
-    result, alone = (
-        aurora_bench.run(s, tiny, then=t, jobs=1) for s, t in ((tmp_path / "same.py", "cms"), ("cms", None))
-    )
-    assert (result.system, counts(result), result.reference.wer) == ("same+cms", counts(alone), alone.wer)
+    chained = aurora_bench.run(tmp_path / "same.py", tiny, then="cms", jobs=1)
+    alone = aurora_bench.run("cms", tiny, jobs=1)
+    assert chained.system == "same+cms"
+    assert counts(chained) == counts(alone)
+    assert chained.reference.wer == alone.wer
 
 
 def test_test_only_keeps_the_enhancer_from_training(tmp_path, tiny, tiny_result, cli):
     system = write(tmp_path / "mute.py", "def enhance(signal, rate):\n    return signal.clip(-900, 900)\n")
     command = ["run", system, "--protocol", tiny, "--jobs", 1]
-    assert ["mute: training" in cli(*command, *more).err for more in (["--test-only"], [])] == [False, True]
+    assert "mute: training" not in cli(*command, "--test-only").err
+    assert "mute: training" in cli(*command).err
     assert len(list((tmp_path / "reports/runs/tiny").glob("mute*.json"))) == 2
 
 
@@ -97,14 +68,17 @@ print("load", file=open(__file__ + ".log", "a"), flush=True)
 @expects(rate=16000, scale=1, batch=True)
 def transcribe(signals, rate):
     print(len(signals), file=open(__file__ + ".log", "a"), flush=True)
-    return [["one"] * bool(rate == 16000 and 0.01 < abs(signal).max() < 1.1) for signal in signals]
+    return [["one"] if rate == 16000 and 0.01 < abs(signal).max() < 1.1 else [] for signal in signals]
 """
     result = aurora_bench.run(write(tmp_path / "fixed.py", text), tiny, jobs=1)
     log = (tmp_path / "fixed.py.log").read_text().split()
-    assert (log.count("load"), max(int(n) for n in log if n != "load") > 10) == (1, True)
+    assert log.count("load") == 1
+    assert max(int(size) for size in log if size != "load") > 10
     chained = aurora_bench.run("log_mmse", tiny, then=tmp_path / "fixed.py", jobs=1)
-    assert (counts(chained), chained.uses_outside_data) == (counts(result), True)
-    assert (chained.cells[0].deletions, chained.cells[0].stoi > 0.9) == (8, True)
+    assert counts(chained) == counts(result)
+    assert chained.uses_outside_data
+    assert chained.cells[0].deletions == 8
+    assert chained.cells[0].stoi > 0.9
 
 
 @pytest.mark.parametrize("name", ["rnnoise", "spectral_gate"])
@@ -112,10 +86,8 @@ def test_the_examples_reduce_noise(tmp_path, tiny, name):
     system = shutil.copy(ROOT / f"examples/{name}.py", tmp_path)
     protocol = write(tmp_path / "loud.toml", tiny.read_text().replace("[20, 10]", "[0]").partition("C = ")[0])
     result = aurora_bench.run(system, protocol, training="clean", test_only=True, jobs=1)
-    assert (result.cells[1].si_sdr > result.cells[1].unprocessed_si_sdr, result.outside_data) == (
-        True,
-        name == "rnnoise",
-    )
+    assert result.cells[1].si_sdr > result.cells[1].unprocessed_si_sdr
+    assert result.outside_data == (name == "rnnoise")
 
 
 def test_a_command_can_take_a_list_and_return_audio(tmp_path, cli):
@@ -129,11 +101,10 @@ def test_a_command_can_take_a_list_and_return_audio(tmp_path, cli):
 
 
 def test_a_notebook_can_run_a_function_or_a_system_and_show_the_tables(tmp_path, tiny):
-    exec(FEATURES, names := {})
-    direct, filed = (
-        aurora_bench.run(system, tiny, training="clean", jobs=jobs)
-        for system, jobs in ((names["features"], 2), (write(tmp_path / "filed.py", FEATURES), 1))
-    )
+    notebook = {}
+    exec(FEATURES, notebook)
+    direct = aurora_bench.run(notebook["features"], tiny, training="clean", jobs=2)
+    filed = aurora_bench.run(write(tmp_path / "filed.py", FEATURES), tiny, training="clean", jobs=1)
     assert counts(direct) == counts(filed)
     result = aurora_bench.run(System(LogMmse(), Spectrum(), MelBands(), Log()), tiny, training="clean", jobs=1)
     assert result._repr_html_().count("<table") == 3

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -55,7 +56,8 @@ def test_each_example_recognises_clean_speech(tmp_path, tiny, name):
 def test_a_failing_plugin_is_named_with_utterance_and_cause(run, tmp_path, body, cause):
     write(tmp_path / "mine.py", FEATURES.replace("features", "good") + f"def features(signal, rate):\n    {body}\n")
     message = run("mine.py", code=2).err
-    assert all(part in message for part in ("system mine", "utterance ", ".0-0", cause))
+    assert re.search(r"system mine.*utterance \w+\.0-0", message)
+    assert cause in message
     assert ('mine.py", line 9, in features' in message) == cause.startswith(("Zero", "System"))
     assert "aurora_bench" not in message
 
@@ -172,8 +174,8 @@ def test_a_parameter_or_back_end_gives_another_result_and_file(run, tmp_path):
     for options in ([], ["--set", "order=8"], ["--set", "order=6"], ["--backend", "complex"]):
         run("baseline_mfcc", *options)
     results = [aurora_bench.load_result(path) for path in (tmp_path / "reports/runs/tiny").glob("*.json")]
-    found = sorted((r.backend, r.cost.dimensions) for r in results)
-    assert found == [("complex", 39), ("standard", 21), ("standard", 27), ("standard", 39)]
+    kinds = sorted((result.backend, result.cost.dimensions) for result in results)
+    assert kinds == [("complex", 39), ("standard", 21), ("standard", 27), ("standard", 39)]
 
 
 def test_a_fitted_stage_sees_only_the_training_set_of_its_mode(tmp_path, tiny):
@@ -195,6 +197,22 @@ class Spy(FittedStage):
 system = System(Spectrum(), MelBands(), Log(), Spy())
 """
     result = aurora_bench.run(write(tmp_path / "spy.py", text), tiny, jobs=1)
-    _, clean, multi = np.loadtxt(tmp_path / "spy.py.log")
-    assert (clean[0], multi[0], len(counts(result))) == (55, 55, 12)
-    assert multi[1] > clean[1]
+    sizes, opening_levels = np.loadtxt(tmp_path / "spy.py.log").T
+    assert sizes.tolist() == [6, 3, 55, 55]  # the trial, the stage digests, and then clean and multi training
+    assert opening_levels[3] > opening_levels[2]
+    assert len(counts(result)) == 12
+
+
+@pytest.mark.parametrize(
+    ("rest", "warned"),
+    [
+        (FEATURES, True),
+        ("def transcribe(signal, rate):\n    return []", True),
+        (FEATURES.replace("view(signal", "view(enhance(signal, rate)"), False),
+        (FEATURES + "from aurora_bench import System\nsystem = System(enhance, features)", False),
+    ],
+    ids=["features", "transcribe", "called by features", "in a System"],
+)
+def test_an_enhancer_that_never_runs_is_warned_of(run, tmp_path, rest, warned):
+    system = write(tmp_path / "mine.py", "def enhance(signal, rate):\n    return signal\n" + rest)
+    assert ("enhance of mine never runs" in run(system).err) == warned

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aurora_bench import Result
-from aurora_bench.results.result import pack_counts
+from aurora_bench.results.packing import pack_counts
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,80 @@
+"""The first step of a run: the stages that learn are fitted, once for each training mode."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from aurora_bench.arrays import Array
+from aurora_bench.data.chunks import Chunk
+from aurora_bench.data.protocol import Mode
+from aurora_bench.engine.plan import Plan
+from aurora_bench.engine.setup import Setup
+from aurora_bench.engine.workplace import Clock, Workplace
+from aurora_bench.frontend.stage import FittedStage, Stage
+from aurora_bench.plugins import pipeline
+from aurora_bench.runtime import cache, package
+
+
+@dataclass(frozen=True)
+class _Learnt:
+    """A cache entry: what a system's stages learnt."""
+
+    digest: str  # of the arrays
+    seconds: float
+    arrays: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """Refers to what the stages learnt in one training mode. The default is for a system in which none learns.
+
+    Later steps are keyed on the `digest`, since a stage that is fitted again may learn something else.
+    """
+
+    path: Path | None = None
+    digest: str = ""
+    seconds: float = 0.0
+
+    def applied_to(self, stages: Sequence[Stage]) -> list[Stage]:
+        if self.path is None:
+            return list(stages)
+        learnt = cache.load(self.path, _Learnt)
+        if learnt.digest != self.digest:  # another run has fitted them again meanwhile
+            raise cache.LostEntry(str(self.path))
+        return pipeline.with_state(stages, learnt.arrays)
+
+
+def _fit(setup: Setup, chunks: Sequence[Chunk], out: Path) -> None:
+    """A task: fit on an even sample of the training set."""
+    parts = setup.load()
+    most = max(stage.fit_utterances for stage in parts.learning if isinstance(stage, FittedStage))
+    step = math.ceil(sum(len(chunk.utterances) for chunk in chunks) / most)
+    utterances = [utterance for chunk in chunks for utterance in chunk.utterances[::step]]
+    ids = [utterance.id for utterance in utterances]
+    transcripts = [utterance.words for utterance in utterances]
+    clock = Clock()
+    with clock.timing("fitting"):
+        tracks = [track for chunk in chunks for track in chunk.tracks(parts.oracle)[::step]]
+        arrays = pipeline.fit_stages(parts.name, parts.stages, ids, tracks, transcripts)
+    cache.store(out, _Learnt(package.arrays_digest(arrays), clock.seconds["fitting"], arrays))
+
+
+def fit(plan: Plan, modes: Sequence[Mode], place: Workplace) -> dict[Mode, Fitting]:
+    if not plan.has_fitted_stages:
+        return dict.fromkeys(modes, Fitting())
+    paths = {}
+    tasks = {}  # by path, since two modes may have the same training set
+    for mode in modes:
+        chunks = place.dataset.training[mode]
+        key = package.digest("fitted", plan.keys.front_end, [chunk.key for chunk in chunks])
+        paths[mode] = place.store.entry("models", key)
+        if not cache.has(paths[mode]):
+            tasks[paths[mode]] = partial(_fit, plan.trained, chunks, paths[mode])
+    place.run(f"{plan.trained.plugin.name}: fitting", list(tasks.values()))
+    fittings = {}
+    for mode, path in paths.items():
+        learnt = cache.load(path, _Learnt)
+        fittings[mode] = Fitting(path, learnt.digest, learnt.seconds)
+    return fittings

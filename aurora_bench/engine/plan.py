@@ -1,0 +1,136 @@
+"""A run, resolved once: what is tested, what is trained, and what the keys of its steps are made of."""
+
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from aurora_bench.backends.base import BackEnd
+from aurora_bench.engine.assembly import Subject
+from aurora_bench.engine.inputs import Inputs, settle_inputs
+from aurora_bench.engine.setup import Setup
+from aurora_bench.engine.workplace import Workplace
+from aurora_bench.errors import InputError, require
+from aurora_bench.plugins.pipeline import first_fitted
+from aurora_bench.plugins.plugin import Plugin
+from aurora_bench.plugins.stage_digests import stage_digests
+from aurora_bench.runtime import cache, package
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Digests of all that a part of the system is made of. A step's key joins one with the step's own data."""
+
+    front_end: str  # the stages that training sees
+    enhancer: str | None  # the stages whose output is measured, if there are any
+    whole: str  # every stage, and the back end as it decodes
+
+
+@dataclass(frozen=True)
+class Plan:
+    tested: Setup
+    trained: Setup  # the same or, after a test-only enhancer, the system that follows it
+    back_end: BackEnd
+    has_fitted_stages: bool
+    keys: Keys
+    subject: Subject
+
+
+@dataclass(frozen=True)
+class _StageDigests:
+    """A cache entry."""
+
+    digests: list[dict[str, Any]]
+    complete: bool
+
+
+def _digest_stages(setup: Setup) -> _StageDigests:
+    """A task. A failure is left to the real run, which can name a real utterance."""
+    names = list(setup.plugin.load().system.parts)
+    digests = []
+    with suppress(InputError):
+        for digest in stage_digests(setup.plugin.name, dict(zip(names, setup.load().stages, strict=False))):
+            digests.append(digest)
+        return _StageDigests(digests, complete=True)
+    return _StageDigests(digests, complete=False)
+
+
+def _stage_digests(setup: Setup, key: str, place: Workplace) -> list[dict[str, Any]]:
+    path = place.store.entry("outcomes", package.digest("stage digests", key))
+    entry = cache.find(path, _StageDigests)
+    if entry is None:
+        [entry] = place.pool.map([partial(_digest_stages, setup)])
+        if entry.complete:
+            cache.store(path, entry)
+    return entry.digests
+
+
+def _key(plugin: Plugin, inputs: Inputs, parts: int | None = None) -> str:
+    """For the system's first `parts`, or all of them."""
+    return package.digest(package.source_digest(), inputs.digest, plugin.load().identity(parts))
+
+
+def _front_end_key(plugin: Plugin, inputs: Inputs) -> str:
+    return _key(plugin, inputs, len(plugin.load().system.stages))
+
+
+def _subject(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Subject:
+    loaded = setup.plugin.load()
+    back_end = setup.back_end()
+    return Subject(
+        system=setup.plugin.name,
+        description=loaded.description,
+        backend=back_end.name,
+        backend_settings=back_end.changed_settings,
+        variant=setup.plugin.settings_text,
+        oracle=loaded.system.oracle,
+        outside_data=loaded.system.outside_data,
+        parameters=loaded.parameters(),
+        stages=digests,
+        versions={"model": inputs.revision} if inputs.revision else {},
+        notes=inputs.warnings,
+    )
+
+
+def make_plan(plugin: Plugin, choice: str | None, place: Workplace) -> Plan:
+    """Refuses a system that does not suit the data, and tries any code of the user's."""
+    setup = Setup.of(plugin, place.dataset, choice)
+    if reason := setup.why_unsuited(place.dataset):
+        raise InputError(f"the system {plugin.name} {reason}")
+    return plan_of(setup, place)
+
+
+def plan_of(setup: Setup, place: Workplace) -> Plan:
+    plugin = setup.plugin
+    loaded = plugin.load()
+    parts = setup.load()
+    back_end = parts.back_end
+    place.pool.fit(back_end.most_workers())
+    inputs = settle_inputs(plugin, place)
+    for warning in inputs.warnings:
+        logger.warning(warning)
+    tested = replace(setup, calibrations=inputs.calibrations)
+    language = setup.language
+    keys = Keys(
+        front_end=_front_end_key(plugin, inputs),
+        enhancer=_key(plugin, inputs, len(parts.enhancer)) if parts.enhancer else None,
+        whole=package.digest(_key(plugin, inputs), back_end.changed_settings, language.vocabulary, language.connected),
+    )
+    subject = _subject(tested, inputs, _stage_digests(tested, keys.front_end, place))
+    plan = Plan(tested, tested, back_end, bool(parts.learning), keys, subject)
+    if not plugin.test_only:
+        return plan
+    require(
+        first_fitted(parts.stages) >= loaded.enhancer_stages,
+        "an enhancer that learns from the training set cannot be --test-only",
+    )
+    following = loaded.reference
+    following_inputs = settle_inputs(following, place)
+    return replace(
+        plan,
+        trained=replace(setup, plugin=following, calibrations=following_inputs.calibrations),
+        keys=replace(keys, front_end=_front_end_key(following, following_inputs)),
+    )

@@ -1,0 +1,98 @@
+"""The third step of a run: every test chunk is recognised, under every training mode."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from aurora_bench.arrays import Array
+from aurora_bench.data.chunks import Chunk
+from aurora_bench.data.protocol import Mode
+from aurora_bench.engine.counting import Outcome, Recognised, gather
+from aurora_bench.engine.evaluation import Measured, Test, evaluate
+from aurora_bench.engine.plan import Plan
+from aurora_bench.engine.training import Learnt, StoredModel
+from aurora_bench.engine.workplace import Workplace
+from aurora_bench.runtime import cache, package
+
+logger = logging.getLogger(__name__)
+
+_MEASURED_UTTERANCES = 50  # about so many in a cell get signal measures, which cost more than recognition
+_LONG_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Tested:
+    outcomes: dict[Mode, Outcome]
+    measures: list[Array]  # with an enhancer, the signal measures of each of the data set's tests
+
+
+def _test_of(chunk: Chunk, plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace) -> Test:
+    counts = {}
+    for learnt in learnt_by_mode.values():
+        model_names = [path.name for path in learnt.models]
+        key = package.digest(plan.keys.whole, learnt.fitting.digest, model_names, chunk.key)
+        counts[learnt] = place.store.entry("outcomes", key)
+    cell_size = place.dataset.protocol.recipe.sample or len(place.dataset.test)
+    stride = max(1, round(cell_size / _MEASURED_UTTERANCES))
+    measures = None
+    if plan.keys.enhancer and chunk.mixing:  # audio that came mixed has no clean speech to measure against
+        measures = place.store.entry("outcomes", package.digest(plan.keys.enhancer, chunk.key, stride))
+    return Test(chunk, counts, measures, stride)
+
+
+def _still_due(test: Test) -> Test:
+    counts = {learnt: path for learnt, path in test.counts.items() if not cache.has(path)}
+    is_measured = test.measures is not None and cache.has(test.measures)
+    return replace(test, counts=counts, measures=None if is_measured else test.measures)
+
+
+def _in_tasks(tests: Sequence[Test], most_utterances: int) -> list[list[Test]]:
+    """Small chunks go several to a task, so that batches are large enough."""
+
+    def can_join(group: Sequence[Test], test: Test) -> bool:
+        utterances = sum(len(member.chunk.utterances) for member in [*group, test])
+        return group[0].counts.keys() == test.counts.keys() and utterances <= most_utterances
+
+    groups: list[list[Test]] = []
+    for test in tests:
+        if groups and can_join(groups[-1], test):
+            groups[-1].append(test)
+        else:
+            groups.append([test])
+    return groups
+
+
+def _announce_if_long(plan: Plan, due: Sequence[Test], place: Workplace) -> None:
+    seconds = plan.back_end.expected_seconds(sum(len(test.chunk.utterances) * len(test.counts) for test in due))
+    if seconds > _LONG_SECONDS:
+        name = plan.subject.system
+        logger.info("%s: expect about %.0f minutes of one core without a GPU; interruptions resume", name, seconds / 60)
+        if not place.dataset.protocol.recipe.sample:
+            logger.info("The protocol open-large-sample is made for slow systems")
+
+
+def _outcome(learnt: Learnt, tests: Sequence[Test], place: Workplace) -> Outcome:
+    outcome = gather(place.dataset, [cache.load(test.counts[learnt], Recognised) for test in tests])
+    for path in learnt.models:
+        model = cache.load(path, StoredModel)
+        outcome.seconds.update(model.seconds)
+        outcome.skipped = model.skipped
+        outcome.dimensions = model.dimensions
+    if learnt.fitting.path:
+        outcome.seconds.update({"fitting": learnt.fitting.seconds})
+    return outcome
+
+
+def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace) -> Tested:
+    tests = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.tests]
+    due = [test for test in map(_still_due, tests) if test.counts or test.measures]
+    if due:
+        _announce_if_long(plan, due, place)
+        threads = place.pool.fit(plan.back_end.most_workers())
+        groups = _in_tasks(due, plan.back_end.task_utterances)
+        place.run(
+            f"{plan.subject.system}: testing", [partial(evaluate, plan.tested, group, threads) for group in groups]
+        )
+    outcomes = {mode: _outcome(learnt, tests, place) for mode, learnt in learnt_by_mode.items()}
+    return Tested(outcomes, [cache.load(test.measures, Measured).values for test in tests if test.measures])

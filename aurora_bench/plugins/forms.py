@@ -1,0 +1,103 @@
+"""The forms in which users write a system, and the `System` that each stands for."""
+
+import ast
+import inspect
+from collections.abc import Iterable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from aurora_bench.errors import InputError, require
+from aurora_bench.frontend.enhancers import Remix
+from aurora_bench.plugins.failures import reporting_failures
+from aurora_bench.plugins.functions import Enhance
+from aurora_bench.plugins.origins import Origin, summary
+from aurora_bench.plugins.system import System, as_paths
+
+_FORMS = ("system", "transcribe", "features", "enhance")  # of those that a file has, the first counts
+_HOW_TO_USE_BOTH = {
+    ("features", "enhance"): "system = System(enhance, features)",
+    ("transcribe", "enhance"): "system = System(enhance, recogniser=transcribe)",
+}
+
+
+class Definition(NamedTuple):
+    system: System
+    description: str
+    warnings: list[str]
+
+
+def _forms(target: Any) -> dict[str, Any]:
+    """Those of `_FORMS` that a module, function or `System` offers, in their order."""
+    if isinstance(target, System):
+        return {"system": target}
+    if callable(target):
+        name = getattr(target, "__name__", "")
+        return {name if name in ("transcribe", "enhance") else "features": target}
+    forms = {}
+    for name in _FORMS:
+        value = vars(target).get(name)
+        if isinstance(value, System) if name == "system" else callable(value):
+            forms[name] = value
+    return forms
+
+
+def _system_of(form: str, value: Any) -> System:
+    """A new `System`, which may be changed without changing the user's."""
+    if form == "system":
+        return value.with_parts(list(value.parts.values()))
+    if form == "transcribe":
+        return System(recogniser=value)
+    return System(Enhance(value) if form == "enhance" else value)
+
+
+def _names_read(module: ModuleType) -> set[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(inspect.getsource(module))))
+    except (OSError, TypeError, SyntaxError):
+        return set()
+    return {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)}
+
+
+def _unused_forms(name: str, forms: Iterable[str], module: ModuleType) -> list[str]:
+    """A warning for each function that looks like a system, and that neither we nor its file will call."""
+    used, *others = forms
+    warnings = []
+    for unused in others:
+        if unused not in _names_read(module):
+            warning = f"The function {unused} of {name} never runs, because the file also defines {used}."
+            if (used, unused) in _HOW_TO_USE_BOTH:
+                warning += f" To run both, add {_HOW_TO_USE_BOTH[used, unused]}."
+            warnings.append(warning)
+    return warnings
+
+
+def _add_declarations(system: System, module: ModuleType | None) -> None:
+    """Take over the module's `depends` and `outside_data`. Paths start from its folder."""
+    file = getattr(module, "__file__", None)
+    folder = Path(file).parent if file else Path.cwd()
+    declared = getattr(module, "depends", ())
+    if isinstance(declared, str | Path | Iterable):
+        system.depends += as_paths(declared)
+    system.depends = [folder / path.expanduser() for path in system.depends]
+    for path in system.depends:
+        require(path.exists(), f"depends: there is no file or folder {path}")
+    if getattr(module, "outside_data", False) is True:
+        system.outside_data = True
+
+
+def read_definition(origin: Origin, beside: bool = False) -> Definition:
+    """Run the origin's code, and see what it defines. Every enhancer is made to end in `Remix`."""
+    with reporting_failures(str(origin)):
+        target, module = origin.open(beside)
+        forms = _forms(target)
+        if not forms:
+            raise InputError(
+                "defines none of features, enhance and transcribe, which take (signal, rate), nor system = System(...)"
+            )
+        system = _system_of(*next(iter(forms.items())))
+        if system.is_enhancer and not any(isinstance(stage, Remix) for stage in system.stages):
+            system.stages.append(Remix())
+        _add_declarations(system, module)
+    description = "" if isinstance(target, System) else summary(target.__doc__)
+    return Definition(system, description, _unused_forms(origin.name, forms, module) if module else [])

@@ -1,0 +1,128 @@
+"""Running a system's `Sources`, so that the code on disk runs and not a version that the process imported earlier."""
+
+import importlib.util
+import linecache
+import os
+import sys
+from dataclasses import dataclass, field
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+
+import psutil
+
+from aurora_bench.errors import InputError
+from aurora_bench.plugins.sources import Sources, is_installed
+
+
+@dataclass(eq=False)
+class _Importer(MetaPathFinder, Loader):
+    """While it is installed, the helpers of one system are imported from their `Sources`."""
+
+    sources: Sources
+    set_aside: dict[str, ModuleType] = field(default_factory=dict)  # the process's own versions of modules
+    added_to_path: bool = False
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        stem = name.replace(".", "/")
+        helpers = self.sources.helpers
+        for file in (f"{stem}/__init__.py", f"{stem}.py"):
+            if file in helpers:
+                return self.spec_of(name, file)
+        if any(file.startswith(f"{stem}/") for file in helpers):
+            spec = ModuleSpec(name, None, is_package=True)
+            spec.submodule_search_locations = [str(self.sources.folder / stem)]
+            return spec
+        return None
+
+    def spec_of(self, name: str, file: str) -> ModuleSpec:
+        path = self.sources.folder / file
+        spec = ModuleSpec(name, self, origin=str(path), loader_state=file)
+        spec.has_location = True
+        if file.endswith("/__init__.py"):
+            spec.submodule_search_locations = [str(path.parent)]
+        return spec
+
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__ is not None
+        file = module.__spec__.loader_state
+        path = str(self.sources.folder / file)
+        text = self.sources.texts[file]
+        linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path  # for tracebacks
+        exec(compile(text, path, "exec", dont_inherit=True), module.__dict__)
+
+    def install(self) -> None:
+        stale_packages = _stale_packages(self.sources)
+        for name in list(sys.modules):
+            is_stale = self.find_spec(name) or name.partition(".")[0] in stale_packages
+            if is_stale and not _is_a_systems(sys.modules[name]):
+                self.set_aside[name] = sys.modules.pop(name)
+        sys.meta_path.insert(0, self)
+        if str(self.sources.folder) not in sys.path:  # for compiled modules, and for names that are computed
+            sys.path.append(str(self.sources.folder))
+            self.added_to_path = True
+
+    def uninstall(self) -> None:
+        sys.meta_path.remove(self)
+        for name in list(sys.modules):
+            if self.find_spec(name):
+                del sys.modules[name]
+        sys.modules.update(self.set_aside)
+        if self.added_to_path and str(self.sources.folder) in sys.path:
+            sys.path.remove(str(self.sources.folder))
+
+
+def _is_a_systems(module: ModuleType) -> bool:
+    return isinstance(getattr(module, "__dict__", {}).get("__loader__"), _Importer)
+
+
+def _stale_packages(sources: Sources) -> set[str]:
+    """The top-level names of imported code that may no longer be what is on disk, and of what may hold on to it.
+
+    That is plain Python which is not installed, and was written after this process started.
+    """
+    started = psutil.Process().create_time()
+    editable, edited, compiled = set(), set(), set()
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        top_level = name.partition(".")[0]
+        if not isinstance(file, str) or top_level.startswith("__") or top_level in sys.stdlib_module_names:
+            continue
+        if not file.endswith(".py"):
+            compiled.add(top_level)  # an extension cannot be imported twice
+        elif "site-packages" not in file and not is_installed(Path(file)):
+            editable.add(top_level)
+            if os.path.exists(file) and os.path.getctime(file) > started:
+                edited.add(top_level)
+    if not edited:
+        return set()
+    return (edited | (editable & set(sources.other_packages))) - compiled
+
+
+def _importers() -> list[_Importer]:
+    return [finder for finder in sys.meta_path if isinstance(finder, _Importer)]
+
+
+def forget_systems() -> None:
+    """Leave the process's modules as they were before any system was run."""
+    for importer in _importers():
+        importer.uninstall()
+
+
+def execute(sources: Sources, beside: bool = False) -> ModuleType:
+    """Run the system file afresh. The system that ran before is forgotten, unless this one runs `beside` it."""
+    if not beside:
+        forget_systems()
+    for other in (importer.sources for importer in _importers()):
+        clashing = other.helpers & sources.helpers
+        if clashing and other.folder != sources.folder:
+            raise InputError(f"it and {other.entry} each import a {min(clashing)} of their own. Rename one")
+    importer = _Importer(sources)
+    if sources.helpers or sources.other_packages or not sources.is_declarative:
+        importer.install()
+    spec = importer.spec_of("_aurora_bench_system_after" if beside else "_aurora_bench_system", sources.entry)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[spec.name] = module
+    importer.exec_module(module)
+    return module
