@@ -3,8 +3,7 @@
 import numpy as np
 import scipy
 
-from aurora_bench.arrays import FULL_SCALE, Array
-from aurora_bench.formats.resampling import DEFAULT_RATE
+from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 
 # The constants of ITU-T P.56, method B.
 _SMOOTHING_SECONDS = 0.03
@@ -42,7 +41,7 @@ def _active_counts(samples: Array, rate: int) -> Array:
     return counts[counts > 0]
 
 
-def active_level(samples: Array, rate: int = DEFAULT_RATE) -> float:
+def active_level(samples: Array, rate: int = NARROWBAND_RATE) -> float:
     """The ITU-T P.56 active speech level, which leaves out pauses. It is −inf if the signal never counts as active.
 
     Each threshold gives a level. The one that counts lies 15.9 dB above its threshold, and is interpolated.

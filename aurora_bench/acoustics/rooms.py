@@ -8,9 +8,9 @@ import scipy
 
 from aurora_bench.acoustics.channels import TELEPHONE_RATE, apply_channel
 from aurora_bench.acoustics.noise_floor import NoiseFloor, find_noise_floor
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.errors import require
-from aurora_bench.formats.resampling import DEFAULT_RATE, resample
+from aurora_bench.formats.resampling import resample
 
 _DIRECT_SECONDS = 0.0025  # the direct sound is what lies so near to its peak
 _EARLY_SECONDS = 0.05
@@ -63,11 +63,11 @@ class Room:
 
     response: Array
     lead: int
-    rate: int = DEFAULT_RATE
+    rate: int = NARROWBAND_RATE
     floor: NoiseFloor | None = None  # at which the measured response was cut
 
     @classmethod
-    def of(cls, response: Array, rate: int = DEFAULT_RATE, *, cut_noise: bool = True) -> "Room":
+    def of(cls, response: Array, rate: int = NARROWBAND_RATE, *, cut_noise: bool = True) -> "Room":
         """The room of a measured response, which may have any delay and gain, and may end in noise."""
         response = np.asarray(response, float)
         require(np.isfinite(response).all(), "the response holds NaN or infinite samples")

@@ -10,13 +10,13 @@ from aurora_bench import limits
 from aurora_bench.acoustics.channels import TELEPHONE_RATE, apply_channel
 from aurora_bench.acoustics.level import rms_level
 from aurora_bench.acoustics.mixing import SILENT_DBOV
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.corpus.base import equalise
 from aurora_bench.corpus.fingerprint import signature
 from aurora_bench.corpus.shaping import SYNTHESIS_RATE, at_rate
 from aurora_bench.errors import InputError
 from aurora_bench.formats.audio import ByteOrder, read_audio
-from aurora_bench.formats.resampling import DEFAULT_RATE, resample
+from aurora_bench.formats.resampling import resample
 
 TO_THE_END = -1.0  # as the end of a segment
 _OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
@@ -72,7 +72,7 @@ class File:
             return read_audio(self.path, self.byte_order, channel=self.channel, rate=rate)
         return self._cut(*self.span, rate)
 
-    def load(self, rate: int = DEFAULT_RATE) -> Array:
+    def load(self, rate: int = NARROWBAND_RATE) -> Array:
         """The samples at `rate` Hz, on the 16-bit scale."""
         if self.equalised:
             return at_rate(equalise(self._read(SYNTHESIS_RATE)), rate)
@@ -109,7 +109,7 @@ class Recordings:
         train, test = np.array_split(samples, 2)
         return train, test
 
-    def halves(self, rate: int = DEFAULT_RATE) -> tuple[Array, Array]:
+    def halves(self, rate: int = NARROWBAND_RATE) -> tuple[Array, Array]:
         """The samples for training and those for testing, at `rate` Hz."""
         portion = "part" if self.thirds else "half"
         train_pieces = []

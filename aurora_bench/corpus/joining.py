@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.corpus.base import equalise
 from aurora_bench.corpus.shaping import SPECTRUM_HZ, SYNTHESIS_RATE, at_rate, shape, unit
 from aurora_bench.formats.audio import ByteOrder, read_audio
-from aurora_bench.formats.resampling import DEFAULT_RATE
 from aurora_bench.seeds import seeded
 
 _WHITE_FLOOR_DB = -45  # relative to the words' RMS
@@ -104,7 +103,7 @@ class Joined:
             pieces.append(np.zeros(_samples_in(pause)))
         return np.concatenate(pieces)
 
-    def load(self, rate: int = DEFAULT_RATE) -> Array:
+    def load(self, rate: int = NARROWBAND_RATE) -> Array:
         """The utterance on the 16-bit scale, converted to `rate` Hz."""
         rng = seeded("joined", self.seed)
         words = [self._read_word(path) for path in self.paths]

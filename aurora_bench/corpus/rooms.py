@@ -8,12 +8,13 @@ import scipy
 
 from aurora_bench import limits
 from aurora_bench.acoustics.rooms import Room
+from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.corpus.download import Pinned
 from aurora_bench.corpus.fingerprint import file_digest
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.audio import Recording, read_recording
 from aurora_bench.formats.files import file_size
-from aurora_bench.formats.resampling import DEFAULT_RATE, resample
+from aurora_bench.formats.resampling import resample
 
 logger = logging.getLogger(__name__)
 
@@ -76,7 +77,7 @@ def _report_floor(path: Path, room: Room) -> None:
         )
 
 
-def read_room(path: Path, rate: int = DEFAULT_RATE) -> Room:
+def read_room(path: Path, rate: int = NARROWBAND_RATE) -> Room:
     """The room at `rate` Hz. Of several channels the first is taken: their mean would be a comb filter.
 
     A response is cut at its noise floor. The built-in ones are used whole, as the published results have them.

@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.corpus.espeak import Request, platform_mark, speak
 from aurora_bench.corpus.shaping import SYNTHESIS_RATE, at_rate, long_term_spectrum, reverberate, shape, unit, wander
 from aurora_bench.corpus.synth import ACCENTS, BABBLE_VOICES, REVISION
-from aurora_bench.formats.resampling import DEFAULT_RATE
 from aurora_bench.seeds import seeded
 
 # fmt: off
@@ -235,7 +234,7 @@ class Scene:
     def fingerprint(self) -> str:
         return f"{self.name} {self.seed} {self.seconds} {REVISION}{platform_mark()}"
 
-    def halves(self, rate: int = DEFAULT_RATE) -> tuple[Array, Array]:
+    def halves(self, rate: int = NARROWBAND_RATE) -> tuple[Array, Array]:
         """The float32 samples for training and those for testing, converted to `rate` Hz."""
         rng = seeded(self.seed, "scene", self.name)
         samples = _generate(_RECIPES[self.name], rng, round(self.seconds * SYNTHESIS_RATE))

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.corpus.base import Corpus, Utterance, equalise
 from aurora_bench.corpus.espeak import Request, platform_mark, speak
 from aurora_bench.corpus.shaping import SPECTRUM_HZ, SYNTHESIS_RATE, at_rate, reverberate, shape, unit, wander
-from aurora_bench.formats.resampling import DEFAULT_RATE
 from aurora_bench.formats.transcripts import DIGIT_WORDS
 from aurora_bench.seeds import seeded, shuffled
 
@@ -97,11 +96,11 @@ class Spoken:
         samples = _in_room(np.pad(unit(uneven), margins), room, take)
         return equalise(1000 * shape(samples, _microphone(room)))
 
-    def load(self, rate: int = DEFAULT_RATE) -> Array:
+    def load(self, rate: int = NARROWBAND_RATE) -> Array:
         return render([self], rate)[0]
 
 
-def render(clips: Sequence[Spoken], rate: int = DEFAULT_RATE) -> list[Array]:
+def render(clips: Sequence[Spoken], rate: int = NARROWBAND_RATE) -> list[Array]:
     """The samples of each clip, converted to `rate` Hz."""
     dry_signals = speak([clip.request() for clip in clips], SYNTHESIS_RATE)
     return [at_rate(clip.record(dry), rate) for clip, dry in zip(clips, dry_signals, strict=True)]

@@ -10,12 +10,12 @@ import numpy as np
 import soundfile
 
 from aurora_bench import limits
-from aurora_bench.arrays import FULL_SCALE, Array
+from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.containers import SIGNATURE_BYTES, Stream, conversion_advice, find_streams, has_header
 from aurora_bench.formats.files import file_size, read_start, write_file
 from aurora_bench.formats.interrupts import uninterrupted
-from aurora_bench.formats.resampling import DEFAULT_RATE, resample
+from aurora_bench.formats.resampling import resample
 
 logger = logging.getLogger(__name__)
 
@@ -197,7 +197,7 @@ def read_audio(
     byte_order: ByteOrder | None = None,
     limit: float = limits.UTTERANCE_SECONDS,
     channel: int | None = None,
-    rate: int = DEFAULT_RATE,
+    rate: int = NARROWBAND_RATE,
 ) -> Array:
     """The (samples,) float32 of `read_recording`, converted to `rate` Hz."""
     recording = read_recording(path, byte_order, limit, channel)
@@ -205,7 +205,7 @@ def read_audio(
 
 
 def read_reporting_order(
-    path: Path, byte_order: ByteOrder | None, limit: float = limits.UTTERANCE_SECONDS, rate: int = DEFAULT_RATE
+    path: Path, byte_order: ByteOrder | None, limit: float = limits.UTTERANCE_SECONDS, rate: int = NARROWBAND_RATE
 ) -> Array:
     """Like `read_audio`, for a file on its own. It logs the byte order if it has to find it."""
     if byte_order is None and file_size(path) and is_headerless(path):
@@ -249,7 +249,7 @@ def decode(content: bytes, length: int) -> Array:
     return samples * FULL_SCALE
 
 
-def write_audio(path: Path, samples: Array, byte_order: ByteOrder = "big", rate: int = DEFAULT_RATE) -> None:
+def write_audio(path: Path, samples: Array, byte_order: ByteOrder = "big", rate: int = NARROWBAND_RATE) -> None:
     """Write samples that are at `rate` Hz in 16 bits: headerless, FLAC or SPHERE if the suffix says so, else WAV."""
     suffix = path.suffix.lower()
     if suffix in RAW_SUFFIXES:

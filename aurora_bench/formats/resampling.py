@@ -8,10 +8,7 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from aurora_bench.arrays import Array
-
-DEFAULT_RATE = 8000
-"""Aurora-2's sampling rate in Hz, which holds wherever no other is given."""
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 
 _LARGEST_FACTOR = 2000  # an odder ratio of rates would need a filter of millions of taps
 _OUTPUTS_IN_A_BLOCK = 64  # at least
@@ -47,7 +44,7 @@ def _block_filter(up: int, down: int, dtype: np.dtype) -> _BlockFilter:
     return _BlockFilter(matrix.astype(dtype), hop, lead)
 
 
-def resample(samples: Array, rate: int, target: int = DEFAULT_RATE) -> Array:
+def resample(samples: Array, rate: int, target: int = NARROWBAND_RATE) -> Array:
     """Convert float samples from `rate` to `target` Hz, with no delay.
 
     The gain is flat up to 93 % of the lower Nyquist frequency.

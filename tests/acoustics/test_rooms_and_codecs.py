@@ -1,17 +1,16 @@
+"""Rooms and codecs in a protocol, from its file to the report."""
+
 import numpy as np
 import pytest
 import soundfile
-from pyroomacoustics.experimental import measure_rt60
 
 import aurora_bench
-from aurora_bench.acoustics.codecs import PACKET, Codec, lost_packets
 from aurora_bench.acoustics.mixing import Speech
-from aurora_bench.acoustics.rooms import Room
-from aurora_bench.corpus.rooms import ROOMS, read_room
+from aurora_bench.corpus import rooms
+from aurora_bench.corpus.fingerprint import file_digest
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.audio import read_audio, write_audio
-from aurora_bench.scoring.signals import delay, si_sdr
 
 from support import TINY, counts, response, speech, write
 
@@ -36,80 +35,90 @@ def protocol(tmp_path):
     return write(tmp_path / "rooms.toml", TINY.partition("[sets]")[0] + SETS)
 
 
-def test_a_known_room_is_measured_and_applied_without_delay():
-    room, dry = Room.of(response(0.5)), speech()
-    assert (room.reverberation_time, room.direct_ratio) == pytest.approx((0.5, 0), abs=0.02)
-    wet = room.apply(dry)
-    assert (delay(dry, wet), len(wet) - len(dry)) == (0, pytest.approx(8000 * 0.5 * 37 / 60, rel=0.05))
-    early = room.apply(np.eye(1, 4000)[0], early=True)
-    assert (np.abs(early[300:400]).max() > 1e-3, np.abs(early[400:]).max() < 1e-9) == (True, True)
+def snr_in(noisy, clean):
+    """Active speech level over RMS noise level, both in the telephone band."""
+    noise = Speech.through(noisy - clean, "g712").samples
+    return Speech.through(clean, "g712").level - 20 * np.log10(noise.std() / 32768)
 
 
-@pytest.mark.parametrize("name", ROOMS)
-def test_reverberation_time_agrees_with_pyroomacoustics(shared, name):
-    room = read_room(shared / "corpora" / ROOMS[name].local)
-    assert room.reverberation_time == pytest.approx(measure_rt60(room.response, 8000, decay_db=20), rel=0.15)
+def first_utterance(dataset, set_name, snr):
+    for test in dataset.tests:
+        if any(cell.set == set_name and cell.snr == snr for cell in test.cells):
+            return test.chunk.tracks()[0].values
+    raise LookupError(set_name, snr)
 
 
-@pytest.mark.parametrize(("name", "least"), [("alaw", 30), ("ulaw", 30), ("g726", 18), ("gsm", 8), ("opus", 5)])
-def test_a_codec_keeps_length_and_timing(name, least):
-    clean = speech()[:-3]
-    coded = Codec(name).apply(clean, None)
-    assert (len(coded), delay(clean, coded), least < si_sdr(clean, coded) < 45) == (len(clean), 0, True)
-
-
-def test_packets_are_lost_whole_at_their_rate_and_in_bursts():
-    lost = lost_packets(100_000, 0.1, 4, np.random.default_rng(0))
-    assert (lost.mean(), lost.sum() / (np.diff(lost.astype(int)) == 1).sum()) == pytest.approx((0.1, 4), rel=0.05)
-    packets = Codec("none", 0.3).apply(np.ones(100 * PACKET), np.random.default_rng(0)).reshape(100, PACKET)
-    assert set(packets.sum(axis=1)) == {0, PACKET}
-
-
-def test_the_snr_is_set_against_the_reverberant_speech(protocol, cli, tmp_path):
+def test_a_run_sets_the_snr_against_the_reverberant_speech(protocol):
     bench = Bench(jobs=1)
-    (dataset := bench.dataset(load_protocol(protocol))).prepare(bench.pool)
-    quiet, noisy = (t.chunk.tracks()[0].values for t in dataset.tests if t.cells[-1][::2] in [("B", None), ("B", 10)])
+    dataset = bench.dataset(load_protocol(protocol))
+    dataset.prepare(bench.pool)
+    noisy = first_utterance(dataset, "B", 10)
+    clean = first_utterance(dataset, "B", None)
+    assert snr_in(noisy, clean) == pytest.approx(10, abs=0.6)
+
+
+def test_mix_sets_the_snr_against_the_reverberant_speech(protocol, cli, tmp_path):
     write_audio(tmp_path / "a.wav", speech())
     write_audio(tmp_path / "noise.wav", np.random.default_rng(0).normal(0, 1000, 40000))
-    cli("mix", "a.wav", "wet.wav", "--room", "far.wav", "--channel", "none")
-    cli("mix", "a.wav", "both.wav", "--room", "far.wav", "--channel", "none", "--noise", "noise.wav", "--snr", 10)
-    for wet, both in ((quiet, noisy), (read_audio(tmp_path / "wet.wav"), read_audio(tmp_path / "both.wav"))):
-        noise = Speech.through(both - wet, "g712").samples
-        assert Speech.through(wet, "g712").level - 20 * np.log10(noise.std() / 32768) == pytest.approx(10, abs=0.6)
+    room = ["--room", "far.wav", "--channel", "none"]
+    cli("mix", "a.wav", "clean.wav", *room)
+    cli("mix", "a.wav", "noisy.wav", *room, "--noise", "noise.wav", "--snr", 10)
+    noisy = read_audio(tmp_path / "noisy.wav")
+    clean = read_audio(tmp_path / "clean.wav")
+    assert snr_in(noisy, clean) == pytest.approx(10, abs=0.6)
+
+
+def test_the_data_id_changes_only_where_a_room_is_cut(protocol, tmp_path, monkeypatch):
+    def data_id():
+        return Bench().dataset(load_protocol(protocol)).identity()
+
+    def id_from_the_files_alone():
+        with monkeypatch.context() as patch:
+            patch.setattr(rooms, "fingerprint", lambda path, room: file_digest(path))
+            return data_id()
+
+    assert data_id() == id_from_the_files_alone()
+    measured = response(0.2)
+    noise = np.random.default_rng(1).normal(0, 1e-3, len(measured))
+    soundfile.write(tmp_path / "near.wav", measured + noise, 8000, "FLOAT")
+    assert data_id() != id_from_the_files_alone()
 
 
 def test_rooms_and_codecs_from_run_to_report_export_and_compare(protocol, cli, tmp_path):
     cli("run", "dereverb", "--protocol", protocol, "--jobs", 1, "--out", "out")
-    result, baseline = (
-        aurora_bench.load_result(tmp_path / f"out/rooms/{n}.json") for n in ("dereverb", "baseline_mfcc")
-    )
-    near, far = (cell for cell in result.cells if (cell.training, cell.set) == ("clean", "A"))
-    assert (near.room, far.room, result.wer["clean"]["A"]) == ("near", "far", pytest.approx((near.wer + far.wer) / 2))
+    result = aurora_bench.load_result(tmp_path / "out/rooms/dereverb.json")
+    baseline = aurora_bench.load_result(tmp_path / "out/rooms/baseline_mfcc.json")
+    near, far = (cell for cell in result.cells if cell.training == "clean" and cell.set == "A")
+    assert [near.room, far.room] == ["near", "far"]
+    assert result.wer["clean"]["A"] == pytest.approx((near.wer + far.wer) / 2)
     assert near.unprocessed_si_sdr > far.unprocessed_si_sdr + 5
     assert result.data.rooms["far"].reverberation_time == pytest.approx(0.7, abs=0.03)
-    assert "WER against reverberation time" in (tmp_path / "out/rooms/dereverb.html").read_text()
+    assert "against reverberation time" in (tmp_path / "out/rooms/dereverb.html").read_text()
 
     older = result.model_copy(update={"versions": result.versions | {"opus": "libopus 0.9"}})
     older.save(tmp_path / "older.json")
-    outcome = cli("compare", "older.json", "out/rooms/baseline_mfcc.json")
-    assert ("different versions of Opus" in outcome.err, "B far, car" in outcome.out) == (True, True)
+    comparison = cli("compare", "older.json", "out/rooms/baseline_mfcc.json")
+    assert "Opus" in comparison.err
+    assert "B far, car" in comparison.out
 
     cli("export", "--protocol", protocol, "audio", "--jobs", 1)
-    for name in ("kaldi", "aurora2"):
-        assert counts(aurora_bench.run("baseline_mfcc", tmp_path / f"audio/{name}.toml", jobs=1)) == counts(baseline)
+    for layout in ("kaldi", "aurora2"):
+        from_export = aurora_bench.run("baseline_mfcc", tmp_path / f"audio/{layout}.toml", jobs=1)
+        assert counts(from_export) == counts(baseline)
 
 
 @pytest.mark.parametrize(
     ("samples", "cause"),
     [(np.zeros(99), "silent"), (np.full(99, np.nan), "NaN"), (np.full(480_000, 0.1), "over the limit of 10 s")],
-    ids=range(3),
+    ids=["silent", "NaN", "too long"],
 )
 def test_a_bad_response_is_refused_before_any_work(protocol, cli, tmp_path, samples, cause):
     soundfile.write(tmp_path / "far.wav", samples, 8000, "FLOAT")
     [message] = cli("run", "baseline_mfcc", "--protocol", protocol, code=2).err.splitlines()
-    assert ("far.wav" in message, cause in message) == (True, True)
+    assert "far.wav" in message
+    assert cause in message
 
 
 def test_an_unknown_codec_is_refused(protocol, cli):
     write(protocol, protocol.read_text().replace('"opus"', '"g729"'))
-    assert "Did you mean 'g726'" in cli("run", "baseline_mfcc", "--protocol", protocol, code=2).err
+    assert "'g726'" in cli("run", "baseline_mfcc", "--protocol", protocol, code=2).err

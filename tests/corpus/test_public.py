@@ -9,7 +9,7 @@ from aurora_bench.corpus.clips import Recordings
 from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.joining import Joined, word_span
 from aurora_bench.corpus.rooms import ROOMS
-from aurora_bench.data.protocol import load_protocol
+from aurora_bench.data.protocol import Condition, load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.audio import write_audio
 
@@ -21,18 +21,36 @@ def dataset(shared):
     return lambda name: Bench().dataset(load_protocol(name), shared / "corpora")
 
 
+@pytest.fixture
+def sources(shared):
+    """The rows of the mirror's own list: a name, then local path, repository, commit, upstream path and checksum."""
+    _heading, *lines = (shared / "corpora/SOURCES.tsv").read_text().splitlines()
+    return [tuple(line.split("\t")[:6]) for line in lines]
+
+
 def speakers(utterances):
-    return {u.speaker for u in utterances}
+    return {utterance.speaker for utterance in utterances}
 
 
-def test_the_pins_are_those_of_the_sources(shared):
-    listed = [line.split("\t") for line in (shared / "corpora/SOURCES.tsv").read_text().splitlines()[1:]]
-    named = [(name, p) for name, pins in public.NOISES.items() for p in pins] + [("room", p) for p in ROOMS.values()]
-    pins = [(name, p.local, p.repository, p.commit, p.upstream, p.sha256) for name, p in named]
-    assert pins == [tuple(row[:6]) for row in listed if row[0] != "speech"]
-    assert [(p.repository, p.commit) for p in (an4.PIN, fsdd.PIN)] == [tuple(row[2:4]) for row in listed[:2]]
+def training_conditions(dataset, mode):
+    return {condition for chunk in dataset.training[mode] for condition in chunk.mixing.conditions}
+
+
+def test_the_pins_of_noises_and_rooms_are_those_of_the_sources(sources):
+    named_pins = [(name, pin) for name, pins in public.NOISES.items() for pin in pins]
+    named_pins += [("room", pin) for pin in ROOMS.values()]
+    rows = [(name, pin.local, pin.repository, pin.commit, pin.upstream, pin.sha256) for name, pin in named_pins]
+    assert rows == [row for row in sources if row[0] != "speech"]
+
+
+def test_the_pins_of_speech_are_those_of_the_sources(sources):
+    assert [(pin.repository, pin.commit) for pin in (an4.PIN, fsdd.PIN)] == [row[2:4] for row in sources[:2]]
+
+
+def test_the_clips_of_speech_commands_are_the_listed_ones(shared):
+    _heading, *listed = (shared / "corpora/speech_commands/clips.tsv").read_text().splitlines()
     clips = {f"{name}\t{split}" for (split, _), names in speech_commands.clips().items() for name in names}
-    assert clips == set((shared / "corpora/speech_commands/clips.tsv").read_text().splitlines()[1:])
+    assert clips == set(listed)
 
 
 @pytest.mark.parametrize("name", ["open", "open-large", "hands-free", "isolated"])
@@ -40,47 +58,82 @@ def test_the_data_is_that_of_the_published_results(dataset, name):
     assert dataset(name).identity() == load_result(ROOT / f"reports/published/{name}/baseline_mfcc.json").data.id
 
 
-def test_open_and_its_development_set_keep_speakers_and_recordings_apart(dataset):
-    whole, dev = dataset("open"), dataset("open-dev")
-    train, test = whole.utterances("clean"), whole.test
-    assert (whole.identity(), whole.notes, dev.notes) == ("a99a0fd230d991ee", [], [])
-    assert (len(speakers(train)), len(speakers(test)), len(speakers(train) & speakers(test))) == (46, 44, 0)
-    assert [sum(u.speaker == name for u in test) for name in ("theo", "lucas")] == [50, 50]
-    assert speakers(dev.utterances("clean")) ^ speakers(dev.test) == speakers(train)
-    recordings = [path for u in [*train, *test] for path in getattr(u.clip, "paths", ())]
+def test_open_keeps_speakers_and_recordings_apart(dataset):
+    full = dataset("open")
+    train = full.utterances("clean")
+    assert full.identity() == "a99a0fd230d991ee"
+    assert full.notes == []
+    assert len(speakers(train)) == 46
+    assert len(speakers(full.test)) == 44
+    assert speakers(train).isdisjoint(speakers(full.test))
+    for name in ("theo", "lucas"):
+        assert sum(utterance.speaker == name for utterance in full.test) == 50
+    joined = [utterance.clip for utterance in [*train, *full.test] if isinstance(utterance.clip, Joined)]
+    recordings = [path for clip in joined for path in clip.paths]
     assert len(recordings) == len(set(recordings))
 
 
-def test_the_large_protocols_share_their_training_and_no_speaker(dataset):
-    whole, dev, sample = map(dataset, ["open-large", "open-large-dev", "open-large-sample"])
-    groups = whole.utterances("clean"), dev.test, whole.test
+def test_the_development_set_of_open_divides_the_training_speakers(dataset):
+    development = dataset("open-dev")
+    trainers = speakers(development.utterances("clean"))
+    testers = speakers(development.test)
+    assert development.notes == []
+    assert trainers.isdisjoint(testers)
+    assert trainers | testers == speakers(dataset("open").utterances("clean"))
+
+
+def test_the_large_sets_share_no_speaker_and_no_clip(dataset):
+    full = dataset("open-large")
+    groups = [full.utterances("clean"), dataset("open-large-dev").test, full.test]
+    utterances = [utterance for group in groups for utterance in group]
     assert [len(speakers(group)) for group in groups] == [767, 204, 448]
-    assert len(set().union(*map(speakers, groups))) == 1419
-    clips = [
-        (u.speaker, word, path) for g in groups for u in g for word, path in zip(u.words, u.clip.paths, strict=True)
-    ]
-    assert len(set(clips)) == len(clips) == 9162
-    assert all((path.parent.name, path.name[:8]) == (word, speaker) for speaker, word, path in clips)
-    assert len({tuple(chunk.key for chunk in own.training["multi"]) for own in (whole, dev, sample)}) == 1
-    draws = {frozenset(test.chunk.ids) for test in sample.tests}
-    assert (len(draws), set(map(len, draws)), len({own.identity() for own in (whole, dev, sample)})) == (70, {50}, 3)
+    assert len(speakers(utterances)) == 767 + 204 + 448
+    clips = [path for utterance in utterances for path in utterance.clip.paths]
+    assert len(clips) == 9162
+    assert len(set(clips)) == 9162
+    for utterance in utterances:
+        assert tuple(path.parent.name for path in utterance.clip.paths) == utterance.words
+        assert {path.name[:8] for path in utterance.clip.paths} == {utterance.speaker}
+
+
+def test_the_large_protocols_share_their_training_and_differ_in_their_tests(dataset):
+    large = [dataset(name) for name in ("open-large", "open-large-dev", "open-large-sample")]
+    training_keys = {tuple(chunk.key for chunk in each.training["multi"]) for each in large}
+    assert len(training_keys) == 1
+    assert len({each.identity() for each in large}) == 3
+    sampled_draws = {frozenset(test.chunk.ids) for test in large[-1].tests}
+    assert len(sampled_draws) == 70
+    assert {len(draw) for draw in sampled_draws} == {50}
 
 
 def test_training_development_and_test_share_no_room_response(dataset):
-    whole, dev = dataset("hands-free"), dataset("hands-free-dev")
-    trained = {c.room for chunk in whole.training["multi"] for c in chunk.mixing.conditions} - {None}
-    tested, tuned = ({cell.room for cell in own.cells} - {None} for own in (whole, dev))
-    assert len(trained) + len(tested) + len(tuned) == len(trained | tested | tuned) == len(ROOMS)
-    assert {c[1:] for chunk in whole.training["clean"] for c in chunk.mixing.conditions} == {(None,) * 4}
+    full = dataset("hands-free")
+    trained = {condition.room for condition in training_conditions(full, "multi") if condition.room}
+    tested = {cell.room for cell in full.cells if cell.room}
+    tuned = {cell.room for cell in dataset("hands-free-dev").cells if cell.room}
+    assert sorted([*trained, *tested, *tuned]) == sorted(ROOMS)
+    [clean] = training_conditions(full, "clean")
+    assert clean == Condition(clean.channel)
 
 
-def test_development_noise_is_never_that_of_the_test(shared, tmp_path):
-    paths = public.noise(Store(tmp_path, shared / "corpora"), "babble")[0]
-    (train, _), dev = (Recordings(paths, development=own).halves() for own in (False, True))
-    np.testing.assert_array_equal(np.concatenate(dev), train[: sum(map(len, dev))])
-    (train, test), (same, dev) = (Recordings(paths, development=own, thirds=True).halves() for own in (False, True))
-    np.testing.assert_array_equal(train, same)
-    np.testing.assert_array_equal(np.concatenate([train, dev, test]), np.concatenate(Recordings(paths).halves()))
+@pytest.fixture
+def babble(shared, tmp_path):
+    paths, _ = public.noise(Store(tmp_path, shared / "corpora"), "babble")
+    return paths
+
+
+def test_development_halves_of_a_noise_lie_in_its_training_half(babble):
+    train, _ = Recordings(babble).halves()
+    development = np.concatenate(Recordings(babble, development=True).halves())
+    np.testing.assert_array_equal(development, train[: len(development)])
+
+
+def test_thirds_of_a_noise_are_for_training_development_and_test(babble):
+    train, test = Recordings(babble, thirds=True).halves()
+    development_train, development_test = Recordings(babble, development=True, thirds=True).halves()
+    np.testing.assert_array_equal(development_train, train)
+    whole = np.concatenate(Recordings(babble).halves())
+    np.testing.assert_array_equal(np.concatenate([train, development_test, test]), whole)
 
 
 def test_a_cut_keeps_a_faint_consonant_beyond_a_closure_and_drops_a_far_click():
@@ -90,13 +143,29 @@ def test_a_cut_keeps_a_faint_consonant_beyond_a_closure_and_drops_a_far_click():
     clip[4400:5200] += rng.normal(0, 150, 800)
     clip[7500:7520] += 2000
     span = word_span(clip)
-    assert (1600 < span.start < 1900, 5300 < span.stop < 5600) == (True, True)
+    assert 1600 < span.start < 1900
+    assert 5300 < span.stop < 5600
 
 
-def test_joins_have_no_click_and_the_floor_varies(tmp_path):
+@pytest.fixture
+def three_words(tmp_path):
+    """Each starts and ends at its peak."""
     write_audio(tmp_path / "a.wav", 8000 * np.cos(2 * np.pi * np.arange(2400) / 400))
-    plain = Joined((tmp_path / "a.wav",) * 3, "").load().astype(float)
-    assert np.abs(np.diff(plain)).max() < 0.1 * plain.max()  # though each word starts and ends at its peak
-    strings = [Joined((tmp_path / "a.wav",) * 3, str(n), varied_floor=True).load() for n in range(100)]
-    floors = np.array([[own[:1500].std() / own.std(), np.diff(own[:1500]).std() / own[:1500].std()] for own in strings])
-    assert (floors.max(axis=0) > [3, 1.5] * floors.min(axis=0)).all()
+    return (tmp_path / "a.wav",) * 3
+
+
+def test_joins_have_no_click(three_words):
+    string = Joined(three_words, "").load().astype(float)
+    assert np.abs(np.diff(string)).max() < 0.1 * string.max()
+
+
+def test_the_floor_varies_in_level_and_colour(three_words):
+    levels = []
+    brightnesses = []
+    for seed in range(100):
+        string = Joined(three_words, str(seed), varied_floor=True).load()
+        floor = string[:1500]
+        levels.append(floor.std() / string.std())
+        brightnesses.append(np.diff(floor).std() / floor.std())
+    assert max(levels) > 3 * min(levels)
+    assert max(brightnesses) > 1.5 * min(brightnesses)
