@@ -15,8 +15,8 @@ from aurora_bench.corpus.lists import read_list
 from aurora_bench.errors import InputError
 from aurora_bench.formats.audio import RAW_SUFFIXES, SUFFIXES, ByteOrder, detect_byte_order, is_headerless
 from aurora_bench.formats.text import canonical
-from aurora_bench.formats.transcripts import DIGITS, normalise
-from aurora_bench.scoring.words import trim
+from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.scoring.words import corpus_words
 
 logger = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ def read(path: Path, encoding: str | None = None) -> list[Utterance]:
     for utterance in utterances:
         if len(utterance.words) > limits.TRANSCRIPT_WORDS:
             raise InputError(f"{path}: {utterance.id!r} is over the limit of {limits.TRANSCRIPT_WORDS} words")
-    return [replace(utterance, words=normalise(filter(None, map(trim, utterance.words)))) for utterance in utterances]
+    return [replace(utterance, words=corpus_words(utterance.words)) for utterance in utterances]
 
 
 def _cut(utterance: Utterance) -> tuple[object, ...]:
