@@ -1,17 +1,20 @@
-"""Training HMMs with each pass spread over workers. The chunks are fixed and their statistics are added in
-order, so the model does not depend on the number of workers."""
+"""Runs `hmm.training.baum_welch` with each pass spread over workers, and stores the model after each pass.
+
+The chunks are fixed and their statistics are added in order, so the model does not depend on the number of workers.
+"""
 
 import operator
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Examples, Site, Trained, TrainingSet
+from aurora_bench.backends.base import Examples, Site, Trained, TrainingSet, Workers
 from aurora_bench.hmm import training
-from aurora_bench.hmm.forward_backward import Statistics, accumulate
+from aurora_bench.hmm.forward_backward import Statistics, expect
 from aurora_bench.hmm.model import Model
+from aurora_bench.progress import Advance
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Progression:
 
     arrays: dict[str, Array]
     passes: int = 0
-    seconds: float = 0.0
+    seconds: float = 0.0  # of CPU time
     log_likelihood: float = 0.0  # a frame, in the latest pass
     utterances: int = 0  # that the latest pass could use
 
@@ -28,18 +31,51 @@ class Progression:
     def model(self) -> Model:
         return Model.from_arrays(self.arrays)
 
+    def after(self, outcome: training.Pass) -> "Progression":
+        statistics = outcome.statistics
+        return Progression(
+            arrays=outcome.model.to_arrays(),
+            passes=outcome.passes,
+            seconds=self.seconds + statistics.seconds,
+            log_likelihood=statistics.log_likelihood / statistics.frames,
+            utterances=statistics.utterances,
+        )
+
     def trained(self, data: TrainingSet) -> Trained:
         skipped = sum(len(chunk.lengths) for chunk in data.chunks) - self.utterances
         return Trained(self.arrays, self.seconds, skipped, self.log_likelihood)
 
 
-def gather(model: Model, chunk: Examples, beam: float | None = None) -> tuple[Statistics, float]:
+def _chunk_statistics(model: Model, chunk: Examples, beam: float | None) -> Statistics:
     start = time.thread_time()
-    return accumulate(model, chunk.features(), chunk.transcripts, beam), time.thread_time() - start
+    statistics = expect(model, chunk.features(), chunk.transcripts, beam).statistics
+    statistics.seconds = time.thread_time() - start
+    return statistics
 
 
-def total(results: Sequence[tuple[Statistics, float]]) -> Statistics:
-    return reduce(operator.add, (statistics for statistics, _ in results))
+def gather(
+    sets: Sequence[TrainingSet],
+    workers: Workers,
+    models: Mapping[int, Model],
+    beam: float | None = None,
+    advance: Advance = lambda: None,
+) -> dict[int, Statistics]:
+    """For each model, the statistics of the set with the same index."""
+    tasks = []
+    for index, model in models.items():
+        tasks += [partial(_chunk_statistics, model, chunk, beam) for chunk in sets[index].chunks]
+    by_chunk = iter(workers.map(tasks, advance))
+    totals = {}
+    for index in models:
+        totals[index] = reduce(operator.add, [next(by_chunk) for _ in sets[index].chunks])
+    return totals
+
+
+def _resumed(data: TrainingSet, phase: str, start: Progression) -> Progression:
+    if data.checkpoints is None:
+        return start
+    stored = data.checkpoints.find(phase, Progression)
+    return start if stored is None else stored
 
 
 def train(
@@ -49,29 +85,20 @@ def train(
     site: Site,
     phase: str = "",
 ) -> list[Progression]:
-    """Bring a model for each set to the end of the schedule. They advance together, which keeps the workers busy."""
-    stored = [data.checkpoints.find(phase, Progression) if data.checkpoints else None for data in sets]
-    states = [own or start for own, start in zip(stored, starts, strict=True)]
-    work = sum((len(schedule) - own.passes) * len(data.chunks) for own, data in zip(states, sets, strict=True))
-    if not work:
-        return states
-    with site.workers.progress(f"{site.label} {phase}".strip(), work) as advance:
-        for index, step in enumerate(schedule):
-            due = {
-                n: training.prepare(own.model, schedule, index) for n, own in enumerate(states) if own.passes == index
-            }
-            tasks = [partial(gather, model, chunk, step.beam) for n, model in due.items() for chunk in sets[n].chunks]
-            results = iter(site.workers.map(tasks, advance))
-            for n, model in due.items():
-                own = [next(results) for _ in sets[n].chunks]
-                statistics = total(own)
-                states[n] = Progression(
-                    training.reestimate(model, statistics).to_arrays(),
-                    index + 1,
-                    states[n].seconds + sum(seconds for _, seconds in own),
-                    statistics.log_likelihood / statistics.frames,
-                    statistics.utterances,
-                )
-                if checkpoints := sets[n].checkpoints:
-                    checkpoints.save(phase, states[n])
-    return states
+    """Bring a model for each set to the end of the schedule. `phase` names the checkpoints and the progress bar."""
+    progressions = [_resumed(data, phase, start) for data, start in zip(sets, starts, strict=True)]
+    tasks_left = 0
+    for progression, data in zip(progressions, sets, strict=True):
+        tasks_left += (len(schedule) - progression.passes) * len(data.chunks)
+    if not tasks_left:
+        return progressions
+
+    models = [training.Start(progression.model, progression.passes) for progression in progressions]
+    with site.workers.progress(f"{site.label} {phase}".strip(), tasks_left) as advance:
+        for outcome in training.baum_welch(models, schedule, partial(gather, sets, site.workers, advance=advance)):
+            index = outcome.trainee
+            progressions[index] = progressions[index].after(outcome)
+            checkpoints = sets[index].checkpoints
+            if checkpoints is not None:
+                checkpoints.save(phase, progressions[index])
+    return progressions

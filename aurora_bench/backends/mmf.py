@@ -1,6 +1,6 @@
 """Models to and from HTK's master macro files (MMFs), in text form.
 
-Any set of the Aurora-2 form is read, however many Gaussians its states have; see `hmm.model`.
+Any set of the Aurora-2 form is read, however many Gaussians its states have; see `hmm.topology`.
 """
 
 import re
@@ -17,7 +17,8 @@ from aurora_bench.errors import InputError, require
 from aurora_bench.formats.files import file_size, read_start
 from aurora_bench.formats.text import read_text
 from aurora_bench.formats.transcripts import quote
-from aurora_bench.hmm.model import SIL_STATES, SP_STATE, Mixtures, Model
+from aurora_bench.hmm.model import Mixtures, Model
+from aurora_bench.hmm.topology import SIL_STATES, SP_STATE
 
 # The transitions that sil may have. The first row and column are its entry state, and the last its exit state.
 _SIL_ARCS = np.array(

@@ -10,33 +10,68 @@ from aurora_bench.backends import baum_welch
 from aurora_bench.backends.base import Batch, Examples, Heard, Language, Site, Trained, TrainingSet
 from aurora_bench.backends.baum_welch import Progression
 from aurora_bench.backends.word_hmms import WordHmms
-from aurora_bench.errors import require
+from aurora_bench.errors import first_few, require
+from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.hmm import triphones
 from aurora_bench.hmm.forward_backward import is_trainable
 from aurora_bench.hmm.model import Model
+from aurora_bench.hmm.topology import word_of
+from aurora_bench.hmm.triphones import Entries
 
 logger = logging.getLogger(__name__)
 
 
-def _with_variants(model: Model, chunk: Examples) -> Examples:
-    return replace(chunk, transcripts=triphones.choose_variants(model, chunk.features(), chunk.transcripts))
+def _trainable_phones(data: TrainingSet, lexicon: Lexicon) -> set[str]:
+    """The phones in any pronunciation of the words of those utterances that are long enough."""
+    trainable_words: set[str] = set()
+    for chunk in data.chunks:
+        for frames, words in zip(chunk.lengths, chunk.transcripts, strict=True):
+            phones = sum(len(lexicon[word][0]) for word in words)
+            if is_trainable(frames, triphones.PHONE_STATES * phones):
+                trainable_words.update(words)
+    return {phone for word in trainable_words for pronunciation in lexicon[word] for phone in pronunciation}
 
 
-def _check(data: TrainingSet, language: Language) -> None:
-    lexicon = language.lexicon
-    heard = {
-        phone
-        for chunk in data.chunks
-        for frames, words in zip(chunk.lengths, chunk.transcripts, strict=True)
-        if is_trainable(frames, triphones.PHONE_STATES * sum(len(lexicon[word][0]) for word in words))
-        for word in words
-        for phones in lexicon[word]
-        for phone in phones
-    }
+def _check_coverage(data: TrainingSet, lexicon: Lexicon) -> None:
+    heard = _trainable_phones(data, lexicon)
     require(heard, "no training utterance is long enough: each phone needs 3 frames. Are they about 10 ms apart?")
-    for word, variants in lexicon.items():
-        if all(unheard := [set(phones) - heard for phones in variants]):
-            logger.warning("The word %r has the phone %s, which training never meets", word, min(unheard[0]))
+    for word, pronunciations in lexicon.items():
+        if not any(heard.issuperset(pronunciation) for pronunciation in pronunciations):
+            unheard = min(set(pronunciations[0]) - heard)
+            logger.warning("The word %r has the phone %s, which training never meets", word, unheard)
+
+
+def _with_pronunciations(model: Model, chunk: Examples) -> Examples:
+    return replace(chunk, transcripts=triphones.choose_pronunciations(model, chunk.features(), chunk.transcripts))
+
+
+def _train_monophones(sets: Sequence[TrainingSet], entries: Entries, site: Site) -> list[Progression]:
+    starts = [Progression(triphones.monophones(entries, data.moments).to_arrays()) for data in sets]
+    return baum_welch.train(sets, starts, triphones.MONOPHONE_SCHEDULE, site, "monophones")
+
+
+def _choose_pronunciations(data: TrainingSet, model: Model, site: Site) -> TrainingSet:
+    tasks = [partial(_with_pronunciations, model, chunk) for chunk in data.chunks]
+    return replace(data, chunks=site.workers.map(tasks))
+
+
+def _train_untied(
+    sets: Sequence[TrainingSet], monophones: Sequence[Progression], entries: Entries, site: Site
+) -> list[Progression]:
+    starts = []
+    for progression in monophones:
+        model = triphones.untie(progression.model, entries)
+        starts.append(Progression(model.to_arrays(), seconds=progression.seconds))
+    return baum_welch.train(sets, starts, triphones.UNTIED_SCHEDULE, site, "triphones")
+
+
+def _tie(sets: Sequence[TrainingSet], untied: Sequence[Progression], entries: Entries, site: Site) -> list[Progression]:
+    models = {index: progression.model for index, progression in enumerate(untied)}
+    tied = []
+    for index, statistics in baum_welch.gather(sets, site.workers, models).items():
+        model = triphones.tie(models[index], entries, statistics)
+        tied.append(Progression(model.to_arrays(), seconds=untied[index].seconds + statistics.seconds))
+    return tied
 
 
 class Triphones(WordHmms):
@@ -51,11 +86,11 @@ class Triphones(WordHmms):
         return "triphone"
 
     def why_unsuited(self, language: Language) -> str | None:
-        if self.hmm.states:
+        if self.hmm.states is not None:
             return "has three states a phone with --backend triphone, so hmm.states does not apply"
-        if missing := [word for word in language.vocabulary if word not in language.lexicon]:
-            words = ", ".join(map(repr, missing[:10])) + ", …" * (len(missing) > 10)
-            return f"needs a lexicon with a pronunciation for {words}"
+        missing = [repr(word) for word in language.vocabulary if word not in language.lexicon]
+        if missing:
+            return f"needs a lexicon with a pronunciation for {first_few(missing, 10)}"
         return None
 
     def training_key(self, language: Language) -> object:
@@ -63,23 +98,18 @@ class Triphones(WordHmms):
 
     def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
         for data in sets:
-            _check(data, language)
-        entries, workers = triphones.entries(language.lexicon), site.workers
-        flat = [Progression(triphones.monophones(entries, data.moments).to_arrays()) for data in sets]
-        mono = baum_welch.train(sets, flat, triphones.MONOPHONE_SCHEDULE, site, "monophones")
+            _check_coverage(data, language.lexicon)
+        entries = triphones.entries_of(language.lexicon)
+        monophones = _train_monophones(sets, entries, site)
         sets = [
-            replace(data, chunks=workers.map([partial(_with_variants, own.model, chunk) for chunk in data.chunks]))
-            for data, own in zip(sets, mono, strict=True)
+            _choose_pronunciations(data, progression.model, site)
+            for data, progression in zip(sets, monophones, strict=True)
         ]
-        copies = [Progression(triphones.untie(own.model, entries).to_arrays(), seconds=own.seconds) for own in mono]
-        untied, tied = baum_welch.train(sets, copies, triphones.UNTIED_SCHEDULE, site, "triphones"), []
-        for data, own in zip(sets, untied, strict=True):
-            results = workers.map([partial(baum_welch.gather, own.model, chunk) for chunk in data.chunks])
-            model = triphones.tie(own.model, entries, baum_welch.total(results))
-            tied.append(replace(own, arrays=model.to_arrays(), passes=0))
+        untied = _train_untied(sets, monophones, entries, site)
+        tied = _tie(sets, untied, entries, site)
         ends = baum_welch.train(sets, tied, triphones.tied_schedule(self.gaussians), site, "tied states")
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
-        entries = super().decode(model, batch, language)
-        return [Heard([triphones.word_of(entry) for entry in heard.words]) for heard in entries]
+        with_entries = super().decode(model, batch, language)
+        return [Heard([word_of(entry) for entry in heard.words]) for heard in with_entries]

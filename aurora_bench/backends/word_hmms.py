@@ -1,7 +1,7 @@
 """Whole-word HMMs, trained by the Aurora-2 recipe."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 from aurora_bench.arrays import Array
@@ -10,9 +10,11 @@ from aurora_bench.backends.base import BackEnd, Batch, Heard, Language, Site, Tr
 from aurora_bench.errors import require
 from aurora_bench.hmm import training
 from aurora_bench.hmm.adaptation import Adaptation
-from aurora_bench.hmm.decoding import decode
 from aurora_bench.hmm.forward_backward import is_trainable
+from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
+from aurora_bench.hmm.search import search
+from aurora_bench.hmm.word_loop import SingleWord, WordLoop
 from aurora_bench.parameters import Parameters, bounded
 
 
@@ -30,6 +32,8 @@ class Hmm(Parameters):
 
 @dataclass(frozen=True)
 class WordHmms(BackEnd):
+    """One chain of states for each word of the training set."""
+
     default_gaussians: ClassVar[int] = 3
     default_penalty: ClassVar[float] = 0.0
     from_protocol: ClassVar[tuple[str, ...]] = ("states", "gaussians", "penalty")  # which of its `[hmm]` keys apply
@@ -52,38 +56,52 @@ class WordHmms(BackEnd):
 
     @property
     def states(self) -> int:
-        return self.hmm.states or training.WORD_STATES
+        return training.WORD_STATES if self.hmm.states is None else self.hmm.states
 
     @property
     def gaussians(self) -> int:
-        return self.hmm.gaussians or self.default_gaussians
+        return self.default_gaussians if self.hmm.gaussians is None else self.hmm.gaussians
+
+    @property
+    def penalty(self) -> float:
+        return self.default_penalty if self.hmm.penalty is None else self.hmm.penalty
 
     def training_key(self, language: Language) -> object:
         return "words", self.states, self.gaussians
 
-    def _start(self, data: TrainingSet) -> baum_welch.Progression:
+    def _flat_start(self, data: TrainingSet) -> baum_welch.Progression:
         """Only words that can be trained get a model."""
-        pairs = (pair for chunk in data.chunks for pair in zip(chunk.lengths, chunk.transcripts, strict=True))
-        words = {word for frames, own in pairs if is_trainable(frames, self.states * len(own)) for word in own}
+        trainable: set[str] = set()
+        for chunk in data.chunks:
+            for frames, words in zip(chunk.lengths, chunk.transcripts, strict=True):
+                if is_trainable(frames, self.states * len(words)):
+                    trainable.update(words)
         require(
-            words,
+            trainable,
             f"no training utterance is long enough: each word needs {self.states} frames, and silence 6. "
             "Are the frames about 10 ms apart?",
         )
-        return baum_welch.Progression(training.flat_start(sorted(words), data.moments, self.states).to_arrays())
+        model = training.flat_start(sorted(trainable), data.moments, self.states)
+        return baum_welch.Progression(model.to_arrays())
 
     def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
-        ends = baum_welch.train(sets, list(map(self._start, sets)), training.word_schedule(self.gaussians), site)
+        starts = [self._flat_start(data) for data in sets]
+        ends = baum_welch.train(sets, starts, training.word_schedule(self.gaussians), site)
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
-        penalty = self.default_penalty if self.hmm.penalty is None else self.hmm.penalty
-        hmms = replace(Model.from_arrays(model), connected=language.connected, penalty=penalty)
-        search = self.adaptation.decode if self.adaptation else decode
-        return [Heard(hypothesis.words) for hypothesis in search(hmms, batch.values)]
+        hmms = Model.from_arrays(model)
+        graph = WordLoop(hmms, self.penalty) if language.connected else SingleWord(hmms, self.penalty)
+        if self.adaptation is None:
+            hypotheses = search(GaussianScores(hmms, batch.values), graph)
+        else:
+            hypotheses = self.adaptation.decode(hmms, batch.values, graph)
+        return [Heard(hypothesis.words) for hypothesis in hypotheses]
 
 
 class ComplexHmms(WordHmms):
+    """Aurora-2's larger models."""
+
     default_gaussians = 20
     from_protocol = ("states", "penalty")
 

@@ -1,9 +1,9 @@
-"""The recogniser on its own, in place of HERest and HVite: train, decode."""
+"""The HMM back ends on their own, in place of HERest and HVite: train, decode, align."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -11,14 +11,48 @@ from aurora_bench.cli import options as o
 from aurora_bench.cli.output import progress, say
 from aurora_bench.errors import InputError, require
 
+if TYPE_CHECKING:
+    from aurora_bench.backends.word_hmms import Hmm
+
 logger = logging.getLogger(__name__)
 
 Scp = Annotated[Path, Option(metavar="FILE", help="A list of HTK parameter files.")]
+Text = Annotated[Path, Option(metavar="FILE", help="Their transcripts.")]
+ModelPath = Annotated[Path, Option(metavar="MODEL.mmf", help="From `train`, or from HTK.")]
+DeltaWindow = Annotated[int, Option(min=1, max=50, help="For deltas that the files lack.")]
+AccelerationWindow = Annotated[int, Option(min=1, max=50, help="Likewise.")]
+
+
+def _transcripts_of(names: Collection[str], scp: Path, text: Path, encoding: str | None) -> dict[str, tuple[str, ...]]:
+    """The words of each utterance that `scp` lists, in its order."""
+    from aurora_bench.formats.transcripts import read_transcripts
+
+    transcripts = read_transcripts(text, encoding)
+    missing = [name for name in names if name not in transcripts]
+    if missing:
+        raise InputError(f"{text}: has no transcript for {missing[0]!r}, which is in {scp}")
+    unused = [name for name in transcripts if name not in names]
+    if unused:
+        logger.warning("%s: %d transcripts have no file in %s, such as %r", text, len(unused), scp, unused[0])
+    return {name: transcripts[name] for name in names}
+
+
+def _hmm_settings(settings: list[str] | None) -> "Hmm":
+    from aurora_bench.backends.word_hmms import Hmm
+    from aurora_bench.plugins.overrides import parse_settings, resolve, with_texts
+
+    texts = {}
+    for key, text in parse_settings([] if settings is None else settings).items():
+        _, field = resolve(key, {"hmm": Hmm()})
+        texts[field] = text
+    hmm = with_texts(Hmm(), texts)
+    require(hmm.penalty is None, "the penalty is not part of a model: give it to decode, as --penalty")
+    return hmm
 
 
 def train(
     scp: Scp,
-    text: Annotated[Path, Option(metavar="FILE", help="Their transcripts.")],
+    text: Text,
     out: Annotated[Path, Option(metavar="MODEL.mmf")],
     backend: o.Backend = None,
     lexicon: Annotated[Path | None, Option(metavar="FILE", help="For triphones of words other than digits.")] = None,
@@ -29,66 +63,93 @@ def train(
     """Train whole-word HMMs by the Aurora-2 recipe, or triphones."""
     from aurora_bench.backends import registry
     from aurora_bench.backends.mmf import format_model
-    from aurora_bench.backends.word_hmms import Hmm
     from aurora_bench.engine.feature_files import train_on_files
     from aurora_bench.formats.files import check_writable, write_file
     from aurora_bench.formats.htk import read_list
     from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
-    from aurora_bench.formats.transcripts import read_transcripts
     from aurora_bench.hmm.model import Model
-    from aurora_bench.plugins.overrides import parse_settings, resolve, with_texts
     from aurora_bench.runtime.pool import Pool
 
-    hmm = with_texts(Hmm(), {resolve(k, {"hmm": Hmm()})[1]: text for k, text in parse_settings(settings or []).items()})
-    require(hmm.penalty is None, "the penalty is not part of a model: give it to decode, as --penalty")
+    back_end = registry.chosen(backend)(_hmm_settings(settings))
     pronunciations = read_lexicon(lexicon, encoding) if lexicon else DIGIT_LEXICON
-    files, transcripts = read_list(scp, encoding), read_transcripts(text, encoding)
-    if missing := [name for name in files if name not in transcripts]:
-        raise InputError(f"{text}: has no transcript for {missing[0]!r}, which is in {scp}")
-    if unused := [name for name in transcripts if name not in files]:
-        logger.warning("%s: %d transcripts have no file in %s, such as %r", text, len(unused), scp, unused[0])
+    listed = read_list(scp, encoding)
+    transcripts = _transcripts_of(listed, scp, text, encoding)
     check_writable(out.parent)
-    paths = list(files.values())
+    files = list(listed.values())
     with Pool(jobs, progress=progress) as pool:
-        trained = train_on_files(
-            paths, [transcripts[name] for name in files], registry.chosen(backend)(hmm), pronunciations, pool
-        )
+        trained = train_on_files(files, list(transcripts.values()), back_end, pronunciations, pool)
     model = Model.from_arrays(trained.arrays)
-    write_file(out, format_model(model, paths[0].header().kind))
+    write_file(out, format_model(model, files[0].header().kind))
     say(f"{out}: {len(model.words)} words, log likelihood {trained.log_likelihood:.3f} a frame in the last pass")
 
 
 def decode(
-    model: Annotated[Path, Option(metavar="MODEL.mmf")],
+    model: ModelPath,
     scp: Scp,
     out: Annotated[Path, Option(metavar="HYP", help="Lines of 'id word word'.")],
     mlf: Annotated[Path | None, Option(metavar="FILE", help="Also write the words with times as an MLF.")] = None,
     labels: Annotated[Path | None, Option(metavar="DIR", help="Also write them as one .lab file each.")] = None,
     penalty: Annotated[float, Option(help="Log likelihood added for each word, as HVite's -p.")] = 0.0,
-    delta_window: Annotated[int, Option(min=1, max=50, help="For deltas that the files lack.")] = 3,
-    acceleration_window: Annotated[int, Option(min=1, max=50, help="Likewise.")] = 2,
+    delta_window: DeltaWindow = 3,
+    acceleration_window: AccelerationWindow = 2,
     jobs: o.Jobs = None,
     encoding: o.Encoding = None,
 ) -> None:
     """Recognise strings of the model's words."""
     from aurora_bench.backends.mmf import read_mmf
-    from aurora_bench.engine.feature_files import decode_files
+    from aurora_bench.engine.feature_files import Windows, decode_files
     from aurora_bench.formats.files import write_file
     from aurora_bench.formats.htk import read_list
     from aurora_bench.formats.labels import format_labels, format_mlf
     from aurora_bench.formats.transcripts import format_transcripts
     from aurora_bench.runtime.pool import Pool
 
-    (hmms, kind), windows = read_mmf(model), [delta_window, acceleration_window]
+    model_file = read_mmf(model)
     require(abs(penalty) <= 1e4, "--penalty must be between -10000 and 10000")
+    files = read_list(scp, encoding)
     with Pool(jobs, progress=progress) as pool:
-        found, period = decode_files(replace(hmms, penalty=penalty), kind, read_list(scp, encoding), windows, pool)
-    write_file(out, format_transcripts({name: [word for *_, word in segments] for name, segments in found.items()}))
+        paths = decode_files(model_file, files, penalty, Windows(delta_window, acceleration_window), pool)
+
+    segments = paths.segments()
+    words = {name: [word for _, _, word in timed_words] for name, timed_words in segments.items()}
+    write_file(out, format_transcripts(words))
     if mlf:
-        write_file(mlf, format_mlf(found, period))
-    for name, segments in found.items():
-        if labels:
-            write_file(labels / f"{name}.lab", format_labels(segments, period))
-    if empty := [name for name, segments in found.items() if not segments]:
-        logger.warning("%d utterances are too short for any word, such as %s", len(empty), empty[0])
-    say(f"{out}: {len(found)} utterances")
+        write_file(mlf, format_mlf(segments, paths.period))
+    if labels:
+        for name, timed_words in segments.items():
+            write_file(labels / f"{name}.lab", format_labels(timed_words, paths.period))
+    say(f"{out}: {len(segments)} utterances")
+
+
+def align(
+    model: ModelPath,
+    scp: Scp,
+    text: Text,
+    out: Annotated[Path, Option(metavar="OUT.mlf", help="The words with their times.")],
+    states: Annotated[Path | None, Option(metavar="FILE", help="Also write each frame's state, as 'id 7 7 8'.")] = None,
+    delta_window: DeltaWindow = 3,
+    acceleration_window: AccelerationWindow = 2,
+    jobs: o.Jobs = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Find the times of words that are known: forced alignment."""
+    from aurora_bench.backends.mmf import read_mmf
+    from aurora_bench.engine.feature_files import Windows, align_files, spelt_as_in
+    from aurora_bench.formats.files import check_writable, write_file
+    from aurora_bench.formats.htk import read_list
+    from aurora_bench.formats.labels import format_mlf
+    from aurora_bench.formats.transcripts import format_transcripts
+    from aurora_bench.runtime.pool import Pool
+
+    model_file = read_mmf(model)
+    files = read_list(scp, encoding)
+    transcripts = spelt_as_in(model_file.model, _transcripts_of(files, scp, text, encoding), text)
+    check_writable(out.parent)
+    with Pool(jobs, progress=progress) as pool:
+        paths = align_files(model_file, files, transcripts, Windows(delta_window, acceleration_window), pool)
+
+    write_file(out, format_mlf(paths.segments(), paths.period))
+    if states:
+        numbers = {name: list(map(str, path.states.tolist())) for name, path in paths.hypotheses.items()}
+        write_file(states, format_transcripts(numbers))
+    say(f"{out}: aligned {len(paths.hypotheses)} of {len(files)} utterances")

@@ -2,56 +2,77 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.hmm.decoding import Hypothesis
+from aurora_bench.hmm.gaussian_scores import StateMixtures
 from aurora_bench.hmm.model import Mixtures, Model
+from aurora_bench.hmm.search import Graph, Hypothesis
 from aurora_bench.parameters import Parameters
+
+_LEAST_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
 class Adaptation(Parameters):
-    """Decodes with Gaussians adapted to each utterance on its own, without its transcript."""
+    """Searches a graph with Gaussians that are adapted to each utterance on its own, without its transcript."""
 
-    def decode(self, model: Model, features: Sequence[Array]) -> list[Hypothesis]:
+    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[Hypothesis]:
         raise NotImplementedError
 
 
+class Assignment(NamedTuple):
+    """Parallel arrays: each Gaussian has that share of that frame."""
+
+    frames: Array
+    gaussians: Array
+    shares: Array
+
+
 class Gaussians:
-    """All of a model's Gaussians as one float32 list: those of the words, then those of sil."""
+    """All of a model's Gaussians as one float32 list: those of the speech states, then those of sil."""
 
     def __init__(self, model: Model) -> None:
-        self.groups = model.speech, model.silence
-        self.means, self.variances = (
-            np.concatenate([getattr(g, name).reshape(-1, model.dimensions) for g in self.groups], dtype=np.float32)
-            for name in ("means", "variances")
-        )
-        self.weights = np.concatenate([g.weights.ravel() for g in self.groups])
+        self.model = model
+        groups = [model.speech, model.silence]
+        size = model.dimensions
+        self.means = np.concatenate([group.means.reshape(-1, size) for group in groups], dtype=np.float32)
+        self.variances = np.concatenate([group.variances.reshape(-1, size) for group in groups], dtype=np.float32)
+        self.weights = np.concatenate([group.weights.ravel() for group in groups])
         self.log_weights = np.log(np.maximum(self.weights, 1e-30), dtype=np.float32)
-        self.sizes = np.concatenate([np.full(len(g.weights), g.weights.shape[1]) for g in self.groups])
-        self.starts = np.cumsum(self.sizes) - self.sizes
+        # For each state, how many Gaussians it has and which is the first:
+        self.components = np.concatenate([np.full(len(group.weights), group.components) for group in groups])
+        self.firsts = np.cumsum(self.components) - self.components
 
-    def mixtures(self, means: Array, variances: Array) -> tuple[Mixtures, Mixtures]:
-        """The speech and silence states with these parameters."""
-        speech, silence = self.groups
-        edge = speech.weights.size
-        return (
-            Mixtures(speech.weights, *(a[:edge].reshape(speech.means.shape) for a in (means, variances))),
-            Mixtures(silence.weights, *(a[edge:].reshape(silence.means.shape) for a in (means, variances))),
-        )
+    def mixtures(self, means: Array, variances: Array) -> StateMixtures:
+        """The model's states, with these (Gaussians, dimensions) parameters."""
 
-    def assign(self, features: Array, states: Array, means: Array, variances: Array) -> tuple[Array, Array, Array]:
-        """Share each frame among the Gaussians of its state: parallel arrays of frame, Gaussian and share."""
-        sizes = self.sizes[states]
-        firsts = np.cumsum(sizes) - sizes
-        frames = np.repeat(np.arange(len(states)), sizes)
-        gaussians = np.arange(len(frames)) + (self.starts[states] - firsts)[frames]
-        spread = variances.take(gaussians, axis=0)
-        terms = (features.take(frames, axis=0) - means.take(gaussians, axis=0)) ** 2 / spread + np.log(spread)
-        scores = self.log_weights[gaussians] - 0.5 * (terms @ np.ones(terms.shape[1], np.float32))
-        shares = np.exp(np.maximum(scores - np.maximum.reduceat(scores, firsts)[frames], -30))
-        shares /= np.add.reduceat(shares, firsts)[frames]
-        kept = shares > 1e-3
-        return frames[kept], gaussians[kept], shares[kept]
+        def replaced(group: Mixtures, rows: slice) -> Mixtures:
+            shape = group.means.shape
+            return Mixtures(group.weights, means[rows].reshape(shape), variances[rows].reshape(shape))
+
+        first_of_sil = self.model.speech.weights.size
+        speech = replaced(self.model.speech, slice(first_of_sil))
+        silence = replaced(self.model.silence, slice(first_of_sil, None))
+        return StateMixtures(speech, silence)
+
+    def assign(self, features: Array, states: Array, means: Array, variances: Array) -> Assignment:
+        """Share each frame among the Gaussians of its state. Tiny shares are left out."""
+        # One pair for each frame and each Gaussian of its state:
+        components = self.components[states]
+        first_pairs = np.cumsum(components) - components
+        frames = np.repeat(np.arange(len(states)), components)
+        gaussians = np.arange(len(frames)) + (self.firsts[states] - first_pairs)[frames]
+
+        deviations = features.take(frames, axis=0) - means.take(gaussians, axis=0)
+        pair_variances = variances.take(gaussians, axis=0)
+        by_dimension = deviations**2 / pair_variances + np.log(pair_variances)
+        scores = self.log_weights[gaussians] - 0.5 * (by_dimension @ np.ones(by_dimension.shape[1], np.float32))
+
+        peaks = np.maximum.reduceat(scores, first_pairs)[frames]
+        shares = np.exp(np.maximum(scores - peaks, -30))
+        shares /= np.add.reduceat(shares, first_pairs)[frames]
+        kept = shares > _LEAST_SHARE
+        return Assignment(frames[kept], gaussians[kept], shares[kept])

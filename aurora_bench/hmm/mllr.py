@@ -1,5 +1,6 @@
 """Unsupervised MLLR of the means, on one utterance with one class (Fujimoto and Ariki, §5)."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,9 +11,85 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation, Gaussians
-from aurora_bench.hmm.decoding import Hypothesis, decode
-from aurora_bench.hmm.model import Mixtures, Model
+from aurora_bench.hmm.gaussian_scores import GaussianScores, StateMixtures
+from aurora_bench.hmm.model import Model
+from aurora_bench.hmm.search import Graph, Hypothesis, search
 from aurora_bench.parameters import bounded
+
+
+class _Regression(ABC):
+    """For each dimension, a weighted least-squares fit of the means' errors to ξ = [1, `width` values of the mean].
+
+    `rows` lists Gaussians, with repeats. `weights` and `errors` are (len(rows), dimensions).
+    """
+
+    @abstractmethod
+    def gram(self, rows: Array, weights: Array) -> Array:
+        """(dimensions, 1 + width, 1 + width): Σ weight ξ ξᵀ."""
+
+    @abstractmethod
+    def target(self, rows: Array, errors: Array) -> Array:
+        """(dimensions, 1 + width): Σ error ξ."""
+
+    @abstractmethod
+    def moved(self, means: Array, solution: Array) -> Array:
+        """All the (Gaussians, dimensions) means, plus ξ times the (dimensions, 1 + width) solution."""
+
+
+class _DiagonalRegression(_Regression):
+    """Each dimension depends on itself (a width of 1) or on nothing (0)."""
+
+    def __init__(self, centred_means: Array, width: int) -> None:
+        self.centred_means = centred_means
+        self.terms = 1 + width
+
+    def gram(self, rows: Array, weights: Array) -> Array:
+        means = self.centred_means.take(rows, axis=0)
+        weighted = weights * means
+        total = weights.sum(axis=0, dtype=float)
+        first_moment = weighted.sum(axis=0, dtype=float)
+        second_moment = (weighted * means).sum(axis=0, dtype=float)
+        gram = np.array([[total, first_moment], [first_moment, second_moment]]).transpose(2, 0, 1)
+        return gram[:, : self.terms, : self.terms]
+
+    def target(self, rows: Array, errors: Array) -> Array:
+        for_bias = errors.sum(axis=0)
+        for_slope = (errors * self.centred_means[rows]).sum(axis=0)
+        return np.column_stack([for_bias, for_slope])[:, : self.terms]
+
+    def moved(self, means: Array, solution: Array) -> Array:
+        with_bias = means + solution[:, 0]
+        if self.terms == 1:
+            return with_bias
+        return with_bias + self.centred_means * solution[:, 1]
+
+
+class _BlockRegression(_Regression):
+    """Each dimension depends on all those in its block."""
+
+    def __init__(self, centred_means: Array, width: int) -> None:
+        count, size = centred_means.shape
+        self.width = width
+        self.blocks = size // width
+        by_block = centred_means.reshape(count, self.blocks, width).transpose(1, 0, 2)
+        ones = np.ones((self.blocks, count, 1))
+        self.regressors = np.concatenate([ones, by_block], axis=2)  # (blocks, Gaussians, 1 + width)
+
+    def gram(self, rows: Array, weights: Array) -> Array:
+        used, index_among_used = np.unique(rows, return_inverse=True)
+        pooled = np.zeros((len(used), weights.shape[1]))
+        np.add.at(pooled, index_among_used, weights)
+        regressors = self.regressors[:, None, used]
+        weighted = regressors * pooled.T.reshape(self.blocks, self.width, -1, 1)
+        return (weighted.swapaxes(2, 3) @ regressors).reshape(-1, 1 + self.width, 1 + self.width)
+
+    def target(self, rows: Array, errors: Array) -> Array:
+        by_block = errors.T.reshape(self.blocks, self.width, -1) @ self.regressors[:, rows]
+        return by_block.reshape(-1, 1 + self.width)
+
+    def moved(self, means: Array, solution: Array) -> Array:
+        shifts = self.regressors @ solution.reshape(self.blocks, self.width, -1).swapaxes(1, 2)
+        return means + shifts.transpose(1, 0, 2).reshape(means.shape).astype(np.float32)
 
 
 class MeanTransform:
@@ -22,47 +99,29 @@ class MeanTransform:
     """
 
     def __init__(self, model: Model, width: int, prior: float) -> None:
-        self.gaussians = gaussians = Gaussians(model)
-        self.width = width
+        gaussians = Gaussians(model)
+        self.gaussians = gaussians
         self.precisions = 1 / gaussians.variances
-        centred = (gaussians.means - model.basis[0]) / model.basis[1]
-        count, size = centred.shape
-        self.centred = centred
-        if width > 1:  # (blocks, Gaussians, 1 + width)
-            blocks = centred.reshape(count, -1, width).transpose(1, 0, 2)
-            self.regressors = np.concatenate([np.ones((size // width, count, 1)), blocks], axis=2)
-        spread = self.precisions * (gaussians.weights / gaussians.weights.sum())[:, None]
-        self.prior = max(prior, 1e-3) * self._gram(np.arange(count), spread)
+        centred_means = (gaussians.means - model.basis.origin) / model.basis.scale
+        form = _BlockRegression if width > 1 else _DiagonalRegression
+        self.regression = form(centred_means, width)
 
-    def _gram(self, rows: Array, weights: Array) -> Array:
-        """(dimensions, 1 + width, 1 + width): for each dimension, Σ weight ξ ξᵀ with ξ = [1, μ]."""
-        if self.width > 1:
-            used, position = np.unique(rows, return_inverse=True)
-            pooled = np.zeros((len(used), weights.shape[1]))
-            np.add.at(pooled, position, weights)
-            xi = self.regressors[:, None, used]
-            weighted = xi * pooled.T.reshape(len(xi), self.width, -1, 1)
-            return (weighted.swapaxes(2, 3) @ xi).reshape(-1, self.width + 1, self.width + 1)
-        means = self.centred.take(rows, axis=0)
-        s0, s1, s2 = (a.sum(axis=0, dtype=float) for a in (weights, weights * means, weights * means * means))
-        return np.array([[s0, s1], [s1, s2]]).transpose(2, 0, 1)[:, : self.width + 1, : self.width + 1]
+        shares = gaussians.weights / gaussians.weights.sum()
+        one_frame = self.regression.gram(np.arange(len(shares)), self.precisions * shares[:, None])
+        self.prior_gram = max(prior, 1e-3) * one_frame
 
     def adapted_means(self, features: Array, states: Array) -> Array:
-        g = self.gaussians
-        frames, rows, shares = g.assign(features, states, g.means, g.variances)
+        """(Gaussians, dimensions) means that fit these frames, each in its state."""
+        gaussians = self.gaussians
+        frames, rows, shares = gaussians.assign(features, states, gaussians.means, gaussians.variances)
         weights = shares[:, None] * self.precisions.take(rows, axis=0)
-        errors = weights * (features.take(frames, axis=0) - g.means.take(rows, axis=0))
-        if self.width > 1:
-            target = errors.T.reshape(len(self.regressors), self.width, -1) @ self.regressors[:, rows]
-        else:
-            target = np.stack([errors.sum(axis=0), (errors * self.centred[rows]).sum(axis=0)][: self.width + 1], 1)
-        gram = self._gram(rows, weights) + self.prior
-        gram += 1e-7 * gram[:, :1, :1] * np.eye(self.width + 1)  # a constant feature has no slope to find
-        solution = np.linalg.solve(gram, target.reshape(len(gram), -1, 1))[..., 0].astype(np.float32)
-        if self.width > 1:
-            shifts = self.regressors @ solution.reshape(len(self.regressors), self.width, -1).swapaxes(1, 2)
-            return g.means + shifts.transpose(1, 0, 2).reshape(g.means.shape).astype(np.float32)
-        return g.means + solution[:, 0] + (self.centred * solution[:, 1] if self.width else 0)
+        errors = weights * (features.take(frames, axis=0) - gaussians.means.take(rows, axis=0))
+
+        gram = self.regression.gram(rows, weights) + self.prior_gram
+        gram += 1e-7 * gram[:, :1, :1] * np.eye(gram.shape[1])  # a constant feature has no slope to find
+        target = self.regression.target(rows, errors)
+        solution = np.linalg.solve(gram, target[..., None])[..., 0]
+        return self.regression.moved(gaussians.means, solution.astype(np.float32))
 
 
 @dataclass(frozen=True)
@@ -87,19 +146,24 @@ class Mllr(Adaptation):
     blocks: int = bounded(3, 1)
     iterations: int = bounded(1, 1, 10)
 
-    def decode(self, model: Model, features: Sequence[Array]) -> list[Hypothesis]:
-        size = model.dimensions
-        divisible = self.transform != "block" or size % self.blocks == 0
-        require(divisible, f"mllr.blocks: {size} features cannot be cut into {self.blocks} equal blocks")
-        width = {"bias": 0, "diagonal": 1, "block": size // self.blocks, "full": size}[self.transform]
-        transform = MeanTransform(model, width, self.prior)
+    def _block_width(self, dimensions: int) -> int:
+        if self.transform == "block":
+            message = f"mllr.blocks: {dimensions} features cannot be cut into {self.blocks} equal blocks"
+            require(dimensions % self.blocks == 0, message)
+            return dimensions // self.blocks
+        return {"bias": 0, "diagonal": 1, "full": dimensions}[self.transform]
 
-        def adapt(previous: list[Hypothesis], index: int) -> tuple[Mixtures, Mixtures]:
-            gaussians, states = transform.gaussians, previous[index].states
-            means = transform.adapted_means(features[index], states) if len(states) else gaussians.means
+    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[Hypothesis]:
+        transform = MeanTransform(model, self._block_width(model.dimensions), self.prior)
+        gaussians = transform.gaussians
+
+        def adapt(previous: list[Hypothesis], utterance: int) -> StateMixtures:
+            means = gaussians.means
+            if previous[utterance].has_path:
+                means = transform.adapted_means(features[utterance], previous[utterance].states)
             return gaussians.mixtures(means, gaussians.variances)
 
-        hypotheses = decode(model, features)
+        hypotheses = search(GaussianScores(model, features), graph)
         for _ in range(self.iterations):
-            hypotheses = decode(model, features, partial(adapt, hypotheses))
+            hypotheses = search(GaussianScores(model, features, partial(adapt, hypotheses)), graph)
         return hypotheses

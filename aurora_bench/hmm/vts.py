@@ -9,6 +9,7 @@ G Σx Gᵀ + (I − G) Σn (I − G)ᵀ, of which the diagonal is kept.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -16,8 +17,9 @@ import scipy
 from aurora_bench.arrays import Array, dct_matrix
 from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation, Gaussians
-from aurora_bench.hmm.decoding import Hypothesis, decode
-from aurora_bench.hmm.model import Mixtures, Model
+from aurora_bench.hmm.gaussian_scores import GaussianScores, StateMixtures
+from aurora_bench.hmm.model import Model
+from aurora_bench.hmm.search import Graph, Hypothesis, search
 from aurora_bench.parameters import bounded
 
 
@@ -30,28 +32,70 @@ class Environment:
     variances: Array  # (3, statics) of the noise, its deltas and its accelerations
 
 
+class Compensated(NamedTuple):
+    """The Gaussians in an environment."""
+
+    means: Array  # (Gaussians, dimensions)
+    variances: Array  # (Gaussians, dimensions)
+    slopes: Array  # (Gaussians, statics, statics): Gᵀ
+
+
 class Compensator:
     """The mismatch function for a list of Gaussians over [c1 … cN, c0], deltas and accelerations."""
 
     def __init__(self, means: Array, variances: Array, bands: int) -> None:
-        self.size = size = means.shape[1] // 3
-        dct = dct_matrix(bands, size - 1)
-        self.dct, self.inverse = dct.astype(np.float32), np.linalg.pinv(dct).astype(np.float32)
-        self.outer = (self.inverse.T[:, :, None] * self.dct[:, None, :]).reshape(bands, -1)
-        self.means, self.variances = (a.reshape(-1, 3, size) for a in (means, variances))
-        self.log_bands = self.means[:, 0] @ self.inverse
-        self.identity = np.eye(size, dtype=np.float32)
+        self.statics = means.shape[1] // 3
+        self.means = means.reshape(-1, 3, self.statics)
+        self.variances = variances.reshape(-1, 3, self.statics)
+        dct = dct_matrix(bands, self.statics - 1)
+        self.dct = dct.astype(np.float32)
+        self.inverse_dct = np.linalg.pinv(dct).astype(np.float32)
+        # (bands, statics²): what each band adds to Gᵀ if it is all speech
+        self.band_slopes = (self.inverse_dct.T[:, :, None] * self.dct[:, None, :]).reshape(bands, -1)
+        self.log_bands = self.means[:, 0] @ self.inverse_dct
+        self.identity = np.eye(self.statics, dtype=np.float32)
 
-    def compensate(self, environment: Environment) -> tuple[Array, Array, Array]:
-        """Noisy means and variances, and each Gaussian's Gᵀ."""
-        gap = np.clip((environment.noise - environment.channel) @ self.inverse - self.log_bands, -15, 80)
-        total = 1 + np.exp(gap)
-        slopes = (np.maximum(1 / total, 1e-7) @ self.outer).reshape(-1, self.size, self.size)
+    def compensate(self, environment: Environment) -> Compensated:
+        noise_bands = (environment.noise - environment.channel) @ self.inverse_dct
+        noisy_over_clean = 1 + np.exp(np.clip(noise_bands - self.log_bands, -15, 80))
+        speech_shares = np.maximum(1 / noisy_over_clean, 1e-7)
+        slopes = (speech_shares @ self.band_slopes).reshape(-1, self.statics, self.statics)
+        noise_slopes = self.identity - slopes
+
         means = self.means @ slopes
-        means[:, 0] = self.means[:, 0] + environment.channel + np.log(total) @ self.dct
-        rest = self.identity - slopes
-        variances = self.variances @ (slopes * slopes) + environment.variances @ (rest * rest)
-        return means.reshape(len(means), -1), variances.reshape(len(means), -1), slopes
+        means[:, 0] = self.means[:, 0] + environment.channel + np.log(noisy_over_clean) @ self.dct
+        variances = self.variances @ (slopes * slopes) + environment.variances @ (noise_slopes * noise_slopes)
+        return Compensated(means.reshape(len(means), -1), variances.reshape(len(means), -1), slopes)
+
+
+class _Evidence(NamedTuple):
+    """What an utterance says about the compensated Gaussians that it uses. The first axis runs over those."""
+
+    occupancy: Array  # (used, 1) in frames
+    residuals: Array  # (used, statics): Σ share × (frame − mean)
+    squared_residuals: Array  # (used, dimensions): Σ share × (frame − mean)²
+    precisions: Array  # (used, dimensions)
+    slopes: Array  # (used, statics, statics): Gᵀ
+    noise_slopes: Array  # (used, statics, statics): (I − G)ᵀ
+
+
+def _evidence(
+    compensator: Compensator, gaussians: Gaussians, environment: Environment, features: Array, states: Array
+) -> _Evidence:
+    means, variances, slopes = compensator.compensate(environment)
+    frames, rows, shares = gaussians.assign(features, states, means, variances)
+    used, index_among_used = np.unique(rows, return_inverse=True)
+    pooling = np.zeros((len(used), len(rows)), np.float32)
+    pooling[index_among_used, np.arange(len(rows))] = shares
+    residuals = features[frames] - means[rows]
+    return _Evidence(
+        occupancy=pooling.sum(axis=1)[:, None],
+        residuals=pooling @ residuals[:, : compensator.statics],
+        squared_residuals=pooling @ residuals**2,
+        precisions=1 / variances[used],
+        slopes=slopes[used],
+        noise_slopes=compensator.identity - slopes[used],
+    )
 
 
 @dataclass(frozen=True)
@@ -78,57 +122,68 @@ class Vts(Adaptation):
     prior: float = bounded(10.0, 0.01)
 
     def _initial(self, model: Model, features: Array) -> Environment:
-        level = features[:, features.shape[1] // 3 - 1] / self.bands
-        silent = scipy.ndimage.maximum_filter1d(level < -5, 15)  # digital silence holds no noise, nor do its deltas
+        statics = features.shape[1] // 3
+        mean_log_band = features[:, statics - 1] / self.bands  # from c0
+        # Digital silence holds no noise, nor do the frames whose deltas reach into it.
+        silent = scipy.ndimage.maximum_filter1d(mean_log_band < -5, 15)
         sounding = features if silent.all() else features[~silent]
         edges = np.concatenate([sounding[: self.noise_frames], sounding[-self.noise_frames :]])
-        noise = edges.mean(axis=0).reshape(3, -1)[0]
+        noise = edges.mean(axis=0)[:statics]
         variances = np.maximum(edges.var(axis=0), 0.1 * model.silence.variances.mean(axis=(0, 1)))
         return Environment(noise, np.zeros_like(noise), variances.reshape(3, -1).astype(np.float32))
+
+    def _step_of_means(self, evidence: _Evidence, frames: int) -> Array:
+        """(2 × statics,): a damped Gauss-Newton step for the noise, then for the channel."""
+        statics = evidence.residuals.shape[1]
+        precisions = evidence.precisions[:, :statics]
+        weights = evidence.occupancy * precisions
+        both_slopes = np.concatenate([evidence.noise_slopes, evidence.slopes], axis=1)
+        jacobian = both_slopes.transpose(1, 0, 2).reshape(2 * statics, -1)
+        curvature = (jacobian * weights.ravel()) @ jacobian.T
+        damping = self.prior * np.tile(weights.sum(axis=0) / frames, 2)
+        gradient = jacobian @ (evidence.residuals * precisions).ravel()
+        return np.linalg.solve(curvature + np.diag(damping), gradient).astype(np.float32)
+
+    def _factors_of_variances(self, evidence: _Evidence, variances: Array) -> Array:
+        """(3, statics): the spread that is seen over that which is expected, as far as the noise accounts for it."""
+        noise_gains = (evidence.noise_slopes * evidence.noise_slopes).swapaxes(1, 2)
+
+        def through_noise(values: Array) -> Array:
+            return (values.reshape(-1, *variances.shape) @ noise_gains).sum(axis=0) * variances
+
+        seen = through_noise(evidence.squared_residuals * evidence.precisions**2)
+        expected = through_noise(evidence.occupancy * evidence.precisions)
+        return np.clip((seen + self.prior) / (expected + self.prior), 0.25, 4)
 
     def reestimate(
         self, compensator: Compensator, gaussians: Gaussians, old: Environment, features: Array, states: Array
     ) -> Environment:
-        """One Gauss-Newton step for the means, and a multiplicative one for the noise's variances."""
-        size = compensator.size
-        means, variances, slopes = compensator.compensate(old)
-        frames, rows, shares = gaussians.assign(features, states, means, variances)
-        used, position = np.unique(rows, return_inverse=True)
-        pool = np.zeros((len(used), len(rows)), np.float32)
-        pool[position, np.arange(len(rows))] = shares
-        residuals = features[frames] - means[rows]
-        occupancy, precisions = pool.sum(axis=1)[:, None], 1 / variances[used]
-        rest = compensator.identity - slopes[used]
+        """An environment that fits these frames better, each in its state."""
+        evidence = _evidence(compensator, gaussians, old, features, states)
+        noise_step, channel_step = np.split(self._step_of_means(evidence, len(features)), 2)
+        variances = old.variances * self._factors_of_variances(evidence, old.variances)
+        return Environment(old.noise + noise_step, old.channel + channel_step, variances)
 
-        jacobian = np.concatenate([rest, slopes[used]], axis=1).transpose(1, 0, 2).reshape(2 * size, -1)
-        curvature = (jacobian * (occupancy * precisions[:, :size]).ravel()) @ jacobian.T
-        damping = self.prior * np.tile((occupancy * precisions[:, :size]).sum(axis=0) / len(features), 2)
-        gradient = jacobian @ (pool @ residuals[:, :size] * precisions[:, :size]).ravel()
-        step = np.linalg.solve(curvature + np.diag(damping), gradient).astype(np.float32)
-
-        def through_noise(values: Array) -> Array:
-            return (values.reshape(-1, 3, size) @ (rest * rest).swapaxes(1, 2)).sum(axis=0) * old.variances
-
-        seen, expected = through_noise(pool @ residuals**2 * precisions**2), through_noise(occupancy * precisions)
-        ratio = np.clip((seen + self.prior) / (expected + self.prior), 0.25, 4)
-        return Environment(old.noise + step[:size], old.channel + step[size:], old.variances * ratio)
-
-    def decode(self, model: Model, features: Sequence[Array]) -> list[Hypothesis]:
+    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[Hypothesis]:
         fits = model.dimensions % 3 == 0 and 1 < model.dimensions // 3 <= self.bands
         require(fits, "Vts() needs cepstra ending in c0, with their deltas and accelerations")
         gaussians = Gaussians(model)
         compensator = Compensator(gaussians.means, gaussians.variances, self.bands)
         environments: dict[int, Environment] = {}
 
-        def adapt(previous: list[Hypothesis], index: int) -> tuple[Mixtures, Mixtures]:
-            utterance = features[index]
+        def adapt(previous: list[Hypothesis], utterance: int) -> StateMixtures:
+            values = features[utterance]
             if not previous:
-                environments[index] = self._initial(model, utterance)
-            elif len(states := previous[index].states):
-                environments[index] = self.reestimate(compensator, gaussians, environments[index], utterance, states)
-            return gaussians.mixtures(*compensator.compensate(environments[index])[:2])
+                environments[utterance] = self._initial(model, values)
+            elif previous[utterance].has_path:
+                states = previous[utterance].states
+                environments[utterance] = self.reestimate(
+                    compensator, gaussians, environments[utterance], values, states
+                )
+            compensated = compensator.compensate(environments[utterance])
+            return gaussians.mixtures(compensated.means, compensated.variances)
 
         hypotheses: list[Hypothesis] = []
         for _ in range(self.iterations + 1):
-            hypotheses = decode(model, features, partial(adapt, hypotheses))
+            hypotheses = search(GaussianScores(model, features, partial(adapt, hypotheses)), graph)
         return hypotheses

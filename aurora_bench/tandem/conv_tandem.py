@@ -11,20 +11,37 @@ from aurora_bench.frontend.wiener import quiet_frames
 from aurora_bench.parameters import bounded
 from aurora_bench.tandem.convolution import Muon, initial_network, scores
 from aurora_bench.tandem.perturbation import NoisyPerturber
-from aurora_bench.tandem.states import projected, state_labels, stored_layers
+from aurora_bench.tandem.states import Labelled, class_count, projected, state_labels, stored_layers
 
 STEP = 3  # the network scores every third frame
 _BATCH = 16  # utterances
-_RATE, _WARM_UP = 0.04, 30  # the learning rate rises for so many steps, and then falls to 0
+_LEARNING_RATE = 0.04
+_WARM_UP = 30  # the learning rate rises for so many steps, and then falls to 0
 
 
 def network_input(values: Array, start: int = 0) -> Array:
     """(steps, bands, 15): five frames, each against the utterance's mean spectrum, its noise and its peak."""
     values = (values - values.max()).clip(-9, 0)
     noise = values[quiet_frames(values, 0.2)].mean(axis=0)
-    views = np.stack([values - values.mean(axis=0), (values - noise).clip(0, 9) / 2, 3 * np.exp(0.4 * values) - 1], 1)
-    context = views.take(np.arange(start, len(values), STEP)[:, None] + np.arange(-2, 3), axis=0, mode="clip")
-    return context.reshape(len(context), -1, values.shape[1]).transpose(0, 2, 1)
+    against_mean = values - values.mean(axis=0)
+    against_noise = (values - noise).clip(0, 9) / 2
+    against_peak = 3 * np.exp(0.4 * values) - 1
+    views = np.stack([against_mean, against_noise, against_peak], axis=1)
+    centres = np.arange(start, len(values), STEP)
+    context = views.take(centres[:, None] + np.arange(-2, 3), axis=0, mode="clip")
+    return context.reshape(len(centres), -1, values.shape[1]).transpose(0, 2, 1)
+
+
+def _examples(labelled: Sequence[Labelled], perturb: NoisyPerturber, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The inputs and labels of these utterances, newly perturbed and strung together."""
+    inputs = []
+    targets = []
+    for utterance in labelled:
+        values, labels = perturb(utterance, rng)
+        start = int(rng.integers(STEP))
+        inputs.append(network_input(values, start))
+        targets.append(labels[start::STEP])
+    return np.concatenate(inputs), np.concatenate(targets)
 
 
 @dataclass(frozen=True)
@@ -50,6 +67,7 @@ class ConvTandem(FittedStage):
 
     fit_utterances = 3000  # their audio must fit in memory
 
+    # A wider network, a longer context and more components than these brought no gain in brief trials.
     width: int = bounded(128, 4, 1024)
     dimensions: int = bounded(32, 1)
     epochs: int = bounded(20, 0, 1000)
@@ -57,26 +75,31 @@ class ConvTandem(FittedStage):
     seed: int = bounded(0, 0)
 
     def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
-        rng, utterances = np.random.default_rng(self.seed), [track.values for track in batch]
+        rng = np.random.default_rng(self.seed)
+        utterances = [track.values for track in batch]
         labelled = state_labels(utterances, transcripts)
-        classes = max((labels.max() + 1 for _, labels in labelled), default=self.dimensions + 1)
         _, bands, channels = network_input(utterances[0]).shape
-        layers = initial_network(bands, channels, self.width, classes, rng)
-        optimiser, perturb = Muon(layers), NoisyPerturber(utterances, self.masking)
-        order = [labelled[index] for _ in range(self.epochs) for index in rng.permutation(len(labelled))]
-        for step, first in enumerate(range(0, len(order), _BATCH), 1):
-            inputs, targets = [], []
-            for original, states in order[first : first + _BATCH]:
-                values, labels = perturb(original, states, rng)
-                start = int(rng.integers(STEP))
-                inputs.append(network_input(values, start))
-                targets.append(labels[start::STEP])
-            rate = _RATE * min(step / _WARM_UP, 1 - first / len(order))
-            optimiser.step(np.concatenate(inputs), np.concatenate(targets), rate)
-        return projected(layers, [scores(layers, network_input(own)) for own in utterances], self.dimensions)
+        layers = initial_network(bands, channels, self.width, class_count(labelled, self.dimensions), rng)
+        self._train(layers, labelled, NoisyPerturber(utterances, self.masking), rng)
+        logits = [scores(layers, network_input(values)) for values in utterances]
+        return projected(layers, logits, self.dimensions)
+
+    def _train(
+        self, layers: Sequence[Array], labelled: Sequence[Labelled], perturb: NoisyPerturber, rng: np.random.Generator
+    ) -> None:
+        queue = []
+        for _ in range(self.epochs):
+            queue += [labelled[index] for index in rng.permutation(len(labelled))]
+        optimiser = Muon(layers)
+        for step, first in enumerate(range(0, len(queue), _BATCH), 1):
+            inputs, targets = _examples(queue[first : first + _BATCH], perturb, rng)
+            rate = _LEARNING_RATE * min(step / _WARM_UP, 1 - first / len(queue))
+            optimiser.step(inputs, targets, rate)
 
     def transform(self, values: Array) -> Array:
-        found = scores(stored_layers(self.state), network_input(values))
-        slopes = np.diff(found, axis=0, append=found[-1:])[:, None] / STEP
-        between = found[:, None] + slopes * np.arange(STEP, dtype=np.float32)[:, None]
-        return between.reshape(-1, found.shape[1])[: len(values)]
+        """The frames between those that the network scores are interpolated."""
+        coarse = scores(stored_layers(self.state), network_input(values))
+        slopes = np.diff(coarse, axis=0, append=coarse[-1:]) / STEP
+        offsets = np.arange(STEP, dtype=np.float32)[:, None]
+        fine = coarse[:, None] + slopes[:, None] * offsets
+        return fine.reshape(-1, coarse.shape[1])[: len(values)]

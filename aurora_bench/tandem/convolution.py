@@ -1,7 +1,7 @@
 """A convolutional network for classifying frames: over time and bands first, then over time alone.
 
-Values are (frames × positions, channels). Time is circular, so an utterance on its own has neighbours at its ends
-like one among those that a training batch strings together.
+Values are (frames × positions, channels), where the first layer's positions are the bands. Time is circular, so an
+utterance on its own has neighbours at its ends like one among those that a training batch strings together.
 """
 
 from collections.abc import Sequence
@@ -11,9 +11,11 @@ import numpy as np
 import scipy
 
 from aurora_bench.arrays import Array
-from aurora_bench.tandem.network import initial_layers, output_error
+from aurora_bench.tandem.network import affine, initial_layer, output_error
 
-_MOMENTUM, _DECAY = 0.9, 0.02
+_MOMENTUM = 0.9
+_DECAY = 0.02
+_QUIET_START = 0.3  # scales the first weights of the residual layers and of the output
 
 
 class _Shape(NamedTuple):
@@ -21,6 +23,7 @@ class _Shape(NamedTuple):
 
     lags: tuple[int, ...]  # in frames
     span: int  # neighbouring positions; the windows lie two apart
+    narrowing: int = 1  # the layer has the network's width in channels, divided by this
     residual: bool = False
 
     def windows(self, frames: int, positions: int) -> Array:
@@ -28,73 +31,96 @@ class _Shape(NamedTuple):
         span = min(self.span, positions)
         times = (np.arange(frames)[:, None] + self.lags) % frames
         places = np.arange(0, positions - span + 1, 2)[:, None] + np.arange(span)
-        return (positions * times[:, None, :, None] + places[:, None]).reshape(frames * len(places), -1)
+        rows = positions * times[:, None, :, None] + places[:, None]  # (frames, windows, lags, span)
+        return rows.reshape(frames * len(places), -1)
 
 
 _EVERY_BAND = 1024
 _SHAPES = (
-    _Shape((0,), 5),
-    _Shape((-1, 0, 1), 4),
+    _Shape((0,), 5, narrowing=4),
+    _Shape((-1, 0, 1), 4, narrowing=2),
     _Shape((0,), _EVERY_BAND),
-    *(_Shape((-lag, 0, lag), 1, residual=True) for lag in (1, 2, 4, 6)),
+    _Shape((-1, 0, 1), 1, residual=True),
+    _Shape((-2, 0, 2), 1, residual=True),
+    _Shape((-4, 0, 4), 1, residual=True),
+    _Shape((-6, 0, 6), 1, residual=True),
 )
 
 
 class _Trace(NamedTuple):
     """What a layer's gradient needs."""
 
-    rows: int  # of its input
+    input_rows: int
     windows: Array
-    patches: Array
-    active: Array
+    patches: Array  # (outputs, taps × channels): the input in each window
+    slopes: Array  # of the rectifier at each output: true for 1, false for 0
 
 
 def initial_network(bands: int, channels: int, width: int, classes: int, rng: np.random.Generator) -> list[Array]:
-    """The hidden layers have a quarter of `width` channels, then half, then all."""
-    layers, positions = [], bands
-    for index, shape in enumerate(_SHAPES):
+    """The layers, in the form of `tandem.network`."""
+    layers = []
+    positions = bands
+    for shape in _SHAPES:
         positions, taps = shape.windows(1, positions).shape
-        inputs, channels = taps * channels, width >> max(2 - index, 0)
-        layers += [layer * (0.3 if shape.residual else 1) for layer in initial_layers([inputs, channels], rng)]
-    return [*layers, 0.3 * initial_layers([channels, classes], rng)[0]]
+        outputs = width // shape.narrowing
+        layer = initial_layer(taps * channels, outputs, rng)
+        if shape.residual:
+            layer *= _QUIET_START
+        layers.append(layer)
+        channels = outputs
+    layers.append(_QUIET_START * initial_layer(channels, classes, rng))
+    return layers
 
 
 def _hidden(layers: Sequence[Array], inputs: Array) -> tuple[Array, list[_Trace]]:
-    values, traces = inputs.reshape(-1, inputs.shape[2]), []
+    """The last hidden layer's (frames, width) values, and each hidden layer's trace."""
+    frames, _, channels = inputs.shape
+    values = inputs.reshape(-1, channels)
+    traces = []
     for shape, layer in zip(_SHAPES, layers[:-1], strict=True):
-        windows = shape.windows(len(inputs), len(values) // len(inputs))
+        windows = shape.windows(frames, len(values) // frames)
         patches = values.take(windows, axis=0).reshape(len(windows), -1)
-        out = patches @ layer[:-1]
-        out += layer[-1]
-        out *= (active := out > 0)
-        traces.append(_Trace(len(values), windows, patches, active))
-        values = values + out if shape.residual else out
+        outputs = affine(layer, patches)
+        slopes = outputs > 0
+        outputs *= slopes
+        traces.append(_Trace(len(values), windows, patches, slopes))
+        values = values + outputs if shape.residual else outputs
     return values, traces
 
 
 def scores(layers: Sequence[Array], inputs: Array) -> Array:
     """(frames, bands, channels) to (frames, classes) logits."""
-    return _hidden(layers, inputs)[0] @ layers[-1][:-1] + layers[-1][-1]
+    hidden, _ = _hidden(layers, inputs)
+    return affine(layers[-1], hidden)
 
 
 def _layer_gradient(inputs: Array, error: Array) -> Array:
     return np.vstack([inputs.T @ error, np.ones(len(error), error.dtype) @ error])
 
 
+def _input_error(layer: Array, trace: _Trace, error: Array) -> Array:
+    """Each row of the layer's input gets the errors of all the taps that read it."""
+    taps = trace.windows.size
+    tap_errors = (error @ layer[:-1].T).reshape(taps, -1)
+    ones = np.ones(taps, error.dtype)
+    reads = scipy.sparse.csc_array((ones, trace.windows.ravel(), np.arange(taps + 1)), (trace.input_rows, taps))
+    return reads @ tap_errors
+
+
 def gradients(layers: Sequence[Array], inputs: Array, labels: Array) -> list[Array]:
-    """Of the mean cross entropy."""
+    """The gradient of the mean cross entropy with respect to each layer."""
     hidden, traces = _hidden(layers, inputs)
-    error = output_error(hidden @ layers[-1][:-1] + layers[-1][-1], labels)
-    found, error = [_layer_gradient(hidden, error)], error @ layers[-1][:-1].T
-    for shape, layer, trace in reversed(list(zip(_SHAPES, layers, traces, strict=False))):
-        own = error * trace.active
-        found.append(_layer_gradient(trace.patches, own))
-        if layer is not layers[0]:
-            taps = trace.windows.size
-            entries = np.ones(taps, own.dtype), trace.windows.ravel(), np.arange(taps + 1)
-            passed = scipy.sparse.csc_array(entries, (trace.rows, taps)) @ (own @ layer[:-1].T).reshape(taps, -1)
-            error = error + passed if shape.residual else passed
-    return found[::-1]
+    logit_error = output_error(affine(layers[-1], hidden), labels)
+    last_first = [_layer_gradient(hidden, logit_error)]
+    error = logit_error @ layers[-1][:-1].T
+    for index in reversed(range(len(_SHAPES))):
+        trace = traces[index]
+        before_rectifier = error * trace.slopes
+        last_first.append(_layer_gradient(trace.patches, before_rectifier))
+        if index > 0:
+            passed_back = _input_error(layers[index], trace, before_rectifier)
+            error = error + passed_back if _SHAPES[index].residual else passed_back
+    return last_first[::-1]
 
 
 def orthogonalised(matrix: Array) -> Array:
@@ -107,14 +133,14 @@ def orthogonalised(matrix: Array) -> Array:
 
 
 class Muon:
-    """Descent along the orthogonalised momentum (Jordan and others, 2024)."""
+    """Descent along the orthogonalised momentum (Jordan and others, 2024). It updates the layers in place."""
 
     def __init__(self, layers: Sequence[Array]) -> None:
-        self.layers, self.momenta = layers, [np.zeros_like(layer) for layer in layers]
+        self.layers = layers
+        self.momenta = [np.zeros_like(layer) for layer in layers]
 
     def step(self, inputs: Array, labels: Array, rate: float) -> None:
-        """Update the layers in place."""
-        found = gradients(self.layers, inputs, labels)
-        for layer, momentum, gradient in zip(self.layers, self.momenta, found, strict=True):
+        layer_gradients = gradients(self.layers, inputs, labels)
+        for layer, momentum, gradient in zip(self.layers, self.momenta, layer_gradients, strict=True):
             momentum[:] = _MOMENTUM * momentum + gradient
             layer -= rate * (_DECAY * layer + orthogonalised(gradient + _MOMENTUM * momentum))

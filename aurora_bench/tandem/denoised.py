@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aurora_bench.arrays import Array
-from aurora_bench.frontend.cepstrum import dct_matrix, regression
+from aurora_bench.arrays import Array, dct_matrix
+from aurora_bench.frontend.cepstrum import regression
 from aurora_bench.frontend.gabor_bank import GaborBank
 from aurora_bench.frontend.normalisation import MeanVariance
 from aurora_bench.frontend.wiener import quiet_frames
@@ -12,15 +12,22 @@ from aurora_bench.frontend.wiener import quiet_frames
 _GABOR = GaborBank(temporal=GaborBank.temporal[:-1], spectral=GaborBank.spectral[:-1])
 
 
+def relative_power(values: Array) -> Array:
+    """From (frames, bands) natural logarithms of magnitudes to power, relative to the utterance's peak."""
+    return np.exp(2 * (values - values.max()).clip(-15, 0))
+
+
 def denoised_roots(values: Array) -> Array:
     """The magnitudes' fifth root, after subtraction of the quietest frames' mean power. The peak is at most 1."""
-    power = np.exp(2 * (values - values.max()).clip(-15, 0))
-    return np.maximum(power - power[quiet_frames(values, 0.2)].mean(axis=0), 0.3 * power) ** 0.1
+    power = relative_power(values)
+    noise_power = power[quiet_frames(values, 0.2)].mean(axis=0)
+    return np.maximum(power - noise_power, 0.3 * power) ** 0.1
 
 
 def cepstra(roots: Array) -> Array:
-    """With deltas and accelerations, normalised over the utterance."""
-    statics = roots @ dct_matrix(roots.shape[1], min(12, roots.shape[1] - 1)).astype(np.float32)
+    """Up to 13 cepstra with their deltas and accelerations, normalised over the utterance."""
+    bands = roots.shape[1]
+    statics = roots @ dct_matrix(bands, min(12, bands - 1)).astype(np.float32)
     deltas = regression(statics, 3)
     return MeanVariance().transform(np.hstack([statics, deltas, regression(deltas, 2)]))
 

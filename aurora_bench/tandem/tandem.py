@@ -1,6 +1,6 @@
 """Tandem features (Hermansky, Ellis and Sharma 2000): a network's state scores as input to the HMMs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,29 +12,39 @@ from aurora_bench.parameters import bounded
 from aurora_bench.tandem.denoised import cepstra, denoised_roots, modulations
 from aurora_bench.tandem.network import Adam, forward, initial_layers
 from aurora_bench.tandem.perturbation import Perturber
-from aurora_bench.tandem.states import projected, state_labels, stored_layers
+from aurora_bench.tandem.states import Labelled, class_count, projected, state_labels, stored_layers
 
-CONTEXT = np.array([-16, -12, -8, -5, -3, -1, 0, 1, 3, 5, 8, 12, 16])
+CONTEXT = np.array([-16, -12, -8, -5, -3, -1, 0, 1, 3, 5, 8, 12, 16])  # in frames
 _DROPOUT = 0.1  # of the network's inputs
+_LEARNING_RATE = 2e-3  # at first; it falls to 0
 
 
 def network_input(values: Array, frames: slice = slice(None)) -> Array:
-    """Each frame in its context and the noise, relative to the utterance's mean spectrum; then the modulations."""
+    """A row for each of `frames`: its context and the noise, less the mean spectrum; then the modulations."""
     centred = (values - values.mean(axis=0)).clip(-8, 8)
-    context = centred.take(np.arange(len(values))[frames, None] + CONTEXT, axis=0, mode="clip")
     noise = centred[quiet_frames(centred, 0.2)].mean(axis=0)
+    centres = np.arange(len(values))[frames]
+    context = centred.take(centres[:, None] + CONTEXT, axis=0, mode="clip")
     context -= noise / 2
-    parts = context.reshape(len(context), len(CONTEXT) * len(noise)), np.tile(noise, (len(context), 1))
-    return np.hstack([*parts, modulations(denoised_roots(values))[frames]])
+    return np.hstack(
+        [
+            context.reshape(len(centres), len(CONTEXT) * len(noise)),
+            np.tile(noise, (len(centres), 1)),
+            modulations(denoised_roots(values))[frames],
+        ]
+    )
 
 
-def _examples(perturbed: Iterable[tuple[Array, Array]], rng: np.random.Generator) -> tuple[Array, Array]:
+def _examples(labelled: Sequence[Labelled], perturb: Perturber, rng: np.random.Generator) -> tuple[Array, Array]:
     """Inputs and labels of every second frame: neighbours are so alike that fresh perturbations teach more."""
-    inputs, targets = [], []
-    for values, labels in perturbed:
+    inputs = []
+    targets = []
+    for utterance in labelled:
+        values, labels = perturb(utterance, rng)
         frames = slice(rng.integers(2), None, 2)
-        own = network_input(values, frames)
-        inputs.append(own * (rng.random(own.shape, np.float32) >= _DROPOUT) / (1 - _DROPOUT))
+        rows = network_input(values, frames)
+        rows[rng.random(rows.shape, np.float32) < _DROPOUT] = 0
+        inputs.append(rows / (1 - _DROPOUT))
         targets.append(labels[frames])
     return np.concatenate(inputs), np.concatenate(targets)
 
@@ -68,18 +78,26 @@ class Tandem(FittedStage):
     seed: int = bounded(0, 0)
 
     def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
-        rng, utterances = np.random.default_rng(self.seed), [track.values for track in batch]
+        rng = np.random.default_rng(self.seed)
+        utterances = [track.values for track in batch]
         labelled = state_labels(utterances, transcripts)
-        classes = max((labels.max() + 1 for _, labels in labelled), default=self.dimensions + 1)
-        layers = initial_layers([network_input(utterances[0]).shape[1], *self.hidden, classes], rng)
-        optimiser, perturb = Adam(layers), Perturber(utterances, self.masking)
-        for epoch in range(self.epochs if labelled else 0):
-            inputs, targets = _examples((perturb(*pair, rng) for pair in labelled), rng)
-            optimiser.epoch(inputs, targets, 2e-3 * (1 - epoch / self.epochs), rng)
-        return projected(layers, [forward(layers, network_input(own))[-1] for own in utterances[::3]], self.dimensions)
+        input_size = network_input(utterances[0]).shape[1]
+        layers = initial_layers([input_size, *self.hidden, class_count(labelled, self.dimensions)], rng)
+        if labelled:
+            self._train(layers, labelled, Perturber(utterances, self.masking), rng)
+        logits = [forward(layers, network_input(values))[-1] for values in utterances[::3]]
+        return projected(layers, logits, self.dimensions)
+
+    def _train(
+        self, layers: Sequence[Array], labelled: Sequence[Labelled], perturb: Perturber, rng: np.random.Generator
+    ) -> None:
+        optimiser = Adam(layers)
+        for epoch in range(self.epochs):
+            inputs, targets = _examples(labelled, perturb, rng)
+            optimiser.epoch(inputs, targets, _LEARNING_RATE * (1 - epoch / self.epochs), rng)
 
     def transform(self, values: Array) -> Array:
         inputs = network_input(values)
         scores = forward(stored_layers(self.state), inputs)[-1]
-        own_modulations = inputs[:, (len(CONTEXT) + 1) * values.shape[1] :]
-        return np.hstack([scores, cepstra(denoised_roots(values)), own_modulations])
+        first_modulation = (len(CONTEXT) + 1) * values.shape[1]  # the network's input ends with them
+        return np.hstack([scores, cepstra(denoised_roots(values)), inputs[:, first_modulation:]])

@@ -2,11 +2,13 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import aurora_bench
-from aurora_bench.backends.mmf import read_model
+from aurora_bench.backends.mmf import read_mmf
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.lexicon import read_lexicon
+from aurora_bench.formats.transcripts import read_transcripts
 from aurora_bench.hmm.triphones import pooled_log_likelihood
 
 from support import tone, write
@@ -15,19 +17,25 @@ PHONES = {"AA": 400, "IY": 1100, "S": 2300, "K": 3000}
 LEXICON = "ask AA S K\nsee S IY\nsee(2) S IY AA\nkey K IY\nski S K IY\n"
 
 
+def say(entry, rng):
+    """Tones stand for phones."""
+    [phones] = [line.split()[1:] for line in LEXICON.splitlines() if line.split()[0] == entry]
+    tones = [5000 * tone(PHONES[phone], rng.uniform(0.1, 0.2)) for phone in phones]
+    samples = np.pad(np.concatenate(tones), 2000)
+    return samples + rng.normal(0, 200, len(samples))
+
+
 @pytest.fixture
 def protocol(tmp_path):
-    """Tones stand for phones. Half of the speakers say "see" in the second way, and none says "ski" in training."""
-    rng, spoken = np.random.default_rng(0), {line.split()[0]: line.split()[1:] for line in LEXICON.splitlines()}
+    """Half of the speakers say "see" in the second way, and none says "ski" in training."""
+    rng = np.random.default_rng(0)
     write_audio(tmp_path / "noise.wav", rng.normal(0, 1000, 20000))
-    for half, entries in (("train", ["ask", "see", "see(2)", "key"] * 10), ("test", ["ski", "see(2)", "see", "key"])):
+    spoken = {"train": ["ask", "see", "see(2)", "key"] * 10, "test": ["ski", "see(2)", "see", "key"]}
+    for half, entries in spoken.items():
         rows = ["path,text\n"]
         for number, entry in enumerate(entries):
-            samples = np.pad(
-                np.concatenate([5000 * tone(PHONES[p], rng.uniform(0.1, 0.2)) for p in spoken[entry]]), 2000
-            )
-            write_audio(tmp_path / f"{half}{number}.wav", samples + rng.normal(0, 200, len(samples)))
-            rows.append(f"{half}{number}.wav,{entry[:3]}\n")
+            write_audio(tmp_path / f"{half}{number}.wav", say(entry, rng))
+            rows.append(f"{half}{number}.wav,{entry.removesuffix('(2)')}\n")
         write(tmp_path / f"{half}.csv", "".join(rows))
     write(tmp_path / "words.dic", LEXICON)
     text = 'lexicon = "words.dic"\nsnrs = [40]\n[speech]\ntrain = "train.csv"\ntest = "test.csv"\n'
@@ -61,18 +69,30 @@ def test_each_form_of_lexicon(tmp_path, text):
 
 
 def test_the_gain_of_a_split_is_that_of_the_frames_own_gaussians():
-    frames = np.random.default_rng(0).normal([0, 3], [1, 2], (2, 50, 2)) + np.array([[[0]], [[2]]])
-    groups = [*frames, np.vstack(frames)]
-    ours = pooled_log_likelihood(np.array([[*g.sum(0), *(g * g).sum(0), len(g)] for g in groups]), np.zeros(2))
-    plain = [(-0.5 * (np.log(2 * np.pi * g.var(0)) + (g - g.mean(0)) ** 2 / g.var(0))).sum() for g in groups]
-    assert ours @ [1, 1, -1] == pytest.approx(np.dot(plain, [1, 1, -1]))
+    def pooled(frames):
+        sums = np.array([*frames.sum(axis=0), *(frames * frames).sum(axis=0), len(frames)])
+        return pooled_log_likelihood(sums, np.zeros(2))
+
+    def plain(frames):
+        return stats.norm.logpdf(frames, frames.mean(axis=0), frames.std(axis=0)).sum()
+
+    rng = np.random.default_rng(0)
+    yes = rng.normal([0, 3], [1, 2], (50, 2))
+    no = rng.normal([2, 5], [1, 2], (50, 2))
+    both = np.vstack([yes, no])
+    assert pooled(yes) + pooled(no) - pooled(both) == pytest.approx(plain(yes) + plain(no) - plain(both))
 
 
 def test_real_digits_through_a_model_file(reference, cli, tmp_path):
     htk = reference / "htk"
     options = ["--backend", "triphone", "--set", "gaussians=2", "--jobs", 1]
     cli("train", "--scp", htk / "train.scp", "--text", htk / "train.txt", "--out", "m.mmf", *options)
-    model = read_model(tmp_path / "m.mmf")
-    assert (len(model.rows), 60 < len(model.stay) < 111) == (111, True)  # more states than monophones have, but tied
-    cli("decode", "--model", "m.mmf", "--scp", htk / "test.scp", "--out", "hyp", "--penalty", -80, "--jobs", 1)
+    model = read_mmf(tmp_path / "m.mmf").model
+    assert len(model.rows) == 111
+    assert 60 < model.speech_states < 111  # more states than monophones have, but tied
+
+    inputs = ["--model", "m.mmf", "--scp", htk / "test.scp", "--jobs", 1]
+    cli("decode", *inputs, "--out", "hyp", "--penalty", -80)
     assert json.loads(cli("score", htk / "test_ref.mlf", "hyp", "--json").out)["wer"] < 20  # word models have 15 %
+    cli("align", *inputs, "--text", htk / "test.txt", "--out", "aligned.mlf")
+    assert read_transcripts(tmp_path / "aligned.mlf") == read_transcripts(htk / "test.txt")

@@ -3,66 +3,91 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from aurora_bench.frontend.cepstrum import dct_matrix
+from aurora_bench.arrays import dct_matrix
 from aurora_bench.hmm.adaptation import Gaussians
-from aurora_bench.hmm.decoding import decode
+from aurora_bench.hmm.forced_alignment import Transcripts
+from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.mllr import MeanTransform
 from aurora_bench.hmm.model import Mixtures
+from aurora_bench.hmm.search import search
 from aurora_bench.hmm.vts import Compensator, Environment
+from aurora_bench.hmm.word_loop import WordLoop
 from aurora_bench.stages import Mllr, Vts
+
+BANDS = 8
+DCT = dct_matrix(BANDS, 3)
 
 
 def single_gaussians(model, means, variance):
-    groups = [
-        Mixtures(np.ones((len(m), 1)), m[:, None], np.full(m[:, None].shape, variance)) for m in np.split(means, [12])
-    ]
-    return replace(model, speech=groups[0], silence=groups[1], variance_floor=np.zeros(means.shape[1]))
+    """The model with one Gaussian in each of its 15 states."""
+
+    def mixtures(rows):
+        return Mixtures(np.ones((len(rows), 1)), rows[:, None], np.full(rows[:, None].shape, variance))
+
+    floor = np.zeros(means.shape[1])
+    return replace(model, speech=mixtures(means[:12]), silence=mixtures(means[12:]), variance_floor=floor)
 
 
 @pytest.mark.parametrize("width", [0, 1, 2, 4])
 def test_mllr_recovers_a_transform_of_its_own_form(model, width):
     rng = np.random.default_rng(0)
-    means, states = rng.normal(0, 3, (15, 4)), np.arange(60) % 15
-    mask = np.kron(np.eye(4 // width), np.ones((width, width))) if width else 0
-    moved = means @ (np.eye(4) + mask * rng.normal(0, 0.3, (4, 4))) + rng.normal(size=4)
+    means = rng.normal(0, 3, (15, 4))
+    blocks = np.kron(np.eye(4 // width), np.ones((width, width))) if width else 0
+    moved = means @ (np.eye(4) + blocks * rng.normal(0, 0.3, (4, 4))) + rng.normal(size=4)
     model = single_gaussians(model, means, 1.0)
-    np.testing.assert_allclose(MeanTransform(model, width, 0).adapted_means(moved[states], states), moved, atol=2e-3)
-    halfway = MeanTransform(model, width, 60).adapted_means(moved[states], states)
-    np.testing.assert_allclose(halfway, (moved + means) / 2, atol=2e-3)
+    states = np.arange(60) % 15
+
+    without_prior = MeanTransform(model, width, 0).adapted_means(moved[states], states)
+    np.testing.assert_allclose(without_prior, moved, atol=2e-3)
+    with_equal_prior = MeanTransform(model, width, 60).adapted_means(moved[states], states)
+    np.testing.assert_allclose(with_equal_prior, (moved + means) / 2, atol=2e-3)
 
 
+@pytest.mark.parametrize("make_graph", [WordLoop, lambda model: Transcripts(model, ["ab", "a", "cb"])])
 @pytest.mark.parametrize("transform", ["bias", "diagonal", "block", "full"])
-def test_the_second_pass_fits_better(model, transform):
-    features = [np.random.default_rng(n).normal(6, 1, (n, 2)).astype(np.float32) for n in (30, 2, 50)]
-    first, second = decode(model, features), Mllr(transform, blocks=1).decode(model, features)
-    assert [b.log_likelihood > a.log_likelihood for a, b in zip(first, second, strict=True)] == [True, False, True]
+def test_the_second_pass_fits_better(model, transform, make_graph):
+    features = [np.random.default_rng(frames).normal(6, 1, (frames, 2)).astype(np.float32) for frames in (30, 2, 50)]
+    first = search(GaussianScores(model, features), make_graph(model))
+    second = Mllr(transform, blocks=1).decode(model, features, make_graph(model))
+    assert second[0].log_likelihood > first[0].log_likelihood
+    assert not second[1].has_path
+    assert second[2].log_likelihood > first[2].log_likelihood
 
 
-def noisy(clean, noise, channel, dct):
-    inverse = np.linalg.pinv(dct)
-    return np.logaddexp((clean + channel) @ inverse, noise @ inverse) @ dct
+def noisy(clean, noise, channel):
+    """The cepstra of filtered speech plus noise."""
+    inverse = np.linalg.pinv(DCT)
+    return np.logaddexp((clean + channel) @ inverse, noise @ inverse) @ DCT
+
+
+def with_zero_dynamics(statics):
+    return np.pad(statics, ((0, 0), (0, 8)))
 
 
 def test_vts_agrees_with_sampling():
-    rng, dct = np.random.default_rng(0), dct_matrix(8, 3)
+    rng = np.random.default_rng(0)
     mean, noise, channel = rng.normal(0, 3, (3, 4))
-    slope = rng.normal(0, 0.01, 4)
-    environment = Environment(noise, channel, np.full((3, 4), 0.02))
-    compensator = Compensator(np.concatenate([mean, slope, 0 * slope])[None], np.full((1, 12), 0.05), 8)
-    [means], [variances], _ = compensator.compensate(environment)
-    samples = noisy(rng.normal(mean, 0.05**0.5, (50_000, 4)), rng.normal(noise, 0.02**0.5, (50_000, 4)), channel, dct)
+    delta = rng.normal(0, 0.01, 4)
+    compensator = Compensator(np.concatenate([mean, delta, np.zeros(4)])[None], np.full((1, 12), 0.05), BANDS)
+    [means], [variances], _ = compensator.compensate(Environment(noise, channel, np.full((3, 4), 0.02)))
+
+    samples = noisy(rng.normal(mean, 0.05**0.5, (50_000, 4)), rng.normal(noise, 0.02**0.5, (50_000, 4)), channel)
     np.testing.assert_allclose(means[:4], samples.mean(axis=0), atol=0.02)
     np.testing.assert_allclose(variances[:4], samples.var(axis=0), rtol=0.05)
-    np.testing.assert_allclose(means[4:8], noisy(mean + slope, noise, channel, dct) - means[:4], atol=1e-4)
+    np.testing.assert_allclose(means[4:8], noisy(mean + delta, noise, channel) - means[:4], atol=1e-4)
 
 
 def test_vts_reestimates_noise_and_channel(model):
-    rng, dct, states = np.random.default_rng(0), dct_matrix(8, 3), np.arange(600) % 15
-    statics, noise, channel = rng.normal(0, 8, (15, 4)), np.array([1, -2, 1, 3]), np.array([2, 1, -1, 2])
-    gaussians = Gaussians(single_gaussians(model, np.pad(statics, ((0, 0), (0, 8))), 0.5))
-    compensator = Compensator(gaussians.means, gaussians.variances, 8)
-    features = np.pad(noisy(statics, noise, channel, dct)[states], ((0, 0), (0, 8))).astype(np.float32)
+    statics = np.random.default_rng(0).normal(0, 8, (15, 4))
+    noise = np.array([1, -2, 1, 3])
+    channel = np.array([2, 1, -1, 2])
+    states = np.arange(600) % 15
+    features = with_zero_dynamics(noisy(statics, noise, channel)[states]).astype(np.float32)
+
+    gaussians = Gaussians(single_gaussians(model, with_zero_dynamics(statics), 0.5))
+    compensator = Compensator(gaussians.means, gaussians.variances, BANDS)
     estimate = Environment(np.zeros(4), np.zeros(4), np.ones((3, 4)))
     for _ in range(8):
-        estimate = Vts(bands=8).reestimate(compensator, gaussians, estimate, features, states)
-    np.testing.assert_allclose([estimate.noise, estimate.channel], [noise, channel], atol=0.01)
+        estimate = Vts(bands=BANDS).reestimate(compensator, gaussians, estimate, features, states)
+    np.testing.assert_allclose(estimate.noise, noise, atol=0.01)
+    np.testing.assert_allclose(estimate.channel, channel, atol=0.01)

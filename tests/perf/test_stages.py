@@ -4,19 +4,29 @@ import pytest
 
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.hmm.decoding import decode
-from aurora_bench.hmm.forward_backward import accumulate
-from aurora_bench.hmm.training import passes
+from aurora_bench.hmm.forced_alignment import Transcripts
+from aurora_bench.hmm.forward_backward import expect
+from aurora_bench.hmm.gaussian_scores import GaussianScores
+from aurora_bench.hmm.search import search
+from aurora_bench.hmm.training import train_words, word_schedule
+from aurora_bench.hmm.word_loop import WordLoop
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
 from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.stages import Mllr
 
-STAGES = {}  # each kind of stage, with those before it in the first system that has it
-for name in sorted(builtin_systems(), key=lambda name: name != "baseline_mfcc"):
-    stages = find_plugin(name).load().system.stages
-    for index, stage in enumerate(stages):
-        STAGES.setdefault(stage.key, stages[: index + 1])
+
+def stages_by_key():
+    """Each kind of stage, with those before it in the first system that has it."""
+    by_key = {}
+    for name in ["baseline_mfcc", *builtin_systems()]:
+        stages = find_plugin(name).load().system.stages
+        for index, stage in enumerate(stages):
+            by_key.setdefault(stage.key, stages[: index + 1])
+    return by_key
+
+
+STAGES = stages_by_key()
 
 
 @pytest.fixture(scope="module")
@@ -38,17 +48,26 @@ def baseline_features(chunk):
 
 
 @pytest.fixture(scope="module")
-def model(chunk):
-    *_, (model, _) = passes(baseline_features(chunk), [u.words for u in chunk.utterances])
-    return model
+def features(chunk):
+    return baseline_features(chunk)
+
+
+@pytest.fixture(scope="module")
+def words(chunk):
+    return [utterance.words for utterance in chunk.utterances]
+
+
+@pytest.fixture(scope="module")
+def model(features, words):
+    *_, last = train_words(features, words, word_schedule())
+    return last.model
 
 
 @pytest.fixture
-def measure(benchmark, chunk, request, record_property):
+def measure(benchmark, features, record_property):
     def call(function, *arguments):
-        frames = sum(map(len, baseline_features(chunk)))
         result = benchmark.pedantic(function, arguments, rounds=3, warmup_rounds=1)
-        record_property("µs a frame", round(1e6 * benchmark.stats["median"] / frames, 2))
+        record_property("µs a frame", round(1e6 * benchmark.stats["median"] / sum(map(len, features)), 2))
         return result
 
     return call
@@ -63,18 +82,29 @@ def test_mixing_and_baseline_features(measure, chunk):
 
 
 @pytest.mark.parametrize("key", STAGES)
-def test_stage(measure, chunk, key):
-    tracks, words = chunk.tracks(), [u.words for u in chunk.utterances]
-    *before, stage = with_state(STAGES[key], fit_stages(key, STAGES[key], chunk.ids[:5], tracks[:5], words[:5]))
-    assert all(
-        len(t.values) for t in measure(run_stages, key, [stage], chunk.ids, run_stages(key, before, chunk.ids, tracks))
-    )
+def test_stage(measure, chunk, words, key):
+    tracks = chunk.tracks()
+    state = fit_stages(key, STAGES[key], chunk.ids[:5], tracks[:5], words[:5])
+    *before, stage = with_state(STAGES[key], state)
+    inputs = run_stages(key, before, chunk.ids, tracks)
+    outputs = measure(run_stages, key, [stage], chunk.ids, inputs)
+    assert all(len(track.values) for track in outputs)
 
 
-def test_training_pass(measure, chunk, model):
-    assert measure(accumulate, model, baseline_features(chunk), [u.words for u in chunk.utterances]).frames
+def test_training_pass(measure, model, features, words):
+    assert measure(expect, model, features, words).statistics.frames
 
 
-@pytest.mark.parametrize("recognise", [decode, Mllr().decode], ids=["plain", "two-pass MLLR"])
-def test_decoding(measure, chunk, model, recognise):
-    assert all(h.words for h in measure(recognise, model, baseline_features(chunk)))
+def test_decoding(measure, model, features):
+    hypotheses = measure(search, GaussianScores(model, features), WordLoop(model))
+    assert all(hypothesis.words for hypothesis in hypotheses)
+
+
+def test_decoding_with_two_pass_mllr(measure, model, features):
+    hypotheses = measure(Mllr().decode, model, features, WordLoop(model))
+    assert all(hypothesis.words for hypothesis in hypotheses)
+
+
+def test_forced_alignment(measure, model, features, words):
+    hypotheses = measure(search, GaussianScores(model, features), Transcripts(model, words))
+    assert all(hypothesis.has_path for hypothesis in hypotheses)

@@ -17,18 +17,25 @@ def layers():
     return [layer + rng.normal(0, 0.2, layer.shape) for layer in initial_network(15, 2, 8, 3, rng)]
 
 
+def plain_layer(layer, values, lag, span):
+    """By SciPy's correlation, one pair of channels at a time. The taps are at frames −lag, 0 and lag."""
+    frames, positions, inputs = values.shape
+    outputs = layer.shape[1]
+    kernel = np.zeros((2 * lag + 1, span, inputs, outputs))
+    kernel[:: max(lag, 1)] = layer[:-1].reshape(-1, span, inputs, outputs)
+    sums = np.zeros((frames, positions, outputs))
+    for source, target in np.ndindex(inputs, outputs):
+        weights = kernel[..., source, target]
+        sums[..., target] += ndimage.correlate(values[..., source], weights, mode="wrap", origin=(0, -(span // 2)))
+    return np.maximum(sums[:, : positions - span + 1 : 2] + layer[-1], 0)
+
+
 def plain_scores(layers, values):
-    """By SciPy's correlation, one pair of channels at a time."""
-    sizes = [(0, 5), (1, 4), (0, 2), (1, 1), (2, 1), (4, 1), (6, 1)]
-    for index, (layer, (lag, span)) in enumerate(zip(layers, sizes, strict=False)):
-        kernel = np.zeros((2 * lag + 1, span, values.shape[2], layer.shape[1]))
-        kernel[:: lag or 1] = layer[:-1].reshape(-1, *kernel.shape[1:])
-        out = np.zeros((*values.shape[:2], layer.shape[1]))
-        for source, target in np.ndindex(kernel.shape[2:]):
-            weights, origin = kernel[..., source, target], (0, -(span // 2))
-            out[..., target] += ndimage.correlate(values[..., source], weights, mode="wrap", origin=origin)
-        out = np.maximum(out[:, : values.shape[1] - span + 1 : 2] + layer[-1], 0)
-        values = values + out if index > 2 else out
+    values = plain_layer(layers[0], values, lag=0, span=5)
+    values = plain_layer(layers[1], values, lag=1, span=4)
+    values = plain_layer(layers[2], values, lag=0, span=2)
+    for layer, lag in zip(layers[3:-1], (1, 2, 4, 6), strict=True):
+        values = values + plain_layer(layer, values, lag, span=1)
     return values[:, 0] @ layers[-1][:-1] + layers[-1][-1]
 
 
@@ -39,13 +46,16 @@ def test_the_network_equals_plain_convolutions(layers):
 
 def test_gradients_equal_finite_differences(layers):
     rng = np.random.default_rng(1)
-    inputs, labels = rng.normal(size=(9, 15, 2)), rng.integers(3, size=9)
+    inputs = rng.normal(size=(9, 15, 2))
+    labels = rng.integers(3, size=9)
+    smoothed_targets = 0.9 * np.eye(3)[labels] + 0.1 / 3
 
     def loss():
-        return -(special.log_softmax(scores(layers, inputs), axis=1) * (0.9 * np.eye(3)[labels] + 0.1 / 3)).sum() / 9
+        return -(special.log_softmax(scores(layers, inputs), axis=1) * smoothed_targets).sum() / 9
 
     for layer, gradient in zip(layers, gradients(layers, inputs, labels), strict=True):
-        direction, before = rng.normal(size=layer.shape), loss()
+        direction = rng.normal(size=layer.shape)
+        before = loss()
         layer += 1e-8 * direction
         assert (gradient * direction).sum() == pytest.approx((loss() - before) / 1e-8, rel=1e-4)
 

@@ -11,6 +11,7 @@ from aurora_bench.stages import ConvTandem, Log, MelBands, Spectrum, Tandem
 from aurora_bench.tandem.denoised import cepstra, denoised_roots, modulations
 from aurora_bench.tandem.network import Adam, forward, gradients, initial_layers
 from aurora_bench.tandem.perturbation import Perturber
+from aurora_bench.tandem.states import Labelled
 
 from support import speech, through
 
@@ -20,10 +21,12 @@ BANDS = [through(speech(number), Spectrum(), MelBands(), Log()) for number in ra
 def test_gradients_equal_finite_differences():
     rng = np.random.default_rng(0)
     layers = [layer + rng.normal(0, 0.1, layer.shape) for layer in initial_layers([3, 5, 4], rng)]
-    inputs, labels = rng.normal(size=(7, 3)), rng.integers(4, size=7)
+    inputs = rng.normal(size=(7, 3))
+    labels = rng.integers(4, size=7)
+    smoothed_targets = 0.9 * np.eye(4)[labels] + 0.1 / 4
 
     def loss():
-        return -(special.log_softmax(forward(layers, inputs)[-1], axis=1) * (0.9 * np.eye(4)[labels] + 0.025)).sum() / 7
+        return -(special.log_softmax(forward(layers, inputs)[-1], axis=1) * smoothed_targets).sum() / 7
 
     for layer, gradient in zip(layers, gradients(layers, inputs, labels), strict=True):
         for index in np.ndindex(layer.shape):
@@ -34,8 +37,10 @@ def test_gradients_equal_finite_differences():
 
 def test_the_network_learns_exclusive_or():
     rng = np.random.default_rng(0)
-    inputs, layers = rng.normal(size=(800, 2)).astype(np.float32), initial_layers([2, 16, 2], rng)
-    labels, optimiser = (inputs.prod(axis=1) > 0).astype(int), Adam(layers)
+    inputs = rng.normal(size=(800, 2)).astype(np.float32)
+    labels = (inputs.prod(axis=1) > 0).astype(int)
+    layers = initial_layers([2, 16, 2], rng)
+    optimiser = Adam(layers)
     for _ in range(60):
         optimiser.epoch(inputs, labels, 0.02, rng)
     assert np.mean(forward(layers, inputs)[-1].argmax(axis=1) == labels) > 0.95
@@ -55,15 +60,19 @@ def test_every_perturbed_frame_keeps_its_label(seed):
     rng = np.random.default_rng(seed)
     loud = rng.integers(2, size=200)
     values = np.outer(12 * loud - 6, np.ones(23)).astype(np.float32)
-    perturbed, labels = Perturber([values], masking=0)(values, loud, rng)
+    perturbed, labels = Perturber([values], masking=0)(Labelled(values, loud), rng)
     assert 200 * np.exp(-0.25) - 1 <= len(labels) <= 200 * np.exp(0.25) + 1
     np.testing.assert_array_equal(perturbed.mean(axis=1) > 0, labels)
 
 
 def test_masking_fills_the_pauses():
-    values, frames = BANDS[0], np.arange(len(BANDS[0]))
-    plain, masked = (Perturber(BANDS, share)(values, frames, np.random.default_rng(0))[0] for share in (0, 1))
-    assert np.ptp(masked.mean(axis=1)) < 0.8 * np.ptp(plain.mean(axis=1))
+    utterance = Labelled(BANDS[0], np.zeros(len(BANDS[0]), int))
+
+    def range_of_level(masking):
+        perturbed = Perturber(BANDS, masking)(utterance, np.random.default_rng(0))
+        return np.ptp(perturbed.values.mean(axis=1))
+
+    assert range_of_level(1) < 0.8 * range_of_level(0)
 
 
 def test_denoising_subtracts_steady_noise_down_to_a_floor():
@@ -87,19 +96,24 @@ def test_tandem_features_do_not_depend_on_level():
     np.testing.assert_allclose(through(BANDS[0] + 3, stage), through(BANDS[0], stage), atol=1e-3)
 
 
+def log_bands(utterances):
+    signals = synth.render([utterance.clip for utterance in utterances])
+    return [through(signal, Spectrum(), MelBands(), Log()) for signal in signals]
+
+
 @pytest.mark.parametrize("untrained", [Tandem(hidden=(64,)), ConvTandem(width=32)], ids=lambda stage: stage.key)
 def test_training_makes_the_scores_tell_words_apart_in_new_voices(untrained):
     corpus = synth.speech(0, (22, 66), (11, 33), [1])
-    train, test = (
-        [through(x, Spectrum(), MelBands(), Log()) for x in synth.render([u.clip for u in half])]
-        for half in (corpus.train, corpus.test)
-    )
-    words = [u.words for u in corpus.train]
+    train = log_bands(corpus.train)
+    test = log_bands(corpus.test)
+    train_words = [utterance.words for utterance in corpus.train]
 
     def accuracy(epochs):
-        stage = replace(untrained, epochs=epochs).fitted(list(map(Track, train)), words)
-        known, new = (np.array([through(x, stage)[:, :32].mean(axis=0) for x in half]) for half in (train, test))
-        nearest = distance.cdist(new, known).argmin(axis=1)
-        return np.mean([words[index] == u.words for index, u in zip(nearest, corpus.test, strict=True)])
+        """Of taking each test utterance for the training utterance with the nearest mean scores."""
+        stage = replace(untrained, epochs=epochs).fitted(list(map(Track, train)), train_words)
+        known = [through(values, stage)[:, :32].mean(axis=0) for values in train]
+        new = [through(values, stage)[:, :32].mean(axis=0) for values in test]
+        guesses = [train_words[index] for index in distance.cdist(new, known).argmin(axis=1)]
+        return np.mean([guess == utterance.words for guess, utterance in zip(guesses, corpus.test, strict=True)])
 
     assert accuracy(25) > accuracy(0) + 0.3

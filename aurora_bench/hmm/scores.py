@@ -1,0 +1,67 @@
+"""What a search is given: a log score for every frame and state, from Gaussians, a network or anything else."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aurora_bench.arrays import Array
+from aurora_bench.errors import require
+from aurora_bench.hmm.logarithms import IMPOSSIBLE, UNIT
+from aurora_bench.hmm.packing import Packing
+from aurora_bench.hmm.topology import SIL_STATES
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreSheet:
+    """Room for a batch's scores in a search's own memory, in `logarithms.UNIT`."""
+
+    packing: Packing  # says which utterance and frame each row is for
+    speech: Array  # (rows, columns)
+    column_states: Array  # (columns,) the speech state whose scores each column is to hold
+    offsets: Array  # (speech states,) to be added to those scores
+    silence: Array  # (3, rows)
+
+
+class Scores(ABC):
+    """The scores of some utterances, for states that are numbered as in `hmm.topology`.
+
+    They are natural logarithms, and higher is likelier. A search asks for each utterance's at most once.
+    """
+
+    lengths: Sequence[int]  # of each utterance, in scored frames
+    state_count: int
+    frame_step: int = 1  # how many frames of features one scored frame stands for
+
+    @abstractmethod
+    def matrix(self, utterance: int, states: Array) -> Array:
+        """The (frames, len(states)) scores of the utterance with this index, in nats. −inf rules a state out."""
+
+    def fill(self, sheet: ScoreSheet) -> None:
+        """Write a whole batch. A subclass may do this in a quicker way."""
+        every_state = np.arange(self.state_count)
+        for member, utterance in enumerate(sheet.packing.utterances):
+            scores = np.maximum(UNIT * self.matrix(utterance, every_state), IMPOSSIBLE)
+            speech = scores[:, :-SIL_STATES] + sheet.offsets
+            rows = sheet.packing.rows(member)
+            sheet.speech[rows] = speech[:, sheet.column_states]
+            sheet.silence[:, rows] = scores[:, -SIL_STATES:].T
+
+
+class MatrixScores(Scores):
+    """Scores that have been computed already, as one (frames, states) matrix for each of one or more utterances."""
+
+    def __init__(self, matrices: Sequence[Array], frame_step: int = 1) -> None:
+        require(frame_step >= 1, f"the scores' frame step must be at least 1, not {frame_step}")
+        for matrix in matrices:
+            require(matrix.ndim == 2, f"scores must be frames × states, not of shape {matrix.shape}")
+            require(matrix.shape[1] == matrices[0].shape[1], "the scores' number of states changes between utterances")
+            require((matrix < np.inf).all(), "the scores hold NaN or +inf")
+        self.matrices = matrices
+        self.lengths = [len(matrix) for matrix in matrices]
+        self.state_count = matrices[0].shape[1]
+        self.frame_step = frame_step
+
+    def matrix(self, utterance: int, states: Array) -> Array:
+        return self.matrices[utterance][:, states].astype(float)
