@@ -22,7 +22,6 @@ logger = logging.getLogger(__name__)
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 DIGIT_WORDS = (*DIGITS, "oh")
-VOCABULARY = DIGIT_WORDS  # the former name, until nothing imports it
 _NUMERALS = {str(value): word for value, word in enumerate(DIGITS)}
 _APOSTROPHES = dict.fromkeys("’‘ʼ´`′＇", "'")
 _UNSEEN = dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", "")  # soft hyphens, direction marks and the like

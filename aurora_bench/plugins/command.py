@@ -15,8 +15,9 @@ from typing import Literal
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.audio import ByteOrder, read_audio, resample, write_audio
+from aurora_bench.formats.audio import ByteOrder, read_audio, write_audio
 from aurora_bench.formats.htk import read_features
+from aurora_bench.formats.resampling import resample
 from aurora_bench.frontend.conventions import UNDECLARED_RATE
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
