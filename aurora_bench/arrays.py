@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 NARROWBAND_RATE = 8000  # Hz; that of Aurora-2, and of any audio for which no other is stated
-RATE = NARROWBAND_RATE
 FULL_SCALE = 32768.0  # samples are on the 16-bit scale
 
 Array = NDArray[Any]

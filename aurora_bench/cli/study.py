@@ -40,6 +40,7 @@ def modulation(
     from aurora_bench.formats.files import write_file
     from aurora_bench.report.figures import plot_contributions
     from aurora_bench.report.study_tables import contribution_table
+    from aurora_bench.results.storing import move_aside
     from aurora_bench.studies.modulation import BACK_ENDS, Design, modulation_study
 
     design = Design(features, recogniser, filter_kind, _parse_edges(edges), snr)
@@ -53,6 +54,8 @@ def modulation(
     stem = safe_name(design.file_stem(chosen_protocol))
     figures_path = out / "studies" / f"{stem}.json"
     chart_path = out / "studies" / f"{stem}.png"
+    if figures_path.is_file() and figures_path.read_bytes() != study.to_json().encode():
+        move_aside(figures_path, "other figures", companion=".png")
     write_file(figures_path, study.to_json())
     plot_contributions(study.title, study.conditions, chart_path)
     say(f"Intervals: {study.intervals}.\nFigures: {figures_path}\nChart: {chart_path}")

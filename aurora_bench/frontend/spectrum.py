@@ -13,7 +13,6 @@ from aurora_bench.frontend.framing import STANDARD_FRAME_SECONDS, STANDARD_SHIFT
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
 
-FRAME, SHIFT = 200, 80
 LOG_FLOOR = -50.0
 _SILENT_POWER = 10.0  # of a frame: far below that of 16-bit rounding noise
 _OVERLAPPING_FRAMES = int(STANDARD_FRAME_SECONDS / STANDARD_SHIFT_SECONDS)  # later frames that begin within a frame

@@ -46,11 +46,12 @@ def _readable(path: Path) -> Result | None:
         return None
 
 
-def _move_aside(path: Path, reason: str) -> None:
+def move_aside(path: Path, reason: str, companion: str = ".html") -> None:
+    """Keep a JSON file, and the file of that name with the `companion` suffix, under a longer name."""
     earlier = path.with_suffix(f".{_EARLIER}-{zlib.crc32(path.read_bytes()):08x}.json")
     path.replace(earlier)
-    if path.with_suffix(".html").exists():
-        path.with_suffix(".html").replace(earlier.with_suffix(".html"))
+    if path.with_suffix(companion).exists():
+        path.with_suffix(companion).replace(earlier.with_suffix(companion))
     logger.warning("%s held %s, which is kept as %s", path, reason, earlier.name)
 
 
@@ -73,12 +74,12 @@ def store_result(result: Result, out: Path, by_product: bool = False) -> bool:
     if path.is_file():
         stored = _readable(path)
         if stored is None:
-            _move_aside(path, "something that is not a result of this release")
+            move_aside(path, "something that is not a result of this release")
         elif _contains(stored, result) and (by_product or set(stored.wer) > set(result.wer)):
             return False
         elif not _supersedes(result, stored):
             difference = _difference(stored, result) or f"{' and '.join(stored.wer)} training"
-            _move_aside(path, f"a result for {difference}")
+            move_aside(path, f"a result for {difference}")
         elif stored.wer != result.wer:
             logger.info("%s held other figures of %s, which these replace", path, result.label)
     result.save(path)
