@@ -79,7 +79,7 @@ class Triphones(WordHmms):
 
     default_gaussians = 10
     default_penalty = -80.0  # a word of two phones fits into 60 ms of noise. Chosen on open-large-dev
-    from_protocol = ("penalty",)
+    from_protocol = ("penalty", "lexicon")
 
     @property
     def name(self) -> str:

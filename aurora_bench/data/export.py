@@ -16,7 +16,7 @@ from aurora_bench.data.division import deal
 from aurora_bench.data.folders import aurora_folder, multi_condition_folders, set_folders
 from aurora_bench.data.made_for import MadeFor, write_made_for
 from aurora_bench.data.protocol import Condition, Mode, Protocol, safe_name
-from aurora_bench.data.renaming import NewName, exported_ids, new_names, training_set  # noqa: F401
+from aurora_bench.data.renaming import NewName, new_names, training_set
 from aurora_bench.data.unused import EXPORT_DESCRIPTION
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.audio import write_audio

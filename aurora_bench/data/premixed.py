@@ -11,7 +11,7 @@ from aurora_bench.corpus.fingerprint import audio_digest
 from aurora_bench.corpus.layouts import Folder, TestFolder
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk, cut, who_says_what
-from aurora_bench.data.folders import aurora_folder, kaldi_folder, layout_of  # noqa: F401
+from aurora_bench.data.folders import aurora_folder, layout_of
 from aurora_bench.data.made_for import read_made_for
 from aurora_bench.data.protocol import Mode, Protocol
 from aurora_bench.data.sources import with_lexicon

@@ -11,7 +11,7 @@ from aurora_bench.acoustics.channels import Channel
 from aurora_bench.acoustics.codecs import Codec
 from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.corpus.registry import SOURCES, Source
-from aurora_bench.data.recipe import NO_NOISE, Mode, Published, Recipe, TestSet  # noqa: F401
+from aurora_bench.data.recipe import Mode, Recipe, TestSet
 from aurora_bench.errors import InputError, unknown
 from aurora_bench.formats.documents import read_toml, validate
 from aurora_bench.runtime import package

@@ -111,6 +111,6 @@ class Finder:
 
 def with_lexicon(fingerprint: str, lexicon: Path, encoding: str | None) -> str:
     """The fingerprint of the same audio with a user's lexicon, whose path, encoding and spacing do not count."""
-    lines = [" ".join(line.split()) for _, line in numbered_lines(read_text(lexicon, encoding))]
+    lines = [" ".join(line.text.split()) for line in numbered_lines(read_text(lexicon, encoding))]
     content = hashlib.sha256("\n".join(lines).encode()).hexdigest()
     return stable_digest(fingerprint, "lexicon", content)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from aurora_bench.data.protocol import Mode, Protocol, Published
+from aurora_bench.data.protocol import Mode, Protocol
+from aurora_bench.data.recipe import Published
 from aurora_bench.results.packing import pack_counts
 from aurora_bench.results.result import ON_THE_SAME_DATA, Reference, Result
 from aurora_bench.scoring.averages import cell_weights

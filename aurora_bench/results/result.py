@@ -13,7 +13,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from aurora_bench import limits
 from aurora_bench.arrays import Array
 from aurora_bench.backends import registry
-from aurora_bench.data.protocol import NO_NOISE, Mode, is_scored, safe_name
+from aurora_bench.data.protocol import Mode, is_scored, safe_name
+from aurora_bench.data.recipe import NO_NOISE
 from aurora_bench.errors import InputError
 from aurora_bench.formats.documents import validate
 from aurora_bench.formats.files import write_file

@@ -2,10 +2,12 @@
 
 import pytest
 
+import aurora_bench
 from aurora_bench import InputError
 from aurora_bench.data.protocol import Cell, load_protocol, protocol_files
 from aurora_bench.data.unused import unused_keys, warn_unless_back_end_uses
 from aurora_bench.engine.bench import Bench
+from aurora_bench.formats.transcripts import DIGIT_WORDS
 
 from support import TINY, write
 
@@ -130,3 +132,11 @@ def test_keys_that_the_back_end_ignores_get_a_warning_unless_inherited(protocol,
     warn_unless_back_end_uses(loaded, "some", used=["penalty"])
     keys = [record.getMessage().split("p.toml: ")[1].split()[0] for record in caplog.records]
     assert keys == ["lexicon", "hmm.states"]
+
+
+@pytest.mark.parametrize(("back_end", "is_warned_of"), [("standard", True), ("triphone", False)])
+def test_a_run_warns_of_a_lexicon_only_if_its_back_end_needs_none(protocol, tmp_path, caplog, back_end, is_warned_of):
+    write(tmp_path / "words.dic", "".join(f"{word} {' '.join(word.upper())}\n" for word in DIGIT_WORDS))
+    path = protocol('lexicon = "words.dic"' + TINY).path
+    aurora_bench.run("baseline_mfcc", path, training="clean", backend=back_end, settings={"gaussians": 1}, jobs=1)
+    assert ("p.toml: lexicon" in caplog.text) == is_warned_of
