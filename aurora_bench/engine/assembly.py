@@ -118,30 +118,38 @@ def _confusions(outcome: Outcome) -> dict[str, dict[str, int]]:
 
 
 def _cautions(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
-    notes = [
+    cautions = [
         f"{outcome.skipped} utterances too short for their words were skipped in {mode} training."
         for mode, outcome in outcomes.items()
         if outcome.skipped
     ]
     vocabulary = {*dataset.vocabulary, *(word for utterance in dataset.test for word in utterance.words)}
-    heard = (word for o in outcomes.values() for cell in o.hypotheses for words in cell.values() for word in words)
-    return [*notes, *filter(None, [strangers(vocabulary, heard)])]
+    transcripts = (words for outcome in outcomes.values() for cell in outcome.hypotheses for words in cell.values())
+    if unknown_words := strangers(vocabulary, (word for words in transcripts for word in words)):
+        cautions.append(unknown_words)
+    return cautions
 
 
-def _remarks(dataset: Dataset, outcome: Outcome) -> list[str]:
-    """What the back end had to say of utterances, such as that it decoded them again."""
+def _remarks(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
+    """What was remarked of utterances, such as that they were decoded again. Training modes that agree share a line."""
     scored = sum(len(test.columns) for test in dataset.tests for cell in test.cells if dataset.protocol.is_scored(cell))
-    return [f"{count:,} of {scored:,} scored utterances {remark}." for remark, count in outcome.remarks.most_common()]
+    modes_of: dict[str, list[Mode]] = {}
+    for mode, outcome in outcomes.items():
+        for remark, count in outcome.remarks.most_common():
+            modes_of.setdefault(f"{count:,} of {scored:,} scored utterances {remark}.", []).append(mode)
+    return [
+        line if len(modes) == len(outcomes) else f"After {modes[0]} training, {line}"
+        for line, modes in modes_of.items()
+    ]
 
 
 def _notes(subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
-    first = next(iter(outcomes.values()))
-    cautions = _cautions(dataset, outcomes)
-    for caution in cautions:
+    notes = [*subject.notes]
+    for caution in [*_cautions(dataset, outcomes), *_remarks(dataset, outcomes)]:
         logger.warning("%s: %s", subject.system, caution)
-    notes = [*subject.notes, *cautions, *_remarks(dataset, first)]
-    is_untrained = first.dimensions is None and all(other.hypotheses == first.hypotheses for other in outcomes.values())
-    if is_untrained and len(outcomes) > 1:
+        notes.append(caution)
+    first, *others = outcomes.values()
+    if first.dimensions is None and others and all(other.hypotheses == first.hypotheses for other in others):
         notes.append("This recogniser is not trained here, so its counts are the same in every training mode.")
     return notes
 

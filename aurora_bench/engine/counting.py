@@ -9,7 +9,8 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Heard
 from aurora_bench.data.chunks import Chunk
-from aurora_bench.data.dataset import Dataset
+from aurora_bench.data.dataset import Dataset, TestChunk
+from aurora_bench.errors import require
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.scoring.alignment import NOUGHT
 from aurora_bench.scoring.comparison import Comparison, compare, counted_words
@@ -83,21 +84,34 @@ class Outcome:
     dimensions: int | None = None
 
 
+def _add_chunk(outcome: Outcome, row: int, test: TestChunk, recognised: Recognised) -> None:
+    """Enter a chunk's counts in the cell at `row`."""
+    runs = len(recognised.counts)
+    outcome.counts[:, row] += recognised.counts.sum(axis=1)
+    outcome.errors[row, test.columns] = recognised.counts.sum(axis=(0, 2))
+    outcome.words[row, test.columns] = [runs * len(counted_words(said.words)) for said in test.chunk.utterances]
+    outcome.hypotheses[row].update(zip(test.columns, recognised.hypotheses, strict=True))
+
+
 def gather(dataset: Dataset, chunks: Sequence[Recognised]) -> Outcome:
     """`chunks` is parallel to `dataset.tests`."""
-    row, runs = {cell: index for index, cell in enumerate(dataset.cells)}, len(chunks[0].counts)
-    errors, words = np.zeros((2, len(row), len(dataset.test)), np.int32)
-    outcome = Outcome(np.zeros((runs, len(row), 3), int), errors, words, [{} for _ in row])
-    for test, own in zip(dataset.tests, chunks, strict=True):
-        outcome.seconds.update(own.seconds)
-        outcome.audio += own.audio
+    row_of = {cell: row for row, cell in enumerate(dataset.cells)}
+    runs = len(chunks[0].counts)
+    outcome = Outcome(
+        counts=np.zeros((runs, len(row_of), 3), int),
+        errors=np.zeros((len(row_of), len(dataset.test)), np.int32),
+        words=np.zeros((len(row_of), len(dataset.test)), np.int32),
+        hypotheses=[{} for _ in row_of],
+    )
+    for test, recognised in zip(dataset.tests, chunks, strict=True):
+        outcome.seconds.update(recognised.seconds)
+        outcome.audio += recognised.audio
         for cell in test.cells:
-            outcome.counts[:, row[cell]] += own.counts.sum(axis=1)
-            errors[row[cell], test.columns] = own.counts.sum(axis=(0, 2))
-            words[row[cell], test.columns] = [runs * len(counted_words(u.words)) for u in test.chunk.utterances]
-            outcome.hypotheses[row[cell]].update(zip(test.columns, own.hypotheses, strict=True))
+            _add_chunk(outcome, row_of[cell], test, recognised)
             if dataset.protocol.is_scored(cell):
-                outcome.remarks.update(own.remarks)
-                for said, heard, number in own.confusions:
+                outcome.remarks.update(recognised.remarks)
+                for said, heard, number in recognised.confusions:
                     outcome.confusions[said, heard] += number
+    has_words = outcome.words.any(axis=1)
+    require(has_words.all(), f"{dataset.protocol.path}: a test set has no words but markers such as [noise]")
     return outcome

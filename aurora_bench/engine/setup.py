@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
 
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd, Language
 from aurora_bench.backends.word_hmms import Hmm
+from aurora_bench.corpus.fingerprint import signature
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.errors import InputError
-from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
+from aurora_bench.formats.lexicon import DIGIT_LEXICON, Lexicon, read_lexicon
+from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import Stage
 from aurora_bench.plugins.calibrated import with_calibrations
 from aurora_bench.plugins.calibration import Calibration
@@ -17,11 +21,19 @@ from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import HMM_PART, Plugin
 
 
+@lru_cache(maxsize=1)
+def _lexicon(path: Path, file_signature: object, encoding: str | None, vocabulary: Words) -> Lexicon:
+    """Kept, so that a run reads it and warns of it once. `file_signature` changes with every edit."""
+    return read_lexicon(path, encoding, vocabulary)
+
+
 def language_of(dataset: Dataset) -> Language:
     recipe = dataset.protocol.recipe
     test_words = {word for utterance in dataset.test for word in utterance.words}
     vocabulary = tuple(sorted({*dataset.vocabulary, *test_words}))
-    lexicon = read_lexicon(dataset.lexicon, recipe.speech.encoding) if dataset.lexicon else DIGIT_LEXICON
+    lexicon = DIGIT_LEXICON
+    if dataset.lexicon:
+        lexicon = _lexicon(dataset.lexicon, signature(dataset.lexicon), recipe.speech.encoding, vocabulary)
     pronunciations = {word: lexicon[word] for word in vocabulary if word in lexicon}
     return Language(vocabulary, connected=recipe.grammar == "loop", lexicon=pronunciations)
 

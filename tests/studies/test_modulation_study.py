@@ -26,3 +26,11 @@ def test_slow_modulations_carry_the_words(cli, tmp_path, tiny, features, back_en
     assert slow["points"]["low"] > max(fast["points"]["value"], 0)
     chart = imread(figures.with_suffix(".png"))
     assert chart.std() > 0.05  # it is not blank
+
+
+def test_a_study_with_other_edges_keeps_the_earlier_figures(cli, tmp_path, tiny):
+    single = write(tmp_path / "single.toml", 'grammar = "single"' + tiny.read_text().replace("[1, 2]", "[1]"))
+    design = ["--features", "mfcc", "--filter", "dft", "--protocol", single, "--jobs", 1, "--out", "."]
+    for edges in ("0,40,45", "0,40,45", "0,40,48"):
+        cli("study", "modulation", *design, "--edges", edges)
+    assert sorted(path.suffix for path in (tmp_path / "studies").iterdir()) == [".json", ".json", ".png", ".png"]
