@@ -15,8 +15,8 @@ from aurora_bench.arrays import Array
 from aurora_bench.backends.mmf_parser import Definition, Macros, State, gconst, parse
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.files import file_size, read_start
+from aurora_bench.formats.htk_strings import quote
 from aurora_bench.formats.text import read_text
-from aurora_bench.formats.transcripts import quote
 from aurora_bench.hmm.model import Mixtures, Model
 from aurora_bench.hmm.topology import SIL_STATES, SP_STATE
 
@@ -55,10 +55,6 @@ def read_mmf(path: Path) -> ModelFile:
         return ModelFile(_model(macros), macros.kind)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def read_model(path: Path) -> Model:
-    return read_mmf(path).model
 
 
 def _model(macros: Macros) -> Model:

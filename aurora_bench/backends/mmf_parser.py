@@ -14,7 +14,7 @@ from aurora_bench import limits
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.htk import BASE_KINDS
-from aurora_bench.formats.transcripts import unquote
+from aurora_bench.formats.htk_strings import unquote
 
 T = TypeVar("T")
 
@@ -24,7 +24,7 @@ _ROUNDING = 0.002  # by how much probabilities may miss a sum of 1
 _GCONST_ROUNDING = 0.02
 _LEAST_WEIGHT = 0.99e-5  # HTK does not score a Gaussian whose weight is below 1e-5
 
-# HTK's recogniser does not use a model of durations, whichever kind is declared.
+# HVite does not use a model of durations, whichever kind is declared.
 _OPTIONS_WITHOUT_EFFECT = ("<DIAGC>", "<NULLD>", "<POISSOND>", "<GAMMAD>", "<RELD>", "<GEND>")
 
 _UNSUPPORTED = {

@@ -36,7 +36,8 @@ class WordHmms(BackEnd):
 
     default_gaussians: ClassVar[int] = 3
     default_penalty: ClassVar[float] = 0.0
-    from_protocol: ClassVar[tuple[str, ...]] = ("states", "gaussians", "penalty")  # which of its `[hmm]` keys apply
+    # Which of a protocol's keys apply: those of `[hmm]`, and `lexicon`.
+    from_protocol: ClassVar[tuple[str, ...]] = ("states", "gaussians", "penalty")
 
     hmm: Hmm = Hmm()
     adaptation: Adaptation | None = None

@@ -71,9 +71,10 @@ def train(
     from aurora_bench.runtime.pool import Pool
 
     back_end = registry.chosen(backend)(_hmm_settings(settings))
-    pronunciations = read_lexicon(lexicon, encoding) if lexicon else DIGIT_LEXICON
     listed = read_list(scp, encoding)
     transcripts = _transcripts_of(listed, scp, text, encoding)
+    vocabulary = {word for words in transcripts.values() for word in words}
+    pronunciations = read_lexicon(lexicon, encoding, vocabulary=vocabulary) if lexicon else DIGIT_LEXICON
     check_writable(out.parent)
     files = list(listed.values())
     with Pool(jobs, progress=progress) as pool:

@@ -14,7 +14,6 @@ from aurora_bench import limits
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats import mlf, timed, transcript_tables
 from aurora_bench.formats.alternatives import has_alternatives
-from aurora_bench.formats.htk_strings import quote, unquote  # noqa: F401  (their former home)
 from aurora_bench.formats.markers import SILENCES, is_marker
 from aurora_bench.formats.text import Entry, Line, canonical, numbered_lines, read_text
 
