@@ -11,7 +11,7 @@ import numpy as np
 from aurora_bench import limits
 from aurora_bench.arrays import FULL_SCALE, Array
 from aurora_bench.errors import require
-from aurora_bench.formats.audio import resample
+from aurora_bench.formats.resampling import resample
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 UNDECLARED_RATE = 8000  # Hz: what a function gets unless it asks for another, whatever the protocol's rate
