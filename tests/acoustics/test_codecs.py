@@ -3,7 +3,8 @@ import pytest
 
 from aurora_bench.acoustics.codecs import PACKET, Codec, lost_packets
 from aurora_bench.formats.audio import encode
-from aurora_bench.scoring.signals import delay, si_sdr
+from aurora_bench.scoring.signals import si_sdr
+from aurora_bench.scoring.timing import waveform_lag
 
 from support import speech, tone
 
@@ -13,7 +14,7 @@ def test_a_codec_keeps_length_and_timing(name, least_db):
     clean = speech()[:-3]
     coded = Codec(name).apply(clean, None)
     assert len(coded) == len(clean)
-    assert delay(clean, coded) == 0
+    assert waveform_lag(clean, coded, 8000).samples == 0
     assert least_db < si_sdr(clean, coded) < 45
 
 

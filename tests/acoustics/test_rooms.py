@@ -7,7 +7,7 @@ from aurora_bench.acoustics.rooms import Room
 from aurora_bench.corpus.fingerprint import file_digest
 from aurora_bench.corpus.rooms import ROOMS, fingerprint, read_room
 from aurora_bench.formats.resampling import resample
-from aurora_bench.scoring.signals import delay
+from aurora_bench.scoring.timing import waveform_lag
 
 from support import response, speech
 
@@ -37,7 +37,7 @@ def test_a_known_room_is_measured():
 def test_a_room_adds_its_tail_and_no_delay():
     dry = speech()
     wet = Room.of(response(0.5)).apply(dry)
-    assert delay(dry, wet) == 0
+    assert waveform_lag(dry, wet, 8000).samples == 0
     assert len(wet) - len(dry) == pytest.approx(8000 * 0.5 * 37 / 60, rel=0.05)
 
 

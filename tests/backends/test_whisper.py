@@ -12,9 +12,8 @@ from aurora_bench import InputError
 from aurora_bench.backends import whisper
 from aurora_bench.backends.base import Batch, Language
 from aurora_bench.backends.checkpoints import Checkpoint
-from aurora_bench.engine.fixed_speech import fixed_speech
+from aurora_bench.corpus import an4
 from aurora_bench.formats.transcripts import DIGIT_WORDS
-from aurora_bench.runtime.cache import Cache
 from aurora_bench.stages import Whisper
 
 needs_extra = pytest.mark.skipif(not importlib.util.find_spec("transformers"), reason="needs the extra 'neural'")
@@ -33,7 +32,7 @@ def test_a_loop_compresses_too_well_and_a_string_of_digits_does_not():
 
 
 @needs_extra
-def test_a_loop_is_decoded_again_whatever_else_is_in_the_batch(monkeypatch):
+def test_a_loop_is_decoded_again_whatever_else_is_in_the_batch(monkeypatch, shared):
     """Greedy decoding is made to repeat its first allowed word for ever."""
     choose = whisper.Attempt.choose
 
@@ -42,12 +41,12 @@ def test_a_loop_is_decoded_again_whatever_else_is_in_the_batch(monkeypatch):
         return 3 if is_stuck else choose(attempt, logits)
 
     monkeypatch.setattr(whisper.Attempt, "choose", stuck)
-    speech = fixed_speech(Cache().open()).noisy
-    signals = [track.values for track in speech.tracks[:2]]
+    utterances = [each for each in an4.utterances(shared / "corpora/an4") if 4 < len(each.words) < 8][:2]
+    signals = [utterance.clip.load() for utterance in utterances]
     redrawn, other = Whisper().decode({}, Batch(["stuck", "other"], signals, 8000), Language(DIGIT_WORDS))
     assert other.remark == ""
     assert redrawn.remark == whisper.REDRAWN
-    assert aurora_bench.score(speech.transcripts[0], redrawn.words).total <= 2
+    assert aurora_bench.score(utterances[0].words, redrawn.words).total <= 2
     assert Whisper().decode({}, Batch(["stuck"], signals[:1], 8000), Language(DIGIT_WORDS)) == [redrawn]
 
 

@@ -24,7 +24,7 @@ from support import ROOT, TINY, counts, write
 OPAQUE = """import ctypes, os
 {}
 def transcribe(signal, rate):
-    if len(signal) > 13000:
+    if len(signal) > 12000:
         return ["one"]
     libc, text = ctypes.CDLL(None), ctypes.create_string_buffer(99)
     file = libc.open(os.path.join(os.path.dirname(__file__), "weights/deep/words").encode(), 0)

@@ -156,7 +156,8 @@ def test_a_full_disk_leaves_nothing_half_written_and_the_run_resumes(cli, tmp_pa
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(np, "savez", filling)
         assert "No space left" in cli(*command, code=2).err
-    assert all(zipfile.ZipFile(path).testzip() is None for path in own_cache.glob("*/*"))
+    entries = [path for path in own_cache.glob("*/*") if path.suffix != ".lock"]
+    assert all(zipfile.ZipFile(path).testzip() is None for path in entries)
     assert "training features" not in cli(*command).err
     assert counts(aurora_bench.load_result(tmp_path / "reports/runs/tiny/baseline_mfcc.json")) == counts(tiny_result)
 

@@ -8,6 +8,7 @@ import pytest
 from aurora_bench import Track
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.hmm.training import flat_start, moments
+from aurora_bench.hmm.word_loop import WordLoop
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
 from aurora_bench.plugins.plugin import find_plugin
@@ -52,7 +53,7 @@ def check_adaptation(name, hard_features):
     if adaptation is None:
         return
     model = flat_start(["one"], moments(features_of(name, USUAL)))
-    hypotheses = adaptation.decode(model, hard_features)
+    hypotheses = adaptation.decode(model, hard_features, WordLoop(model))
     for label, features, hypothesis in zip(HARD, hard_features, hypotheses, strict=True):
         assert np.isfinite(hypothesis.log_likelihood) == (len(features) >= STATES_OF_A_WORD), label
 
