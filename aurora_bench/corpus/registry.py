@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array
-from aurora_bench.corpus import an4, layouts, own, own_speech, public, speech_commands, synth
+from aurora_bench.corpus import an4, layouts, natural_digits, own, own_speech, public, speech_commands, synth
 from aurora_bench.corpus.base import Corpus, load_each
 from aurora_bench.corpus.download import Store
 from aurora_bench.errors import unknown
@@ -129,6 +129,10 @@ def _speech_commands(request: Request) -> Corpus:
     return speech_commands.speech(request.store, request.single_words, request.speech.development)
 
 
+def _natural_digits(request: Request) -> Corpus:
+    return natural_digits.speech(request.store, request.speech.development)
+
+
 def _whole_an4(request: Request) -> Corpus:
     return an4.whole(request.store)
 
@@ -148,6 +152,7 @@ SOURCES = {
     ),
     "open": Source(find=_an4_and_fsdd, keys=("development",), for_tuning=False),
     "speech-commands": Source(find=_speech_commands, keys=("development",), for_tuning=False, noise_in_thirds=True),
+    "natural-digits": Source(find=_natural_digits, keys=("development",), for_tuning=False, noise_in_thirds=True),
     "an4": Source(find=_whole_an4, for_tuning=False),
     "aurora2": Source(read_mixed=layouts.read_aurora2, keys=("folder", "byte_order", "licensed"), users_files=True),
     "kaldi-export": Source(read_mixed=layouts.read_kaldi, keys=("folder",), users_files=True),

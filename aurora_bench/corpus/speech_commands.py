@@ -14,7 +14,7 @@ URL = "https://storage.googleapis.com/download.tensorflow.org/data/speech_comman
 URL_VARIABLE = "AURORA_BENCH_SPEECH_COMMANDS_URL"
 SAMPLES_SHA256 = "0e5ca14985ac1f6040f7697a2235c1246f236aaae4c06a33046082274175146d"
 _REVISION = "1"  # part of the data's identity: raise it with every change to how the clips are cut or joined
-_CREDIT = "Speech: Speech Commands v0.01 (Pete Warden, Google and the volunteers who spoke; CC BY 4.0)."
+CREDIT = "Speech: Speech Commands v0.01 (Pete Warden, Google and the volunteers who spoke; CC BY 4.0)."
 _JOINED = (
     "The strings are joined from single words, so they lack coarticulation. "
     "The protocol open is the check on natural strings."
@@ -87,5 +87,5 @@ def speech(store: Store, isolated: bool, development: bool) -> Corpus:
     for (split, speaker), names in clips().items():
         splits[split] += _utterances(speaker, names, paths, isolated)
     test = splits["dev"] if development else splits["test"]
-    notes = (_CREDIT,) if isolated else (_CREDIT, _JOINED)
+    notes = (CREDIT,) if isolated else (CREDIT, _JOINED)
     return Corpus(splits["train"], test, f"{_REVISION} {isolated} {digest}", notes)

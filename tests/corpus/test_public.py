@@ -106,6 +106,20 @@ def test_the_large_protocols_share_their_training_and_differ_in_their_tests(data
     assert {len(draw) for draw in sampled_draws} == {50}
 
 
+def test_the_natural_strings_are_tested_on_open_larges_models(dataset):
+    development, full = dataset("open-natural-dev"), dataset("open-natural")
+    for natural, size in ((development, (40, 79, 446)), (full, (38, 76, 443))):
+        words = sum(len(utterance.words) for utterance in natural.test)
+        assert (len(speakers(natural.test)), len(natural.test), words) == size
+        assert [chunk.key for chunk in natural.training["multi"]] == [
+            chunk.key for chunk in dataset("open-large").training["multi"]
+        ]
+    assert speakers(full.test) < speakers(dataset("open").test)
+    assert speakers(development.test).isdisjoint(speakers(dataset("open").test))
+    assert development.protocol.is_for_tuning
+    assert not full.protocol.is_for_tuning
+
+
 def test_training_development_and_test_share_no_room_response(dataset):
     full = dataset("hands-free")
     trained = {condition.room for condition in training_conditions(full, "multi") if condition.room}
