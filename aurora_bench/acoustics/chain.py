@@ -14,9 +14,9 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from aurora_bench.acoustics.channels import Channel
+from aurora_bench.acoustics.channels import TELEPHONE_RATE, WIDEBAND_RATE, Channel, apply_channel
 from aurora_bench.acoustics.codecs import Codec
-from aurora_bench.acoustics.mixing import Noise, Speech, add_noise, pass_channel, quantise
+from aurora_bench.acoustics.mixing import Noise, Speech, add_noise, quantise
 from aurora_bench.acoustics.rooms import Room
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.errors import require, unknown
@@ -40,7 +40,7 @@ class FilteredSpeech:
     def without_late_echoes(self) -> Array:
         """As many samples as `received` has, with only the first 50 ms of the room's response."""
         samples = self.room.apply(self.dry, early=True) if self.room else self.dry
-        return pass_channel(samples, self.channel, self.rate)
+        return apply_channel(samples, self.channel, self.rate)
 
 
 class AddedNoise(NamedTuple):
@@ -82,22 +82,26 @@ def apply_chain(
     else:
         samples, added, scale = add_noise(speech.received, noise.recording, noise.snr, noise.offset)
     if transmission is not None:
-        samples = transmission.codec.apply(samples, transmission.rng)
+        samples = transmission.codec.apply(samples, transmission.rng, speech.rate)
     return Mixture(samples, added, scale, speech)
 
 
-def mix(speech: Array, noise: Array, snr: float, *, channel: Channel = "g712", offset: int = 0) -> Array:
+def mix(
+    speech: Array, noise: Array, snr: float, *, channel: Channel = "g712", offset: int = 0, rate: int = NARROWBAND_RATE
+) -> Array:
     """Mix as FaNT, the tool that made Aurora-2, does: SNR = P.56 active speech level − RMS level of the noise.
 
     Parameters
     ----------
     speech, noise : (samples,)
-        At 8 kHz on the 16-bit scale, ±32768. Noise that is too short is looped.
+        On the 16-bit scale, ±32768. Noise that is too short is looped.
     snr : dB
-    channel : "g712", "mirs", "highpass", "tilt" or "none"
+    channel : "g712", "mirs", "highpass", "tilt", "p341" or "none"
         Both signals pass it. Levels are measured after G.712 in any case.
     offset : samples
         Where in the noise to start.
+    rate : Hz
+        Of both signals: 8000 or 16000.
 
     Returns
     -------
@@ -113,6 +117,7 @@ def mix(speech: Array, noise: Array, snr: float, *, channel: Channel = "g712", o
     """
     if channel not in get_args(Channel):
         raise unknown("channel", channel, get_args(Channel))
+    require(rate in (TELEPHONE_RATE, WIDEBAND_RATE), f"the rate must be 8000 or 16000 Hz, not {rate}")
     for name, signal in (("speech", speech), ("noise", noise)):
         require(np.ndim(signal) == 1 and np.isfinite(signal).all(), f"the {name} must be one channel of finite samples")
     require(np.abs(speech).max(initial=0) > 2, "the speech must be on the 16-bit scale: multiply ±1 by 32768")
@@ -122,5 +127,5 @@ def mix(speech: Array, noise: Array, snr: float, *, channel: Channel = "g712", o
     noise = np.asarray(noise, float)
     if noise.any():
         noise = noise * 1000 / np.abs(noise).max()
-    added = AddedNoise(Noise.through(noise, channel), snr, offset)
-    return apply_chain(FilteredSpeech(speech, channel), added).samples
+    added = AddedNoise(Noise.through(noise, channel, rate), snr, offset)
+    return apply_chain(FilteredSpeech(speech, channel, rate=rate), added).samples

@@ -1,9 +1,12 @@
-"""The filters that speech and noise pass on their way to a system. All are defined at 8 kHz.
+"""The filters that speech and noise pass on their way to a system.
 
 g712      the flat telephone band of ITU-T G.712, 300 to 3400 Hz, which Aurora-2 uses for training and sets A and B
 mirs      the modified intermediate reference system, a handset whose gain rises with frequency, for set C
 highpass  the band of the isolated-word task, above 300 Hz
 tilt      a first difference, which rises by 6 dB an octave and has 0 dB at 1333 Hz
+p341      the wideband telephone band of ITU-T P.341, 50 to 7000 Hz, which Aurora-4 uses
+
+P.341 is defined at 16 kHz. The others are defined at 8 kHz: audio at 16 kHz is converted to that and back.
 """
 
 from functools import cache
@@ -13,9 +16,13 @@ import numpy as np
 import scipy
 
 from aurora_bench.arrays import Array
+from aurora_bench.errors import require
+from aurora_bench.formats.resampling import resample
 
-Channel = Literal["g712", "mirs", "highpass", "tilt", "none"]
+Channel = Literal["g712", "mirs", "highpass", "tilt", "p341", "none"]
+WIDEBAND_CHANNELS = ("p341", "none")  # those that pass anything above 4 kHz
 TELEPHONE_RATE = 8000
+WIDEBAND_RATE = 16000
 
 _G712_GAIN = 0.69529625
 _G712_BIQUADS = np.array([[1, 1.9714084, 1, 1, 1.5681495, 0.69044531], [1, -1.9930131, 1, 1, -1.797044, 0.8301293]])
@@ -46,11 +53,18 @@ def _mirs_taps() -> Array:
     return -response[centre - reach : centre + reach + 1]
 
 
-def apply_channel(samples: Array, channel: Channel) -> Array:
-    """Filter (samples,) at 8 kHz, keeping their number. MIRS has linear phase and no delay."""
-    samples = np.asarray(samples, float)
-    if channel == "none" or not len(samples):
-        return samples
+@cache
+def _p341_taps() -> Array:
+    """A windowed band-pass whose edges lie so that its gain is −3 dB at 50 and 7000 Hz."""
+    return scipy.signal.firwin(641, [41, 7009], pass_zero=False, window=("kaiser", 3.5), fs=WIDEBAND_RATE)
+
+
+def _without_delay(samples: Array, taps: Array) -> Array:
+    delay = len(taps) // 2
+    return scipy.signal.oaconvolve(samples, taps)[delay : delay + len(samples)]
+
+
+def _telephone_channel(samples: Array, channel: Channel) -> Array:
     if channel == "g712":
         return _G712_GAIN * scipy.signal.sosfilt(_G712_BIQUADS, samples)
     if channel == "tilt":
@@ -58,5 +72,16 @@ def apply_channel(samples: Array, channel: Channel) -> Array:
     if channel == "highpass":
         sections = scipy.signal.butter(6, 300, "highpass", fs=TELEPHONE_RATE, output="sos")
         return scipy.signal.sosfilt(sections, samples)
-    delay = _MIRS_TAPS // 2
-    return scipy.signal.oaconvolve(samples, _mirs_taps())[delay : delay + len(samples)]
+    return _without_delay(samples, _mirs_taps())
+
+
+def apply_channel(samples: Array, channel: Channel, rate: int = TELEPHONE_RATE) -> Array:
+    """Filter (samples,) at `rate` Hz, keeping their number. MIRS and P.341 have linear phase and no delay."""
+    samples = np.asarray(samples, float)
+    if channel == "none" or not len(samples):
+        return samples
+    if channel == "p341":
+        require(rate == WIDEBAND_RATE, f"the channel p341 is defined at {WIDEBAND_RATE} Hz, not at {rate} Hz")
+        return _without_delay(samples, _p341_taps())
+    filtered = _telephone_channel(resample(samples, rate, TELEPHONE_RATE), channel)
+    return resample(filtered, TELEPHONE_RATE, rate)[: len(samples)]

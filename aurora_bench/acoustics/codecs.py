@@ -1,4 +1,6 @@
-"""Codecs from libsndfile, and lost packets. All are defined at 8 kHz, and keep a signal's length and timing.
+"""Codecs from libsndfile, and lost packets. All keep a signal's length and timing.
+
+The codecs are defined at 8 kHz: audio at 16 kHz is converted to that and back.
 
 alaw, ulaw  G.711, at 64 kbit/s
 gsm         GSM 06.10 full rate, at 13 kbit/s
@@ -16,6 +18,7 @@ from aurora_bench.acoustics.channels import TELEPHONE_RATE
 from aurora_bench.arrays import FULL_SCALE, Array
 from aurora_bench.errors import require
 from aurora_bench.formats.audio import decode, encode, to_16_bits
+from aurora_bench.formats.resampling import resample
 
 CodecName = Literal["none", "alaw", "ulaw", "gsm", "g726", "opus"]
 PACKET = TELEPHONE_RATE // 50  # samples in 20 ms
@@ -100,15 +103,18 @@ class Codec(NamedTuple):
             return (*self, _REVISIONS[self.name])
         return tuple(self)
 
-    def _code(self, samples: Array) -> Array:
-        decoded = _g726_round_trip(samples) if self.name == "g726" else _round_trip(samples, self.name)
+    def _code(self, samples: Array, rate: int) -> Array:
+        narrow = resample(samples, rate, TELEPHONE_RATE)
+        decoded = _g726_round_trip(narrow) if self.name == "g726" else _round_trip(narrow, self.name)
+        decoded = resample(decoded, TELEPHONE_RATE, rate)[: len(samples)]
         return np.clip(np.rint(decoded), -FULL_SCALE, FULL_SCALE - 1)
 
-    def apply(self, samples: Array, rng: np.random.Generator) -> Array:
-        """(samples,) at 8 kHz on the 16-bit scale, as the far end receives them. `rng` draws the losses."""
+    def apply(self, samples: Array, rng: np.random.Generator, rate: int = TELEPHONE_RATE) -> Array:
+        """(samples,) at `rate` Hz on the 16-bit scale, as the far end receives them. `rng` draws the losses."""
         if self.name != "none" and len(samples):
-            samples = self._code(samples)
+            samples = self._code(samples, rate)
         if self.loss:
-            lost = lost_packets(ceil(len(samples) / PACKET), self.loss, self.burst, rng)
-            samples = np.where(lost.repeat(PACKET)[: len(samples)], 0, samples)
+            packet = PACKET * rate // TELEPHONE_RATE
+            lost = lost_packets(ceil(len(samples) / packet), self.loss, self.burst, rng)
+            samples = np.where(lost.repeat(packet)[: len(samples)], 0, samples)
         return samples

@@ -1,7 +1,7 @@
 """Adding noise to speech at a given SNR. Samples are on the 16-bit scale, and levels are in dBov.
 
-Speech and noise pass the channel first. Their levels are always measured on G.712-filtered copies,
-whatever the channel: the active level for speech, and the RMS of the chosen stretch for noise.
+Speech and noise pass the channel first. Their levels are always measured on G.712-filtered copies at 8 kHz,
+whatever the channel and rate: the active level for speech, and the RMS of the chosen stretch for noise.
 """
 
 from dataclasses import dataclass
@@ -12,16 +12,22 @@ import numpy as np
 from aurora_bench.acoustics.channels import TELEPHONE_RATE, Channel, apply_channel
 from aurora_bench.acoustics.level import active_level, rms_level
 from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
-from aurora_bench.errors import InputError, require
+from aurora_bench.errors import InputError
+from aurora_bench.formats.resampling import resample
 
 SILENT_DBOV = -100.0  # a tenth of the power of one quantisation step
 _MOST_DRAWS = 200
 
 
-def pass_channel(samples: Array, channel: Channel, rate: int) -> Array:
-    """The filtered samples. Every mixture passes here, so this also keeps audio at other rates from the codecs."""
-    require(rate == TELEPHONE_RATE, f"channels and codecs are defined at {TELEPHONE_RATE} Hz, not at {rate} Hz")
-    return apply_channel(samples, channel)
+def _for_measuring(samples: Array, rate: int) -> Array:
+    """The copy on which levels are measured: at 8 kHz, and after G.712."""
+    return apply_channel(resample(np.asarray(samples, float), rate, TELEPHONE_RATE), "g712")
+
+
+def _filtered(samples: Array, measured: Array, channel: Channel, rate: int) -> Array:
+    """The samples after the channel, which the `measured` copy may be already."""
+    is_measured = channel == "g712" and rate == TELEPHONE_RATE
+    return (measured if is_measured else apply_channel(samples, channel, rate)).astype(np.float32, copy=False)
 
 
 def stretch(samples: Array, offset: int, length: int) -> Array:
@@ -40,9 +46,8 @@ class Speech:
 
     @classmethod
     def through(cls, samples: Array, channel: Channel, rate: int = NARROWBAND_RATE) -> "Speech":
-        measured = pass_channel(samples, "g712", rate)
-        filtered = measured if channel == "g712" else pass_channel(samples, channel, rate)
-        return cls(filtered.astype(np.float32), active_level(measured, rate))
+        measured = _for_measuring(samples, rate)
+        return cls(_filtered(samples, measured, channel, rate), active_level(measured, TELEPHONE_RATE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +56,17 @@ class Noise:
 
     samples: Array
     measured: Array
+    rate: int  # of `samples`, in Hz
 
     @classmethod
     def through(cls, samples: Array, channel: Channel, rate: int = NARROWBAND_RATE) -> "Noise":
-        measured = pass_channel(samples, "g712", rate).astype(np.float32)
-        if channel == "g712":
-            return cls(measured, measured)
-        return cls(pass_channel(samples, channel, rate).astype(np.float32), measured)
+        measured = _for_measuring(samples, rate).astype(np.float32)
+        return cls(_filtered(samples, measured, channel, rate), measured, rate)
 
     def level(self, offset: int, length: int) -> float:
         """The RMS level of `length` samples from `offset`."""
-        return rms_level(stretch(self.measured, offset, length))
+        step = self.rate // TELEPHONE_RATE
+        return rms_level(stretch(self.measured, offset // step, length // step))
 
     def draw_offset(self, length: int, rng: np.random.Generator) -> int:
         """A random place for an utterance of `length` samples, drawn again where the recording is silent."""

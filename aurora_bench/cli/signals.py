@@ -19,9 +19,18 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _USUAL_BURST = 2.0
+_RATES = (8000, 16000)
 
 
-def _find_room(name: str) -> "Room":
+def _checked_rate(rate: int) -> int:
+    require(rate in _RATES, f"--rate must be 8000 or 16000, not {rate}")
+    return rate
+
+
+Rate = Annotated[int, Option(metavar="HZ", callback=_checked_rate, help="8000 or 16000. Audio is converted to it.")]
+
+
+def _find_room(name: str, rate: int) -> "Room":
     """A file of that name comes before a built-in room."""
     from aurora_bench.corpus.download import Store
     from aurora_bench.corpus.rooms import ROOMS, read_room
@@ -30,11 +39,11 @@ def _find_room(name: str) -> "Room":
     path = Path(name)
     if name in ROOMS and not path.exists():
         path, _ = Store(Cache().root, None, progress).locate(ROOMS[name])
-    return read_room(path)
+    return read_room(path, rate)
 
 
 def _read_noise(
-    path: Path, byte_order: "ByteOrder | None", channel: "Channel", snr: float, offset: int
+    path: Path, byte_order: "ByteOrder | None", channel: "Channel", snr: float, offset: int, rate: int
 ) -> "AddedNoise":
     from aurora_bench import limits
     from aurora_bench.acoustics.chain import AddedNoise
@@ -42,9 +51,9 @@ def _read_noise(
     from aurora_bench.formats.audio import read_reporting_order
 
     require(-100 <= snr <= 100, "--snr must be between -100 and 100 dB")
-    samples = read_reporting_order(path, byte_order, limits.NOISE_SECONDS)
+    samples = read_reporting_order(path, byte_order, limits.NOISE_SECONDS, rate)
     require(offset < len(samples), f"{path}: has {len(samples)} samples, so --offset {offset} is too large")
-    return AddedNoise(Noise.through(samples, channel), snr, offset)
+    return AddedNoise(Noise.through(samples, channel, rate), snr, offset)
 
 
 def _describe(speech: "FilteredSpeech", noise: "AddedNoise | None") -> str:
@@ -61,13 +70,14 @@ def _describe(speech: "FilteredSpeech", noise: "AddedNoise | None") -> str:
 
 def mix(
     speech: Annotated[Path, Argument(metavar="SPEECH")],
-    out: Annotated[Path, Argument(metavar="OUT", help="16-bit at 8 kHz: .wav, .flac, .sph, or headerless .08.")],
+    out: Annotated[Path, Argument(metavar="OUT", help="16-bit: .wav, .flac, .sph, or headerless .08.")],
     channel: Annotated[
-        Literal["g712", "mirs", "highpass", "tilt", "none"], Option(help="For speech and noise.")
+        Literal["g712", "mirs", "highpass", "tilt", "p341", "none"],
+        Option(help="For speech and noise. p341 needs --rate 16000."),
     ] = "g712",
     noise: Annotated[Path | None, Option(metavar="FILE")] = None,
     snr: Annotated[float | None, Option(metavar="DB")] = None,
-    offset: Annotated[int, Option(min=0, metavar="SAMPLES", help="Into the noise, at 8 kHz.")] = 0,
+    offset: Annotated[int, Option(min=0, metavar="SAMPLES", help="Into the noise, at --rate.")] = 0,
     byte_order: o.Order = None,
     room: Annotated[str | None, Option(metavar="FILE|NAME", help="An impulse response, or a built-in room.")] = None,
     codec: Annotated[
@@ -76,6 +86,7 @@ def mix(
     ] = "none",
     packet_loss: Annotated[float, Option(min=0, max=0.5, metavar="SHARE", help="Of 20 ms packets.")] = 0.0,
     burst: Annotated[float, Option(min=1, metavar="PACKETS", help="Lost in a row, on average.")] = _USUAL_BURST,
+    rate: Rate = 8000,
 ) -> None:
     """Pass speech through a room, add noise at an SNR, and pass a channel and a codec."""
     from aurora_bench.acoustics.chain import FilteredSpeech, Transmission, apply_chain
@@ -84,23 +95,24 @@ def mix(
     from aurora_bench.seeds import seeded
 
     require((noise is None) == (snr is None), "--noise and --snr go together")
+    require(channel != "p341" or rate == 16000, "--channel p341 needs --rate 16000")
     if burst != _USUAL_BURST and not packet_loss:
         logger.warning("--burst is not used: no packet is lost without --packet-loss")
     if offset and noise is None and not packet_loss:  # it also seeds the loss of packets
         logger.warning("--offset is not used: there is no --noise")
 
-    dry = read_reporting_order(speech, byte_order)
-    filtered = FilteredSpeech(dry, channel, _find_room(room) if room else None)
+    dry = read_reporting_order(speech, byte_order, rate=rate)
+    filtered = FilteredSpeech(dry, channel, _find_room(room, rate) if room else None, rate)
     added = None
     if noise is not None and snr is not None:
-        added = _read_noise(noise, byte_order, channel, snr, offset)
+        added = _read_noise(noise, byte_order, channel, snr, offset, rate)
     transmission = Transmission(Codec(codec, packet_loss, burst), seeded("mix", offset))
     try:
         mixture = apply_chain(filtered, added, transmission)
     except InputError as error:
         inputs = f"{speech} with {noise}" if noise else str(speech)
         raise InputError(f"{inputs}: {error}") from None
-    write_audio(out, mixture.samples, byte_order if byte_order else "big")
+    write_audio(out, mixture.samples, byte_order if byte_order else "big", rate)
     say(f"{out}: {_describe(filtered, added)}")
 
 
@@ -115,6 +127,7 @@ def features(
     training: o.Training = None,
     noise: Annotated[Path | None, Option(metavar="FILE", help="For oracles: the noise that is in AUDIO.")] = None,
     byte_order: o.Order = None,
+    rate: Rate = 8000,
 ) -> None:
     """Write a system's features for one utterance as an HTK file."""
     from aurora_bench.engine.one_utterance import frame_period, ready_stages, trace
@@ -124,16 +137,16 @@ def features(
     from aurora_bench.plugins.plugin import find_plugin
 
     plugin = find_plugin(system, parse_settings(settings if settings else []))
-    samples = read_reporting_order(audio, byte_order)
-    true_noise = read_reporting_order(noise, byte_order) if noise else None
-    stages = ready_stages(plugin, protocol, data, training, progress)
-    outputs = trace(plugin.name, stages, str(audio), samples, true_noise)
+    samples = read_reporting_order(audio, byte_order, rate=rate)
+    true_noise = read_reporting_order(noise, byte_order, rate=rate) if noise else None
+    stages = ready_stages(plugin, protocol, data, training, rate, progress)
+    outputs = trace(plugin.name, stages, str(audio), samples, true_noise, rate)
     _, _, values = outputs[-1]
-    write_features(out, values, frame_period(len(samples), len(values)))
+    write_features(out, values, frame_period(len(samples), len(values), rate))
     say(f"{out}: {len(values)} frames of {values.shape[1]} values")
     if plot:
         from aurora_bench.report.figures import plot_stages
 
         picture = out.with_suffix(".stages.png" if out.suffix.lower() == ".png" else ".png")
-        plot_stages(f"{plugin.name} on {audio.name}", samples, outputs, picture)
+        plot_stages(f"{plugin.name} on {audio.name}", samples, outputs, picture, rate)
         say(f"{picture}: the stages")

@@ -19,7 +19,7 @@ from aurora_bench.data.protocol import Condition, Mode, Protocol, safe_name
 from aurora_bench.data.renaming import NewName, new_names, training_set
 from aurora_bench.data.unused import EXPORT_DESCRIPTION
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.audio import write_audio
+from aurora_bench.formats.audio import HEADERLESS_RATE, write_audio
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import inert
 from aurora_bench.formats.transcripts import format_transcripts
@@ -188,6 +188,8 @@ def _write_protocol(path: Path, dataset: Dataset, speech: Mapping[str, str]) -> 
         "snrs": recipe.snrs,
         "scored_snrs": protocol.scored_snrs,
     }
+    if protocol.rate != HEADERLESS_RATE:
+        values["rate"] = protocol.rate
     for key, text in speech.items():
         values[f"speech.{key}"] = text
     values["training.modes"] = protocol.modes()
@@ -203,6 +205,16 @@ def _write_protocol(path: Path, dataset: Dataset, speech: Mapping[str, str]) -> 
     write_file(path, "".join(f"{key} = {_as_toml(value)}\n" for key, value in values.items()))
 
 
+def _fits_aurora_layout(protocol: Protocol, items: Sequence[_Item]) -> bool:
+    if protocol.rate != HEADERLESS_RATE:
+        logger.warning("Files in the Aurora-2 layout are at 8 kHz, so only Kaldi folders are written")
+        return False
+    if not all(aurora2.file_stem(item.name.speaker, item.words, 0) for item in items):
+        logger.warning("Names in the Aurora-2 layout can spell only English digits, so only Kaldi folders are written")
+        return False
+    return True
+
+
 def export(dataset: Dataset, out: Path, pool: Pool) -> int:
     """Write the audio, its transcripts and two protocols that read it back. Returns the number of mixtures."""
     protocol = dataset.protocol
@@ -214,9 +226,7 @@ def export(dataset: Dataset, out: Path, pool: Pool) -> int:
 
     out = out.absolute()
     _claim_folder(out, dataset)
-    with_aurora_layout = all(aurora2.file_stem(item.name.speaker, item.words, 0) for item in items)
-    if not with_aurora_layout:
-        logger.warning("Names in the Aurora-2 layout can spell only English digits, so only Kaldi folders are written")
+    with_aurora_layout = _fits_aurora_layout(protocol, items)
 
     _write_audio(out, dataset, batches, with_aurora_layout, pool)
     _write_original_names(out, dataset, training_names, test_names)

@@ -9,6 +9,7 @@ from aurora_bench.corpus import own
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.fingerprint import audio_digest
 from aurora_bench.corpus.layouts import Folder, TestFolder
+from aurora_bench.data.bandwidth import bandwidth_notes
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk, cut, who_says_what
 from aurora_bench.data.folders import aurora_folder, layout_of
@@ -138,6 +139,7 @@ def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dat
         notes.append(f"This copy is incomplete ({listed}), so its results are not comparable with published figures.")
         logger.warning("%s: %s", data, notes[0])
 
+    notes += bandwidth_notes(protocol, _all_utterances(folders), {})
     byte_order = own.find_byte_order(_all_utterances(folders), speech.byte_order)
     copy = _Copy(byte_order, protocol.rate, cache.root / "digests")
     groups = _by_use(folders)

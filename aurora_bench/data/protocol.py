@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from aurora_bench.acoustics.channels import Channel
 from aurora_bench.acoustics.codecs import Codec
-from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.corpus.registry import SOURCES, Source
 from aurora_bench.data.recipe import Mode, Recipe, TestSet
 from aurora_bench.errors import InputError, unknown
@@ -79,7 +78,7 @@ class Protocol:
     @property
     def rate(self) -> int:
         """The rate in Hz at which audio is read, mixed and handed to a system."""
-        return NARROWBAND_RATE
+        return self.recipe.rate
 
     @property
     def synthetic(self) -> bool:

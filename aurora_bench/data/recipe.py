@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from aurora_bench import limits
-from aurora_bench.acoustics.channels import Channel
+from aurora_bench.acoustics.channels import WIDEBAND_RATE, Channel
 from aurora_bench.acoustics.codecs import Codec, CodecName
 from aurora_bench.corpus.registry import Count, SpeechTable
 from aurora_bench.errors import unknown
@@ -113,6 +113,7 @@ class Recipe(TomlTable):
     notes: list[str] = []
     synthetic: bool = False  # for exported synthetic speech
     seed: int = 0
+    rate: Literal[8000, 16000] = 8000  # Hz
     grammar: Literal["loop", "single"] = "loop"
     snrs: list[Snr] = Field([20, 15, 10, 5, 0, -5], min_length=1, max_length=50)
     scored_snrs: list[Snr] = []  # by default, those from 0 to 20 dB
@@ -133,6 +134,9 @@ class Recipe(TomlTable):
             raise ValueError("names no noise: add a [noises] table")
         if self.sample and self.speech.mixed:
             raise ValueError("sample does not apply to audio that is already mixed")
+        channels = {self.training.channel, *(test_set.channel for test_set in self.sets.values())}
+        if "p341" in channels and self.rate != WIDEBAND_RATE:
+            raise ValueError(f"the channel p341 needs rate = {WIDEBAND_RATE}")
         if "overall" in self.sets:
             raise ValueError("a set cannot be named overall")
         if not self.speech.mixed:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from aurora_bench.acoustics.codecs import opus_version
 from aurora_bench.corpus.base import Corpus, Utterance
+from aurora_bench.data.bandwidth import bandwidth_notes
 from aurora_bench.data.chunks import Chunk, Half, KnownRoom, Mixing, StoredSpeech, prepare_noise, prepare_speech
 from aurora_bench.data.dataset import Dataset, TestChunk, cut, in_order, uses_opus, who_says_what
 from aurora_bench.data.division import divide_training_set
@@ -207,13 +208,15 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     for caution in cautions:
         logger.warning(caution)
     altered = [f"The mirror's {name} differs from the pinned data." for name in finder.store.altered]
+    noise_sources = {name: noise.source for name, noise in noises.items()}
+    bandwidth = bandwidth_notes(protocol, [*corpus.train, *corpus.test], noise_sources)
     return Dataset(
         protocol,
         fingerprint,
         training,
         tests,
         tested,
-        notes=[*corpus.notes, *altered, *cautions],
+        notes=[*corpus.notes, *altered, *cautions, *bandwidth],
         preparation=maker.preparation,
         rooms=rooms,
         lexicon=lexicon,

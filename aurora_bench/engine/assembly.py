@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Mode
 from aurora_bench.engine.counting import Outcome
@@ -35,6 +35,7 @@ class Subject:
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     stages: Sequence[Mapping[str, Any]] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
+    system_rate: int = NARROWBAND_RATE
     reused: bool = False
     notes: Sequence[str] = ()  # they join those of the data
 
@@ -44,6 +45,7 @@ def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
     return Data(
         id=dataset.identity(),
         description=recipe.description,
+        rate=protocol.rate,
         synthetic=protocol.synthetic,
         notes=[*recipe.notes, *dataset.notes, *extra_notes],
         comparable_with_published=bool(recipe.references) and dataset.complete,

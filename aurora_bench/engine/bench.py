@@ -158,7 +158,14 @@ class Bench:
         imported = read_hypotheses(
             folder, dataset, _modes(dataset, training), language_of(dataset).vocabulary, encoding
         )
-        subject = Subject(name, "Transcripts made elsewhere.", EXTERNAL, outside_data=True, notes=imported.warnings)
+        subject = Subject(
+            name,
+            "Transcripts made elsewhere.",
+            EXTERNAL,
+            outside_data=True,
+            system_rate=dataset.protocol.rate,
+            notes=imported.warnings,
+        )
         result = assemble(subject, dataset, imported.outcomes)
         return _compared(result, dataset, None, lambda: self.measure(find_plugin(BASELINE), dataset, result.only_mode))
 

@@ -8,6 +8,7 @@ from aurora_bench.acoustics.chain import mix
 from aurora_bench.acoustics.channels import apply_channel
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.corpus import synth
+from aurora_bench.formats.resampling import resample
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import Track
 from aurora_bench.runtime import cache, package
@@ -31,12 +32,11 @@ class FixedSpeech:
     mixtures: list[Array]
     noises: list[Array]
     transcripts: list[list[str]]
+    rate: int  # Hz
 
     def _tracks(self, indices: range) -> dict[str, Track]:
         return {
-            f"trial-{index + 1}": Track(
-                self.mixtures[index], extras={"noise": self.noises[index]}, rate=NARROWBAND_RATE
-            )
+            f"trial-{index + 1}": Track(self.mixtures[index], extras={"noise": self.noises[index]}, rate=self.rate)
             for index in indices
         }
 
@@ -51,7 +51,7 @@ class FixedSpeech:
         return Utterances(list(tracks), list(tracks.values()), [tuple(self.transcripts[index]) for index in indices])
 
 
-def _make() -> FixedSpeech:
+def _make(rate: int) -> FixedSpeech:
     snrs = _QUIET_SNRS + _NOISY_SNRS
     utterances = synth.speech(_SEED, (len(snrs), len(snrs)), (1, 1), [4, 5, 3]).train
     signals = synth.render([utterance.clip for utterance in utterances])  # type: ignore[misc]
@@ -61,15 +61,16 @@ def _make() -> FixedSpeech:
     for speech, snr in zip(signals, snrs, strict=True):
         noise = np.convolve(generator.standard_normal(len(speech)), [1, 0.8, 0.4])
         mixture = mix(speech, noise, snr)
-        mixtures.append(mixture.astype(np.float32))
-        noises.append((mixture - apply_channel(speech, "g712")).astype(np.float32))
-    return FixedSpeech(mixtures, noises, [list(utterance.words) for utterance in utterances])
+        mixtures.append(resample(mixture.astype(np.float32), NARROWBAND_RATE, rate))
+        added = mixture - apply_channel(speech, "g712")
+        noises.append(resample(added.astype(np.float32), NARROWBAND_RATE, rate))
+    return FixedSpeech(mixtures, noises, [list(utterance.words) for utterance in utterances], rate)
 
 
-def fixed_speech(store: cache.Cache) -> FixedSpeech:
-    path = store.entry("audio", package.digest("fixed speech", package.source_digest()))
+def fixed_speech(store: cache.Cache, rate: int = NARROWBAND_RATE) -> FixedSpeech:
+    path = store.entry("audio", package.digest("fixed speech", package.source_digest(), rate))
     speech = cache.find(path, FixedSpeech)
     if speech is None:
-        speech = _make()
+        speech = _make(rate)
         cache.store(path, speech)
     return speech

@@ -8,7 +8,7 @@ from importlib import metadata
 from itertools import islice
 from pathlib import Path
 
-from aurora_bench.arrays import NARROWBAND_RATE, Array
+from aurora_bench.arrays import Array
 from aurora_bench.engine.fixed_speech import fixed_speech
 from aurora_bench.engine.trial import Trial, needs_trial, same_outputs, try_out, users_enhancers
 from aurora_bench.engine.workplace import Workplace
@@ -78,18 +78,18 @@ def _behaviour_name(plugin: Plugin, trial: Trial, known_inputs: str, store: cach
     return path.stem
 
 
-def calibration_notes(name: str, calibrations: dict[int, Calibration]) -> list[str]:
+def calibration_notes(name: str, calibrations: dict[int, Calibration], rate: int) -> list[str]:
     """What was found of users' enhancers, in sentences."""
     notes = []
     for calibration in calibrations.values():
-        notes += [f"The output of {name}'s enhancer {finding}." for finding in calibration.describe(NARROWBAND_RATE)]
+        notes += [f"The output of {name}'s enhancer {finding}." for finding in calibration.describe(rate)]
         if calibration.changes_level:
             notes[-1] += " If that level is meant, declare keep_level=True."
     return notes
 
 
-def _warnings(name: str, trial: Trial) -> list[str]:
-    warnings = calibration_notes(name, trial.calibrations)
+def _warnings(name: str, trial: Trial, rate: int) -> list[str]:
+    warnings = calibration_notes(name, trial.calibrations, rate)
     if not trial.repeatable:
         warnings.append(
             f"{name} is not repeatable: it gave another output for the same input. It keeps state between calls, or "
@@ -122,10 +122,11 @@ def settle_inputs(plugin: Plugin, place: Workplace) -> Inputs:
     if not needs_trial(loaded):
         return Inputs(package.digest(declared, files_digest(loaded.files, memo)), revision, warnings=loaded.warnings)
 
+    rate = place.dataset.protocol.rate
     training_speech = cache.retry_lost_entries(partial(_training_speech, place)) if users_enhancers(loaded) else {}
-    [trial] = place.pool.map([partial(try_out, plugin, fixed_speech(store), training_speech)])
+    [trial] = place.pool.map([partial(try_out, plugin, fixed_speech(store, rate), training_speech)])
     if trial.failure:
         logger.info("%s fails on the trial's synthetic speech, so nothing from the cache is reused for it", plugin.name)
-    known_inputs = package.digest(declared, files_digest(trial.files, memo))
+    known_inputs = package.digest(declared, files_digest(trial.files, memo), rate)
     behaviour = _behaviour_name(plugin, trial, known_inputs, store)
-    return Inputs(behaviour, revision, trial.calibrations, loaded.warnings + _warnings(plugin.name, trial))
+    return Inputs(behaviour, revision, trial.calibrations, loaded.warnings + _warnings(plugin.name, trial, rate))

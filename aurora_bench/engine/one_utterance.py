@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from aurora_bench.arrays import NARROWBAND_RATE, Array
+from aurora_bench.arrays import Array
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.engine.fixed_speech import fixed_speech
@@ -17,6 +17,7 @@ from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.plugins.calibrated import with_calibrations
 from aurora_bench.plugins.pipeline import first_fitted, run_stages
 from aurora_bench.plugins.plugin import Plugin
+from aurora_bench.plugins.rates import for_audio_at
 from aurora_bench.progress import Progress
 from aurora_bench.runtime.cache import Cache
 
@@ -29,27 +30,33 @@ class StageOutput(NamedTuple):
     values: Array
 
 
-def _calibrated_stages(plugin: Plugin) -> list[Stage]:
+def _calibrated_stages(plugin: Plugin, rate: int) -> list[Stage]:
     loaded = plugin.load()
-    calibrations = calibrations_of(plugin, fixed_speech(Cache().open()).quiet) if users_enhancers(loaded) else {}
-    for warning in [*loaded.warnings, *calibration_notes(plugin.name, calibrations)]:
+    calibrations = calibrations_of(plugin, fixed_speech(Cache().open(), rate).quiet) if users_enhancers(loaded) else {}
+    for warning in [*loaded.warnings, *calibration_notes(plugin.name, calibrations, rate)]:
         logger.warning(warning)
-    return with_calibrations(loaded.system.stages, calibrations)
+    return with_calibrations(for_audio_at(loaded.system.stages, rate), calibrations)
 
 
 def ready_stages(
-    plugin: Plugin, protocol: str, data: Path | None, training: str | None, progress: Progress
+    plugin: Plugin, protocol: str, data: Path | None, training: str | None, rate: int, progress: Progress
 ) -> dict[str, Stage]:
     """The stages by name. Those that learn are fitted on the protocol's training set."""
     system = plugin.load().system
     if not system.stages or system.stages[-1].gives == "samples":
         raise InputError(f"the system {plugin.name} is a complete recogniser, and has no features")
     if first_fitted(system.stages) == len(system.stages):
-        stages = _calibrated_stages(plugin)
+        stages = _calibrated_stages(plugin, rate)
     else:
+        chosen = load_protocol(protocol)
+        require(
+            chosen.rate == rate,
+            f"{plugin.name} has stages that learn, and the protocol {protocol} is at {chosen.rate} Hz. "
+            f"Give a --protocol at {rate} Hz, or another --rate",
+        )
         logger.info("%s has stages that learn: they are fitted on the protocol %s", plugin.name, protocol)
         with Bench(progress=progress) as bench:
-            stages = bench.fitted_stages(plugin, bench.dataset(load_protocol(protocol), data), training)
+            stages = bench.fitted_stages(plugin, bench.dataset(chosen, data), training)
     return dict(zip(system.parts, stages, strict=False))
 
 
@@ -63,7 +70,7 @@ def trace(
     name: str,
     samples: Array,
     noise: Array | None,
-    rate: int = NARROWBAND_RATE,
+    rate: int,
 ) -> list[StageOutput]:
     """Each stage's output for the utterance `name`."""
     frame_length = standard_framing(rate).length
@@ -88,7 +95,7 @@ def trace(
     return outputs
 
 
-def frame_period(samples: int, frames: int, rate: int = NARROWBAND_RATE) -> float:
+def frame_period(samples: int, frames: int, rate: int) -> float:
     """In seconds: 10 ms if the number of frames fits that, else an estimate to the nearest 0.5 ms."""
     shift = standard_framing(rate).shift
     if abs(samples / shift - frames) < 8:

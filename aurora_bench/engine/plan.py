@@ -1,19 +1,22 @@
 """A run, resolved once: what is tested, what is trained, and what the keys of its steps are made of."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.backends.base import BackEnd
 from aurora_bench.engine.assembly import Subject
 from aurora_bench.engine.inputs import Inputs, settle_inputs
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.workplace import Workplace
-from aurora_bench.errors import InputError, require
+from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import Plugin
+from aurora_bench.plugins.rates import narrower_parts
 from aurora_bench.plugins.stage_digests import stage_digests
 from aurora_bench.runtime import cache, package
 
@@ -50,16 +53,17 @@ class _StageDigests:
 def _digest_stages(setup: Setup) -> _StageDigests:
     """A task. A failure is left to the real run, which can name a real utterance."""
     names = list(setup.plugin.load().system.parts)
+    stages = dict(zip(names, setup.load().stages, strict=False))
     digests = []
     with suppress(InputError):
-        for digest in stage_digests(setup.plugin.name, dict(zip(names, setup.load().stages, strict=False))):
+        for digest in stage_digests(setup.plugin.name, stages, setup.rate):
             digests.append(digest)
         return _StageDigests(digests, complete=True)
     return _StageDigests(digests, complete=False)
 
 
 def _stage_digests(setup: Setup, key: str, place: Workplace) -> list[dict[str, Any]]:
-    path = place.store.entry("outcomes", package.digest("stage digests", key))
+    path = place.store.entry("outcomes", package.digest("stage digests", key, setup.rate))
     entry = cache.find(path, _StageDigests)
     if entry is None:
         [entry] = place.pool.map([partial(_digest_stages, setup)])
@@ -77,9 +81,20 @@ def _front_end_key(plugin: Plugin, inputs: Inputs) -> str:
     return _key(plugin, inputs, len(plugin.load().system.stages))
 
 
+def _rate_notes(narrower: Mapping[str, int], audio_rate: int) -> list[str]:
+    """`narrower` has the rates of the parts that do not get the whole band."""
+    if audio_rate == NARROWBAND_RATE:
+        return []
+    if not narrower:
+        return [f"The system gets the audio at its full rate, {audio_rate / 1000:g} kHz."]
+    rate = min(narrower.values())
+    return [f"The audio is converted to {rate / 1000:g} kHz for {first_few(narrower)}, so the upper band is not used."]
+
+
 def _subject(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Subject:
     loaded = setup.plugin.load()
     back_end = setup.back_end()
+    narrower = narrower_parts(loaded.system, setup.rate)
     return Subject(
         system=setup.plugin.name,
         description=loaded.description,
@@ -88,10 +103,11 @@ def _subject(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Sub
         variant=setup.plugin.settings_text,
         oracle=loaded.system.oracle,
         outside_data=loaded.system.outside_data,
-        parameters=loaded.parameters(),
+        parameters=loaded.parameters(setup.rate),
         stages=digests,
         versions={"model": inputs.revision} if inputs.revision else {},
-        notes=inputs.warnings,
+        system_rate=min(narrower.values(), default=setup.rate),
+        notes=[*inputs.warnings, *_rate_notes(narrower, setup.rate)],
     )
 
 

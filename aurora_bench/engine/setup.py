@@ -19,6 +19,7 @@ from aurora_bench.plugins.calibration import Calibration
 from aurora_bench.plugins.overrides import with_texts
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import HMM_PART, Plugin
+from aurora_bench.plugins.rates import for_audio_at
 
 
 @lru_cache(maxsize=1)
@@ -62,6 +63,7 @@ class Setup:
     choice: str  # of --backend
     hmm: Hmm
     language: Language
+    rate: int  # of the audio, in Hz
     calibrations: Mapping[int, Calibration] = field(default_factory=dict)  # of users' enhancers, by the stage's index
 
     @classmethod
@@ -78,12 +80,12 @@ class Setup:
         loaded = plugin.load()
         if not loaded.system.recogniser:
             hmm = with_texts(hmm, loaded.texts.get(HMM_PART, {}))
-        return cls(plugin, choice or registry.DEFAULT, hmm, language_of(dataset))
+        return cls(plugin, choice or registry.DEFAULT, hmm, language_of(dataset), dataset.protocol.rate)
 
     def load(self) -> Parts:
         loaded = self.plugin.load()
         system = loaded.system
-        stages = with_calibrations(system.stages, self.calibrations)
+        stages = with_calibrations(for_audio_at(system.stages, self.rate), self.calibrations)
         learning_start = first_fitted(stages)
         enhancer_end = loaded.measured_stages
         if enhancer_end > learning_start:  # its output depends on the training mode, and gets no measures

@@ -21,8 +21,10 @@ from aurora_bench.plugins.calibrated import with_calibrations
 from aurora_bench.plugins.calibration import Calibration, calibrate, calibration_inputs
 from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.plugin import Loaded, Plugin
+from aurora_bench.plugins.rates import for_audio_at
 from aurora_bench.plugins.reading import files_read
-from aurora_bench.plugins.users_code import is_users_class, runs_users_code
+from aurora_bench.plugins.users_code import runs_users_code
+from aurora_bench.plugins.wrapping import is_users_class
 
 _ROUNDING = 1e-5  # of a dimension's RMS: outputs that differ by less are the same
 _REPEATED = 2  # utterances that are given again, after the others
@@ -122,7 +124,7 @@ class _TriedCode:
 
 def _tried_code(plugin: Plugin, calibrations: Mapping[int, Calibration], speech: Utterances) -> _TriedCode:
     system = plugin.load().system
-    stages = with_calibrations(system.stages, calibrations)
+    stages = with_calibrations(for_audio_at(system.stages, speech.tracks[0].rate), calibrations)
     back_end = system.own_back_end
     if back_end is None or back_end.trains or not runs_users_code(back_end):
         back_end = None

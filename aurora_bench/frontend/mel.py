@@ -14,14 +14,14 @@ from aurora_bench.frontend.stage import RateAwareStage, Track
 from aurora_bench.parameters import bounded
 
 
-class _HalfTheRate(float):
+class HalfTheRate(float):
     """An upper edge that follows the track's rate. As a number it is 4000, its value at 8 kHz."""
 
     def __repr__(self) -> str:
         return "HALF_THE_RATE"  # cache keys must tell it from a stated 4000
 
 
-HALF_THE_RATE = _HalfTheRate(NARROWBAND_RATE / 2)
+HALF_THE_RATE = HalfTheRate(NARROWBAND_RATE / 2)
 
 
 def mel_points(count: int, low: float, high: float) -> Array:
@@ -66,7 +66,7 @@ class MelBands(RateAwareStage):
     def compute(self, track: Track) -> Array:
         check_bins(track)
         nyquist = track.rate / 2
-        high = nyquist if isinstance(self.high, _HalfTheRate) else self.high
+        high = nyquist if isinstance(self.high, HalfTheRate) else self.high
         require(high <= nyquist, f"mel_bands.high must be between 0 and {nyquist:g}, half the rate, not {high}")
         require(self.low < high, "mel_bands.low must be below mel_bands.high")
         spectra = track.values if self.power else np.sqrt(track.values)

@@ -7,8 +7,9 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError
-from aurora_bench.frontend.stage import Enhancer, Stage, Track
+from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.plugins.calibration import MOST_LOST, RATE_HINT, Calibration
+from aurora_bench.plugins.wrapping import Wrapper
 from aurora_bench.scoring.timing import envelope_lag, undelayed, waveform_lag
 
 
@@ -32,22 +33,10 @@ def _lengthened(track: Track, samples: int) -> Track:
 
 
 @dataclass(frozen=True)
-class Calibrated(Enhancer):
+class Calibrated(Wrapper):
     """A user's enhancer, whose output has the length, timing, sign and level of its input."""
 
-    stage: Stage
     calibration: Calibration
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "batch_frames", self.stage.batch_frames)
-
-    @property
-    def key(self) -> str:
-        return self.stage.key
-
-    @property
-    def needs_noise(self) -> bool:
-        return self.stage.needs_noise
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         inputs = list(batch)

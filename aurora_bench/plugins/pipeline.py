@@ -14,7 +14,9 @@ from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
 from aurora_bench.plugins.checks import checked, common_dimensions, no_frames
 from aurora_bench.plugins.failures import reporting_failures
-from aurora_bench.plugins.users_code import copied, is_users_class, isolated, runs_users_code
+from aurora_bench.plugins.rates import at_rate, required_rate
+from aurora_bench.plugins.users_code import as_called, copied, runs_users_code
+from aurora_bench.plugins.wrapping import is_users_class
 
 T = TypeVar("T")
 _Work = Callable[[Sequence[int]], Sequence[T]]  # gives an item for each of the utterances at these indices
@@ -40,8 +42,7 @@ def _on_batch(context: str, work: _Work[T], ids: Sequence[str], indices: Sequenc
 def _apply(stage: Stage, batch: Sequence[Track], is_last: bool) -> list[Track]:
     """The package's own stages are checked only at the end, which saves a tenth of the baseline's front end."""
     is_trusted = not is_last and not runs_users_code(stage)
-    stage.check_rate(batch)
-    outputs = list(isolated(stage)(batch))
+    outputs = list(as_called(stage, batch[0].rate)(batch))
     require(len(outputs) == len(batch), f"returned {len(outputs)} items for {len(batch)}")
     tracks = []
     for source, output in zip(batch, outputs, strict=True):
@@ -104,7 +105,9 @@ def first_fitted(stages: Sequence[Stage]) -> int:
 
 def _fitted(system: str, stage: FittedStage, tracks: Sequence[Track], transcripts: Sequence[Words]) -> FittedStage:
     usable = [index for index, track in enumerate(tracks) if len(track.values)]
-    batch = [copied(tracks[index]) if is_users_class(stage) else tracks[index] for index in usable]
+    batch = [at_rate(tracks[index], required_rate(stage)) for index in usable]
+    if is_users_class(stage):
+        batch = [copied(track) for track in batch]
     with reporting_failures(f"system {system}, fitting the stage {stage.key}"):
         require(usable, "no training utterance is as long as one frame")
         return stage.fitted(batch, [transcripts[index] for index in usable])

@@ -9,15 +9,17 @@ from typing import Any
 
 from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.errors import require
+from aurora_bench.frontend.mel import HalfTheRate
 from aurora_bench.frontend.stage import Enhancer
 from aurora_bench.plugins.command import Command
 from aurora_bench.plugins.forms import Definition, read_definition
 from aurora_bench.plugins.importing import forget_systems
 from aurora_bench.plugins.origins import Origin, find_origin
 from aurora_bench.plugins.overrides import Target, resolve_all, with_texts, without_paths
+from aurora_bench.plugins.rates import front_end_rate
 from aurora_bench.plugins.reading import files_read
 from aurora_bench.plugins.system import System
-from aurora_bench.plugins.users_code import is_users_class
+from aurora_bench.plugins.wrapping import is_users_class
 from aurora_bench.runtime import package
 
 BASELINE = "baseline_mfcc"
@@ -56,9 +58,15 @@ class Loaded:
         commands = [stage for stage in self.system.stages if isinstance(stage, Command)]
         return [*self.system.depends, *(path for command in commands for path in command.files())]
 
-    def parameters(self) -> dict[str, dict[str, Any]]:
+    def parameters(self, audio_rate: int) -> dict[str, dict[str, Any]]:
+        """Each part's settings as a result holds them."""
+        nyquist = front_end_rate(self.system.stages, audio_rate) / 2
+
+        def stated(value: object) -> Any:
+            return nyquist if isinstance(value, HalfTheRate) else without_paths(value)
+
         return {
-            name: {key: without_paths(value) for key, value in part.settings().items()}
+            name: {key: stated(value) for key, value in part.settings().items()}
             for name, part in self.system.parts.items()
         }
 

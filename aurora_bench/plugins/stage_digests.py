@@ -12,6 +12,7 @@ from aurora_bench.acoustics.mixing import Noise, Speech, add_noise
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
+from aurora_bench.plugins.rates import at_rate
 
 _PROJECTIONS = 8
 
@@ -77,13 +78,14 @@ def _acoustic_digests() -> list[dict[str, Any]]:
     ]
 
 
-def stage_digests(system: str, stages: Mapping[str, Stage]) -> Iterator[dict[str, Any]]:
+def stage_digests(system: str, stages: Mapping[str, Stage], rate: int) -> Iterator[dict[str, Any]]:
     """Those of the channels and the mixing, then one for each of the named stages."""
     yield from _acoustic_digests()
     tracks = [
         Track((speech + noise).astype(np.float32), extras={"noise": noise.astype(np.float32)}, rate=NARROWBAND_RATE)
         for speech, noise in probe_audio()
     ]
+    tracks = [at_rate(track, rate) for track in tracks]
     ids = [f"probe-{index}" for index in range(len(tracks))]
     learnt = fit_stages(system, list(stages.values()), ids, tracks, [(name,) for name in ids])
     for name, stage in zip(stages, with_state(list(stages.values()), learnt), strict=True):

@@ -9,20 +9,19 @@ from aurora_bench.backends.external import Transcribe
 from aurora_bench.frontend.conventions import share_a_buffer, untensored
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.frontend.streams import Branch
-from aurora_bench.plugins.calibrated import Calibrated
 from aurora_bench.plugins.command import Command
 from aurora_bench.plugins.functions import Enhance, Features
-
-
-def is_users_class(part: object) -> bool:
-    return not type(part).__module__.startswith("aurora_bench.")
+from aurora_bench.plugins.rates import Converted, required_rate
+from aurora_bench.plugins.wrapping import Wrapper, is_users_class
 
 
 def runs_users_code(part: object) -> bool:
     """Whether a stage or a back end does anything that its parameters do not tell."""
+    if isinstance(part, Wrapper):
+        return runs_users_code(part.stage)
     if isinstance(part, Branch) and any(map(runs_users_code, part.stages)):
         return True
-    return is_users_class(part) or isinstance(part, Features | Enhance | Command | Transcribe | Calibrated | Isolated)
+    return is_users_class(part) or isinstance(part, Features | Enhance | Command | Transcribe)
 
 
 def _copy(values: object) -> object:
@@ -39,24 +38,11 @@ def copied(track: Track) -> Track:
 
 
 @dataclass(frozen=True)
-class Isolated(Stage):
+class Isolated(Wrapper):
     """A user's stage, which may write into its input, or return views of a buffer that it fills again."""
 
-    stage: Stage
-
-    def __post_init__(self) -> None:
-        for name in ("takes", "gives", "batch_frames"):
-            object.__setattr__(self, name, getattr(self.stage, name))
-
-    @property
-    def key(self) -> str:
-        return self.stage.key
-
-    @property
-    def needs_noise(self) -> bool:
-        return self.stage.needs_noise
-
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
+        self.stage.check_rate(batch)
         takes_batches = type(self.stage).__call__ is not Stage.__call__
         if takes_batches:
             outputs = list(self.stage([copied(track) for track in batch]))
@@ -65,12 +51,15 @@ class Isolated(Stage):
         return [copied(output) for track in batch for output in self.stage([copied(track)])]
 
 
-def isolated(stage: Stage) -> Stage:
-    """The stage as a pipeline calls it. The package's own stages need no copies."""
+def as_called(stage: Stage, rate: int) -> Stage:
+    """The stage as a pipeline calls it on tracks at `rate` Hz: at its own rate and, if it is a user's, on copies."""
+    if isinstance(stage, Wrapper):
+        return replace(stage, stage=as_called(stage.stage, stage.rate if isinstance(stage, Converted) else rate))
+    its_rate = required_rate(stage)
     if is_users_class(stage):
-        return Isolated(stage)
-    if isinstance(stage, Calibrated):
-        return replace(stage, stage=isolated(stage.stage))
-    if isinstance(stage, Branch):
-        return replace(stage, stages=tuple(map(isolated, stage.stages)))
+        stage = Isolated(stage)
+    elif isinstance(stage, Branch):
+        stage = replace(stage, stages=tuple(as_called(member, rate) for member in stage.stages))
+    if stage.takes == "samples" and its_rate is not None and its_rate != rate:
+        return Converted(stage, its_rate)
     return stage

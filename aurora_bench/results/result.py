@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from aurora_bench import limits
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.backends import registry
 from aurora_bench.data.protocol import Mode, is_scored, safe_name
 from aurora_bench.data.recipe import NO_NOISE
@@ -92,6 +92,7 @@ class Data(Record):
     noiseless_sets: list[str] = []
     codecs: dict[str, str] = {}  # by set
     rooms: dict[str, RoomFigures] = {}
+    rate: Count = NARROWBAND_RATE  # of the audio, in Hz
 
     def scores(self, cell: CellCounts) -> bool:
         """Whether the cell is part of the averages."""
@@ -172,6 +173,7 @@ class Result(Record):
     reference: Reference | None
     backend_settings: str = ""  # where they are not the back end's own
     outside_data: bool = False
+    system_rate: Count = NARROWBAND_RATE  # Hz: the audio's, or the lower rate to which it was converted for the system
     reused: bool = Field(False, exclude=True)  # whether all of it came from the cache; not saved
 
     @model_validator(mode="after")

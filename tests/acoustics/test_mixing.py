@@ -100,11 +100,6 @@ def test_the_clean_signal_has_early_echoes_but_no_late_ones_and_no_codec():
     assert mixture.clean[[0, 200]] == pytest.approx([10_000, 5000])
 
 
-def test_a_rate_for_which_no_channel_is_defined_is_refused():
-    with pytest.raises(InputError, match="16000 Hz"):
-        apply_chain(FilteredSpeech(speech(), "g712", rate=16_000))
-
-
 def test_the_function_and_the_command_mix_alike(cli, tmp_path):
     write_audio(tmp_path / "speech.wav", speech())
     write_audio(tmp_path / "noise.wav", NOISE)

@@ -55,6 +55,16 @@ def test_test_only_keeps_the_enhancer_from_training(tmp_path, tiny, tiny_result,
     assert len(list((tmp_path / "reports/runs/tiny").glob("mute*.json"))) == 2
 
 
+def test_a_test_only_enhancer_shares_what_the_following_system_has_fitted(tmp_path, tiny, cli):
+    imports = "from aurora_bench import *\nfrom aurora_bench.stages import *\n"
+    following = write(tmp_path / "pca.py", imports + "system = System(Spectrum(), MelBands(), Log(), Pca(9))")
+    alone = aurora_bench.run(following, tiny, training="clean", jobs=1)
+    options = ["--then", following, "--test-only", "--protocol", tiny, "--training", "clean", "--jobs", 1]
+    assert "fitting" not in cli("run", write(tmp_path / "same.py", IDENTITY), *options).err
+    [path] = (tmp_path / "reports/runs/tiny").glob("same+pca*.json")
+    assert counts(aurora_bench.load_result(path)) == counts(alone)
+
+
 def test_log_mmse_raises_si_sdr_and_remixing_undoes_it(tiny):
     whole, none = (aurora_bench.run("log_mmse", tiny, training="clean", settings={"share": s}, jobs=1) for s in (0, 1))
     assert whole.cells[2].si_sdr > whole.cells[2].unprocessed_si_sdr + 1

@@ -30,7 +30,7 @@ def test_no_two_runs_load_the_same_system(experiment):
     for label in experiment.runs:
         run = experiment.run(label)
         assert run.back_end in registry.CHOICES
-        system = (run.plugin.load().parameters(), run.back_end)
+        system = (run.plugin.load().parameters(8000), run.back_end)
         assert system not in systems, label
         systems.append(system)
 
@@ -45,7 +45,7 @@ def test_a_run_has_its_own_settings_and_the_common_ones():
         claims=[],
     )
     run = experiment.run("deep")
-    subtraction = run.plugin.load().parameters()["asbss"]
+    subtraction = run.plugin.load().parameters(8000)["asbss"]
     assert run.back_end == "triphone"
     assert subtraction["alpha"] == 3
     assert subtraction["beta"] == 0.05
