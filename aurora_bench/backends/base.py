@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Protocol, TypeVar
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.registry import EXTERNAL
@@ -21,6 +21,7 @@ class Language:
     vocabulary: Words
     connected: bool = True  # strings of words, or exactly one
     lexicon: Lexicon = field(default_factory=dict)
+    closed: bool = True  # whether a back end may be told the vocabulary: it is small, and training has it
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,10 @@ class BackEnd(Parameters):
     def runs(self) -> int:
         """How often to train and test, for a method whose training is random."""
         return 1
+
+    def for_language(self, language: Language) -> Self:
+        """The back end as it is used there."""
+        return self
 
     def why_unsuited(self, language: Language) -> str | None:
         return None

@@ -1,8 +1,8 @@
 """What back ends with weights from Hugging Face share. They need the extra `neural`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, Self
 
 import psutil
 
@@ -32,6 +32,10 @@ class Pretrained(BackEnd):
     @property
     def checkpoint(self) -> Checkpoint:
         return Checkpoint.find(self.model)
+
+    def for_language(self, language: Language) -> Self:
+        """A list of the test set's words would give too much away."""
+        return self if language.closed else replace(self, decoding="free")
 
     def why_unsuited(self, language: Language) -> str | None:
         try:

@@ -1,4 +1,4 @@
-"""A corpus list: a CSV or TSV file with a row for each utterance."""
+"""A corpus list: a CSV or TSV file, a JSON-lines manifest or LJ Speech's metadata, with a row for each utterance."""
 
 from pathlib import Path
 
@@ -6,7 +6,8 @@ from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.clips import TO_THE_END, File, checked_span
 from aurora_bench.corpus.kaldi import UNKNOWN_SPEAKER, parse_channel
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.table import read_table
+from aurora_bench.formats import ljspeech, manifest
+from aurora_bench.formats.table import read_spreadsheet_text, table_rows
 from aurora_bench.formats.text import canonical, listed_path
 from aurora_bench.formats.transcripts import normalise
 
@@ -84,10 +85,31 @@ def _utterance(place: str, row: Row, folder: Path) -> Utterance:
     return Utterance(utterance_id, speaker, normalise(row["text"].split()), clip)
 
 
+def _ljspeech_audio(name: str, folder: Path) -> str:
+    """The id is the file's name, with or without its suffix, and the file lies in `wavs` or beside the list."""
+    candidates = [f"wavs/{name}.wav", f"wavs/{name}", f"{name}.wav", name]
+    return next((path for path in candidates if _is_file(folder / path)), candidates[0])
+
+
+def _rows(path: Path, text: str) -> list[tuple[int, Row]]:
+    """Each row's line number and its known columns."""
+    if manifest.is_manifest(text):
+        return manifest.manifest_rows(path, text)
+    if ljspeech.is_ljspeech(path, text):
+        return [
+            (
+                entry.line,
+                {"id": entry.id, "path": _ljspeech_audio(entry.id, path.parent), "text": " ".join(entry.tokens)},
+            )
+            for entry in ljspeech.ljspeech_entries(path, text)
+        ]
+    return table_rows(path, text)
+
+
 def read_list(path: Path, encoding: str | None = None) -> list[Utterance]:
     """The utterances in the order of their rows."""
     utterances: dict[str, Utterance] = {}
-    for number, row in read_table(path, encoding):
+    for number, row in _rows(path, read_spreadsheet_text(path, encoding)):
         place = f"{path}, line {number}"
         utterance = _utterance(place, row, path.parent)
         require(utterance.id not in utterances, f"{place}: the id {utterance.id!r} is repeated")

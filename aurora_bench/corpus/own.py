@@ -1,4 +1,4 @@
-"""A user's own speech: a Kaldi data folder, a CSV or TSV list, or a folder of single digits."""
+"""A user's own speech: a list, or a folder that has one, or is laid out as Kaldi, LibriSpeech or single digits."""
 
 import logging
 import re
@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from aurora_bench import limits
-from aurora_bench.corpus import kaldi
+from aurora_bench.corpus import kaldi, librispeech
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.clips import File
 from aurora_bench.corpus.joining import Joined
 from aurora_bench.corpus.lists import read_list
-from aurora_bench.errors import InputError
+from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.audio import RAW_SUFFIXES, SUFFIXES, ByteOrder, detect_byte_order, is_headerless
 from aurora_bench.formats.text import canonical
 from aurora_bench.formats.transcripts import DIGITS
@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 
 _DIGIT_FILE = re.compile(r"(?P<digit>[0-9])_(?P<speaker>.+)_[0-9]+")
 _RECORDER_SUFFIXES = (".m4a", ".mp4", ".aac", ".webm", ".wma", ".amr", ".3gp", ".opus", ".oga", ".caf")
+_LIST_NAMES = ("metadata.csv", "metadata.jsonl", "manifest.json", "manifest.jsonl")
 _FILES_TO_JUDGE_ORDER = 40
 
 
@@ -47,7 +48,8 @@ def _read_digit_folder(folder: Path) -> list[Utterance]:
         match = _DIGIT_FILE.fullmatch(name)
         if match is None:
             raise InputError(
-                f"{path}: not named digit_speaker_take, such as 7_anna_12.wav, and {folder} has no wav.scp"
+                f"{path}: not named digit_speaker_take, such as 7_anna_12.wav, and {folder} has no wav.scp, "
+                "metadata.csv, manifest.json or LibriSpeech transcripts"
             )
         if name in utterances:
             raise InputError(f"{path}: the id {name!r} is repeated")
@@ -56,14 +58,23 @@ def _read_digit_folder(folder: Path) -> list[Utterance]:
     return list(utterances.values())
 
 
+def _read_folder(folder: Path, encoding: str | None) -> list[Utterance]:
+    if (folder / "wav.scp").exists() or (folder / "feats.scp").exists():
+        return kaldi.read_folder(folder, encoding)
+    audio = _digit_folder_files(folder)
+    if audio and all(_DIGIT_FILE.fullmatch(canonical(path.stem)) for path in audio):
+        return _read_digit_folder(folder)
+    if lists := [name for name in _LIST_NAMES if (folder / name).is_file()]:
+        require(len(lists) == 1, f"{folder}: has several lists, {first_few(lists)}. Name one in the protocol's file")
+        return read_list(folder / lists[0], encoding)
+    if librispeech.transcript_files(folder):
+        return librispeech.read_folder(folder, encoding)
+    return _read_digit_folder(folder)  # which names the file that fits no form
+
+
 def read(path: Path, encoding: str | None = None) -> list[Utterance]:
     """The utterances of a list or a folder, with their words as they are trained and scored."""
-    if not path.is_dir():
-        utterances = read_list(path, encoding)
-    elif (path / "wav.scp").exists() or (path / "feats.scp").exists():
-        utterances = kaldi.read_folder(path, encoding)
-    else:
-        utterances = _read_digit_folder(path)
+    utterances = _read_folder(path, encoding) if path.is_dir() else read_list(path, encoding)
     if not 0 < len(utterances) <= limits.UTTERANCES:
         raise InputError(f"{path}: holds {len(utterances):,} utterances; the limits are 1 and {limits.UTTERANCES:,}")
     for utterance in utterances:

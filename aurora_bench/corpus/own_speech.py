@@ -55,7 +55,7 @@ def corpus(train: Sequence[Utterance], test: Sequence[Utterance], byte_order: By
     order = own.find_byte_order([*train, *test], byte_order)
     train = sorted(own.with_byte_order(train, order), key=lambda utterance: utterance.id)
     test = sorted(own.with_byte_order(test, order), key=lambda utterance: utterance.id)
-    notes = _cautions(train, test)
+    notes = _cautions(train, test) if train else []
     for note in notes:
         logger.warning(note)
     return Corpus(

@@ -62,6 +62,11 @@ class SpeechTable(TomlTable):
     def mixed(self) -> bool:
         return SOURCES[self.source].mixed
 
+    @property
+    def has_training_set(self) -> bool:
+        """False for a user's test set alone, which serves systems that are not trained here."""
+        return bool(self.train) or "train" not in SOURCES[self.source].keys
+
 
 @dataclass(frozen=True)
 class Request:
@@ -97,15 +102,15 @@ class Source:
 
 
 def _check_lists(speech: SpeechTable) -> None:
-    has_test_set = speech.test or speech.test_speakers
-    if not speech.train or not has_test_set:
-        raise ValueError("needs train, and either test or test_speakers")
+    if not speech.test and not speech.test_speakers:
+        raise ValueError("needs either test or test_speakers")
+    if speech.test_speakers and not speech.train:
+        raise ValueError("test_speakers divides the speakers between test and train, which is missing")
 
 
 def _listed_files(request: Request) -> Corpus:
     speech = request.speech
-    assert speech.train is not None
-    train = own.read(listed_path(speech.train, request.folder), speech.encoding)
+    train = own.read(listed_path(speech.train, request.folder), speech.encoding) if speech.train else []
     test = train
     if speech.test:
         test = own.read(listed_path(speech.test, request.folder), speech.encoding)

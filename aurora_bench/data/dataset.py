@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from aurora_bench import limits
 from aurora_bench.acoustics.codecs import opus_version
 from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.corpus.base import Utterance
@@ -53,9 +52,8 @@ class Dataset:
 
     def _check_words(self) -> None:
         path = self.protocol.path
-        size = len(self.vocabulary)
-        require(size > 0, f"{path}: the training set has no words")
-        require(size <= limits.VOCABULARY_WORDS, f"{path}: over the limit of {limits.VOCABULARY_WORDS} different words")
+        if self.protocol.recipe.speech.has_training_set:
+            require(self.vocabulary, f"{path}: the training set has no words")
         cells_with_words: set[Cell] = set()
         for test in self.tests:
             if any(utterance.words for utterance in test.chunk.utterances):
@@ -188,6 +186,8 @@ def in_order(utterances: Iterable[Utterance]) -> list[Utterance]:
 
 def cut(utterances: Sequence[Utterance], weight: int | None = None) -> list[list[Utterance]]:
     """Groups of like length, each about `weight` words of work. They depend on the transcripts, not on the workers."""
+    if not utterances:
+        return []
     if weight is None:
         weight = _CHUNK_WEIGHT
     ordered = in_order(utterances)

@@ -22,7 +22,7 @@ def deal(values: Sequence[T], ids: Sequence[str], *seed: object) -> dict[str, T]
 
 def has_too_few_utterances(protocol: Protocol, mode: Mode, utterances: int) -> bool:
     """Whether some conditions would get no utterance. Dealt in turn, those would all be the last codec's."""
-    return utterances < len(protocol.training_conditions(mode))
+    return 0 < utterances < len(protocol.training_conditions(mode))
 
 
 def _deal_each_kind_apart(protocol: Protocol, mode: Mode, ids: Sequence[str]) -> dict[str, Condition]:

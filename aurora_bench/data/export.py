@@ -231,9 +231,11 @@ def export(dataset: Dataset, out: Path, pool: Pool) -> int:
     _write_audio(out, dataset, batches, with_aurora_layout, pool)
     _write_original_names(out, dataset, training_names, test_names)
     _write_kaldi_lists(out, items)
-    _write_protocol(out / "kaldi.toml", dataset, {"source": "kaldi-export", "folder": "kaldi"})
     if with_aurora_layout:
         _write_aurora_transcripts(out, items)
-        speech = {"source": "aurora2", "folder": "SPEECHDATA", "byte_order": "big"}
-        _write_protocol(out / "aurora2.toml", dataset, speech)
+    if protocol.recipe.speech.has_training_set:  # a protocol of mixed audio cannot do without
+        _write_protocol(out / "kaldi.toml", dataset, {"source": "kaldi-export", "folder": "kaldi"})
+        if with_aurora_layout:
+            speech = {"source": "aurora2", "folder": "SPEECHDATA", "byte_order": "big"}
+            _write_protocol(out / "aurora2.toml", dataset, speech)
     return len(items)

@@ -127,8 +127,8 @@ class Protocol:
         return Condition(test_set.channel, noise, cell.snr, cell.room, test_set.link(test_set.codec))
 
     def modes(self, wanted: str | None = None) -> list[Mode]:
-        """The training modes, or only the one that is wanted."""
-        modes = self.recipe.training.modes
+        """The training modes, or only the one that is wanted. Without a training set, results stand under "clean"."""
+        modes: list[Mode] = self.recipe.training.modes if self.recipe.speech.has_training_set else ["clean"]
         if wanted is None:
             return list(modes)
         if wanted not in modes:
@@ -177,6 +177,11 @@ def protocol_files() -> dict[str, Path]:
     return package.builtin("protocols", ".toml")
 
 
+def _is_a_test_set_alone(table: Mapping[str, Any], parent: Mapping[str, Any]) -> bool:
+    """Whether a file's `[speech]` names a test list where its parent has built-in speech."""
+    return "test" in table and "test" not in parent.get("speech", {})
+
+
 def _with_inherited(content: dict[str, Any], path: Path) -> dict[str, Any]:
     """The keys of the file at `path` over those of the built-in protocol that it extends."""
     if "extends" not in content:
@@ -197,7 +202,7 @@ def _with_inherited(content: dict[str, Any], path: Path) -> dict[str, Any]:
         table = content.get(key)
         if not isinstance(table, dict):
             continue
-        names_other_speech = "source" in table or "train" in table
+        names_other_speech = bool({"source", "train"} & set(table)) or _is_a_test_set_alone(table, parent)
         if not names_other_speech:
             merged[key] = parent.get(key, {}) | table
     return merged

@@ -11,7 +11,7 @@ from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.fingerprint import audio_digest
 from aurora_bench.corpus.registry import Request
 from aurora_bench.data.chunks import KnownRoom
-from aurora_bench.data.protocol import Protocol
+from aurora_bench.data.protocol import Protocol, protocol_files
 from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.text import listed_path, numbered_lines, read_text
 from aurora_bench.progress import Progress
@@ -38,6 +38,11 @@ class Finder:
         """`data` is the folder that a user's paths start from or, if the protocol has none, holds the public data."""
         beside_protocol = protocol.path.parent.absolute()
         if data is None:
+            is_built_in = protocol.path in protocol_files().values()
+            require(
+                not (is_built_in and protocol.source.users_files),
+                f"the protocol {protocol.name} needs --data: the folder with your speech",
+            )
             return cls(protocol, beside_protocol, Store(cache_root, None, progress))
 
         require(data.is_dir(), f"{data}: no such folder")

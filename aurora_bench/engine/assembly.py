@@ -150,6 +150,8 @@ def _notes(subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome])
     for caution in [*_cautions(dataset, outcomes), *_remarks(dataset, outcomes)]:
         logger.warning("%s: %s", subject.system, caution)
         notes.append(caution)
+    if not dataset.vocabulary:
+        notes.append("There is no training set, and nothing was trained: the row 'Clean' has the figures in noise.")
     first, *others = outcomes.values()
     if first.dimensions is None and others and all(other.hypotheses == first.hypotheses for other in others):
         notes.append("This recogniser is not trained here, so its counts are the same in every training mode.")

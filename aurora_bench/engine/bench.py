@@ -7,6 +7,7 @@ key is made of its own inputs alone. So models do not depend on the test conditi
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -51,8 +52,10 @@ def _modes(dataset: Dataset, training: str | None) -> list[Mode]:
     return modes
 
 
-def _compared(result: Result, dataset: Dataset, reference: str | None, measure: Callable[[], Result]) -> Compared:
-    """`reference` is a value of --reference, and `measure` runs the reference system."""
+def _compared(
+    result: Result, dataset: Dataset, reference: str | None, measure: Callable[[], Result | None]
+) -> Compared:
+    """`reference` is a value of --reference, and `measure` runs the reference system, if that suits the data."""
     published = dataset.protocol.recipe.references
     if result.data.comparable_with_published and reference != MEASURED:
         figures = published[reference or next(iter(published))]
@@ -60,6 +63,8 @@ def _compared(result: Result, dataset: Dataset, reference: str | None, measure: 
     if reference in published:
         logger.warning("The copy is incomplete, so the reference is %s on it, not %s", BASELINE, reference)
     other = measure()
+    if other is None:
+        return Compared(result, None)
     return Compared(result.with_reference(measured_reference(other, result)), None if other is result else other)
 
 
@@ -144,11 +149,19 @@ class Bench:
         if loaded.is_enhancer and reference is None:
             reference = MEASURED
 
-        def measure_reference() -> Result:
+        def measure_reference() -> Result | None:
             is_itself = loaded.reference.digest == plugin.digest
-            return result if is_itself else self.measure(loaded.reference, dataset, training, backend)
+            return result if is_itself else self._measure_if_suited(loaded.reference, dataset, training, backend)
 
         return _compared(result, dataset, reference, measure_reference)
+
+    def _measure_if_suited(
+        self, reference: Plugin, dataset: Dataset, training: str | None, backend: str | None = None
+    ) -> Result | None:
+        if reason := Setup.of(reference, dataset, backend).why_unsuited(dataset):
+            logger.info("There is no reference to improve on: %s %s", reference.name, reason.partition(". ")[0])
+            return None
+        return self.measure(reference, dataset, training, backend)
 
     def score_folder(
         self, name: str, folder: Path, dataset: Dataset, training: str | None = None, encoding: str | None = None
@@ -167,7 +180,9 @@ class Bench:
             notes=imported.warnings,
         )
         result = assemble(subject, dataset, imported.outcomes)
-        return _compared(result, dataset, None, lambda: self.measure(find_plugin(BASELINE), dataset, result.only_mode))
+        return _compared(
+            result, dataset, None, partial(self._measure_if_suited, find_plugin(BASELINE), dataset, result.only_mode)
+        )
 
     def fitted_stages(self, plugin: Plugin, dataset: Dataset, training: str | None) -> list[Stage]:
         """The system's stages, ready to use, fitted on the first training mode unless one is named."""

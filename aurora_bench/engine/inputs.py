@@ -102,7 +102,10 @@ def _training_speech(place: Workplace) -> dict[str, Track]:
     """A few of the protocol's longest training utterances, by id. An enhancer may treat real speech otherwise."""
     place.dataset.prepare(place.pool)
     training = place.dataset.training
-    chunk = (training["clean"] if "clean" in training else training["multi"])[0]
+    chunks = training["clean"] if "clean" in training else training["multi"]
+    if not chunks:  # the test set is never used for this
+        return {}
+    chunk = chunks[0]
     tracks = zip(chunk.ids, chunk.tracks(with_noise=True), strict=True)
     return dict(
         islice(((name, track) for name, track in tracks if not track.shorter_than_a_frame), _TRAINING_UTTERANCES)

@@ -91,6 +91,22 @@ def _rate_notes(narrower: Mapping[str, int], audio_rate: int) -> list[str]:
     return [f"The audio is converted to {rate / 1000:g} kHz for {first_few(narrower)}, so the upper band is not used."]
 
 
+def _language_notes(setup: Setup) -> list[str]:
+    recogniser = setup.plugin.load().system.recogniser
+    if isinstance(recogniser, BackEnd) and recogniser != setup.back_end():
+        return ["Decoding is free, since the protocol has no small training vocabulary to hold the recogniser to."]
+    return []
+
+
+def _parameters(setup: Setup) -> dict[str, dict[str, Any]]:
+    """The system's parameters as they were used, which for its own back end can depend on the language."""
+    loaded = setup.plugin.load()
+    if not isinstance(loaded.system.recogniser, BackEnd):
+        return loaded.parameters(setup.rate)
+    system = loaded.system.with_parts([*loaded.system.stages, setup.back_end()])
+    return replace(loaded, system=system).parameters(setup.rate)
+
+
 def _subject(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Subject:
     loaded = setup.plugin.load()
     back_end = setup.back_end()
@@ -103,11 +119,11 @@ def _subject(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Sub
         variant=setup.plugin.settings_text,
         oracle=loaded.system.oracle,
         outside_data=loaded.system.outside_data,
-        parameters=loaded.parameters(setup.rate),
+        parameters=_parameters(setup),
         stages=digests,
         versions={"model": inputs.revision} if inputs.revision else {},
         system_rate=min(narrower.values(), default=setup.rate),
-        notes=[*inputs.warnings, *_rate_notes(narrower, setup.rate)],
+        notes=[*inputs.warnings, *_language_notes(setup), *_rate_notes(narrower, setup.rate)],
     )
 
 
@@ -133,7 +149,9 @@ def plan_of(setup: Setup, place: Workplace) -> Plan:
     keys = Keys(
         front_end=_front_end_key(plugin, inputs),
         enhancer=_key(plugin, inputs, len(parts.enhancer)) if parts.enhancer else None,
-        whole=package.digest(_key(plugin, inputs), back_end.changed_settings, language.vocabulary, language.connected),
+        whole=package.digest(
+            _key(plugin, inputs), back_end.changed_settings, language.vocabulary, language.connected, language.closed
+        ),
     )
     subject = _subject(tested, inputs, _stage_digests(tested, keys.front_end, place))
     plan = Plan(tested, tested, back_end, bool(parts.learning), keys, subject)

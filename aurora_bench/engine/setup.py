@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
+from aurora_bench import limits
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd, Language
 from aurora_bench.backends.word_hmms import Hmm
@@ -36,7 +37,8 @@ def language_of(dataset: Dataset) -> Language:
     if dataset.lexicon:
         lexicon = _lexicon(dataset.lexicon, signature(dataset.lexicon), recipe.speech.encoding, vocabulary)
     pronunciations = {word: lexicon[word] for word in vocabulary if word in lexicon}
-    return Language(vocabulary, connected=recipe.grammar == "loop", lexicon=pronunciations)
+    closed = 0 < len(dataset.vocabulary) <= limits.VOCABULARY_WORDS
+    return Language(vocabulary, connected=recipe.grammar == "loop", lexicon=pronunciations, closed=closed)
 
 
 @dataclass(frozen=True)
@@ -90,12 +92,13 @@ class Setup:
         enhancer_end = loaded.measured_stages
         if enhancer_end > learning_start:  # its output depends on the training mode, and gets no measures
             enhancer_end = 0
+        back_end = system.own_back_end or registry.chosen(self.choice)(self.hmm, system.adaptation)
         return Parts(
             name=self.plugin.name,
             enhancer=stages[:enhancer_end],
             fixed=stages[enhancer_end:learning_start],
             learning=stages[learning_start:],
-            back_end=system.own_back_end or registry.chosen(self.choice)(self.hmm, system.adaptation),
+            back_end=back_end.for_language(self.language),
             oracle=system.oracle,
         )
 
@@ -109,4 +112,13 @@ class Setup:
             return "uses no HMMs, so --backend does not apply"
         if system.oracle and dataset.protocol.recipe.speech.mixed:
             return "needs the true noise, which an already mixed corpus does not give"
-        return self.back_end().why_unsuited(self.language)
+        parts = self.load()
+        words = len(dataset.vocabulary)
+        if not words and (parts.back_end.trains or parts.learning):
+            return (
+                f"needs a training set, which the protocol {dataset.protocol.name} lacks. "
+                "A pretrained recogniser needs none, nor does an enhancer with --then whisper_tiny"
+            )
+        if parts.back_end.trains and words > limits.VOCABULARY_WORDS:
+            return f"can be trained on at most {limits.VOCABULARY_WORDS} different words, and the data has {words:,}"
+        return parts.back_end.why_unsuited(self.language)

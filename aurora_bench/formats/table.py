@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from aurora_bench import limits
@@ -46,7 +47,7 @@ COLUMNS: ColumnNames = {
 _REQUIRED = ("path", "text")
 
 
-def _read_spreadsheet_text(path: Path, encoding: str | None) -> str:
+def read_spreadsheet_text(path: Path, encoding: str | None) -> str:
     try:
         return read_text(path, encoding)
     except EncodingError:
@@ -59,18 +60,23 @@ def _read_spreadsheet_text(path: Path, encoding: str | None) -> str:
     return text
 
 
-def read_table(path: Path, encoding: str | None = None) -> list[tuple[int, dict[str, str]]]:
+def refuse_other_times(place: str, titles: Iterable[str]) -> None:
+    """Times in other units, or under other names, would be ignored, and whole recordings be taken for their parts."""
+    for title in titles:
+        if _OTHER_TIMES.fullmatch(plain_title(title)):
+            raise InputError(
+                f"{place}: the column {title.strip()!r} seems to cut the recordings. "
+                "Give such times in seconds, in columns named start and end"
+            )
+
+
+def table_rows(path: Path, text: str) -> list[tuple[int, dict[str, str]]]:
     """Each row's line number and its known columns."""
-    lines = _read_spreadsheet_text(path, encoding).split("\n")
+    lines = text.split("\n")
     header = find_header(path, lines, COLUMNS, _REQUIRED)
     if header is None:
         raise InputError(
             f"{path}: no header row with the columns 'path' and 'text' (others, such as 'speaker', are optional)"
         )
-    for title in header.titles:
-        if _OTHER_TIMES.fullmatch(plain_title(title)):
-            raise InputError(
-                f"{path}, line {header.line}: the column {title.strip()!r} seems to cut the recordings. "
-                "Give such times in seconds, in columns named start and end"
-            )
+    refuse_other_times(f"{path}, line {header.line}", header.titles)
     return named_rows(path, lines, header, _REQUIRED)

@@ -1,4 +1,4 @@
-"""Transcripts as `id words`, sclite's `words (id)`, a table, STM, CTM or an HTK master label file (MLF).
+"""Transcripts as `id words`, sclite's `words (id)`, a table, a manifest, STM, CTM or an HTK master label file (MLF).
 
 Words are kept in lower case. Single numerals stand for the English digit words, and `sil`, `sp`,
 `<s>` and `</s>` are not words.
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from aurora_bench import limits
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats import mlf, timed, transcript_tables
+from aurora_bench.formats import ljspeech, manifest, mlf, timed, transcript_tables
 from aurora_bench.formats.alternatives import has_alternatives
 from aurora_bench.formats.markers import SILENCES, is_marker
 from aurora_bench.formats.text import Entry, Line, canonical, numbered_lines, read_text
@@ -146,6 +146,10 @@ def read_tokens(path: Path, encoding: str | None = None) -> Transcripts:
     lines = [line for line in numbered_lines(text) if not _COMMENT.match(line.text)]
     if form := timed.form_by_suffix(path):
         return _from_timed(path, lines, form)
+    if manifest.is_manifest(text):
+        return _from_entries(path, manifest.manifest_entries(path, text))
+    if ljspeech.is_ljspeech(path, text):
+        return _from_entries(path, ljspeech.ljspeech_entries(path, text))
     if mlf.is_mlf(path, lines):
         return _from_entries(path, list(mlf.read_entries(path, lines, encoding)))
     if (entries := transcript_tables.entries_under_header(path, text)) is not None:

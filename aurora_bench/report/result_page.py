@@ -13,6 +13,8 @@ from aurora_bench.results.analysis import Summary, modes_in_table_order
 from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.scoring.alignment import Errors
 
+_MOST_WORDS_IN_A_TABLE = 40  # of all pairs; beyond that, the commonest errors are listed
+_LISTED_ERRORS = 30
 _NO_WORD = ""  # in a table of confusions, what a deleted word was heard as, and what an inserted one was said as
 
 
@@ -52,12 +54,35 @@ def _confused_words(confusions: Mapping[str, Mapping[str, int]]) -> list[str]:
     return [*sorted(words), _NO_WORD]
 
 
+class _Confusion(NamedTuple):
+    times: int
+    said: str
+    heard: str
+
+
+def _commonest_errors(confusions: Mapping[str, Mapping[str, int]]) -> list[_Confusion]:
+    errors = [
+        _Confusion(times, said, heard)
+        for said, times_by_heard in confusions.items()
+        for heard, times in times_by_heard.items()
+        if heard != said
+    ]
+    return sorted(errors, key=lambda error: -error.times)[:_LISTED_ERRORS]
+
+
 def result_page(summary: Summary, home: str | None = None) -> str:
     """The page's HTML. `home` is the address of a leaderboard to link back to."""
     result = summary.result
     modes = modes_in_table_order(result)
     noisy_snrs = {cell.snr for cell in result.cells if cell.snr is not None}
     snrs = [None, *sorted(noisy_snrs, reverse=True)]
+    confused_words = {}
+    commonest_errors = {}
+    for mode, confusions in result.confusions.items():
+        if len(confusions) <= _MOST_WORDS_IN_A_TABLE:
+            confused_words[mode] = _confused_words(confusions)
+        else:
+            commonest_errors[mode] = _commonest_errors(confusions)
     return render(
         "result.html",
         result=result,
@@ -71,7 +96,8 @@ def result_page(summary: Summary, home: str | None = None) -> str:
         signal_table=signal_table(summary),
         cell_grids={mode: _cell_grid(result, mode) for mode in modes},
         errors_by_set={mode: _errors_by_set(result, mode) for mode in modes},
-        confused_words={mode: _confused_words(confusions) for mode, confusions in result.confusions.items()},
+        confused_words=confused_words,
+        commonest_errors=commonest_errors,
         exports=[wer_table(summary), improvement_table(summary)],
     )
 

@@ -19,6 +19,13 @@ from aurora_bench.scoring.words import digit_words, fold, is_unspaced, markers_i
 
 _DIGIT_STRING_WORDS = frozenset({*DIGIT_WORDS, NOUGHT})
 _SCALES = ("thousand", "million", "billion", "trillion")
+_ABBREVIATIONS = {
+    "mr": ("mister",),
+    "mrs": ("missus", "misses"),
+    "dr": ("doctor",),
+    "prof": ("professor",),
+    "st": ("saint", "street"),
+}
 _MOST_READINGS = 200  # of one compound
 _NO_WORDS: frozenset[str] = frozenset()
 
@@ -79,7 +86,7 @@ def _piece_readings(word: str) -> list[_Slot]:
 def _readings(word: str) -> _Slot:
     """The ways to read a folded word. The first has its pieces as they are written."""
     if word.isalpha():
-        return [(word,)]
+        return [(word,), *((spoken,) for spoken in _ABBREVIATIONS.get(word, ()))]
     if readings := numeral_readings(word):
         return readings
     if pieces(word) in ([], [word]):
@@ -194,7 +201,7 @@ def _as_sentence(said: Words, written: Words, vocabulary: Collection[str]) -> Wo
 
 def _written_as(said: Words, written: Words, vocabulary: Collection[str]) -> Words:
     """The hypothesis as words that compare with the reference's. All words are folded."""
-    if all(word.isalpha() for word in (*said, *written)):
+    if all(word.isalpha() and word not in _ABBREVIATIONS for word in (*said, *written)):
         return written
     if is_digit_string(said):
         return _as_digit_string(said, written, vocabulary)

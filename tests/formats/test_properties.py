@@ -21,7 +21,6 @@ from aurora_bench.formats.audio import read_audio, write_audio
 from aurora_bench.formats.htk import read_features, read_list, write_features
 from aurora_bench.formats.labels import format_labels, format_mlf
 from aurora_bench.formats.lexicon import read_lexicon
-from aurora_bench.formats.table import read_table
 from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.training import flat_start, moments
@@ -29,7 +28,7 @@ from aurora_bench.report.result_page import result_page
 from aurora_bench.results.analysis import Summary
 from aurora_bench.results.packing import pack_counts, unpack_counts
 
-from support import TINY, speech, write
+from support import TINY, read_table, speech, write
 
 WORD = st.text("abzñжк三'\"\\.", min_size=1, max_size=6)
 TRANSCRIPTS = st.dictionaries(st.text("abXY019_-é", min_size=1), st.lists(WORD, max_size=4).map(tuple), min_size=1)

@@ -3,10 +3,9 @@ import json
 import pytest
 
 from aurora_bench import InputError
-from aurora_bench.formats.table import read_table
 from aurora_bench.formats.transcripts import read_transcripts
 
-from support import write
+from support import read_table, write
 
 PLAIN = "a one two three\nb zero oh\nc\n"
 FORMS = {
