@@ -18,13 +18,13 @@ class NotComparable(Exception):
     """Two results are not from the same data. The command line exits with 3."""
 
 
-def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
+def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
     """An error for a name that is not among `valid`, offering the nearest one."""
     names = sorted(valid)
     nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     choices = f" Choose from: {', '.join(names)}." if names and (len(names) <= 12 or not nearest) else ""
-    return InputError(f"unknown {what} {name!r}.{hint}{choices}")
+    return InputError(f"unknown {kind} {name!r}.{hint}{choices}")
 
 
 def first_few(names: Iterable[object], most: int = 5) -> str:

@@ -1,4 +1,4 @@
-"""wav2vec 2.0, trained on LibriSpeech and held to the protocol's vocabulary. Needs the extra `neural`.
+"""wav2vec 2.0, trained on LibriSpeech and held to the protocol's vocabulary if that is small. Needs the extra `neural`.
 
 A. Baevski, H. Zhou, A. Mohamed and M. Auli, "wav2vec 2.0: a framework for self-supervised learning of speech
 representations", NeurIPS 2020.

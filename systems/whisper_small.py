@@ -1,4 +1,4 @@
-"""OpenAI's Whisper small, held to the protocol's vocabulary. Needs the extra `neural`.
+"""OpenAI's Whisper small, held to the protocol's vocabulary if that is small. Needs the extra `neural`.
 
 A. Radford and others, "Robust speech recognition via large-scale weak supervision", ICML 2023.
 """

@@ -39,13 +39,11 @@ def _transcripts_of(names: Collection[str], scp: Path, text: Path, encoding: str
 
 def _hmm_settings(settings: list[str] | None) -> "Hmm":
     from aurora_bench.backends.word_hmms import Hmm
-    from aurora_bench.plugins.overrides import parse_settings, resolve, with_texts
+    from aurora_bench.plugins.overrides import parse_settings, resolve_all, with_texts
 
-    texts = {}
-    for key, text in parse_settings([] if settings is None else settings).items():
-        _, field = resolve(key, {"hmm": Hmm()})
-        texts[field] = text
-    hmm = with_texts(Hmm(), texts)
+    texts = parse_settings([] if settings is None else settings)
+    targets = resolve_all(texts, {"hmm": Hmm()})
+    hmm = with_texts(Hmm(), {target.field: texts[key] for key, target in targets.items()})
     require(hmm.penalty is None, "the penalty is not part of a model: give it to decode, as --penalty")
     return hmm
 

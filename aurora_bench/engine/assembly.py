@@ -41,7 +41,8 @@ class Subject:
 
 
 def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
-    protocol, recipe = dataset.protocol, dataset.protocol.recipe
+    protocol = dataset.protocol
+    recipe = protocol.recipe
     return Data(
         id=dataset.identity(),
         description=recipe.description,

@@ -18,13 +18,24 @@ def is_ljspeech(path: Path, text: str) -> bool:
     return find_header(path, [first_line], COLUMNS, required=("text",)) is None
 
 
+def _unquoted(cell: str) -> str:
+    """A spreadsheet may have put quotes around the cell. Any others are part of the text, and need not be closed."""
+    cell = cell.strip()
+    is_quoted = len(cell) > 1 and cell[0] == cell[-1] == '"' and '"' not in cell[1:-1].replace('""', "")
+    return cell[1:-1].replace('""', '"').strip() if is_quoted else cell
+
+
 def ljspeech_entries(path: Path, text: str) -> list[Entry]:
-    """Each line's id and its last text. Quotes are part of the text, and need not be closed."""
+    """Each line's id and its last text."""
     entries = []
     for number, line in numbered_lines(text):
-        name, *texts = (cell.strip() for cell in line.split("|"))
-        require(name and 1 <= len(texts) <= 2, f"{path}, line {number}: expected id|text or id|text|text spelt out")
-        spoken = texts[-1] if texts[-1] else texts[0]
-        entries.append(Entry(number, name, spoken.split()))
+        name, *cells = map(_unquoted, line.split("|"))
+        texts = [cell for cell in cells if cell]
+        if not texts and name in ("", "sep="):  # what spreadsheets leave
+            continue
+        require(
+            name and cells and len(texts) <= 2, f"{path}, line {number}: expected id|text or id|text|text spelt out"
+        )
+        entries.append(Entry(number, name, texts[-1].split() if texts else []))
         require(len(entries) <= limits.UTTERANCES, f"{path}: over the limit of {limits.UTTERANCES:,} utterances")
     return entries

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ Row = dict[str, str]
 
 
 def is_manifest(text: str) -> bool:
-    return _START.match(text) is not None
+    """Whether one of the first lines starts an object. A comment may stand above it."""
+    return any(_START.match(line.text) for line in islice(numbered_lines(text), 5))
 
 
 def _members(place: str, line: str) -> dict[str, Any]:
@@ -53,7 +55,7 @@ def _row(place: str, members: dict[str, Any]) -> Row:
 
 
 def _objects(path: Path, text: str) -> list[tuple[int, dict[str, Any]]]:
-    lines = list(numbered_lines(text))
+    lines = [line for line in numbered_lines(text) if not line.text.startswith(("#", "//"))]
     require(len(lines) <= limits.UTTERANCES, f"{path}: over the limit of {limits.UTTERANCES:,} utterances")
     return [(line.number, _members(f"{path}, line {line.number}", line.text)) for line in lines]
 

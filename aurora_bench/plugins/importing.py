@@ -83,7 +83,9 @@ def _stale_packages(sources: Sources) -> set[str]:
     That is plain Python which is not installed, and was written after this process started.
     """
     started = psutil.Process().create_time()
-    editable, edited, compiled = set(), set(), set()
+    editable = set()
+    edited = set()
+    compiled = set()
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
         top_level = name.partition(".")[0]

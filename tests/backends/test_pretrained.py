@@ -32,7 +32,8 @@ def test_without_the_extra_the_message_has_the_install_command(cli, monkeypatch)
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_ctc_search_against_trying_every_path(seed):
-    scores, spellings = np.random.default_rng(seed).normal(size=(6, 4)), {"ab": [2, 3], "bb": [3, 3]}
+    scores = np.random.default_rng(seed).normal(size=(6, 4))
+    spellings = {"ab": [2, 3], "bb": [3, 3]}
 
     def text(path):
         return "".join("_ ab"[token] for token, _ in itertools.groupby(path))

@@ -107,7 +107,8 @@ def test_the_large_protocols_share_their_training_and_differ_in_their_tests(data
 
 
 def test_the_natural_strings_are_tested_on_open_larges_models(dataset):
-    development, full = dataset("open-natural-dev"), dataset("open-natural")
+    development = dataset("open-natural-dev")
+    full = dataset("open-natural")
     for natural, size in ((development, (40, 79, 446)), (full, (38, 76, 443))):
         words = sum(len(utterance.words) for utterance in natural.test)
         assert (len(speakers(natural.test)), len(natural.test), words) == size

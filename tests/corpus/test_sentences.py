@@ -1,5 +1,7 @@
 """Users' own sentences: the forms that they come in, and a test set without a training set."""
 
+import csv
+import io
 import json
 
 import pytest
@@ -110,9 +112,10 @@ JSON_VALUES = st.recursive(st.none() | st.booleans() | st.floats() | st.text(), 
 @given(st.lists(SENTENCES, max_size=5))
 def test_written_lists_are_read_back(tmp_path, sentences):
     texts = {f"u{number}": " ".join(words) for number, words in enumerate(sentences)}
-    manifest = "\n".join(json.dumps({"id": name, "text": text}) for name, text in texts.items())
-    metadata = "\n".join(f"{name}|{text}" for name, text in texts.items())
-    for entries in (manifest_entries(tmp_path, manifest), ljspeech_entries(tmp_path, metadata)):
+    manifest = "# a comment\n" + "\n".join(json.dumps({"id": name, "text": text}) for name, text in texts.items())
+    metadata = io.StringIO()
+    csv.writer(metadata, delimiter="|", quoting=csv.QUOTE_ALL).writerows([["", ""], *texts.items()])
+    for entries in (manifest_entries(tmp_path, manifest), ljspeech_entries(tmp_path, metadata.getvalue())):
         assert {entry.id: " ".join(entry.tokens) for entry in entries} == texts
 
 

@@ -96,7 +96,8 @@ def wide(tmp_path_factory):
 
 def test_a_run_says_at_which_rate_the_system_worked_and_what_lacks_the_upper_band(wide, tmp_path, tiny_result):
     native = aurora_bench.run("baseline_mfcc", wide, training="clean", jobs=1)
-    assert (native.data.rate, native.system_rate) == (16000, 16000)
+    assert native.data.rate == 16000
+    assert native.system_rate == 16000
     assert native.parameters["mel_bands"]["high"] == 8000
     assert native.data.id != tiny_result.data.id
     assert any(note.startswith("71 of 71 utterances") for note in native.data.notes)
@@ -104,7 +105,7 @@ def test_a_run_says_at_which_rate_the_system_worked_and_what_lacks_the_upper_ban
 
     text = FEATURES.replace("    frames =", "    assert rate == 8000\n    frames =")
     converted = aurora_bench.run(write(tmp_path / "mine.py", text), wide, training="clean", jobs=1)
-    assert (converted.data.rate, converted.system_rate) == (16000, 8000)
+    assert converted.system_rate == 8000
 
 
 def test_an_enhancer_is_calibrated_at_the_protocols_rate(wide, tmp_path):

@@ -20,7 +20,8 @@ IDENTITY = "RATE = 16000\ndef enhance(signal, rate):\n    assert rate == 8000\n 
 
 
 def test_the_signal_measures():
-    clean, noise = speech().astype(float), np.random.default_rng(0).normal(size=len(speech()))
+    clean = speech().astype(float)
+    noise = np.random.default_rng(0).normal(size=len(speech()))
     noisy = clean + 0.1 * clean.std() * noise
     assert si_sdr(clean, -7 * noisy) == pytest.approx(20, abs=0.1)
     assert stoi(clean, noisy, 8000) == pystoi.stoi(clean, noisy, 8000)
