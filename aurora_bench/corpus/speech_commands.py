@@ -17,7 +17,7 @@ _REVISION = "1"  # part of the data's identity: raise it with every change to ho
 CREDIT = "Speech: Speech Commands v0.01 (Pete Warden, Google and the volunteers who spoke; CC BY 4.0)."
 _JOINED = (
     "The strings are joined from single words, so they lack coarticulation. "
-    "The protocol open is the check on natural strings."
+    "The protocol open-natural is the check on natural strings."
 )
 
 
