@@ -39,11 +39,18 @@ def _cell_names(dataset: Dataset) -> dict[Cell, str]:
     return {cell: kaldi_folder(dataset.protocol, cell) for cell in dataset.cells}
 
 
-def _remove_earlier_words(folder: Path, system: str, dataset: Dataset) -> None:
+def _remove_earlier_words(folder: Path, label: MadeFor, dataset: Dataset) -> None:
     """What an earlier run left in another layout would be taken for this one's."""
     earlier = read_made_for(folder)
-    if earlier and earlier.system not in (None, system):
-        logger.warning("%s held the words of %s, which these replace", folder, earlier.system)
+    if earlier and earlier.system and earlier != label:
+        modes = " and ".join(earlier.training if earlier.training else ["no"])
+        logger.warning(
+            "%s held the words of %s on %s after %s training, which these replace",
+            folder,
+            earlier.system,
+            earlier.protocol,
+            modes,
+        )
     for place in (folder, *(folder / mode for mode in _MODES)):
         for name in _cell_names(dataset).values():
             (place / f"{name}.txt").unlink(missing_ok=True)
@@ -64,9 +71,9 @@ def write_hypotheses(
     first = next(iter(outcomes.values()))
     if len(first.counts) > 1:
         logger.warning("%s gets the words of the first of the %d training runs alone", folder, len(first.counts))
-    _remove_earlier_words(folder, system, dataset)
     modes = list(outcomes) if depends_on_training else None
     label = MadeFor(protocol=dataset.protocol.name, data=dataset.identity(), training=modes, system=system)
+    _remove_earlier_words(folder, label, dataset)
     write_made_for(folder, label)
     if all(outcome.hypotheses == first.hypotheses for outcome in outcomes.values()):
         _write_cells(folder, dataset, first)

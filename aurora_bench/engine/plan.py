@@ -155,7 +155,7 @@ def plan_of(setup: Setup, place: Workplace) -> Plan:
     )
     subject = _subject(tested, inputs, _stage_digests(tested, keys.front_end, place))
     plan = Plan(tested, tested, back_end, bool(parts.learning), keys, subject)
-    if not plugin.test_only:
+    if not (plugin.test_only and back_end.trains):
         return plan
     require(
         first_fitted(parts.stages) >= loaded.enhancer_stages,

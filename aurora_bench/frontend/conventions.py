@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import update_wrapper
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -100,7 +101,9 @@ def share_a_buffer(outputs: Sequence[Any]) -> bool:
     arrays = [output for output in map(untensored, outputs) if isinstance(output, np.ndarray) and output.size]
     lists = [output for output in outputs if isinstance(output, list) and output]
     addresses = [array.ctypes.data for array in arrays] + [id(output) for output in lists]
-    return len(set(addresses)) < len(addresses)
+    if len(set(addresses)) < len(addresses):
+        return True
+    return any(np.shares_memory(first, second) for first, second in pairwise(arrays))
 
 
 def _call_on_batch(function: Callable[..., Any], signals: Sequence[Array], rate: int) -> list[Any]:

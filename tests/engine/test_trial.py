@@ -3,10 +3,13 @@
 import importlib
 import sys
 
+import numpy as np
 import pytest
 
 import aurora_bench
+from aurora_bench import expects
 from aurora_bench.engine import inputs
+from aurora_bench.frontend.conventions import call
 
 from support import FEATURES, counts, write
 
@@ -148,8 +151,8 @@ buffer = np.zeros((1000, 16), np.float32)
 
 def filled(signal):
     values = bands(signal, 8000)
-    buffer[: len(values)] = values
-    return buffer[: len(values)]
+    buffer[-len(values) :] = values
+    return buffer[-len(values) :]
 """
 STAGE = "from aurora_bench import *\nclass Mine(Stage):\n    takes = 'samples'\n    {}\nsystem = System(Mine())"
 
@@ -167,6 +170,18 @@ STAGE = "from aurora_bench import *\nclass Mine(Stage):\n    takes = 'samples'\n
 def test_views_of_one_buffer_give_the_right_result(tmp_path, run, form):
     plain = write(tmp_path / "plain.py", FEATURES)
     assert counts(run(write(tmp_path / "mine.py", BANDS + BUFFER + form))) == counts(run(plain))
+
+
+def test_a_batch_of_views_that_only_overlap_is_made_again_one_by_one():
+    buffer = np.zeros(10)
+
+    def filled(signal):
+        buffer[-len(signal) :] = signal
+        return buffer[-len(signal) :]
+
+    function = expects(batch=True)(lambda signals, rate: [filled(signal) for signal in signals])
+    signals = [np.full(3, 1.0), np.full(2, 2.0)]
+    np.testing.assert_equal(call(function, signals, 8000), signals)
 
 
 def test_a_stage_that_writes_into_its_input_does_not_spoil_the_next_training_mode(tmp_path, tiny):
