@@ -8,20 +8,30 @@ from aurora_bench.arrays import Array
 from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.formats.transcripts import Words
+from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.parameters import Parameters
 from aurora_bench.progress import Advance, Progress
 
 T = TypeVar("T")
 
 
+class LanguageModel(Protocol):
+    """Refers to a bigram. It is small and hashable, since it travels with every task."""
+
+    @property
+    def digest(self) -> str: ...
+    def load(self) -> Bigram: ...
+
+
 @dataclass(frozen=True)
 class Language:
-    """What may be said. The vocabulary has the words of training and test alike."""
+    """What may be said. The vocabulary has the words of training, of test and of any language model alike."""
 
     vocabulary: Words
     connected: bool = True  # strings of words, or exactly one
     lexicon: Lexicon = field(default_factory=dict)
     closed: bool = True  # whether a back end may be told the vocabulary: it is small, and training has it
+    model: LanguageModel | None = None  # with one, only its words are recognised; the lexicon has them all
 
 
 @dataclass(frozen=True)
@@ -93,6 +103,7 @@ class Heard:
 
     words: Sequence[str]
     remark: str = ""
+    spans: Sequence[tuple[int, int]] = ()  # if known: each word's first frame of features, and the frame after its last
 
 
 @dataclass(frozen=True)

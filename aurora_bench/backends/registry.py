@@ -42,14 +42,14 @@ def describe_choices() -> str:
     return "; ".join(f"{name}: {choice.summary}" for name, choice in CHOICES.items())
 
 
-def choice_behind(name: str) -> str:
-    """The value of `--backend` that repeats a result whose back end has this name."""
-    return name if name in CHOICES else DEFAULT
+def choice_behind(name: str) -> str | None:
+    """The value of `--backend` that repeats a result whose back end has this name; None for a system's own."""
+    return name if name in CHOICES else None
 
 
-def file_name_part(name: str) -> str:
-    """What a back end adds to a result's file name. It is empty if the system's name implies the back end."""
-    return "" if choice_behind(name) == DEFAULT else name
+def file_name_part(name: str, default: str = DEFAULT) -> str:
+    """What a back end adds to a result's file name. It is empty for the protocol's `default` and a system's own."""
+    return "" if choice_behind(name) in (None, default) else name
 
 
 def is_trained_elsewhere(name: str) -> bool:

@@ -112,4 +112,4 @@ class Triphones(WordHmms):
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
         with_entries = super().decode(model, batch, language)
-        return [Heard([word_of(entry) for entry in heard.words]) for heard in with_entries]
+        return [replace(heard, words=[word_of(entry) for entry in heard.words]) for heard in with_entries]

@@ -13,7 +13,8 @@ from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.hmm.forward_backward import is_trainable
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
-from aurora_bench.hmm.search import search
+from aurora_bench.hmm.search import Graph, search
+from aurora_bench.hmm.topology import Topology
 from aurora_bench.hmm.word_loop import SingleWord, WordLoop
 from aurora_bench.parameters import Parameters, bounded
 
@@ -90,14 +91,20 @@ class WordHmms(BackEnd):
         ends = baum_welch.train(sets, starts, training.word_schedule(self.gaussians), site)
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
+    def graph(self, topology: Topology, language: Language) -> Graph:
+        """What the search may find with these models, whatever scores their states."""
+        if language.connected:
+            return WordLoop(topology, self.penalty)
+        return SingleWord(topology, self.penalty)
+
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
         hmms = Model.from_arrays(model)
-        graph = WordLoop(hmms, self.penalty) if language.connected else SingleWord(hmms, self.penalty)
+        graph = self.graph(hmms, language)
         if self.adaptation is None:
             hypotheses = search(GaussianScores(hmms, batch.values), graph)
         else:
             hypotheses = self.adaptation.decode(hmms, batch.values, graph)
-        return [Heard(hypothesis.words) for hypothesis in hypotheses]
+        return [Heard(hypothesis.words, spans=hypothesis.spans) for hypothesis in hypotheses]
 
 
 class ComplexHmms(WordHmms):

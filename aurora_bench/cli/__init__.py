@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from aurora_bench.cli import back_end, checks, housekeeping, results, running, scoring, signals, study
+from aurora_bench.cli import back_end, checks, exchange, housekeeping, results, running, scoring, signals, study
 from aurora_bench.cli.output import say_error, show_log
 from aurora_bench.errors import InputError, NotComparable
 
@@ -20,24 +20,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(running.run)
-app.command()(running.sweep)
-app.command("list")(housekeeping.list_names)
-app.command()(results.compare)
-app.command()(results.table)
-app.command()(results.leaderboard)
-app.command()(checks.check)
-app.command()(checks.regress)
-app.command()(signals.mix)
-app.command()(signals.features)
-app.command()(back_end.train)
-app.command()(back_end.decode)
-app.command()(back_end.align)
-app.command()(scoring.score)
-app.command()(running.export)
-app.command("import")(running.import_transcripts)
+app.add_typer(running.app)
+app.add_typer(results.app)
+app.add_typer(checks.app)
+app.add_typer(signals.app)
+app.add_typer(back_end.app)
+app.add_typer(scoring.app)
+app.add_typer(exchange.app)
+app.add_typer(housekeeping.app)
 app.add_typer(study.app, name="study")
-app.command()(housekeeping.cache)
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Option, Typer
 
 from aurora_bench.cli import options as o
 from aurora_bench.cli.output import progress, say
@@ -21,6 +21,9 @@ Text = Annotated[Path, Option(metavar="FILE", help="Their transcripts.")]
 ModelPath = Annotated[Path, Option(metavar="MODEL.mmf", help="From `train`, or from HTK.")]
 DeltaWindow = Annotated[int, Option(min=1, max=50, help="For deltas that the files lack.")]
 AccelerationWindow = Annotated[int, Option(min=1, max=50, help="Likewise.")]
+
+
+app = Typer()
 
 
 def _transcripts_of(names: Collection[str], scp: Path, text: Path, encoding: str | None) -> dict[str, tuple[str, ...]]:
@@ -48,6 +51,7 @@ def _hmm_settings(settings: list[str] | None) -> "Hmm":
     return hmm
 
 
+@app.command()
 def train(
     scp: Scp,
     text: Text,
@@ -82,6 +86,7 @@ def train(
     say(f"{out}: {len(model.words)} words, log likelihood {trained.log_likelihood:.3f} a frame in the last pass")
 
 
+@app.command()
 def decode(
     model: ModelPath,
     scp: Scp,
@@ -120,6 +125,7 @@ def decode(
     say(f"{out}: {len(segments)} utterances")
 
 
+@app.command()
 def align(
     model: ModelPath,
     scp: Scp,

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit, Option, Typer
 
 from aurora_bench.cli import options as o
 from aurora_bench.cli.output import progress, reuse_notice, say, show_table
@@ -14,6 +14,9 @@ from aurora_bench.errors import NotComparable, require
 if TYPE_CHECKING:
     from aurora_bench.results.analysis import Comparison
     from aurora_bench.results.result import Result
+
+
+app = Typer()
 
 
 def _report_losses(comparison: "Comparison", margin: float) -> bool:
@@ -52,6 +55,7 @@ def _comparison(old: "Result", new: "Result") -> "Comparison":
     return Comparison(old, new)
 
 
+@app.command()
 def check(
     system: o.SystemName,
     against: Annotated[Path, Option(metavar="RESULT.json", help="The earlier result.")],
@@ -121,6 +125,7 @@ def _check_pin(old: "Result", new: "Result", margin: float, tolerance: float) ->
     return "changed" if change or is_worse else "unchanged"
 
 
+@app.command()
 def regress(
     folder: Annotated[Path, Argument(metavar="DIR", help="Holds pins.toml and the pinned results.")] = Path("regress"),
     accept: Annotated[bool, Option("--accept", help="Pin the present results.")] = False,

@@ -3,12 +3,15 @@
 import json
 from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 from aurora_bench.cli import options
 from aurora_bench.cli.output import say
 
+app = Typer()
 
+
+@app.command("list")
 def list_names(as_json: options.Json = False) -> None:
     """The systems and protocols that can be named."""
     from aurora_bench.data.protocol import load_protocol, protocol_files
@@ -25,6 +28,7 @@ def list_names(as_json: options.Json = False) -> None:
             say(f"  {name:<25}{description}")
 
 
+@app.command()
 def cache(
     action: Annotated[Literal["show", "clear"], Argument()] = "show",
     clear: Annotated[bool, Option("--clear", help="The same as the action clear.")] = False,

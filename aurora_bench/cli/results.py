@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 from aurora_bench.cli import options
 from aurora_bench.cli.output import say, show_table
@@ -19,6 +19,9 @@ Format = Annotated[Literal["text", "csv", "markdown", "latex"], Option("--format
 
 _PUBLISHED = Path("reports/published")
 _LEADERBOARD = Path("reports/leaderboard")
+
+
+app = Typer()
 
 
 def _print_table(table: "Table", style: str) -> None:
@@ -48,6 +51,7 @@ def _print_comparison_notes(comparison: "Comparison") -> None:
     say("p allows for the number of sets, noises or SNRs tested (Holm); the intervals do not.")
 
 
+@app.command()
 def compare(
     first: Annotated[Path, Argument(metavar="A.json")],
     second: Annotated[Path, Argument(metavar="B.json")],
@@ -72,6 +76,7 @@ def compare(
         _print_comparison_notes(comparison)
 
 
+@app.command()
 def table(
     result: Annotated[Path, Argument(metavar="RESULT.json")],
     kind: Annotated[Literal["wer", "improvement", "cells", "signals"], Option(help="Which table.")] = "wer",
@@ -101,6 +106,7 @@ def _board_line(board: "Board") -> str:
     return line
 
 
+@app.command()
 def leaderboard(
     folders: Annotated[
         list[Path] | None,

@@ -1,47 +1,20 @@
-"""Commands that work through a protocol: run, sweep, export, import."""
+"""Commands that work through a protocol: run and sweep."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 from aurora_bench.cli import options as o
-from aurora_bench.cli.output import progress, reuse_notice, say, show_table
+from aurora_bench.cli.finishing import show_result, store_with_report
+from aurora_bench.cli.output import progress, say, show_table
 from aurora_bench.errors import require
 
 if TYPE_CHECKING:
     from aurora_bench.results.result import Result
 
 
-def _store(result: "Result", out: Path, binomial: bool = False, by_product: bool = False) -> None:
-    """Write the result and its report."""
-    from aurora_bench.formats.files import write_file
-    from aurora_bench.report.result_page import result_page
-    from aurora_bench.results.analysis import Summary
-    from aurora_bench.results.storing import store_result
-
-    if store_result(result, out, by_product):
-        write_file(out / result.relative_path.with_suffix(".html"), result_page(Summary(result, binomial)))
-    elif not by_product:
-        say(f"{out / result.relative_path} has these figures and another training mode's, so it is left as it is.")
-
-
-def _show(result: "Result", out: Path, binomial: bool = False) -> None:
-    from aurora_bench.report.tables import headline_tables
-    from aurora_bench.results.analysis import Summary
-
-    summary = Summary(result, binomial)
-    say()
-    for table in headline_tables(summary):
-        show_table(table)
-    say(f"Intervals: {summary.method}.")
-    for note in result.data.notes:
-        say(note)
-    if result.reused:
-        say(reuse_notice(result.label))
-    path = out / result.relative_path
-    say(f"Result: {path}")
-    say(f"Report: {path.with_suffix('.html')}")
+app = Typer()
 
 
 def _show_grid(labels: list[str], results: list["Result"], keys: list[str], out: Path) -> None:
@@ -64,6 +37,7 @@ def _one_line(result: "Result") -> str:
     return f"{line} (reused from the cache)" if result.reused else line
 
 
+@app.command()
 def run(
     system: o.SystemName,
     protocol: o.ProtocolName = "synth",
@@ -104,16 +78,17 @@ def run(
         plugin = names.plugin(plugin)
         dataset = bench.dataset(names.protocol(chosen), data, byte_order)
         result, reference_run = bench.run(plugin, dataset, training, backend, reference, fresh, hypotheses)
-        _store(result, out, binomial)
+        store_with_report(result, out, binomial)
         names.keep()
         if reference_run:  # it is stored as a run of its own would store it, with its own reference
             compared = bench.compare(reference_run, plugin.load().reference, dataset, training, backend)
-            _store(compared.result, out, by_product=True)
-    _show(result, out, binomial)
+            store_with_report(compared.result, out, by_product=True)
+    show_result(result, out, binomial)
     if chosen.recipe.references and not result.data.comparable_with_published:
         say("The copy is incomplete: not comparable with published figures.")
 
 
+@app.command()
 def sweep(
     systems: Annotated[
         list[str] | None, Argument(help="By default, every built-in system that fits and is trained here.")
@@ -157,54 +132,8 @@ def sweep(
         for plugin in plugins:
             result = bench.run(plugin, dataset, training, backend).result
             results.append(result)
-            _store(result, out)
+            store_with_report(result, out)
             names.keep()
             say(_one_line(result))
     if axes:
         _show_grid(grids.labels(plugins, axes), results, list(axes), out)
-
-
-def import_transcripts(
-    name: Annotated[str, Argument(metavar="NAME", help="What to call the system.")],
-    folder: Annotated[Path, Argument(metavar="DIR", help="A file for each test folder of `export`.")],
-    protocol: o.ProtocolName = "synth",
-    data: o.Data = None,
-    training: o.Training = None,
-    jobs: o.Jobs = None,
-    out: o.Out = o.RUNS,
-    encoding: o.Encoding = None,
-) -> None:
-    """Turn transcripts of a protocol's exported audio into a result and a report."""
-    from aurora_bench.data.protocol import load_protocol
-    from aurora_bench.engine.bench import Bench
-    from aurora_bench.engine.names import Names
-    from aurora_bench.formats.files import check_writable
-    from aurora_bench.plugins.plugin import BASELINE, find_plugin
-
-    require(name != BASELINE, f"{BASELINE} is the reference's name: choose another")
-    check_writable(out)
-    with Names(out) as names, Bench(jobs, None, progress) as bench:
-        dataset = bench.dataset(names.protocol(load_protocol(protocol)), data)
-        result, baseline = bench.score_folder(names.imported(name), folder, dataset, training, encoding)
-        _store(result, out)
-        names.keep()
-        if baseline:
-            compared = bench.compare(baseline, find_plugin(BASELINE), dataset, baseline.only_mode)
-            _store(compared.result, out, by_product=True)
-    _show(result, out)
-
-
-def export(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
-    protocol: o.ProtocolName = "synth",
-    data: o.Data = None,
-    jobs: o.Jobs = None,
-) -> None:
-    """Write a protocol's mixed audio in the Aurora-2 layout and as Kaldi data folders."""
-    from aurora_bench.data.export import export
-    from aurora_bench.data.protocol import load_protocol
-    from aurora_bench.engine.bench import Bench
-
-    with Bench(jobs, None, progress) as bench:
-        count = export(bench.dataset(load_protocol(protocol), data), folder, bench.pool)
-    say(f"Wrote {count:,} mixtures to {folder}; its README.txt describes them.")

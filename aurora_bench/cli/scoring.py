@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 from aurora_bench.cli import options
 from aurora_bench.cli.output import say
@@ -24,6 +24,10 @@ Unit = Annotated[str, Option(metavar="word|character", help="Count characters fo
 Verbatim = Annotated[bool, Option("--verbatim", help="Fold case, but keep punctuation, markers and numerals like 42.")]
 
 
+app = Typer()
+
+
+@app.command()
 def score(
     reference: Annotated[Path, Argument(metavar="REF")],
     hypothesis: Annotated[Path, Argument(metavar="HYP")],

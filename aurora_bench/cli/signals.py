@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 from aurora_bench.cli import options as o
 from aurora_bench.cli.output import progress, say
@@ -20,6 +20,9 @@ logger = logging.getLogger(__name__)
 
 _USUAL_BURST = 2.0
 _RATES = (8000, 16000)
+
+
+app = Typer()
 
 
 def _checked_rate(rate: int) -> int:
@@ -68,6 +71,7 @@ def _describe(speech: "FilteredSpeech", noise: "AddedNoise | None") -> str:
     return text
 
 
+@app.command()
 def mix(
     speech: Annotated[Path, Argument(metavar="SPEECH")],
     out: Annotated[Path, Argument(metavar="OUT", help="16-bit: .wav, .flac, .sph, or headerless .08.")],
@@ -116,6 +120,7 @@ def mix(
     say(f"{out}: {_describe(filtered, added)}")
 
 
+@app.command()
 def features(
     system: o.SystemName,
     audio: Annotated[Path, Argument(metavar="AUDIO")],

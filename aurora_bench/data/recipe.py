@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from aurora_bench import limits
 from aurora_bench.acoustics.channels import WIDEBAND_RATE, Channel
 from aurora_bench.acoustics.codecs import Codec, CodecName
+from aurora_bench.backends import registry
 from aurora_bench.corpus.registry import Count, SpeechTable
 from aurora_bench.errors import unknown
 from aurora_bench.formats.documents import TomlTable
@@ -124,7 +125,8 @@ class Recipe(TomlTable):
     training: Training = Training()
     sample: Count | None = None  # test utterances drawn for each cell; by default, all
     lexicon: str | None = None
-    hmm: dict[Literal["states", "gaussians", "penalty"], int | float] = {}
+    backend: str = registry.DEFAULT  # the one that is used without --backend
+    hmm: dict[Literal["states", "gaussians", "penalty", "lm_weight"], int | float] = {}
     references: dict[str, Published] = {}  # the first is the default
     published: dict[str, Published] = {}  # shown as context only
 
@@ -137,6 +139,8 @@ class Recipe(TomlTable):
         channels = {self.training.channel, *(test_set.channel for test_set in self.sets.values())}
         if "p341" in channels and self.rate != WIDEBAND_RATE:
             raise ValueError(f"the channel p341 needs rate = {WIDEBAND_RATE}")
+        if self.backend not in registry.CHOICES:
+            raise ValueError(str(unknown("back end", self.backend[:80], registry.CHOICES)))
         if "overall" in self.sets:
             raise ValueError("a set cannot be named overall")
         if not self.speech.mixed:

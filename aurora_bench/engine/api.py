@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from aurora_bench.backends import registry
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.plugins.plugin import find_plugin, unload
@@ -23,7 +22,7 @@ def run(
     *,
     data: str | Path | None = None,
     training: str | None = None,
-    backend: str = registry.DEFAULT,
+    backend: str | None = None,
     settings: Mapping[str, object] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -41,7 +40,7 @@ def run(
     protocol : a name or a TOML file
     data : the folder that holds the protocol's corpus
     training : "clean" or "multi"; by default both
-    backend : a name, as for `--backend`
+    backend : a name, as for `--backend`; by default the protocol's
     settings : parameters, as for `--set`
     jobs, scheduler : how many local workers to use, or a Dask scheduler's address
     then, test_only : what follows an enhancer, and whether to keep the enhancer from the training set

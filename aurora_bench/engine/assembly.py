@@ -47,6 +47,7 @@ def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
         id=dataset.identity(),
         description=recipe.description,
         rate=protocol.rate,
+        backend=recipe.backend,
         synthetic=protocol.synthetic,
         notes=[*recipe.notes, *dataset.notes, *extra_notes],
         comparable_with_published=bool(recipe.references) and dataset.complete,

@@ -21,8 +21,9 @@ from aurora_bench.engine.assembly import Subject, assemble
 from aurora_bench.engine.fitting import fit
 from aurora_bench.engine.hypotheses import read_hypotheses, write_hypotheses
 from aurora_bench.engine.inputs import forget
+from aurora_bench.engine.language import language_of
 from aurora_bench.engine.plan import make_plan, plan_of
-from aurora_bench.engine.setup import Setup, language_of
+from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.testing import Tested, test
 from aurora_bench.engine.training import train
 from aurora_bench.engine.workplace import Workplace

@@ -1,22 +1,20 @@
 """A run, resolved once: what is tested, what is trained, and what the keys of its steps are made of."""
 
 import logging
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.backends.base import BackEnd
 from aurora_bench.engine.assembly import Subject
 from aurora_bench.engine.inputs import Inputs, settle_inputs
 from aurora_bench.engine.setup import Setup
+from aurora_bench.engine.subject import describe
 from aurora_bench.engine.workplace import Workplace
-from aurora_bench.errors import InputError, first_few, require
+from aurora_bench.errors import InputError, require
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import Plugin
-from aurora_bench.plugins.rates import narrower_parts
 from aurora_bench.plugins.stage_digests import stage_digests
 from aurora_bench.runtime import cache, package
 
@@ -81,52 +79,6 @@ def _front_end_key(plugin: Plugin, inputs: Inputs) -> str:
     return _key(plugin, inputs, len(plugin.load().system.stages))
 
 
-def _rate_notes(narrower: Mapping[str, int], audio_rate: int) -> list[str]:
-    """`narrower` has the rates of the parts that do not get the whole band."""
-    if audio_rate == NARROWBAND_RATE:
-        return []
-    if not narrower:
-        return [f"The system gets the audio at its full rate, {audio_rate / 1000:g} kHz."]
-    rate = min(narrower.values())
-    return [f"The audio is converted to {rate / 1000:g} kHz for {first_few(narrower)}, so the upper band is not used."]
-
-
-def _language_notes(setup: Setup) -> list[str]:
-    recogniser = setup.plugin.load().system.recogniser
-    if isinstance(recogniser, BackEnd) and recogniser != setup.back_end():
-        return ["Decoding is free, since the protocol has no small training vocabulary to hold the recogniser to."]
-    return []
-
-
-def _parameters(setup: Setup) -> dict[str, dict[str, Any]]:
-    """The system's parameters as they were used, which for its own back end can depend on the language."""
-    loaded = setup.plugin.load()
-    if not isinstance(loaded.system.recogniser, BackEnd):
-        return loaded.parameters(setup.rate)
-    system = loaded.system.with_parts([*loaded.system.stages, setup.back_end()])
-    return replace(loaded, system=system).parameters(setup.rate)
-
-
-def _subject(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Subject:
-    loaded = setup.plugin.load()
-    back_end = setup.back_end()
-    narrower = narrower_parts(loaded.system, setup.rate)
-    return Subject(
-        system=setup.plugin.name,
-        description=loaded.description,
-        backend=back_end.name,
-        backend_settings=back_end.changed_settings,
-        variant=setup.plugin.settings_text,
-        oracle=loaded.system.oracle,
-        outside_data=loaded.system.outside_data,
-        parameters=_parameters(setup),
-        stages=digests,
-        versions={"model": inputs.revision} if inputs.revision else {},
-        system_rate=min(narrower.values(), default=setup.rate),
-        notes=[*inputs.warnings, *_language_notes(setup), *_rate_notes(narrower, setup.rate)],
-    )
-
-
 def make_plan(plugin: Plugin, choice: str | None, place: Workplace) -> Plan:
     """Refuses a system that does not suit the data, and tries any code of the user's."""
     setup = Setup.of(plugin, place.dataset, choice)
@@ -150,10 +102,15 @@ def plan_of(setup: Setup, place: Workplace) -> Plan:
         front_end=_front_end_key(plugin, inputs),
         enhancer=_key(plugin, inputs, len(parts.enhancer)) if parts.enhancer else None,
         whole=package.digest(
-            _key(plugin, inputs), back_end.changed_settings, language.vocabulary, language.connected, language.closed
+            _key(plugin, inputs),
+            back_end.changed_settings,
+            language.vocabulary,
+            language.connected,
+            language.closed,
+            language.model.digest if language.model else None,
         ),
     )
-    subject = _subject(tested, inputs, _stage_digests(tested, keys.front_end, place))
+    subject = describe(tested, inputs, _stage_digests(tested, keys.front_end, place))
     plan = Plan(tested, tested, back_end, bool(parts.learning), keys, subject)
     if not (plugin.test_only and back_end.trains):
         return plan

@@ -2,18 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
-from pathlib import Path
 
 from aurora_bench import limits
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd, Language
 from aurora_bench.backends.word_hmms import Hmm
-from aurora_bench.corpus.fingerprint import signature
 from aurora_bench.data.dataset import Dataset
+from aurora_bench.engine.language import language_of
 from aurora_bench.errors import InputError
-from aurora_bench.formats.lexicon import DIGIT_LEXICON, Lexicon, read_lexicon
-from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import Stage
 from aurora_bench.plugins.calibrated import with_calibrations
 from aurora_bench.plugins.calibration import Calibration
@@ -21,24 +17,6 @@ from aurora_bench.plugins.overrides import with_texts
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import HMM_PART, Plugin
 from aurora_bench.plugins.rates import for_audio_at
-
-
-@lru_cache(maxsize=1)
-def _lexicon(path: Path, file_signature: object, encoding: str | None, vocabulary: Words) -> Lexicon:
-    """Kept, so that a run reads it and warns of it once. `file_signature` changes with every edit."""
-    return read_lexicon(path, encoding, vocabulary)
-
-
-def language_of(dataset: Dataset) -> Language:
-    recipe = dataset.protocol.recipe
-    test_words = {word for utterance in dataset.test for word in utterance.words}
-    vocabulary = tuple(sorted({*dataset.vocabulary, *test_words}))
-    lexicon = DIGIT_LEXICON
-    if dataset.lexicon:
-        lexicon = _lexicon(dataset.lexicon, signature(dataset.lexicon), recipe.speech.encoding, vocabulary)
-    pronunciations = {word: lexicon[word] for word in vocabulary if word in lexicon}
-    closed = 0 < len(dataset.vocabulary) <= limits.VOCABULARY_WORDS
-    return Language(vocabulary, connected=recipe.grammar == "loop", lexicon=pronunciations, closed=closed)
 
 
 @dataclass(frozen=True)
@@ -71,6 +49,7 @@ class Setup:
     @classmethod
     def of(cls, plugin: Plugin, dataset: Dataset, choice: str | None) -> "Setup":
         """The HMMs' settings are the protocol's, and then those of `--set`."""
+        choice = choice or dataset.protocol.recipe.backend
         applicable = registry.chosen(choice).from_protocol
         protocol_texts = {
             str(key): str(value) for key, value in dataset.protocol.recipe.hmm.items() if key in applicable
@@ -82,7 +61,7 @@ class Setup:
         loaded = plugin.load()
         if not loaded.system.recogniser:
             hmm = with_texts(hmm, loaded.texts.get(HMM_PART, {}))
-        return cls(plugin, choice or registry.DEFAULT, hmm, language_of(dataset), dataset.protocol.rate)
+        return cls(plugin, choice, hmm, language_of(dataset), dataset.protocol.rate)
 
     def load(self) -> Parts:
         loaded = self.plugin.load()
@@ -108,7 +87,7 @@ class Setup:
     def why_unsuited(self, dataset: Dataset) -> str | None:
         """Why the system cannot run on this data and back end, if it cannot."""
         system = self.plugin.load().system
-        if system.recogniser and self.choice != registry.DEFAULT:
+        if system.recogniser and self.choice != dataset.protocol.recipe.backend:
             return "uses no HMMs, so --backend does not apply"
         if system.oracle and dataset.protocol.recipe.speech.mixed:
             return "needs the true noise, which an already mixed corpus does not give"

@@ -142,7 +142,7 @@ class _BoardKey(NamedTuple):
 
 def _board_key(result: Result) -> _BoardKey:
     """A back end that was trained elsewhere joins the board of the default one."""
-    back_end = registry.DEFAULT if registry.is_trained_elsewhere(result.backend) else result.backend
+    back_end = result.data.backend if registry.is_trained_elsewhere(result.backend) else result.backend
     return _BoardKey(result.data.id, back_end, result.backend_settings)
 
 

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 ON_THE_SAME_DATA = " on the same data"
 Count = Annotated[int, Field(ge=0, lt=2**53)]
+LearntFrom = Literal["training set", "made-up interference", "training noises", "outside data"]
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 
 
@@ -93,6 +94,7 @@ class Data(Record):
     codecs: dict[str, str] = {}  # by set
     rooms: dict[str, RoomFigures] = {}
     rate: Count = NARROWBAND_RATE  # of the audio, in Hz
+    backend: str = registry.DEFAULT  # the protocol's default one
 
     def scores(self, cell: CellCounts) -> bool:
         """Whether the cell is part of the averages."""
@@ -265,11 +267,16 @@ class Result(Record):
 
     @property
     def has_standard_back_end(self) -> bool:
-        return self.backend == registry.DEFAULT and not self.backend_settings
+        return self.backend == self.data.backend and not self.backend_settings
 
     @property
     def uses_outside_data(self) -> bool:
         return self.outside_data or registry.is_trained_elsewhere(self.backend)
+
+    @property
+    def learnt_from(self) -> LearntFrom:
+        """The widest source of what the system has learnt."""
+        return "outside data" if self.uses_outside_data else "training set"
 
     def signal_measure(self, name: str) -> float | None:
         """A cell's `stoi`, `si_sdr` or their unprocessed twins, averaged as overall WER is."""
@@ -290,7 +297,7 @@ class Result(Record):
     def relative_path(self) -> Path:
         """Where `run` puts the file inside its output folder."""
         parts = [safe_name(self.system)]
-        if back_end := registry.file_name_part(self.backend):
+        if back_end := registry.file_name_part(self.backend, self.data.backend):
             parts.append(back_end)
         if self.variant:
             settings = json.dumps([self.variant, self.parameters]).encode()

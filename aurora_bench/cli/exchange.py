@@ -1,0 +1,65 @@
+"""Commands that hand a protocol's audio to other tools, and take their words back."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Typer
+
+from aurora_bench.cli import options as o
+from aurora_bench.cli.finishing import show_result, store_with_report
+from aurora_bench.cli.output import progress, say
+from aurora_bench.errors import require
+
+if TYPE_CHECKING:
+    pass
+
+
+app = Typer()
+
+
+@app.command("import")
+def import_transcripts(
+    name: Annotated[str, Argument(metavar="NAME", help="What to call the system.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A file for each test folder of `export`.")],
+    protocol: o.ProtocolName = "synth",
+    data: o.Data = None,
+    training: o.Training = None,
+    jobs: o.Jobs = None,
+    out: o.Out = o.RUNS,
+    encoding: o.Encoding = None,
+) -> None:
+    """Turn transcripts of a protocol's exported audio into a result and a report."""
+    from aurora_bench.data.protocol import load_protocol
+    from aurora_bench.engine.bench import Bench
+    from aurora_bench.engine.names import Names
+    from aurora_bench.formats.files import check_writable
+    from aurora_bench.plugins.plugin import BASELINE, find_plugin
+
+    require(name != BASELINE, f"{BASELINE} is the reference's name: choose another")
+    check_writable(out)
+    with Names(out) as names, Bench(jobs, None, progress) as bench:
+        dataset = bench.dataset(names.protocol(load_protocol(protocol)), data)
+        result, baseline = bench.score_folder(names.imported(name), folder, dataset, training, encoding)
+        store_with_report(result, out)
+        names.keep()
+        if baseline:
+            compared = bench.compare(baseline, find_plugin(BASELINE), dataset, baseline.only_mode)
+            store_with_report(compared.result, out, by_product=True)
+    show_result(result, out)
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    protocol: o.ProtocolName = "synth",
+    data: o.Data = None,
+    jobs: o.Jobs = None,
+) -> None:
+    """Write a protocol's mixed audio in the Aurora-2 layout and as Kaldi data folders."""
+    from aurora_bench.data.export import export
+    from aurora_bench.data.protocol import load_protocol
+    from aurora_bench.engine.bench import Bench
+
+    with Bench(jobs, None, progress) as bench:
+        count = export(bench.dataset(load_protocol(protocol), data), folder, bench.pool)
+    say(f"Wrote {count:,} mixtures to {folder}; its README.txt describes them.")
