@@ -1,18 +1,31 @@
 """What a stage is, and what passes between stages."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
-from aurora_bench.errors import InputError, require
+from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.frontend.framing import STANDARD_FRAME_RATE, standard_framing
 from aurora_bench.parameters import Parameters
 
 Kind = Literal["samples", "spectra", "frames"]
 TINY = 1e-20  # keeps ratios and logarithms of silence finite
+
+# From the narrowest claim to the widest. "training set" is the training mode's set alone, or nothing at all.
+LearntFrom = Literal["training set", "made-up interference", "training noises", "outside data"]
+
+
+def widest(declared: Iterable[LearntFrom]) -> LearntFrom:
+    """Return what a whole has learnt from, given what each of its parts has."""
+    order = get_args(LearntFrom)
+    sources: list[LearntFrom] = ["training set", *declared]
+    for source in sources:
+        if source not in order:
+            raise unknown("learnt_from", str(source), order)
+    return max(sources, key=order.index)
 
 
 class _AssumedRate(int):
@@ -140,6 +153,11 @@ class Stage(Parameters):
     def needs_noise(self) -> bool:
         """Whether the stage reads the true noise, `extras["noise"]`, which makes its system an oracle."""
         return False
+
+    @property
+    def learnt_from(self) -> LearntFrom:
+        """The widest data that the stage has learnt from. Results state it."""
+        return "training set"
 
 
 @dataclass(frozen=True)

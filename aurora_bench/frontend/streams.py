@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aurora_bench.errors import InputError, require
-from aurora_bench.frontend.stage import FittedStage, Stage, Track
+from aurora_bench.frontend.stage import FittedStage, LearntFrom, Stage, Track, widest
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Branch(Stage):
         for stage in self.stages:
             if not isinstance(stage, Stage) or isinstance(stage, FittedStage) or stage.takes != "frames":
                 raise InputError("a Branch holds stages that take frames and are not fitted")
+
+    @property
+    def learnt_from(self) -> LearntFrom:
+        return widest(stage.learnt_from for stage in self.stages)
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         stream = batch

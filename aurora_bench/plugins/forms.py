@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.enhancers import Remix
+from aurora_bench.frontend.stage import widest
 from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.functions import Enhance
 from aurora_bench.plugins.origins import Origin, summary
@@ -73,7 +74,7 @@ def _unused_forms(name: str, forms: Iterable[str], module: ModuleType) -> list[s
 
 
 def _add_declarations(system: System, module: ModuleType | None) -> None:
-    """Take over the module's `depends` and `outside_data`. Paths start from its folder."""
+    """Take over the module's `depends`, `outside_data` and `learnt_from`. Paths start from its folder."""
     file = getattr(module, "__file__", None)
     folder = Path(file).parent if file else Path.cwd()
     declared = getattr(module, "depends", ())
@@ -82,7 +83,9 @@ def _add_declarations(system: System, module: ModuleType | None) -> None:
     system.depends = [folder / path.expanduser() for path in system.depends]
     for path in system.depends:
         require(path.exists(), f"depends: there is no file or folder {path}")
-    if getattr(module, "outside_data", False) is True:
+    learnt_from: Any = getattr(module, "learnt_from", "training set")
+    system.declared_learning = widest([system.declared_learning, learnt_from])
+    if getattr(module, "outside_data", False) is True or system.declared_learning == "outside data":
         system.outside_data = True
 
 

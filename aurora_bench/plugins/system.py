@@ -11,7 +11,7 @@ from aurora_bench.backends.base import BackEnd
 from aurora_bench.backends.external import Transcribe
 from aurora_bench.backends.single_words import Classifier, SingleWords
 from aurora_bench.errors import InputError, require
-from aurora_bench.frontend.stage import Stage
+from aurora_bench.frontend.stage import LearntFrom, Stage, widest
 from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.parameters import Parameters
 from aurora_bench.plugins.functions import Enhance, Features
@@ -38,6 +38,8 @@ class System:
         Files and folders that the system reads outside Python, so that a change to one is noticed.
     outside_data : bool
         Whether any part has learnt from more than the protocol's training set. Such systems are ranked apart.
+    learnt_from : "training set", "made-up interference", "training noises" or "outside data"
+        The widest data that any part has learnt from, where that is more than the parts themselves declare.
 
     >>> from aurora_bench.stages import Log, MelBands, Mllr, Spectrum
     >>> System(Spectrum(), MelBands(), Log(), adaptation=Mllr()).oracle
@@ -51,6 +53,7 @@ class System:
         recogniser: Classifier | BackEnd | Callable[..., Any] | None = None,
         depends: Iterable[str | Path] = (),
         outside_data: bool = False,
+        learnt_from: LearntFrom = "training set",
     ) -> None:
         require(stages or recogniser, "a System needs at least one stage")
         for part in (*stages, adaptation, recogniser):
@@ -61,8 +64,8 @@ class System:
         self.recogniser = Transcribe(recogniser) if callable(recogniser) else recogniser
         self.depends = as_paths(depends)
         self._check_ending()
-        back_end = self.own_back_end
-        self.outside_data = outside_data or (back_end is not None and back_end.outside_data)
+        self.declared_learning = widest([learnt_from])
+        self.outside_data = outside_data or self._learning_of_parts() == "outside data"
 
     def _check_ending(self) -> None:
         require(isinstance(self.adaptation, Adaptation | None), "adaptation must be one such as Mllr()")
@@ -91,6 +94,17 @@ class System:
         return any(stage.needs_noise for stage in self.stages)
 
     @property
+    def learnt_from(self) -> LearntFrom:
+        """The widest data that any stage or the system's own back end has learnt from, or that was declared."""
+        return "outside data" if self.outside_data else self._learning_of_parts()
+
+    def _learning_of_parts(self) -> LearntFrom:
+        back_end = self.own_back_end
+        if back_end is not None and back_end.outside_data:
+            return "outside data"
+        return widest([self.declared_learning, *(stage.learnt_from for stage in self.stages)])
+
+    @property
     def own_back_end(self) -> BackEnd | None:
         """The back end that `recogniser` is, or that it makes. Without one, `--backend` chooses."""
         return SingleWords(self.recogniser) if isinstance(self.recogniser, Classifier) else self.recogniser
@@ -116,6 +130,7 @@ class System:
             recogniser=parts[count] if self.recogniser else None,
             depends=self.depends,
             outside_data=self.outside_data,
+            learnt_from=self.declared_learning,
         )
 
     def before(self, following: "System") -> "System":
@@ -127,6 +142,7 @@ class System:
             recogniser=following.recogniser,
             depends=[*self.depends, *following.depends],
             outside_data=self.outside_data or following.outside_data,
+            learnt_from=widest([self.declared_learning, following.declared_learning]),
         )
 
 

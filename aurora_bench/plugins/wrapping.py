@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from aurora_bench.frontend.stage import Stage
+from aurora_bench.frontend.stage import LearntFrom, Stage
 
 
 def is_users_class(part: object) -> bool:
@@ -26,3 +26,7 @@ class Wrapper(Stage):
     @property
     def needs_noise(self) -> bool:
         return self.stage.needs_noise
+
+    @property
+    def learnt_from(self) -> LearntFrom:
+        return self.stage.learnt_from

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.frontend.stage import FittedStage, Track
+from aurora_bench.frontend.stage import FittedStage, LearntFrom, Track
 from aurora_bench.frontend.wiener import quiet_frames
 from aurora_bench.parameters import bounded
 from aurora_bench.tandem.convolution import Muon, initial_network, scores
@@ -73,6 +73,10 @@ class ConvTandem(FittedStage):
     epochs: int = bounded(20, 0, 1000)
     masking: float = bounded(0.85, 0, 1)
     seed: int = bounded(0, 0)
+
+    @property
+    def learnt_from(self) -> LearntFrom:
+        return "made-up interference" if self.masking and self.epochs else "training set"
 
     def fit(self, batch: Sequence[Track], transcripts: Sequence[Sequence[str]]) -> Mapping[str, Array]:
         rng = np.random.default_rng(self.seed)
