@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,11 +13,12 @@ from aurora_bench.backends.base import Heard
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk
 from aurora_bench.errors import require
+from aurora_bench.formats.markers import is_marker
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.scoring.alignment import NOUGHT
 from aurora_bench.scoring.comparison import Comparison, compare, counted_words
-
-OTHER = "(other)"  # in confusions, any word outside the vocabulary
+from aurora_bench.scoring.confusions import NO_WORD, OTHER, Confusions, commonest_confusions
+from aurora_bench.scoring.edits import edits_of
 
 # Like a back end's remarks, these complete the sentence "12 of 2,500 scored utterances …".
 MARKERS_REMARK = "have markers such as [noise] or <unk>, which are not counted"
@@ -30,6 +33,8 @@ class Recognised:
     """A cache entry: one chunk under one training mode."""
 
     hypotheses: list[list[str]]  # of the first run
+    edits: list[str]  # how each of those is aligned with its reference: see `scoring.edits`
+    times: Array  # (words of all those hypotheses, 2): start and end in seconds; NaN where they are not known
     counts: Array  # (runs, utterances, 3): substitutions, deletions and insertions
     confusions: list[tuple[str, str, int]]  # said, heard, how often; "" is no word
     seconds: dict[str, float] = field(default_factory=dict)  # of CPU time, by step
@@ -37,10 +42,41 @@ class Recognised:
     remarks: dict[str, int] = field(default_factory=dict)  # each with its number of utterances
 
 
-def _confusions(comparisons: Iterable[Comparison], vocabulary: Words) -> list[tuple[str, str, int]]:
-    names = {None: "", NOUGHT: NOUGHT} | {word: word for word in vocabulary}
+@lru_cache(maxsize=4)
+def _as_set(vocabulary: Words) -> frozenset[str]:
+    """The same object each time, so that the caches which it keys need not compare thousands of words."""
+    return frozenset(vocabulary)
+
+
+def _confusions(comparisons: Iterable[Comparison], vocabulary: frozenset[str]) -> list[tuple[str, str, int]]:
+    def name(heard: str | None) -> str:
+        if heard is None:
+            return NO_WORD
+        return heard if heard in vocabulary or heard == NOUGHT else OTHER
+
     pairs = Counter(pair for comparison in comparisons for pair in comparison.pairs)
-    return [(said or "", names.get(heard, OTHER), number) for (said, heard), number in pairs.items()]
+    return [(said or NO_WORD, name(heard), number) for (said, heard), number in pairs.items()]
+
+
+def _times_of_words(words: Words, tokens: Sequence[str], token_times: Array | None) -> Array:
+    """The (words, 2) times of the words that scoring has made of a recogniser's tokens; NaN if they are not known.
+
+    Where it has split or joined tokens, each of the words gets the whole stretch that those tokens take.
+    """
+    times = np.full((len(words), 2), np.nan)
+    if token_times is None:
+        return times
+    if words == tuple(tokens):
+        return token_times
+    spoken = [index for index, token in enumerate(tokens) if not is_marker(token)]
+    matcher = SequenceMatcher(None, words, [tokens[index].lower() for index in spoken], autojunk=False)
+    for _, first_word, end_word, first_token, end_token in matcher.get_opcodes():
+        stretch = token_times[spoken[first_token:end_token]]
+        if len(stretch) == end_word - first_word:
+            times[first_word:end_word] = stretch
+        elif len(stretch):
+            times[first_word:end_word] = stretch[0, 0], stretch[-1, 1]
+    return times
 
 
 def _remarks(transcripts: Sequence[Heard], comparisons: Sequence[Comparison]) -> dict[str, int]:
@@ -50,9 +86,14 @@ def _remarks(transcripts: Sequence[Heard], comparisons: Sequence[Comparison]) ->
     return dict(Counter(remarks))
 
 
-def count_chunk(chunk: Chunk, runs: Sequence[Sequence[Heard]], vocabulary: Words) -> Recognised:
-    """`runs` has, for each run and utterance, the tokens that a recogniser wrote."""
-    known = frozenset(vocabulary)
+def count_chunk(
+    chunk: Chunk, runs: Sequence[Sequence[Heard]], vocabulary: Words, token_times: Sequence[Array | None]
+) -> Recognised:
+    """`runs` has, for each run and utterance, the tokens that a recogniser wrote.
+
+    `token_times` has, for each utterance of the first run, their (tokens, 2) starts and ends in seconds, or None.
+    """
+    known = _as_set(vocabulary)
     comparisons = []
     for run in runs:
         for utterance, transcript in zip(chunk.utterances, run, strict=True):
@@ -60,10 +101,16 @@ def count_chunk(chunk: Chunk, runs: Sequence[Sequence[Heard]], vocabulary: Words
     errors = [comparison.errors for comparison in comparisons]
     counts = np.array([(each.substitutions, each.deletions, each.insertions) for each in errors], np.int32)
     first_run = comparisons[: len(chunk.utterances)]
+    times = [
+        _times_of_words(comparison.heard, transcript.words, seconds)
+        for comparison, transcript, seconds in zip(first_run, runs[0], token_times, strict=True)
+    ]
     return Recognised(
         hypotheses=[list(comparison.heard) for comparison in first_run],
+        edits=[edits_of(comparison.pairs) for comparison in first_run],
+        times=np.concatenate(times).astype(np.float32),
         counts=counts.reshape(len(runs), -1, 3),
-        confusions=_confusions(comparisons, vocabulary),
+        confusions=_confusions(comparisons, known),
         remarks=_remarks(runs[0], first_run),
     )
 
@@ -76,7 +123,9 @@ class Outcome:
     errors: Array  # (cells, utterances), summed over the runs
     words: Array  # likewise; 0 where an utterance is not in a cell
     hypotheses: list[dict[int, list[str]]]  # for each cell, by the utterance's place in the test set
-    confusions: Counter[tuple[str, str]] = field(default_factory=Counter)  # over the scored cells
+    edits: list[dict[int, str]]  # likewise: see `scoring.edits`
+    times: list[dict[int, Array]]  # likewise: the (words, 2) starts and ends in seconds; NaN where they are not known
+    confusions: Confusions = field(default_factory=Counter)  # over the scored cells; of a large table, the commonest
     seconds: Counter[str] = field(default_factory=Counter)
     audio: float = 0.0
     remarks: Counter[str] = field(default_factory=Counter)  # over the scored cells
@@ -91,6 +140,11 @@ def _add_chunk(outcome: Outcome, row: int, test: TestChunk, recognised: Recognis
     outcome.errors[row, test.columns] = recognised.counts.sum(axis=(0, 2))
     outcome.words[row, test.columns] = [runs * len(counted_words(said.words)) for said in test.chunk.utterances]
     outcome.hypotheses[row].update(zip(test.columns, recognised.hypotheses, strict=True))
+    outcome.edits[row].update(zip(test.columns, recognised.edits, strict=True))
+    start = 0
+    for column, words in zip(test.columns, recognised.hypotheses, strict=True):
+        outcome.times[row][column] = recognised.times[start : start + len(words)]
+        start += len(words)
 
 
 def gather(dataset: Dataset, chunks: Sequence[Recognised]) -> Outcome:
@@ -102,6 +156,8 @@ def gather(dataset: Dataset, chunks: Sequence[Recognised]) -> Outcome:
         errors=np.zeros((len(row_of), len(dataset.test)), np.int32),
         words=np.zeros((len(row_of), len(dataset.test)), np.int32),
         hypotheses=[{} for _ in row_of],
+        edits=[{} for _ in row_of],
+        times=[{} for _ in row_of],
     )
     for test, recognised in zip(dataset.tests, chunks, strict=True):
         outcome.seconds.update(recognised.seconds)
@@ -112,6 +168,7 @@ def gather(dataset: Dataset, chunks: Sequence[Recognised]) -> Outcome:
                 outcome.remarks.update(recognised.remarks)
                 for said, heard, number in recognised.confusions:
                     outcome.confusions[said, heard] += number
+    outcome.confusions = commonest_confusions(outcome.confusions)
     has_words = outcome.words.any(axis=1)
     require(has_words.all(), f"{dataset.protocol.path}: a test set has no words but markers such as [noise]")
     return outcome

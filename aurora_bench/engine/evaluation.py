@@ -12,6 +12,7 @@ from aurora_bench.data.chunks import Chunk
 from aurora_bench.engine.counting import count_chunk
 from aurora_bench.engine.setup import Parts, Setup
 from aurora_bench.engine.training import Learnt, StoredModel
+from aurora_bench.engine.word_times import timed_features, word_times
 from aurora_bench.engine.workplace import Clock
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins import pipeline
@@ -101,7 +102,7 @@ def _mix_and_extract(parts: Parts, tests: Sequence[Test]) -> _Shared:
         if test.measures:
             cache.store(test.measures, _measure(test, mixtures[span], enhanced[span]))
     with clock.timing("features"):
-        tracks = pipeline.run_stages(parts.name, parts.fixed, ids, enhanced, final=not parts.learning)
+        tracks = timed_features(parts.name, parts.fixed, ids, enhanced, final=not parts.learning)
     durations = [len(track.values) / track.rate for track in mixtures]
     silenced = [
         bool(len(after.values) and not after.values.any() and before.values.any())
@@ -119,12 +120,16 @@ def evaluate(setup: Setup, tests: Sequence[Test], threads: int) -> None:
         clock = Clock(dict(shared.seconds))
         with clock.timing("features"):
             stages = learnt.fitting.applied_to(parts.learning)
-            tracks = pipeline.run_stages(parts.name, stages, shared.ids, shared.tracks, final=True)
+            tracks = timed_features(parts.name, stages, shared.ids, shared.tracks, final=True)
         with clock.timing("recognition"):
             runs = _recognise(parts, learnt, setup.language, shared.ids, tracks, threads)
         with clock.timing("scoring"):
+            times = [
+                word_times(heard.spans, track, duration)
+                for heard, track, duration in zip(runs[0], tracks, shared.durations, strict=True)
+            ]
             chunk_counts = [
-                count_chunk(test.chunk, [transcripts[span] for transcripts in runs], setup.language.vocabulary)
+                count_chunk(test.chunk, [run[span] for run in runs], setup.language.vocabulary, times[span])
                 for test, span in zip(tests, spans, strict=True)
             ]
         for test, span, counts in zip(tests, spans, chunk_counts, strict=True):

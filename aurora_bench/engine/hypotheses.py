@@ -1,14 +1,19 @@
 """Recognised words on disk: a file for each test folder of `export`. Training modes that differ get a folder each.
 
-`made-for.json` beside the files says which data and training modes they belong to.
+`made-for.json` beside the files says which data and training modes they belong to. Where the words' times are known,
+the subfolder `ctm` has all this again, as CTM files.
 """
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
+
+from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Heard
 from aurora_bench.data import made_for
 from aurora_bench.data.dataset import Dataset, TestChunk
@@ -19,12 +24,14 @@ from aurora_bench.data.renaming import exported_ids
 from aurora_bench.engine.counting import Outcome, Recognised, count_chunk, gather
 from aurora_bench.errors import InputError, first_few, require, unknown
 from aurora_bench.formats.files import write_file
-from aurora_bench.formats.transcripts import Words, format_transcripts, read_tokens
+from aurora_bench.formats.timed import Stretch, by_channel, format_ctm
+from aurora_bench.formats.transcripts import Transcripts, Words, format_transcripts, read_tokens
 
 logger = logging.getLogger(__name__)
 
 _MODES: tuple[Mode, ...] = get_args(Mode)
 _SUFFIXES = ("", ".txt", ".text", ".hyp", ".trn", ".ctm", ".stm", ".mlf", ".rec", ".tsv")
+_TIMES_FOLDER = "ctm"
 _FEWEST_LINES = 4  # that can show a shift
 _SHIFTS = {1: "the next", -1: "the previous"}
 
@@ -39,8 +46,7 @@ def _cell_names(dataset: Dataset) -> dict[Cell, str]:
     return {cell: kaldi_folder(dataset.protocol, cell) for cell in dataset.cells}
 
 
-def _remove_earlier_words(folder: Path, label: MadeFor, dataset: Dataset) -> None:
-    """What an earlier run left in another layout would be taken for this one's."""
+def _warn_of_earlier_words(folder: Path, label: MadeFor) -> None:
     earlier = read_made_for(folder)
     if earlier and earlier.system and earlier != label:
         modes = " and ".join(earlier.training if earlier.training else ["no"])
@@ -51,18 +57,67 @@ def _remove_earlier_words(folder: Path, label: MadeFor, dataset: Dataset) -> Non
             earlier.protocol,
             modes,
         )
-    for place in (folder, *(folder / mode for mode in _MODES)):
+
+
+def _remove_earlier_files(folder: Path, suffix: str, dataset: Dataset) -> None:
+    """What an earlier run left in another layout would be taken for this one's."""
+    for place in (*(folder / mode for mode in _MODES), folder):
         for name in _cell_names(dataset).values():
-            (place / f"{name}.txt").unlink(missing_ok=True)
-        if place != folder:
-            (place / made_for.FILE_NAME).unlink(missing_ok=True)
+            (place / f"{name}{suffix}").unlink(missing_ok=True)
+        (place / made_for.FILE_NAME).unlink(missing_ok=True)
 
 
-def _write_cells(folder: Path, dataset: Dataset, outcome: Outcome) -> None:
+def _text_files(dataset: Dataset, outcome: Outcome) -> dict[str, str]:
+    """The content of each cell's file, by the file's name."""
     ids = exported_ids(dataset)
+    files = {}
     for name, words_by_column in zip(_cell_names(dataset).values(), outcome.hypotheses, strict=True):
         transcripts = {ids[column]: words for column, words in words_by_column.items()}
-        write_file(folder / f"{name}.txt", format_transcripts(dict(sorted(transcripts.items()))))
+        files[f"{name}.txt"] = format_transcripts(dict(sorted(transcripts.items())))
+    return files
+
+
+def _ctm_files(dataset: Dataset, outcome: Outcome) -> dict[str, str]:
+    """The content of each cell's file, by the file's name."""
+    ids = exported_ids(dataset)
+    files = {}
+    for row, name in enumerate(_cell_names(dataset).values()):
+        words = []
+        for column in sorted(outcome.hypotheses[row], key=ids.__getitem__):
+            times = outcome.times[row][column].tolist()
+            for word, (start, end) in zip(outcome.hypotheses[row][column], times, strict=True):
+                words.append(Stretch(ids[column], "1", start, end, [word]))
+        files[f"{name}.ctm"] = format_ctm(words)
+    return files
+
+
+def _has_every_time(outcome: Outcome) -> bool:
+    times = np.concatenate([of_utterance for cell in outcome.times for of_utterance in cell.values()])
+    return len(times) > 0 and not np.isnan(times).any()
+
+
+def _write_folder(folder: Path, label: MadeFor, files_by_mode: Mapping[Mode, Mapping[str, str]]) -> None:
+    write_made_for(folder, label)
+    first = next(iter(files_by_mode.values()))
+    if all(files == first for files in files_by_mode.values()):
+        for name, text in first.items():
+            write_file(folder / name, text)
+        return
+    for mode, files in files_by_mode.items():
+        _write_folder(folder / mode, label.model_copy(update={"training": [mode]}), {mode: files})
+
+
+def _write_times(folder: Path, label: MadeFor, dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> None:
+    """A CTM file cannot hold a word without a time, so there are such files for all the words or for none."""
+    if (folder / made_for.FILE_NAME).exists():
+        _remove_earlier_files(folder, ".ctm", dataset)
+        for place in (*(folder / mode for mode in _MODES), folder):
+            with suppress(OSError):  # it is not there, or holds other files
+                place.rmdir()
+    if all(map(_has_every_time, outcomes.values())):
+        _write_folder(folder, label, {mode: _ctm_files(dataset, outcome) for mode, outcome in outcomes.items()})
+    else:
+        logger.info("No CTM files are written, since the times of %s's words are not known", label.system)
 
 
 def write_hypotheses(
@@ -73,14 +128,10 @@ def write_hypotheses(
         logger.warning("%s gets the words of the first of the %d training runs alone", folder, len(first.counts))
     modes = list(outcomes) if depends_on_training else None
     label = MadeFor(protocol=dataset.protocol.name, data=dataset.identity(), training=modes, system=system)
-    _remove_earlier_words(folder, label, dataset)
-    write_made_for(folder, label)
-    if all(outcome.hypotheses == first.hypotheses for outcome in outcomes.values()):
-        _write_cells(folder, dataset, first)
-        return
-    for mode, outcome in outcomes.items():
-        write_made_for(folder / mode, label.model_copy(update={"training": [mode]}))
-        _write_cells(folder / mode, dataset, outcome)
+    _warn_of_earlier_words(folder, label)
+    _remove_earlier_files(folder, ".txt", dataset)
+    _write_folder(folder, label, {mode: _text_files(dataset, outcome) for mode, outcome in outcomes.items()})
+    _write_times(folder / _TIMES_FOLDER, label, dataset, outcomes)
 
 
 def _cell_of(path: Path, names: Sequence[str]) -> str | None:
@@ -165,6 +216,7 @@ class _CellWords:
 
     path: Path
     tokens: Mapping[str, Sequence[str]]  # by exported id
+    times: Mapping[str, Array]  # likewise, the tokens' (tokens, 2) starts and ends in seconds, if the file has them
     tests: Sequence[TestChunk]  # for this cell alone
     ids: Sequence[str]  # exported ids, by column
 
@@ -181,8 +233,9 @@ class _CellWords:
     def counted(self, vocabulary: Words) -> list[Recognised]:
         chunks = []
         for test in self.tests:
-            heard = [Heard(self.tokens.get(self.ids[column], ())) for column in test.columns]
-            chunks.append(count_chunk(test.chunk, [heard], vocabulary))
+            names = [self.ids[column] for column in test.columns]
+            heard = [Heard(self.tokens.get(name, ())) for name in names]
+            chunks.append(count_chunk(test.chunk, [heard], vocabulary, [self.times.get(name) for name in names]))
         return chunks
 
     def errors(self, vocabulary: Words) -> int:
@@ -192,7 +245,7 @@ class _CellWords:
         """Each line's words under the id that stands so many lines later."""
         names = list(self.tokens)
         later_names = names[lines:] + names[:lines]
-        return replace(self, tokens=dict(zip(later_names, self.tokens.values(), strict=True)))
+        return replace(self, tokens=dict(zip(later_names, self.tokens.values(), strict=True)), times={})
 
     def better_neighbour(self, vocabulary: Words) -> str | None:
         """Which line's id each line's words fit far better than their own, if any."""
@@ -205,6 +258,16 @@ class _CellWords:
         )
 
 
+def _times_by_id(transcripts: Transcripts) -> dict[str, Array]:
+    """Only a CTM file has the time of each word."""
+    if transcripts.form != "ctm":
+        return {}
+    return {
+        recording: np.array([(word.start, word.end) for word in words if not word.ignored]).reshape(-1, 2)
+        for (recording, _), words in by_channel(transcripts.stretches).items()
+    }
+
+
 def _read_cells(folder: Path, dataset: Dataset, encoding: str | None) -> list[_CellWords]:
     ids = exported_ids(dataset)
     names = _cell_names(dataset)
@@ -212,7 +275,8 @@ def _read_cells(folder: Path, dataset: Dataset, encoding: str | None) -> list[_C
     cells = []
     for cell, name in names.items():
         tests = [replace(test, cells=[cell]) for test in dataset.tests if cell in test.cells]
-        cells.append(_CellWords(files[name], read_tokens(files[name], encoding).tokens, tests, ids))
+        transcripts = read_tokens(files[name], encoding)
+        cells.append(_CellWords(files[name], transcripts.tokens, _times_by_id(transcripts), tests, ids))
         cells[-1].check_ids()
     return cells
 

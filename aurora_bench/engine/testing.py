@@ -14,6 +14,7 @@ from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.training import Learnt, StoredModel
 from aurora_bench.engine.workplace import Workplace
 from aurora_bench.runtime import cache, package
+from aurora_bench.scoring.comparison import is_digit_string
 
 logger = logging.getLogger(__name__)
 
@@ -63,13 +64,24 @@ def _in_tasks(tests: Sequence[Test], most_utterances: int) -> list[list[Test]]:
     return groups
 
 
+def _utterances_in(tests: Sequence[Test]) -> int:
+    """Each counts once for every training mode that it is to be recognised under."""
+    return sum(len(test.chunk.utterances) * len(test.counts) for test in tests)
+
+
 def _announce_if_long(plan: Plan, due: Sequence[Test], place: Workplace) -> None:
-    seconds = plan.back_end.expected_seconds(sum(len(test.chunk.utterances) * len(test.counts) for test in due))
-    if seconds > _LONG_SECONDS:
-        name = plan.subject.system
-        logger.info("%s: expect about %.0f minutes of one core without a GPU; interruptions resume", name, seconds / 60)
-        if not place.dataset.protocol.recipe.sample:
-            logger.info("The protocol open-large-sample is made for slow systems")
+    utterances = _utterances_in(due)
+    seconds = plan.back_end.expected_seconds(utterances)
+    if seconds <= _LONG_SECONDS:
+        return
+    logger.info(
+        "%s: expect about %.0f minutes of one core, without a GPU, to recognise %s utterances; interruptions resume",
+        plan.subject.system,
+        seconds / 60,
+        f"{utterances:,}",
+    )
+    if not place.dataset.protocol.recipe.sample and is_digit_string(plan.tested.language.vocabulary):
+        logger.info("The protocol open-large-sample is made for slow systems")
 
 
 def _outcome(learnt: Learnt, tests: Sequence[Test], place: Workplace) -> Outcome:
@@ -84,8 +96,17 @@ def _outcome(learnt: Learnt, tests: Sequence[Test], place: Workplace) -> Outcome
     return outcome
 
 
-def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace) -> Tested:
+def untested_utterances(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace) -> int:
+    """How many utterances `test` would have to recognise, since the cache lacks their words."""
+    due = [_still_due(_test_of(test.chunk, plan, learnt_by_mode, place)) for test in place.dataset.tests]
+    return _utterances_in(due)
+
+
+def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace, measure: bool = True) -> Tested:
+    """Without `measure`, an enhancer's output gets no signal measures."""
     tests = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.tests]
+    if not measure:
+        tests = [replace(test, measures=None) for test in tests]
     due = [test for test in map(_still_due, tests) if test.counts or test.measures]
     if due:
         _announce_if_long(plan, due, place)

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -83,6 +83,15 @@ def read_stretches(path: Path, lines: Sequence[Line], form: str) -> list[Stretch
             raise InputError(f"{path}, line {number}: the segment ends before it starts")
         stretches.append(Stretch(match["recording"], match["channel"].upper(), start, end, match["words"].split()))
     return sorted(stretches, key=lambda stretch: (stretch.recording, stretch.channel, stretch.start))
+
+
+def format_ctm(words: Iterable[Stretch]) -> str:
+    """A line for each word, with times to the millisecond."""
+    lines = []
+    for recording, channel, start, end, [word] in words:
+        duration = round(end, 3) - round(start, 3)  # so that a word ends exactly where the next starts
+        lines.append(f"{recording} {channel} {start:.3f} {duration:.3f} {word}\n")
+    return "".join(lines)
 
 
 def by_channel(stretches: Sequence[Stretch]) -> dict[tuple[str, str], list[Stretch]]:

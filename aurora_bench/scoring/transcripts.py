@@ -18,6 +18,7 @@ logger = logging.getLogger(__name__)
 class _Texts(NamedTuple):
     """The tokens of one utterance."""
 
+    name: str  # its id, or its recording and time
     place: str  # for messages
     reference: Sequence[str]
     hypothesis: Sequence[str]
@@ -52,7 +53,8 @@ def _by_segment(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Te
             )
         for segment, tokens in zip(segments, distribute(segments, words), strict=True):
             if not segment.ignored:
-                yield _Texts(f"{reference.path}, {recording} at {segment.start:g} s", segment.tokens, tokens)
+                name = f"{recording} at {segment.start:g} s"
+                yield _Texts(f"{name}, channel {channel}", f"{reference.path}, {name}", segment.tokens, tokens)
 
 
 def _by_id(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Texts]:
@@ -63,7 +65,7 @@ def _by_id(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Texts]:
         logger.warning("%s: %d missing ids count as deletions: %s", hypothesis.path, len(missing), first_few(missing))
     for name, tokens in reference.tokens.items():
         place = f"{reference.path} against {hypothesis.path}, id {name!r}"
-        yield _Texts(place, tokens, hypothesis.tokens.get(name, ()))
+        yield _Texts(name, place, tokens, hypothesis.tokens.get(name, ()))
 
 
 def _warn_of_markers(comparisons: Sequence[Comparison]) -> None:
@@ -96,7 +98,12 @@ def _warn_of_joined_digits(utterances: Sequence[_Texts]) -> None:
         logger.warning("Whisper's normaliser joins a digit string into one number, which then counts as one word")
 
 
-def score_files(reference: Transcripts, hypothesis: Transcripts, convention: Convention) -> Errors:
+class Aligned(NamedTuple):
+    name: str  # the utterance's id or, for a segment of an STM file, its recording and time
+    comparison: Comparison
+
+
+def align_files(reference: Transcripts, hypothesis: Transcripts, convention: Convention) -> list[Aligned]:
     """Utterances are paired by id or, for a CTM file against an STM file, by segment."""
     require(reference.tokens, f"{reference.path}: holds no transcripts")
     if reference.form == "stm" and hypothesis.form == "ctm":
@@ -108,7 +115,7 @@ def score_files(reference: Transcripts, hypothesis: Transcripts, convention: Con
     _warn_of_spelling(comparisons)
     if convention == Convention("whisper", "word"):
         _warn_of_joined_digits(utterances)
-    return sum((comparison.errors for comparison in comparisons), Errors())
+    return [Aligned(texts.name, comparison) for texts, comparison in zip(utterances, comparisons, strict=True)]
 
 
 def _tokens(text: str | Sequence[str]) -> list[str]:
@@ -151,7 +158,7 @@ def score(
     >>> score("今天很好", "今天不好", unit="character").wer
     25.0
     """
-    texts = _Texts("the utterance", _tokens(reference), _tokens(hypothesis))
+    texts = _Texts("", "the utterance", _tokens(reference), _tokens(hypothesis))
     comparison = _compare(texts, convention_of(normalise, unit, verbatim))
     if comparison.unspaced:
         logger.warning('The text seems to be written without spaces. Count characters with unit="character"')

@@ -1,0 +1,1 @@
+"""Why a system fails: the page of `explain`, and the alignments that `score` shows."""
