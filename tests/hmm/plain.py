@@ -80,8 +80,8 @@ class Graph:
     def may_start(self, unit, probability=1):
         self.starts[unit.first] = probability
 
-    def may_end(self, unit):
-        self.ends[unit.last] = unit.leaving
+    def may_end(self, unit, probability=1):
+        self.ends[unit.last] = unit.leaving * probability
 
     def logs(self, probabilities, axes):
         array = np.full((len(self.states),) * axes, -np.inf)
@@ -139,6 +139,36 @@ def word_loop(model, repeats=True, penalty=0):
     graph.may_start(leading)
     graph.join(sp, trailing)
     graph.may_end(sp)
+    graph.may_end(trailing)
+    return graph
+
+
+def bigram_loop(model, bigram, weight, penalty=0):
+    """`[sil] (word [sp])* [sil]`. Each word has an sp of its own, so that the next word knows its history."""
+    pairs = zip(bigram.histories, bigram.successors, strict=True)
+    listed = dict(zip(pairs, bigram.log_probabilities, strict=True))
+    edge = len(bigram.words)
+
+    def factor(history, successor):
+        backed_off = bigram.backoffs[history] + bigram.unigrams[successor]
+        return np.exp(weight * listed.get((history, successor), backed_off))
+
+    graph = Graph(model)
+    leading = graph.add("sil")
+    trailing = graph.add("sil")
+    words = [(graph.add(name), bigram.words.index(name.partition("(")[0])) for name in model.words]
+    sources = [(leading, edge), *words]
+    for word, index in words:
+        sp = graph.add("sp")
+        graph.join(word, sp, 1 - model.sp_skip)
+        sources.append((sp, index))
+        graph.may_start(word, factor(edge, index) * np.exp(penalty))
+    for source, history in sources:
+        for word, index in words:
+            graph.join(source, word, factor(history, index) * np.exp(penalty))
+        graph.join(source, trailing, factor(history, edge))
+        graph.may_end(source, factor(history, edge))
+    graph.may_start(leading)
     graph.may_end(trailing)
     return graph
 

@@ -145,7 +145,6 @@ def test_the_size_of_the_batches_changes_nothing(graph, monkeypatch):
     scores = MatrixScores(random_scores(LENGTHS))
     together = search(scores, graph)
     monkeypatch.setattr(word_loop, "LATTICE_CELLS", 500)
-    monkeypatch.setattr(forced_alignment, "LATTICE_CELLS", 500)
     for apart, expected in zip(search(scores, graph), together, strict=True):
         assert apart.states.tolist() == expected.states.tolist()
 
