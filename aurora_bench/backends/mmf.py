@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aurora_bench import limits
 from aurora_bench.arrays import Array
 from aurora_bench.backends.mmf_parser import Definition, Macros, State, gconst, parse
 from aurora_bench.errors import InputError, require
@@ -63,7 +62,6 @@ def _model(macros: Macros) -> Model:
     sp = words.pop("sp", None)
     if sil is None or len(sil.states) != SIL_STATES or not words:
         raise InputError("needs word models and a three-state model named sil")
-    require(len(words) <= limits.VOCABULARY_WORDS, f"over the limit of {limits.VOCABULARY_WORDS} words")
     require(not sil.transitions[~_SIL_ARCS].any(), "sil has transitions that the Aurora-2 form lacks")
     for name, word in words.items():
         _check_word(name, word)

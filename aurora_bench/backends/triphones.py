@@ -4,9 +4,10 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends import baum_welch
+from aurora_bench.backends import baum_welch, viterbi_training
 from aurora_bench.backends.base import Batch, Examples, Heard, Language, Site, Trained, TrainingSet
 from aurora_bench.backends.baum_welch import Progression
 from aurora_bench.backends.word_hmms import WordHmms
@@ -19,6 +20,9 @@ from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.triphones import Entries
 
 logger = logging.getLogger(__name__)
+
+UNKNOWN = "<unk>"  # in training for dictation, any word without a pronunciation, and its one phone
+_MOST_WARNINGS = 10
 
 
 def _trainable_phones(data: TrainingSet, lexicon: Lexicon) -> set[str]:
@@ -35,10 +39,14 @@ def _trainable_phones(data: TrainingSet, lexicon: Lexicon) -> set[str]:
 def _check_coverage(data: TrainingSet, lexicon: Lexicon) -> None:
     heard = _trainable_phones(data, lexicon)
     require(heard, "no training utterance is long enough: each phone needs 3 frames. Are they about 10 ms apart?")
+    unheard = {}  # by word
     for word, pronunciations in lexicon.items():
         if not any(heard.issuperset(pronunciation) for pronunciation in pronunciations):
-            unheard = min(set(pronunciations[0]) - heard)
-            logger.warning("The word %r has the phone %s, which training never meets", word, unheard)
+            unheard[word] = min(set(pronunciations[0]) - heard)
+    for word, phone in islice(unheard.items(), _MOST_WARNINGS):
+        logger.warning("The word %r has the phone %s, which training never meets", word, phone)
+    if len(unheard) > _MOST_WARNINGS:
+        logger.warning("So have %d more words", len(unheard) - _MOST_WARNINGS)
 
 
 def _with_pronunciations(model: Model, chunk: Examples) -> Examples:
@@ -79,19 +87,26 @@ class Triphones(WordHmms):
 
     default_gaussians = 10
     default_penalty = -80.0  # a word of two phones fits into 60 ms of noise. Chosen on open-large-dev
-    from_protocol = ("penalty", "lexicon")
+    from_protocol = ("penalty", "lm_weight", "lexicon")
 
     @property
     def name(self) -> str:
         return "triphone"
 
+    def for_language(self, language: Language) -> "Triphones":
+        if language.model is None:
+            return self
+        return Dictation(self.hmm, self.adaptation)
+
     def why_unsuited(self, language: Language) -> str | None:
         if self.hmm.states is not None:
             return "has three states a phone with --backend triphone, so hmm.states does not apply"
+        if language.model is not None:
+            return None
         missing = [repr(word) for word in language.vocabulary if word not in language.lexicon]
         if missing:
             return f"needs a lexicon with a pronunciation for {first_few(missing, 10)}"
-        return None
+        return super().why_unsuited(language)
 
     def training_key(self, language: Language) -> object:
         return "triphones", self.gaussians, sorted(language.lexicon.items())
@@ -113,3 +128,33 @@ class Triphones(WordHmms):
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
         with_entries = super().decode(model, batch, language)
         return [replace(heard, words=[word_of(entry) for entry in heard.words]) for heard in with_entries]
+
+
+class Dictation(Triphones):
+    """Triphones where there is a language model: more words than training has, and hours of speech."""
+
+    default_gaussians = 8
+    default_lm_weight = 12.0
+    default_penalty = 0.0
+
+    def spoken(self, words: Sequence[str], language: Language) -> Sequence[str]:
+        return [word if word in language.lexicon else UNKNOWN for word in words]
+
+    def training_key(self, language: Language) -> object:
+        return "dictation", self.gaussians, sorted(language.lexicon.items())
+
+    def _as_spoken(self, data: TrainingSet, language: Language) -> TrainingSet:
+        chunks = []
+        for chunk in data.chunks:
+            chunks.append(replace(chunk, transcripts=[self.spoken(words, language) for words in chunk.transcripts]))
+        return replace(data, chunks=chunks)
+
+    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+        sets = [self._as_spoken(data, language) for data in sets]
+        lexicon = dict(language.lexicon)
+        if any(UNKNOWN in words for data in sets for chunk in data.chunks for words in chunk.transcripts):
+            lexicon[UNKNOWN] = ((UNKNOWN,),)
+        for data in sets:
+            _check_coverage(data, lexicon)
+        ends = viterbi_training.train(sets, triphones.entries_of(lexicon), self.gaussians, site)
+        return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]

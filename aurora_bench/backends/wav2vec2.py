@@ -50,21 +50,21 @@ def best_words(
 ) -> list[str]:
     """The words on the best CTC path through (frames, tokens) log `scores` that spells one or more of them."""
     graph = _graph(spellings, blank, space, connected)
-    steps = np.where(np.eye(len(graph.tokens)), 0, -np.inf).astype(np.float32)  # [to, from]
-    for source, target in graph.arcs:
-        steps[target, source] = 0
-    best = np.full(len(graph.tokens), -np.inf)
-    best[0] = 0
-    origins = []
-    for frame in scores[:, graph.tokens]:
-        options = steps + best
-        origins.append(options.argmax(axis=1))
-        best = options.max(axis=1) + frame
-    path = [graph.finals[int(best[graph.finals].argmax())]]
-    if best[path[0]] == -np.inf:
+    states = np.arange(len(graph.tokens))
+    arcs = np.concatenate([np.column_stack([states, states]), graph.arcs])
+    sources, targets = arcs[np.lexsort(arcs.T)].T  # sorted by target, and then by source
+    edges = np.searchsorted(targets, np.append(states, len(states)))  # of the arcs into each state
+
+    tokens = np.array(graph.tokens)
+    best = [np.where(states == 0, 0, -np.inf)]  # before each frame, and after the last
+    for frame in scores:
+        best.append(np.maximum.reduceat(best[-1][sources], edges[:-1]) + frame[tokens])
+    path = [graph.finals[int(best[-1][graph.finals].argmax())]]
+    if best[-1][path[0]] == -np.inf:
         return []
-    for origin in reversed(origins):
-        path.append(int(origin[path[-1]]))
+    for before in reversed(best[:-1]):
+        origins = sources[edges[path[-1]] : edges[path[-1] + 1]]
+        path.append(int(origins[before[origins].argmax()]))
     entered = [state for before, state in pairwise(reversed(path)) if state != before]
     return [graph.word_at[state] for state in entered if state in graph.word_at]
 

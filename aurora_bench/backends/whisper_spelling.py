@@ -7,7 +7,6 @@ from typing import Any
 from aurora_bench.backends.base import Language
 from aurora_bench.formats.transcripts import DIGITS
 
-_LONGEST_WORD = 12  # tokens
 _Tokens = tuple[int, ...]
 
 
@@ -17,6 +16,7 @@ class Speller:
     def __init__(self, tokenizer: Any, language: Language) -> None:
         spellings = {f" {form}" for word in language.vocabulary for form in (word, word.capitalize(), word.upper())}
         self.words = {tuple(tokenizer.encode(text, add_special_tokens=False)) for text in spellings}
+        self.longest = max(map(len, self.words))  # in tokens
         self.followers: dict[_Tokens, set[int]] = {}  # by the start of a word
         for word in self.words:
             for length in range(len(word)):
@@ -45,12 +45,13 @@ class Speller:
     def _continuations(self, written: Sequence[int]) -> set[int]:
         """The tokens that go on with a word that has been begun."""
         tokens: set[int] = set()
-        for length in range(1, min(len(written), _LONGEST_WORD) + 1):
+        for length in range(1, min(len(written), self.longest) + 1):
             tokens |= self.followers.get(tuple(written[-length:]), set())
         return tokens
 
     def _ends_with_a_word(self, written: Sequence[int]) -> bool:
-        return written[-1] in self.numerals or any(tuple(written[-len(word) :]) == word for word in self.words)
+        endings = (tuple(written[-length:]) for length in range(1, self.longest + 1))
+        return written[-1] in self.numerals or not self.words.isdisjoint(endings)
 
 
 def _numeral_tokens(token_of: dict[str, int], language: Language) -> set[int]:

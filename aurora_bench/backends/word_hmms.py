@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from aurora_bench import limits
 from aurora_bench.arrays import Array
 from aurora_bench.backends import baum_welch
 from aurora_bench.backends.base import BackEnd, Batch, Heard, Language, Site, Trained, TrainingSet
 from aurora_bench.errors import require
 from aurora_bench.hmm import training
 from aurora_bench.hmm.adaptation import Adaptation
+from aurora_bench.hmm.bigram_loop import BigramLoop
 from aurora_bench.hmm.forward_backward import is_trainable
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
@@ -26,6 +28,7 @@ class Hmm(Parameters):
     states: int | None = bounded(None, 2, 64)  # emitting states of a word model
     gaussians: int | None = bounded(None, 1, 64)  # in a speech state
     penalty: float | None = bounded(None, -1e4, 1e4)  # log likelihood added for each word, as HVite's -p
+    lm_weight: float | None = bounded(None, 0.01, 1000)  # of a language model's log probabilities, as HVite's -s
 
     def given(self) -> dict[str, float]:
         return {name: value for name, value in self.settings().items() if value is not None}
@@ -37,8 +40,9 @@ class WordHmms(BackEnd):
 
     default_gaussians: ClassVar[int] = 3
     default_penalty: ClassVar[float] = 0.0
+    default_lm_weight: ClassVar[float] = 12.0
     # Which of a protocol's keys apply: those of `[hmm]`, and `lexicon`.
-    from_protocol: ClassVar[tuple[str, ...]] = ("states", "gaussians", "penalty")
+    from_protocol: ClassVar[tuple[str, ...]] = ("states", "gaussians", "penalty", "lm_weight")
 
     hmm: Hmm = Hmm()
     adaptation: Adaptation | None = None
@@ -53,6 +57,7 @@ class WordHmms(BackEnd):
             "states": training.WORD_STATES,
             "gaussians": self.default_gaussians,
             "penalty": self.default_penalty,
+            "lm_weight": self.default_lm_weight,
         }
         return " ".join(f"{name}={value:g}" for name, value in self.hmm.given().items() if value != defaults[name])
 
@@ -67,6 +72,25 @@ class WordHmms(BackEnd):
     @property
     def penalty(self) -> float:
         return self.default_penalty if self.hmm.penalty is None else self.hmm.penalty
+
+    @property
+    def lm_weight(self) -> float:
+        return self.default_lm_weight if self.hmm.lm_weight is None else self.hmm.lm_weight
+
+    def why_unsuited(self, language: Language) -> str | None:
+        if self.hmm.lm_weight is not None and language.model is None:
+            return "is used without a language model, so hmm.lm_weight does not apply"
+        trained_words = len(language.vocabulary)
+        if language.model is not None and trained_words > limits.VOCABULARY_WORDS:
+            return (
+                f"can have models of at most {limits.VOCABULARY_WORDS} whole words, and the data has "
+                f"{trained_words:,}. Use --backend triphone"
+            )
+        return None
+
+    def spoken(self, words: Sequence[str], language: Language) -> Sequence[str]:
+        """A training transcript, as the models name its words."""
+        return words
 
     def training_key(self, language: Language) -> object:
         return "words", self.states, self.gaussians
@@ -93,6 +117,8 @@ class WordHmms(BackEnd):
 
     def graph(self, topology: Topology, language: Language) -> Graph:
         """What the search may find with these models, whatever scores their states."""
+        if language.model is not None:
+            return BigramLoop(topology, language.model.load(), self.lm_weight, self.penalty)
         if language.connected:
             return WordLoop(topology, self.penalty)
         return SingleWord(topology, self.penalty)
@@ -111,7 +137,7 @@ class ComplexHmms(WordHmms):
     """Aurora-2's larger models."""
 
     default_gaussians = 20
-    from_protocol = ("states", "penalty")
+    from_protocol = ("states", "penalty", "lm_weight")
 
     @property
     def name(self) -> str:

@@ -68,12 +68,12 @@ class Lattice:
         self.layers: list[_Layer] = []  # deepest first, so that each can be overwritten in turn
         self.endings: list[_Ending] = []
         before = self.arrivals
-        for states, deeper in zip(network.layers, [*network.layers[1:], ()], strict=True):
-            size = len(states)
+        sizes = [len(states) for states in network.layers]
+        for states, size, deeper_size in zip(network.layers, sizes, [*sizes[1:], 0], strict=True):
             paths = _impossible(size, lanes)
             self.layers.insert(0, _Layer(states, paths, before[:size], emissions[:size]))
-            if len(deeper) < size:
-                ending = slice(len(deeper), size)
+            if deeper_size < size:
+                ending = slice(deeper_size, size)
                 self.endings.append(_Ending(paths[ending], exits[ending], self.word_ends[ending]))
             before = paths
         pause_states = np.full(entries, network.transitions.sp)

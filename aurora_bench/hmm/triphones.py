@@ -1,56 +1,26 @@
-"""Word-internal triphones: grown from monophones, and tied by phonetic decision trees (Young and others 1994)."""
+"""Word-internal triphones: grown from monophones, and tied by `trees`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from aurora_bench.arrays import Array
+from aurora_bench.hmm import trees
 from aurora_bench.hmm.forward_backward import Statistics, expect
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.reestimation import update_mixtures
 from aurora_bench.hmm.topology import entry_name
 from aurora_bench.hmm.training import OPENING, Step, flat_start, growth
+from aurora_bench.hmm.trees import EDGE, PhoneState
 
 PHONE_STATES = 3
 MONOPHONE_SCHEDULE = OPENING + (Step(1, 2),) * 2
 UNTIED_SCHEDULE = (Step(1, 2),) * 2
-# The HTK book's values:
-LEAST_GAIN = 350.0  # of a split, in log likelihood
-LEAST_FRAMES = 100.0  # of a tied state
-EDGE = "#"  # the context at either end of a word
-
-# The trees ask about these ARPAbet classes, and about every single phone.
-CLASSES = {
-    "vowel": "AA AE AH AO AW AX AY EH ER EY IH IX IY OW OY UH UW",
-    "front": "AE EH EY IH IY",
-    "central": "AH AX ER IX",
-    "back": "AA AO OW UH UW",
-    "high": "IH IX IY UH UW",
-    "low": "AA AE AO AW AY",
-    "ends_high": "AY EY IY OY Y",
-    "ends_round": "AW OW UW W",
-    "stop": "B D G K P T",
-    "nasal": "M N NG",
-    "fricative": "CH DH F HH JH S SH TH V Z ZH",
-    "sibilant": "CH JH S SH Z ZH",
-    "approximant": "L R W Y",
-    "labial": "B F M P V W",
-    "coronal": "D DH L N R S T TH Z",
-    "velar": "G K NG",
-    "voiceless": "CH F HH K P S SH T TH",
-}
 
 Entries = Mapping[str, Sequence[str]]
 """The phones of each pronunciation, by its `entry_name`."""
-
-
-class PhoneState(NamedTuple):
-    left: str
-    phone: str
-    right: str
-    number: int
 
 
 class _Trial(NamedTuple):
@@ -126,56 +96,12 @@ def untie(model: Model, entries: Entries) -> Model:
     return replace(model, speech=model.speech.take(originals), stay=model.stay[originals], tying=tying)
 
 
-def pooled_log_likelihood(sums: Array, floor: Array) -> Array:
-    """Of frames under their own Gaussian, less a term that no split changes. `sums` is (…, 2 D + 1)."""
-    frames = np.maximum(sums[..., -1:], 1e-9)
-    mean, mean_square = np.split(sums[..., :-1] / frames, 2, axis=-1)
-    variance = np.maximum(mean_square - mean**2, floor)
-    return -0.5 * frames[..., 0] * np.log(variance).sum(axis=-1)
-
-
-def _answers(states: Sequence[PhoneState]) -> Array:
-    """(questions, states): whether the left neighbour is in a class, whether the right one is, and so on."""
-    single_phones = sorted({state.phone.upper() for state in states} | {EDGE})
-    classes = [members.split() for members in CLASSES.values()] + [[phone] for phone in single_phones]
-    answers = []
-    for members in classes:
-        answers.append([state.left.upper() in members for state in states])
-        answers.append([state.right.upper() in members for state in states])
-    return np.array(answers)
-
-
-def _leaves(members: Array, answers: Array, sums: Array, floor: Array) -> Iterator[Array]:
-    """Split these states by the best question, while that gains enough. States without data follow their answers."""
-    whole = sums[members].sum(axis=0)
-    yes = answers[:, members] @ sums[members]
-    no = whole - yes
-    after_split = pooled_log_likelihood(yes, floor) + pooled_log_likelihood(no, floor)
-    after_split[np.minimum(yes[:, -1], no[:, -1]) < LEAST_FRAMES] = -np.inf
-    if after_split.max() - pooled_log_likelihood(whole, floor) < LEAST_GAIN:
-        yield members
-        return
-    question = after_split.round(3).argmax()  # of equal splits, the first: that by the broadest class
-    says_yes = answers[question, members]
-    yield from _leaves(members[says_yes], answers, sums, floor)
-    yield from _leaves(members[~says_yes], answers, sums, floor)
-
-
-def _clusters(states: Sequence[PhoneState], sums: Array, floor: Array) -> list[Array]:
-    """The indices of the states in each leaf. Each state of each phone has a tree of its own."""
-    roots: dict[tuple[str, int], list[int]] = {}
-    for index, state in enumerate(states):
-        roots.setdefault((state.phone, state.number), []).append(index)
-    answers = _answers(states)
-    return [leaf for root in roots.values() for leaf in _leaves(np.array(root), answers, sums, floor)]
-
-
 def tie(model: Model, entries: Entries, statistics: Statistics) -> Model:
     """Cluster the states of an untied model with one Gaussian each, from the statistics gathered with it."""
     by_row = dict(zip(model.rows.tolist(), phone_states(entries), strict=True))
     states = [by_row[row] for row in range(model.speech_states)]
     [sums] = statistics.speech
-    clusters = _clusters(states, sums, model.variance_floor / model.basis.scale**2)
+    clusters = trees.cluster(states, sums, model.variance_floor / model.basis.scale**2)
 
     cluster_of = np.empty(len(states), int)
     for index, cluster in enumerate(clusters):

@@ -9,7 +9,7 @@ from aurora_bench.backends.mmf import read_mmf
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.lexicon import read_lexicon
 from aurora_bench.formats.transcripts import read_transcripts
-from aurora_bench.hmm.triphones import pooled_log_likelihood
+from aurora_bench.hmm.trees import pooled_log_likelihood
 
 from support import tone, write
 

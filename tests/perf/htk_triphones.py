@@ -49,8 +49,8 @@ def label_lines(transcripts, spellings, with_sp):
 
 def tying_script(phones):
     """HHEd's commands for the decision trees."""
-    script = [f"RO {triphones.LEAST_FRAMES} stats", 'QS "L" {*-*}', 'QS "R" {*+*}']
-    classes = {name: members.split() for name, members in triphones.CLASSES.items()}
+    script = [f"RO {trees.LEAST_FRAMES} stats", 'QS "L" {*-*}', 'QS "R" {*+*}']
+    classes = {name: members.split() for name, members in trees.CLASSES.items()}
     classes |= {phone: [phone] for phone in phones}
     for name, members in classes.items():
         on_the_left = ",".join(f"{phone}-*" for phone in members)
@@ -61,7 +61,7 @@ def tying_script(phones):
         script.append(f'TI "T_{phone}" {{{family}.transP}}')
     for phone, family in families.items():
         for state in (2, 3, 4):
-            script.append(f'TB {triphones.LEAST_GAIN} "S_{phone}_{state}_" {{{family}.state[{state}]}}')
+            script.append(f'TB {trees.LEAST_GAIN} "S_{phone}_{state}_" {{{family}.state[{state}]}}')
     return script
 
 
