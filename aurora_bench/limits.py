@@ -21,7 +21,8 @@ FEATURE_FRAMES = 48_000
 FEATURE_VALUES = 50_000_000
 
 # Corpora, models and results
-VOCABULARY_WORDS = 200
+VOCABULARY_WORDS = 200  # of a word loop
+LANGUAGE_MODEL_WORDS = 10_000  # the search keeps a table of all pairs
 UTTERANCES = 200_000
 MIXTURES = 256
 RESULT_COUNTS = 50_000_000

@@ -4,7 +4,7 @@ import gzip
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 from aurora_bench.formats.files import read_start, write_file
@@ -62,14 +62,16 @@ def unpack_zip(archive: Path, folder: Path) -> None:
                 write_file(folder.joinpath(*names), members.read(member))
 
 
-def unpack_tar(archive: Path, folder: Path, wanted: Iterable[Path]) -> None:
-    """Write those regular files of a .tar.gz whose places in `folder` are among the `wanted` paths."""
-    paths = {path.relative_to(folder).as_posix(): path for path in wanted}
+def unpack_tar(archive: Path, folder: Path, keeps: Callable[[str], bool], top: str = "") -> None:
+    """Write those regular files under the folder `top` of a .tar.gz whose names from there `keeps` accepts."""
     with tarfile.open(archive, "r|gz") as members:
         for member in members:
             name = member.name.removeprefix("./")
-            if name not in paths or not member.isfile() or member.size >= _LARGEST_MEMBER:
+            if not name.startswith(top) or not member.isfile() or member.size >= _LARGEST_MEMBER:
+                continue
+            name = name.removeprefix(top)
+            if not all(map(_is_plain_name, name.split("/"))) or not keeps(name):
                 continue
             file = members.extractfile(member)
             if file is not None:
-                write_file(paths[name], file.read())
+                write_file(folder / name, file.read())

@@ -1,5 +1,6 @@
 """Pinned public data: from a mirror, or downloaded, verified and kept."""
 
+import hashlib
 import logging
 import os
 from collections.abc import Callable, Sequence
@@ -18,7 +19,8 @@ logger = logging.getLogger(__name__)
 
 GITHUB = "https://github.com"
 MIRROR_VARIABLE = "AURORA_BENCH_MIRROR"
-_LANDMARKS = {"speech_commands": "zero", "an4": "etc"}  # subfolders by which a corpus's folder is told from a mirror
+# The subfolders by which a corpus's own folder is told from a mirror.
+_LANDMARKS = {"speech_commands": "zero", "an4": "etc", "librispeech": "dev-clean"}
 
 Listing = Callable[[Path], Sequence[Path]]
 """Gives the files of a tree that matter."""
@@ -43,12 +45,27 @@ class Pinned:
 
 @dataclass(frozen=True)
 class Archive:
-    """A publisher's large .tar.gz. The pin is on the decoded samples, so it holds for a copy in FLAC too."""
+    """A publisher's large .tar.gz. The pin is on the decoded samples, so it holds for a copy in FLAC too.
+
+    An archive that has its `published` checksum is trusted even if its samples differ from the pin: it is kept, with
+    a warning.
+    """
 
     local: str
     url: str
     gigabytes: float
     sha256: str
+    published: str = ""  # the publisher's checksum of the archive, such as "md5:5df7…"
+    top: str = ""  # the folder in the archive that becomes `local`, ending in a slash
+    keeps: Callable[[str], bool] | None = None  # which names under `top` to unpack; by default, the files that are used
+
+    def has_published_checksum(self, download: Path) -> bool:
+        if not self.published:
+            return False
+        algorithm, checksum = self.published.split(":")
+        with download.open("rb") as file:
+            digest = hashlib.file_digest(file, lambda: hashlib.new(algorithm, usedforsecurity=False))
+        return digest.hexdigest() == checksum
 
 
 class Located(NamedTuple):
@@ -76,25 +93,34 @@ class Store:
 
     def locate(self, pin: Pinned | Archive, used: Listing | None = None) -> Located:
         """Find a file, or a tree of which `used` lists what matters. Without a local copy, it is downloaded."""
-        if pin.local in self.unpacked:
-            return self._local_copy(pin, self.unpacked[pin.local], used)
+        corpus, _, inside = pin.local.partition("/")
+        if corpus in self.unpacked:
+            return self._local_copy(pin, self.unpacked[corpus] / inside, used)
         if self.mirror is not None:
             return self._local_copy(pin, self.mirror / pin.local, used)
         path = self.downloads / pin.local
-        if not self._matches(pin, path, used):
-            self._install(pin, path, used)
-        return Located(path, pin.sha256)
+        digest = self._trusted_digest(pin, path, used) or self._install(pin, path, used)
+        if digest != pin.sha256:
+            self.note_altered(pin.local, path)
+        return Located(path, digest)
+
+    def note_altered(self, name: str, path: Path) -> None:
+        if name not in self.altered:
+            logger.warning("%s differs from the pinned data: results will not be comparable", path)
+            self.altered.append(name)
 
     def _digest(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> str:
         if used is None:
             return file_digest(path)
         return content_digest(used(path), self.memo, decoded=isinstance(pin, Archive))
 
-    def _matches(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> bool:
+    def _trusted_digest(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> str | None:
+        """The digest of a download, if it is the pinned one or that of an archive with its published checksum."""
         try:
-            return self._digest(pin, path, used) == pin.sha256
+            digest = self._digest(pin, path, used)
         except InputError:  # absent or damaged
-            return False
+            return None
+        return digest if digest == pin.sha256 or _voucher(path, digest).exists() else None
 
     def _local_copy(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> Located:
         if not path.exists():
@@ -102,21 +128,25 @@ class Store:
         path = path.absolute()
         digest = self._digest(pin, path, used)
         if digest != pin.sha256:
-            logger.warning("%s differs from the pinned data: results will not be comparable", path)
-            self.altered.append(pin.local)
+            self.note_altered(pin.local, path)
         return Located(path, digest)
 
-    def _install(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> None:
+    def _install(self, pin: Pinned | Archive, path: Path, used: Listing | None) -> str:
+        """Download and unpack the data, and return its digest."""
         from filelock import FileLock
 
         partial = self.downloads / "unfinished" / pin.local.replace("/", "-")
         partial.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{partial}.lock"):
-            if not self._matches(pin, path, used):  # another run may have fetched it meanwhile
+            if not self._trusted_digest(pin, path, used):  # another run may have fetched it meanwhile
                 self._download(pin, partial)
-                _unpack(pin, partial, path, used)
-        if not self._matches(pin, path, used):
+                is_publishers = _unpack(pin, partial, path, used)
+                if is_publishers:
+                    write_file(_voucher(path, self._digest(pin, path, used)), f"{pin.url}\n")
+        digest = self._trusted_digest(pin, path, used)
+        if digest is None:
             raise InputError(f"{pin.url}: the download does not match its pinned checksum")
+        return digest
 
     def _download(self, pin: Pinned | Archive, partial: Path) -> None:
         logger.info("Downloading %s", pin.url)
@@ -139,13 +169,30 @@ class Store:
             ) from None
 
 
-def _unpack(pin: Pinned | Archive, download: Path, target: Path, used: Listing | None) -> None:
-    """Put a finished download's content at `target`. The download is removed, unless this is interrupted."""
+def _voucher(path: Path, digest: str) -> Path:
+    """A file that says that the data with this digest came from an archive with its published checksum."""
+    return path.with_name(f"{path.name}.{digest}.verified")
+
+
+def _unpack_archive(pin: Archive, download: Path, target: Path, used: Listing | None) -> None:
+    keeps = pin.keeps
+    if keeps is None:
+        assert used is not None, "an archive needs a list of its files"
+        keeps = {path.relative_to(target).as_posix() for path in used(target)}.__contains__
+    archives.unpack_tar(download, target, keeps, pin.top)
+
+
+def _unpack(pin: Pinned | Archive, download: Path, target: Path, used: Listing | None) -> bool:
+    """Put a finished download's content at `target`, and say whether it had its publisher's checksum.
+
+    The download is removed, unless this is interrupted.
+    """
+    is_publishers = False
     try:
         archives.undo_transit_gzip(download, is_gzip_file=isinstance(pin, Archive) or pin.url.endswith(".gz"))
         if isinstance(pin, Archive):
-            assert used is not None, "an archive needs a list of its files"
-            archives.unpack_tar(download, target, used(target))
+            is_publishers = pin.has_published_checksum(download)
+            _unpack_archive(pin, download, target, used)
         elif pin.upstream:
             write_file(target, download.read_bytes())
         else:
@@ -154,3 +201,4 @@ def _unpack(pin: Pinned | Archive, download: Path, target: Path, used: Listing |
         download.unlink()
         raise InputError(f"{pin.url}: the download is damaged ({error})") from None
     download.unlink()
+    return is_publishers

@@ -12,7 +12,18 @@ from pydantic import Field, field_validator, model_validator
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array
-from aurora_bench.corpus import an4, layouts, natural_digits, own, own_speech, public, speech_commands, synth
+from aurora_bench.corpus import (
+    an4,
+    layouts,
+    natural_digits,
+    own,
+    own_speech,
+    public,
+    read_sentences,
+    speech_commands,
+    synth,
+    synth_sentences,
+)
 from aurora_bench.corpus.base import Corpus, load_each
 from aurora_bench.corpus.download import Store
 from aurora_bench.errors import unknown
@@ -94,6 +105,7 @@ class Source:
     synthetic: bool = False  # made by a synthesiser: results say so, and there are no files for --data to hold
     users_files: bool = False  # the protocol gives its paths, so --data is where they start, and not a mirror
     for_tuning: bool = True  # False if results are published on its test set; its development set is for tuning
+    wideband: bool = False  # its speech is known to have the band up to 8 kHz, so no file needs looking at
     noise_in_thirds: bool = False  # noise recordings are cut for training, development and test, and not in halves
 
     @property
@@ -138,6 +150,16 @@ def _natural_digits(request: Request) -> Corpus:
     return natural_digits.speech(request.store, request.speech.development)
 
 
+def _read_sentences(request: Request) -> Corpus:
+    return read_sentences.speech(request.store, request.speech.development)
+
+
+def _synthesised_sentences(request: Request) -> Corpus:
+    speech = request.speech
+    training_size = (speech.train_speakers, speech.train_utterances)
+    return synth_sentences.speech(request.seed, training_size, (speech.test_voices, speech.test_utterances))
+
+
 def _whole_an4(request: Request) -> Corpus:
     return an4.whole(request.store)
 
@@ -155,9 +177,19 @@ SOURCES = {
         keys=("train_speakers", "train_utterances", "test_voices", "test_utterances", "lengths"),
         synthetic=True,
     ),
+    "synth-sentences": Source(
+        find=_synthesised_sentences,
+        load=synth_sentences.render,
+        keys=("train_speakers", "train_utterances", "test_voices", "test_utterances"),
+        synthetic=True,
+        wideband=True,
+    ),
     "open": Source(find=_an4_and_fsdd, keys=("development",), for_tuning=False),
     "speech-commands": Source(find=_speech_commands, keys=("development",), for_tuning=False, noise_in_thirds=True),
     "natural-digits": Source(find=_natural_digits, keys=("development",), for_tuning=False, noise_in_thirds=True),
+    "librispeech": Source(
+        find=_read_sentences, keys=("development",), for_tuning=False, wideband=True, noise_in_thirds=True
+    ),
     "an4": Source(find=_whole_an4, for_tuning=False),
     "aurora2": Source(read_mixed=layouts.read_aurora2, keys=("folder", "byte_order", "licensed"), users_files=True),
     "kaldi-export": Source(read_mixed=layouts.read_kaldi, keys=("folder",), users_files=True),

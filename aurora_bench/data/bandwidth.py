@@ -55,11 +55,13 @@ def _channel_note(protocol: Protocol) -> str | None:
 def bandwidth_notes(
     protocol: Protocol, utterances: Iterable[Utterance], noises: Mapping[str, NoiseSource]
 ) -> list[str]:
-    """For the result. They are also logged as warnings."""
+    """For the result. Where the protocol or the speech is a user's, they are also logged as warnings."""
     if protocol.rate == NARROWBAND_RATE:
         return []
-    notes = [_speech_note(utterances, protocol.rate), _noise_note(noises, protocol.rate), _channel_note(protocol)]
+    speech_note = None if protocol.source.wideband else _speech_note(utterances, protocol.rate)
+    notes = [speech_note, _noise_note(noises, protocol.rate), _channel_note(protocol)]
     stated = [note for note in notes if note is not None]
-    for note in stated:
-        logger.warning(note)
+    if protocol.written or protocol.source.users_files:
+        for note in stated:
+            logger.warning(note)
     return stated

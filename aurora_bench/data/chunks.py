@@ -6,12 +6,14 @@ the condition and the utterance's id.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from aurora_bench.acoustics.chain import AddedNoise, FilteredSpeech, Mixture, Transmission, apply_chain
-from aurora_bench.acoustics.channels import Channel
+from aurora_bench.acoustics.channels import Channel, apply_channel
 from aurora_bench.acoustics.mixing import SILENT_DBOV, Noise, Speech
 from aurora_bench.acoustics.rooms import Room
 from aurora_bench.arrays import Array
@@ -20,6 +22,7 @@ from aurora_bench.corpus.base import NoiseSource, Utterance
 from aurora_bench.corpus.registry import Source
 from aurora_bench.data.protocol import Condition, snr_for_draw
 from aurora_bench.errors import InputError
+from aurora_bench.formats.audio import to_16_bits
 from aurora_bench.frontend.framing import standard_framing
 from aurora_bench.frontend.stage import Track
 from aurora_bench.runtime import cache
@@ -27,12 +30,22 @@ from aurora_bench.seeds import seeded
 
 Half = Literal["train", "test"]
 
+_LONGEST_KEPT = 80_000  # samples of an utterance that stays in memory once it is filtered
+
 
 @dataclass(frozen=True)
 class Signals:
-    """A cache entry: clean utterances, or a noise's training and test parts."""
+    """A cache entry: a noise's training and test parts."""
 
     samples: list[Array]
+
+
+@dataclass(frozen=True)
+class CleanSpeech:
+    """A cache entry: clean utterances."""
+
+    samples: list[Array]
+    levels: list[float]  # their active levels in dBov, which no channel changes
 
 
 class StoredSpeech(NamedTuple):
@@ -40,6 +53,10 @@ class StoredSpeech(NamedTuple):
 
     entry: Path
     position: int
+
+    @property
+    def is_short(self) -> bool:
+        return _lengths(self.entry)[self.position] <= _LONGEST_KEPT
 
 
 @dataclass(frozen=True)
@@ -55,36 +72,63 @@ def _fills_a_frame(samples: Array, rate: int) -> bool:
     return len(samples) >= standard_framing(rate).length
 
 
-def _check_not_silent(utterance: Utterance, samples: Array, rate: int) -> None:
-    if _fills_a_frame(samples, rate) and Speech.through(samples, "none", rate).level <= SILENT_DBOV:
+def _check_not_silent(utterance: Utterance, samples: Array, level: float, rate: int) -> None:
+    if _fills_a_frame(samples, rate) and level <= SILENT_DBOV:
         files = own.audio_files([utterance])
         place = f"{files[0]}: " if files else ""
         raise InputError(f"{place}the utterance {utterance.id} is silent, so no SNR can be set for it")
 
 
+def _compact(samples: Array) -> Array:
+    """The samples as int16, if that loses nothing."""
+    rounded = to_16_bits(samples)
+    return rounded if np.array_equal(rounded, samples) else samples
+
+
 def prepare_speech(source: Source, utterances: Sequence[Utterance], rate: int, entry: Path) -> None:
     """Read or synthesise clean speech, so that any bad file is found before the long work starts."""
     signals = source.load([utterance.clip for utterance in utterances], rate)
+    levels = [Speech.through(samples, "none", rate).level for samples in signals]
     if not source.synthetic:
-        for utterance, samples in zip(utterances, signals, strict=True):
-            _check_not_silent(utterance, samples, rate)
-    cache.store(entry, Signals(signals))
+        for utterance, samples, level in zip(utterances, signals, levels, strict=True):
+            _check_not_silent(utterance, samples, level, rate)
+    cache.store(entry, CleanSpeech([_compact(samples) for samples in signals], levels))
 
 
 def prepare_noise(source: NoiseSource, rate: int, entry: Path) -> None:
     cache.store(entry, Signals(list(source.halves(rate))))
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _MeasuredSpeech(FilteredSpeech):
+    """Speech in no room, whose level is already known."""
+
+    level: float
+
+    @cached_property
+    def received(self) -> Speech:
+        return Speech(apply_channel(self.dry, self.channel, self.rate).astype(np.float32), self.level)
+
+
 @lru_cache(maxsize=6)
-def _clean_utterances(entry: Path) -> list[Array]:
-    return cache.load(entry, Signals).samples
+def _clean_speech(entry: Path) -> CleanSpeech:
+    return cache.load(entry, CleanSpeech)
 
 
-@lru_cache(maxsize=600)
+@lru_cache(maxsize=1000)
+def _lengths(entry: Path) -> list[int]:
+    return [len(samples) for samples in _clean_speech(entry).samples]
+
+
 def _filtered_speech(stored: StoredSpeech, channel: Channel, room: KnownRoom | None, rate: int) -> FilteredSpeech:
-    # A view would keep the entry's other utterances in memory too.
-    dry = _clean_utterances(stored.entry)[stored.position].copy()
-    return FilteredSpeech(dry, channel, room.room if room else None, rate)
+    clean = _clean_speech(stored.entry)
+    dry = clean.samples[stored.position].copy()  # a view would keep the entry's other utterances in memory too
+    if room:
+        return FilteredSpeech(dry, channel, room.room, rate)
+    return _MeasuredSpeech(dry, channel, rate=rate, level=clean.levels[stored.position])
+
+
+_kept_filtered_speech = lru_cache(maxsize=600)(_filtered_speech)
 
 
 @lru_cache(maxsize=16)
@@ -107,7 +151,9 @@ class Mixing:
     def mixture(self, index: int, utterance_id: str, rate: int) -> Mixture:
         condition = self.conditions[index]
         room = self.rooms[condition.room] if condition.room else None
-        speech = _filtered_speech(self.speech[index], condition.channel, room, rate)
+        stored = self.speech[index]
+        filtered = _kept_filtered_speech if stored.is_short else _filtered_speech
+        speech = filtered(stored, condition.channel, room, rate)
         try:
             noise = self._draw_noise(condition, utterance_id, speech)
             return apply_chain(speech, noise, self._transmission(condition, utterance_id))

@@ -11,6 +11,7 @@ from aurora_bench.acoustics.codecs import opus_version
 from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk, KnownRoom
+from aurora_bench.data.dictation import Dictation
 from aurora_bench.data.division import has_too_few_utterances
 from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_id
 from aurora_bench.errors import InputError, require
@@ -19,6 +20,7 @@ from aurora_bench.runtime.pool import Pool
 from aurora_bench.seeds import stable_digest
 
 _CHUNK_WEIGHT = 1100  # in words: about 200 utterances of the usual lengths
+_TRAINING_UTTERANCES = 80  # the least that a training chunk has on average: fewer are too few for quick batches
 _PAUSES_WEIGHT = 1.5  # the silence around an utterance is as much work as so many words
 
 
@@ -34,7 +36,7 @@ class TestChunk:
 @dataclass(frozen=True)
 class Dataset:
     protocol: Protocol
-    fingerprint: str  # of the source files, a user's lexicon among them
+    fingerprint: str  # of the source files, the lexicon and language model among them
     training: dict[Mode, list[Chunk]]
     tests: list[TestChunk]
     test: Sequence[Utterance]
@@ -43,6 +45,7 @@ class Dataset:
     preparation: dict[Path, Callable[[], None]] = field(default_factory=dict)  # cache entry → its task
     rooms: Mapping[str, KnownRoom] = field(default_factory=dict)
     lexicon: Path | None = None
+    dictation: Dictation | None = None  # if the protocol has a language model
     exported_from: str | None = None  # for an export that is read back: the data id of its original
 
     def __post_init__(self) -> None:
@@ -149,7 +152,9 @@ class Dataset:
         return parts
 
     def prepare(self, pool: Pool) -> None:
-        """Put into the cache whatever clean speech and noise it lacks."""
+        """Put into the cache whatever clean speech, noise and language model it lacks."""
+        if self.dictation:
+            self.dictation.prepare()
         tasks = [task for entry, task in self.preparation.items() if not cache.has(entry)]
         pool.run("Preparing speech and noise", tasks)
 
@@ -197,3 +202,9 @@ def cut(utterances: Sequence[Utterance], weight: int | None = None) -> list[list
     edges = np.searchsorted(work_so_far, total_work * np.arange(groups + 1) / groups, side="right").tolist()
     edges[-1] = len(ordered)
     return [ordered[start:end] for start, end in pairwise(edges) if end > start]
+
+
+def cut_for_training(utterances: Sequence[Utterance]) -> list[list[Utterance]]:
+    """As `cut`, but long sentences make heavier groups."""
+    work = sum(len(utterance.words) + _PAUSES_WEIGHT for utterance in utterances)
+    return cut(utterances, max(_CHUNK_WEIGHT, round(_TRAINING_UTTERANCES * work / max(len(utterances), 1))))

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aurora_bench.corpus import own
-from aurora_bench.corpus.base import Utterance
+from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.fingerprint import audio_digest
 from aurora_bench.corpus.layouts import Folder, TestFolder
 from aurora_bench.data.bandwidth import bandwidth_notes
 from aurora_bench.data.chunks import Chunk
-from aurora_bench.data.dataset import Dataset, TestChunk, cut, who_says_what
+from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training, who_says_what
 from aurora_bench.data.folders import aurora_folder, layout_of
 from aurora_bench.data.made_for import read_made_for
 from aurora_bench.data.protocol import Mode, Protocol
-from aurora_bench.data.sources import with_lexicon
 from aurora_bench.data.unused import warn_of_unused_keys
+from aurora_bench.data.wording import wording_of
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.formats.text import listed_path
@@ -82,7 +82,7 @@ def _by_use(folders: Sequence[Folder]) -> _ByUse:
 
 def _training_chunks(protocol: Protocol, groups: _ByUse, copy: _Copy) -> dict[Mode, list[Chunk]]:
     modes = [mode for mode in protocol.modes() if mode in groups]
-    return {mode: [copy.chunk(utterances) for utterances in cut(groups[mode])] for mode in modes}
+    return {mode: [copy.chunk(utterances) for utterances in cut_for_training(groups[mode])] for mode in modes}
 
 
 def _test_chunks(protocol: Protocol, groups: _ByUse, copy: _Copy) -> tuple[list[TestChunk], list[Utterance]]:
@@ -148,19 +148,18 @@ def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dat
     tests, tested = _test_chunks(protocol, groups, copy)
     require(any(protocol.is_scored(test.cells[0]) for test in tests), f"{data}: holds no noisy test files")
 
-    fingerprint = _fingerprint(folders, copy)
-    lexicon = None
-    if protocol.recipe.lexicon:
-        lexicon = listed_path(protocol.recipe.lexicon, protocol.path.parent, data)
-        fingerprint = with_lexicon(fingerprint, lexicon, speech.encoding)
+    trained = {utterance.id: utterance for mode in training for utterance in groups[mode]}
+    corpus = Corpus(list(trained.values()), tested, _fingerprint(folders, copy))
+    wording = wording_of(protocol, corpus, (protocol.path.parent, data), cache)
     return Dataset(
         protocol,
-        fingerprint,
+        wording.added_to(corpus.fingerprint),
         training,
         tests,
         tested,
-        notes=notes,
+        notes=notes + wording.notes,
         complete=not gaps,
-        lexicon=lexicon,
+        lexicon=wording.lexicon,
+        dictation=wording.dictation,
         exported_from=_original_id(data),
     )

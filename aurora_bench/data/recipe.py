@@ -16,6 +16,7 @@ Mode = Literal["clean", "multi"]
 Snr = Annotated[float, Field(ge=-50, le=100)]
 NO_NOISE = "none"
 NO_ROOM = "dry"
+_DICTATION_BACK_END = "triphone"
 
 
 class NoiseTable(TomlTable):
@@ -98,6 +99,21 @@ class Training(TrainingMode):
         return self.clean if mode == "clean" else self
 
 
+class LanguageModelTable(TomlTable):
+    """The table `[language_model]`: where the bigram comes from, and which of its words may be recognised."""
+
+    file: str | None = None  # in ARPA's form, or the name "pocketsphinx"
+    text: str | None = None  # a file with a sentence on each line, or the name "training" for the training transcripts
+    words: int = Field(default=limits.LANGUAGE_MODEL_WORDS, ge=1, le=limits.LANGUAGE_MODEL_WORDS)
+    closed: bool = False  # whether the test set's words are kept before the likeliest others
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.file) == bool(self.text):
+            raise ValueError("needs exactly one of file and text")
+        return self
+
+
 class Published(TomlTable):
     """WER by mode and set, or word accuracy by mode, set, noise and condition (clean first)."""
 
@@ -124,11 +140,19 @@ class Recipe(TomlTable):
     rooms: dict[str, str] = Field({}, max_length=100)  # files, beside the built-in ones
     training: Training = Training()
     sample: Count | None = None  # test utterances drawn for each cell; by default, all
-    lexicon: str | None = None
+    lexicon: str | None = None  # a file, or the name "pocketsphinx"
+    language_model: LanguageModelTable | None = None
     backend: str = registry.DEFAULT  # the one that is used without --backend
     hmm: dict[Literal["states", "gaussians", "penalty", "lm_weight"], int | float] = {}
     references: dict[str, Published] = {}  # the first is the default
     published: dict[str, Published] = {}  # shown as context only
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dictate_with_triphones(cls, content: Any) -> Any:
+        if isinstance(content, dict) and "language_model" in content:
+            return {"backend": _DICTATION_BACK_END} | content
+        return content
 
     @model_validator(mode="after")
     def _check(self) -> Self:

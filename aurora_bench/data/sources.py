@@ -1,6 +1,5 @@
-"""From the names in a protocol to its speech, noises, rooms and lexicon."""
+"""From the names in a protocol to its speech, noises and rooms."""
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,9 +12,8 @@ from aurora_bench.corpus.registry import Request
 from aurora_bench.data.chunks import KnownRoom
 from aurora_bench.data.protocol import Protocol, protocol_files
 from aurora_bench.errors import InputError, require, unknown
-from aurora_bench.formats.text import listed_path, numbered_lines, read_text
+from aurora_bench.formats.text import listed_path
 from aurora_bench.progress import Progress
-from aurora_bench.seeds import stable_digest
 
 
 @dataclass(frozen=True)
@@ -112,10 +110,3 @@ class Finder:
             raise InputError(f"{self.protocol.path}: {unknown('room', name, [*users_rooms, *rooms.ROOMS])}")
         room = rooms.read_room(path, self.protocol.rate)
         return KnownRoom(rooms.fingerprint(path, room), room)
-
-
-def with_lexicon(fingerprint: str, lexicon: Path, encoding: str | None) -> str:
-    """The fingerprint of the same audio with a user's lexicon, whose path, encoding and spacing do not count."""
-    lines = [" ".join(line.text.split()) for line in numbered_lines(read_text(lexicon, encoding))]
-    content = hashlib.sha256("\n".join(lines).encode()).hexdigest()
-    return stable_digest(fingerprint, "lexicon", content)

@@ -10,12 +10,12 @@ from aurora_bench.acoustics.codecs import opus_version
 from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.data.bandwidth import bandwidth_notes
 from aurora_bench.data.chunks import Chunk, Half, KnownRoom, Mixing, StoredSpeech, prepare_noise, prepare_speech
-from aurora_bench.data.dataset import Dataset, TestChunk, cut, in_order, uses_opus, who_says_what
+from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training, in_order, uses_opus, who_says_what
 from aurora_bench.data.division import divide_training_set
 from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_draw, snr_for_id
-from aurora_bench.data.sources import Finder, KnownNoise, with_lexicon
+from aurora_bench.data.sources import Finder, KnownNoise
 from aurora_bench.data.unused import warn_of_unused_keys, warn_unused
-from aurora_bench.formats.text import listed_path
+from aurora_bench.data.wording import wording_of
 from aurora_bench.progress import Progress
 from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
@@ -144,7 +144,7 @@ def _test_chunks(maker: _ChunkMaker, test: Sequence[Utterance]) -> tuple[list[Te
 def _training_chunks(maker: _ChunkMaker, train: Sequence[Utterance]) -> tuple[dict[Mode, list[Chunk]], list[str]]:
     """Each mode's chunks, and what the user should know of how they were divided among the conditions."""
     ids = [utterance.id for utterance in train]
-    groups = cut(train)
+    groups = cut_for_training(train)
     chunks: dict[Mode, list[Chunk]] = {}
     cautions = []
     for mode in maker.protocol.modes():
@@ -194,11 +194,7 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     corpus = finder.speech()
     noises = {name: finder.noise(name) for name in sorted(_noise_names(protocol))}
 
-    fingerprint = _fingerprint(corpus, noises, rooms)
-    lexicon = corpus.lexicon
-    if protocol.recipe.lexicon:
-        lexicon = listed_path(protocol.recipe.lexicon, finder.folder, protocol.path.parent)
-        fingerprint = with_lexicon(fingerprint, lexicon, protocol.recipe.speech.encoding)
+    wording = wording_of(protocol, corpus, (finder.folder, protocol.path.parent), cache)
 
     maker = _ChunkMaker(protocol, corpus, noises, rooms, cache)
     training, cautions = _training_chunks(maker, corpus.train)
@@ -212,12 +208,13 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     bandwidth = bandwidth_notes(protocol, [*corpus.train, *corpus.test], noise_sources)
     return Dataset(
         protocol,
-        fingerprint,
+        wording.added_to(_fingerprint(corpus, noises, rooms)),
         training,
         tests,
         tested,
-        notes=[*corpus.notes, *altered, *cautions, *bandwidth],
+        notes=[*corpus.notes, *wording.notes, *altered, *cautions, *bandwidth],
         preparation=maker.preparation,
         rooms=rooms,
-        lexicon=lexicon,
+        lexicon=wording.lexicon,
+        dictation=wording.dictation,
     )

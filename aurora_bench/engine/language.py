@@ -20,10 +20,16 @@ def _lexicon(path: Path, file_signature: object, encoding: str | None, vocabular
 def language_of(dataset: Dataset) -> Language:
     recipe = dataset.protocol.recipe
     test_words = {word for utterance in dataset.test for word in utterance.words}
-    vocabulary = tuple(sorted({*dataset.vocabulary, *test_words}))
+    training_words = dataset.vocabulary
+    connected = recipe.grammar == "loop"
+    closed = 0 < len(training_words) <= limits.VOCABULARY_WORDS
+    if dictation := dataset.dictation:
+        vocabulary = tuple(sorted({*training_words, *test_words, *dictation.words}))
+        return Language(vocabulary, connected, dictation.lexicon, closed=False, model=dictation.model)
+
+    vocabulary = tuple(sorted({*training_words, *test_words}))
     lexicon = DIGIT_LEXICON
     if dataset.lexicon:
         lexicon = _lexicon(dataset.lexicon, signature(dataset.lexicon), recipe.speech.encoding, vocabulary)
     pronunciations = {word: lexicon[word] for word in vocabulary if word in lexicon}
-    closed = 0 < len(dataset.vocabulary) <= limits.VOCABULARY_WORDS
-    return Language(vocabulary, connected=recipe.grammar == "loop", lexicon=pronunciations, closed=closed)
+    return Language(vocabulary, connected, pronunciations, closed)

@@ -1,0 +1,93 @@
+"""From a language model's file or text to the bigram that is searched."""
+
+import hashlib
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from aurora_bench import limits
+from aurora_bench.errors import first_few, require
+from aurora_bench.formats import sphinx_trie
+from aurora_bench.formats.markers import SILENCES, is_marker
+from aurora_bench.formats.ngrams import END, START, Ngrams
+from aurora_bench.formats.transcripts import Words
+from aurora_bench.hmm.bigram import Bigram, Fit
+from aurora_bench.seeds import stable_digest
+
+
+class Chosen(NamedTuple):
+    bigram: Bigram
+    notes: list[str]  # on all that the model has and the bigram lacks
+
+
+def read_ngrams(path: Path, encoding: str | None = None) -> Ngrams:
+    return sphinx_trie.read_trie(path)
+
+
+def _notes_on_form(ngrams: Ngrams) -> list[str]:
+    notes = []
+    if ngrams.order > 2:
+        notes.append(f"The language model has order {ngrams.order}, but only its unigrams and bigrams are used.")
+    if START not in ngrams.words:
+        notes.append(f"The language model has no {START}, so a sentence starts by the unigrams.")
+    if END not in ngrams.words:
+        notes.append(f"The language model has no {END}, so a sentence may end after any word at no cost.")
+    return notes
+
+
+def choose_words(
+    ngrams: Ngrams,
+    place: object,
+    pronounced: Collection[str],
+    most: int = limits.LANGUAGE_MODEL_WORDS,
+    first: Collection[str] = (),
+) -> Chosen:
+    """The bigram of at most `most` words with a pronunciation: those in `first`, and then the likeliest.
+
+    Equally likely words are taken in order of spelling. `place` names the model in messages.
+    """
+    unigram_of = dict(zip(ngrams.words, ngrams.unigrams.tolist(), strict=True))
+    words = [word for word in ngrams.words if word not in SILENCES and not is_marker(word)]
+    words.sort(key=lambda word: (word not in first, -unigram_of[word], word))
+    usable = [word for word in words if word in pronounced]
+    require(usable, f"{place}: none of the language model's words is in the lexicon")
+    needed = sum(word in first for word in usable)
+    require(
+        needed <= most, f"{place}: a closed vocabulary needs {needed:,} words, but language_model.words is {most:,}"
+    )
+
+    notes = _notes_on_form(ngrams)
+    if unpronounced := [word for word in words if word not in pronounced]:
+        notes.append(
+            f"{len(unpronounced):,} of the language model's {len(words):,} words have no pronunciation, "
+            f"and are left out: {first_few(unpronounced)}."
+        )
+    if len(usable) > most:
+        which = f"the {needed:,} of the held-out speech and the likeliest others" if needed else "the likeliest"
+        notes.append(f"The language model is cut from {len(usable):,} words to {most:,}: {which}.")
+    return Chosen(Bigram.of(ngrams, sorted(usable[:most])), notes)
+
+
+def values_digest(bigram: Bigram) -> str:
+    """For a model that was read, and not computed: then its values are the same on every machine."""
+    values = hashlib.sha256()
+    for indices in (bigram.histories, bigram.successors):
+        values.update(indices.astype("<i4").tobytes())
+    for logarithms in (bigram.unigrams, bigram.backoffs, bigram.log_probabilities):
+        values.update((logarithms + np.float64(0)).astype("<f4").tobytes())  # the sum turns −0 into 0
+    return stable_digest(bigram.words, values.hexdigest())
+
+
+def text_digest(sentences: Sequence[Words]) -> str:
+    """The order of the sentences does not count."""
+    return hashlib.sha256("\n".join(sorted(" ".join(sentence) for sentence in sentences)).encode()).hexdigest()
+
+
+def note_on_fit(bigram: Bigram, fit: Fit) -> str:
+    share = 100 * fit.unknown_words / max(fit.words, 1)
+    return (
+        f"Under the bigram of {len(bigram.words):,} words, the test set's perplexity is {fit.perplexity:,.1f}, "
+        f"and {fit.unknown_words:,} of its {fit.words:,} words ({share:.1f} %) are unknown."
+    )

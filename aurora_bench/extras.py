@@ -1,0 +1,44 @@
+"""The optional parts of the installation, and the error for one that is missing."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from aurora_bench.errors import InputError
+
+# If this variable names a file, the name of a missing extra is written to it. `make bench` then installs that extra.
+REQUEST_VARIABLE = "AURORA_BENCH_MISSING_EXTRA"
+
+
+class Extra(NamedTuple):
+    modules: tuple[str, ...]
+    needed_by: str
+
+
+EXTRAS = {
+    "cluster": Extra(("distributed",), "a Dask scheduler"),
+    "neural": Extra(("torch", "transformers"), "a neural network"),
+    "sphinx": Extra(("pocketsphinx",), "the English lexicon and language model"),
+}
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except (ImportError, ValueError):
+        return False
+
+
+def require(name: str, needed_by: str | None = None) -> None:
+    """Raise an `InputError` with the command that installs the extra, unless it is there. Nothing is imported."""
+    extra = EXTRAS[name]
+    missing = [module for module in extra.modules if not _is_installed(module)]
+    if not missing:
+        return
+    if request := os.environ.get(REQUEST_VARIABLE):
+        Path(request).write_text(name)
+    raise InputError(
+        f"{' and '.join(missing)} must be installed for {needed_by or extra.needed_by}. "
+        f"In aurora-bench's folder, run: pip install -e '.[{name}]'"
+    )
