@@ -6,7 +6,7 @@ import subprocess
 from collections import Counter
 
 from aurora_bench.backends.mmf import format_model
-from aurora_bench.hmm import training, triphones
+from aurora_bench.hmm import training, trees, triphones
 
 from support import write
 
