@@ -1,6 +1,7 @@
 """From the outcomes of a run to a result."""
 
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -11,7 +12,10 @@ from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Mode
 from aurora_bench.engine.counting import Outcome
-from aurora_bench.results.packing import pack_counts
+from aurora_bench.frontend.stage import LearntFrom
+from aurora_bench.results.credits import credits_of
+from aurora_bench.results.packing import pack_counts, pack_ids
+from aurora_bench.results.provenance import Provenance
 from aurora_bench.results.result import FORMAT, CellCounts, Cost, Data, Result, RoomFigures, Utterances, average_wers
 from aurora_bench.runtime import package
 from aurora_bench.scoring.words import strangers
@@ -19,6 +23,8 @@ from aurora_bench.scoring.words import strangers
 logger = logging.getLogger(__name__)
 
 _MEASURES = ("stoi", "si_sdr", "unprocessed_stoi", "unprocessed_si_sdr")
+_ID_BYTES = 20_000  # ids that take more are left out, unless they are little beside the errors
+_LEADS_OUTSIDE = re.compile(r"([A-Za-z]:|~|\.\.)?[/\\]")  # an id that is a path, and not from the corpus's folder
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,8 @@ class Subject:
     variant: str = ""
     oracle: bool = False
     outside_data: bool = False
+    learnt_from: LearntFrom = "training set"
+    provenance: Provenance | None = None
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     stages: Sequence[Mapping[str, Any]] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
@@ -50,6 +58,7 @@ def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
         backend=recipe.backend,
         synthetic=protocol.synthetic,
         notes=[*recipe.notes, *dataset.notes, *extra_notes],
+        credits=credits_of(protocol, [*recipe.notes, *dataset.notes]),
         comparable_with_published=bool(recipe.references) and dataset.complete,
         sets={name: s.weight for name, s in protocol.sets.items()},
         channels={name: s.channel for name, s in protocol.sets.items()},
@@ -160,14 +169,31 @@ def _notes(subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome])
     return notes
 
 
+def _without_shared_folder(ids: Sequence[str]) -> list[str]:
+    folders = [ids[0][: separator.end()] for separator in re.finditer(r"[/\\]", ids[0])]
+    shared = max((folder for folder in folders if all(name.startswith(folder) for name in ids)), key=len, default="")
+    return [name.removeprefix(shared) for name in ids]
+
+
+def _packed_ids(dataset: Dataset, most_bytes: int) -> str:
+    """Empty if the ids would take more room, or show where the corpus lies."""
+    ids = [utterance.id for utterance in dataset.test]
+    if any(map(_LEADS_OUTSIDE.match, ids)):
+        ids = _without_shared_folder(ids)
+    packed = pack_ids(ids, [utterance.speaker for utterance in dataset.test])
+    return "" if len(packed) > most_bytes or any(map(_LEADS_OUTSIDE.match, ids)) else packed
+
+
 def _utterances(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> Utterances:
     speakers, speaker_of = np.unique([utterance.speaker for utterance in dataset.test], return_inverse=True)
+    errors = pack_counts(np.vstack([outcome.errors for outcome in outcomes.values()]))
     return Utterances(
         count=len(dataset.test),
         speakers=speakers.tolist(),
         speaker_of=pack_counts(speaker_of),
         words=pack_counts(np.vstack([outcome.words for outcome in outcomes.values()])),
-        errors=pack_counts(np.vstack([outcome.errors for outcome in outcomes.values()])),
+        errors=errors,
+        ids=_packed_ids(dataset, max(_ID_BYTES, len(errors) // 4)),
     )
 
 
@@ -187,6 +213,12 @@ def _versions(subject: Subject, dataset: Dataset) -> dict[str, str]:
 
 def _rounded_seconds(outcome: Outcome) -> dict[str, float]:
     return {step: round(seconds, 2) for step, seconds in outcome.seconds.items()}
+
+
+def _provenance(subject: Subject, dataset: Dataset) -> Provenance | None:
+    if subject.provenance is None:
+        return None
+    return subject.provenance.model_copy(update={"byte_order": dataset.protocol.recipe.speech.byte_order})
 
 
 def assemble(
@@ -210,5 +242,8 @@ def assemble(
         "confusions": {mode: _confusions(outcome) for mode, outcome in outcomes.items()},
         "utterances": _utterances(dataset, outcomes),
         "reference": None,
+        "learnt_from": "outside data" if subject.outside_data else subject.learnt_from,
+        "provenance": _provenance(subject, dataset),
     }
-    return Result.model_validate(asdict(subject) | measured)
+    result = Result.model_validate(asdict(subject) | measured)
+    return result.model_copy(update={"checksum": result.content_checksum()})

@@ -8,6 +8,7 @@ from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.backends.base import BackEnd
 from aurora_bench.engine.assembly import Subject
 from aurora_bench.engine.inputs import Inputs
+from aurora_bench.engine.provenance import library_versions, provenance_of
 from aurora_bench.engine.setup import Setup
 from aurora_bench.errors import first_few
 from aurora_bench.plugins.rates import narrower_parts
@@ -43,6 +44,7 @@ def describe(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Sub
     loaded = setup.plugin.load()
     back_end = setup.back_end()
     narrower = narrower_parts(loaded.system, setup.rate)
+    weights = {"model": inputs.revision} if inputs.revision else {}
     return Subject(
         system=setup.plugin.name,
         description=loaded.description,
@@ -50,10 +52,12 @@ def describe(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Sub
         backend_settings=back_end.changed_settings,
         variant=setup.plugin.settings_text,
         oracle=loaded.system.oracle,
-        outside_data=loaded.system.outside_data,
+        outside_data=loaded.system.outside_data or back_end.outside_data,
+        learnt_from=loaded.system.learnt_from,
+        provenance=provenance_of(setup, loaded.files, has_pretrained_weights=bool(weights)),
         parameters=_parameters(setup),
         stages=digests,
-        versions={"model": inputs.revision} if inputs.revision else {},
+        versions=library_versions(setup) | weights,
         system_rate=min(narrower.values(), default=setup.rate),
         notes=[*inputs.warnings, *_language_notes(setup), *_rate_notes(narrower, setup.rate)],
     )

@@ -13,7 +13,10 @@ def measured_reference(baseline: Result, result: Result) -> Reference:
     """A result that sums several runs is set against the baseline counted as many times."""
     label = baseline.label + ON_THE_SAME_DATA
     errors = pack_counts(baseline.errors * result.runs)
-    return Reference(label=label, published=False, wer=baseline.wer, cell_wer=None, errors=errors)
+    cost = baseline.cost.real_time_factor
+    return Reference(
+        label=label, published=False, wer=baseline.wer, cell_wer=None, errors=errors, real_time_factor=cost
+    )
 
 
 def published_figures(protocol: Protocol, figures: Published, modes: Sequence[Mode]) -> Reference:

@@ -1,5 +1,6 @@
 """The result file, format 1. docs/results.md describes it."""
 
+import hashlib
 import json
 import zlib
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from aurora_bench import limits
 from aurora_bench.arrays import NARROWBAND_RATE, Array
@@ -19,7 +20,10 @@ from aurora_bench.errors import InputError
 from aurora_bench.formats.documents import validate
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import read_text
-from aurora_bench.results.packing import unpack_counts
+from aurora_bench.frontend.stage import LearntFrom
+from aurora_bench.results.packing import unpack_counts, unpack_ids
+from aurora_bench.results.provenance import Provenance, has_seeded_training, inferred_learning
+from aurora_bench.results.record import Amount, Count, Record
 from aurora_bench.scoring.averages import cell_weights
 
 if TYPE_CHECKING:
@@ -27,13 +31,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 ON_THE_SAME_DATA = " on the same data"
-Count = Annotated[int, Field(ge=0, lt=2**53)]
-LearntFrom = Literal["training set", "made-up interference", "training noises", "outside data"]
-Amount = Annotated[float, Field(ge=0, le=1e15)]
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
 class CellCounts(Record):
@@ -95,6 +92,7 @@ class Data(Record):
     rooms: dict[str, RoomFigures] = {}
     rate: Count = NARROWBAND_RATE  # of the audio, in Hz
     backend: str = registry.DEFAULT  # the protocol's default one
+    credits: list[str] = []  # a sentence for each public source
 
     def scores(self, cell: CellCounts) -> bool:
         """Whether the cell is part of the averages."""
@@ -109,6 +107,7 @@ class Utterances(Record):
     speaker_of: str
     words: str
     errors: str
+    ids: str = ""  # packed; older results lack them, and so do those whose ids would take too much room
 
 
 class Reference(Record):
@@ -119,6 +118,7 @@ class Reference(Record):
     wer: dict[Mode, dict[str, Amount]]
     cell_wer: list[Amount] | None  # parallel to Result.cells; for the baseline it follows from `errors`
     errors: str | None
+    real_time_factor: Amount | None = None  # of the measured system, on the machine that made this result
 
     @property
     def system(self) -> str | None:
@@ -145,12 +145,16 @@ class Result(Record):
     ----------
     wer : `wer[training][set or "overall"]`, in percent: 100 (S + D + I) / N, averaged over the scored cells
     cells : the counts for each training mode, set, noise and SNR in dB
-    words, errors : (cells, utterances) counts
+    words, errors : (cells, utterances) counts; `utterance_frame` gives them as a table
+    learnt_from : "training set", "made-up interference", "training noises" or "outside data"
+    random_training : whether another seed would give other counts
     reused : whether the run found all of it in the cache
 
     >>> result = load_result("reports/published/open/baseline_mfcc.json")
     >>> len(result.cells), result.errors.shape
     (140, (140, 203))
+    >>> result.utterance_frame().groupby("speaker").errors.sum().size
+    44
     """
 
     format: Literal[1]
@@ -176,6 +180,9 @@ class Result(Record):
     backend_settings: str = ""  # where they are not the back end's own
     outside_data: bool = False
     system_rate: Count = NARROWBAND_RATE  # Hz: the audio's, or the lower rate to which it was converted for the system
+    stated_learning: LearntFrom | None = Field(None, alias="learnt_from")
+    provenance: Provenance | None = None  # older results and imported transcripts have none
+    checksum: str = ""  # `content_checksum` as the run left it; older results have none
     reused: bool = Field(False, exclude=True)  # whether all of it came from the cache; not saved
 
     @model_validator(mode="after")
@@ -184,6 +191,8 @@ class Result(Record):
         self._check_figures()
         if len(self.speakers) != self.utterances.count:
             raise ValueError("the speakers do not agree with the utterances")
+        if self.utterances.ids:
+            unpack_ids(self.utterances.ids, self.speakers)  # so that damaged ones are refused now
         if self.reference and not self._reference_fits(self.reference):
             raise ValueError("the reference does not fit the cells")
         return self
@@ -237,6 +246,11 @@ class Result(Record):
         return [names[index] for index in indices if index < len(names)]
 
     @property
+    def utterance_ids(self) -> list[str] | None:
+        """In the order of the columns of `errors`, if the result holds them."""
+        return unpack_ids(self.utterances.ids, self.speakers) if self.utterances.ids else None
+
+    @property
     def cell_wer(self) -> Array:
         return np.array([cell.wer for cell in self.cells])
 
@@ -270,13 +284,42 @@ class Result(Record):
         return self.backend == self.data.backend and not self.backend_settings
 
     @property
+    def has_untrained_back_end(self) -> bool:
+        return registry.is_trained_elsewhere(self.backend)
+
+    @property
+    def is_imported(self) -> bool:
+        """Whether it scores transcripts that were made elsewhere."""
+        return self.has_untrained_back_end and not self.parameters
+
+    @property
     def uses_outside_data(self) -> bool:
-        return self.outside_data or registry.is_trained_elsewhere(self.backend)
+        return self.outside_data or self.has_untrained_back_end or self.stated_learning == "outside data"
 
     @property
     def learnt_from(self) -> LearntFrom:
         """The widest source of what the system has learnt."""
-        return "outside data" if self.uses_outside_data else "training set"
+        if self.uses_outside_data:
+            return "outside data"
+        return self.stated_learning or inferred_learning(self.parameters)
+
+    @property
+    def random_training(self) -> bool:
+        """Whether training draws random numbers, so that another seed or another processor gives other counts."""
+        if self.provenance:
+            return self.provenance.random_training
+        return self.runs > 1 or has_seeded_training(self.parameters.values())
+
+    def content_checksum(self) -> str:
+        """Of all that is saved but the reference, which comes later. It shows an edit, and is no signature."""
+        content = self.model_dump(exclude={"reference", "checksum"}, exclude_defaults=True, by_alias=True)
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def was_edited(self) -> bool:
+        """Whether it is no longer as the run left it. An older result cannot tell, and gives False."""
+        should_have_a_checksum = self.checksum or self.provenance or self.stated_learning
+        return bool(should_have_a_checksum) and self.checksum != self.content_checksum()
 
     def signal_measure(self, name: str) -> float | None:
         """A cell's `stoi`, `si_sdr` or their unprocessed twins, averaged as overall WER is."""
@@ -309,14 +352,21 @@ class Result(Record):
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row a cell, with its counts and WER. `snr` is NaN for clean speech."""
-        import pandas
+        from aurora_bench.results.frames import cell_frame
 
-        common = {"system": self.label, "protocol": self.protocol, "backend": self.backend}
-        rows = [
-            common | cell.model_dump(exclude={"deviation", "by_run"}, exclude_defaults=True) | {"wer": cell.wer}
-            for cell in self.cells
-        ]
-        return pandas.DataFrame(rows).astype({"snr": float})
+        return cell_frame(self)
+
+    def utterance_frame(self) -> "pandas.DataFrame":
+        """One row for each utterance in each cell that tested it.
+
+        Beside the cell's `training`, `set`, `noise`, `snr` and any `room`, the columns are `scored` (whether the cell
+        is in the averages), `utterance`, `speaker`, `words`, `errors` and, against a measured reference,
+        `reference_errors`. Counts are summed over `runs`. A result that holds no ids numbers its utterances "#0",
+        "#1" and so on.
+        """
+        from aurora_bench.results.frames import utterance_frame
+
+        return utterance_frame(self)
 
     def save(self, path: str | Path) -> None:
         """One line a key, cell and stage, so that two results can be compared with diff."""
@@ -326,7 +376,8 @@ class Result(Record):
                 return "[\n" + ",\n".join(map(lines, value)) + "\n]"
             return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
-        members = [f'"{key}": {lines(value)}' for key, value in self.model_dump(exclude_defaults=True).items()]
+        content = self.model_dump(exclude_defaults=True, by_alias=True)
+        members = [f'"{key}": {lines(value)}' for key, value in content.items()]
         write_file(Path(path), "{\n" + ",\n".join(members) + "\n}\n")
 
 

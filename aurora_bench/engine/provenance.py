@@ -1,0 +1,203 @@
+"""What a run records so that it can be repeated: its arguments, digests of the user's files, and libraries."""
+
+import ast
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Iterable
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from aurora_bench.backends.base import BackEnd
+from aurora_bench.corpus.fingerprint import content_digest, file_digest
+from aurora_bench.engine.setup import Setup
+from aurora_bench.frontend.stage import FittedStage
+from aurora_bench.parameters import Parameters
+from aurora_bench.plugins.command import Command
+from aurora_bench.plugins.origins import Origin, builtin_systems
+from aurora_bench.plugins.overrides import looks_like_a_path, without_paths
+from aurora_bench.plugins.plugin import Plugin
+from aurora_bench.plugins.users_code import runs_users_code
+from aurora_bench.results.provenance import Code, FileDigest, Provenance, has_seeded_training
+from aurora_bench.runtime import package
+from aurora_bench.runtime.cache import Cache
+
+_OPTIONAL_LIBRARIES = ("torch", "transformers")
+_HUB_NAME = re.compile(r"[\w-]+/[\w.-]+(@[\w.-]+)?")
+_SYSTEM_FOLDERS = ("/etc/", "/dev/", "/usr/share/", "/usr/lib/")  # libraries read these, and every machine's differ
+_LISTED_FILES = 20  # any more share one digest
+
+
+def _origins(plugin: Plugin) -> list[Origin]:
+    loaded = plugin.load()
+    return [plugin.origin, loaded.reference.origin] if loaded.is_enhancer else [plugin.origin]
+
+
+def code_of(origin: Origin) -> Code:
+    sources = origin.sources
+    if sources is None:
+        return Code(name=origin.name, kind="package" if origin.entry_point else "object")
+    name = Path(sources.entry).stem
+    built_in = builtin_systems().get(name)
+    if built_in and built_in.resolve() == (sources.folder / sources.entry).resolve():
+        return Code(name=name, kind="built-in")
+    digests = [
+        FileDigest(name=Path(file).name, sha256=hashlib.sha256(sources.texts[file].encode()).hexdigest())
+        for file in [sources.entry, *sorted(sources.helpers)]
+    ]
+    return Code(name=name, kind="file", sources=digests)
+
+
+def _is_shortened(text: str, has_pretrained_weights: bool) -> bool:
+    """A model's name on Hugging Face looks like a path, and is kept whole."""
+    if has_pretrained_weights and _HUB_NAME.fullmatch(text):
+        return os.path.exists(text)
+    return looks_like_a_path(text)
+
+
+def _flat_settings(part: Parameters) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in part.settings().items():
+        if isinstance(value, Parameters):
+            flat |= _flat_settings(value)
+        elif value is not None:
+            flat[name] = without_paths(value)
+    return flat
+
+
+def _back_end_parameters(setup: Setup) -> dict[str, Any]:
+    """Those of the back end that `--backend` chose, with its own values for what neither protocol nor `--set` gave."""
+    system = setup.plugin.load().system
+    if system.recogniser:
+        return {}
+    back_end = setup.back_end()
+    of_adaptation = _flat_settings(system.adaptation) if system.adaptation else {}
+    own = {name: value for name, value in _flat_settings(back_end).items() if name not in of_adaptation}
+    used = {name: getattr(back_end, name, None) for name in back_end.from_protocol}
+    return own | {name: value for name, value in used.items() if isinstance(value, int | float)}
+
+
+def _installed_programs(plugin: Plugin) -> set[Path]:
+    """The programs of commands that are found on the PATH, such as an interpreter."""
+    commands = [stage for stage in plugin.load().system.stages if isinstance(stage, Command)]
+    return {command.program for command in commands if not (command.folder / command.arguments[0]).is_file()}
+
+
+def _digest(paths: Iterable[Path]) -> str:
+    """Of the files, and of all files in the folders, whatever their places."""
+    files = []
+    for path in paths:
+        members = sorted(path.rglob("*")) if path.is_dir() else [path]
+        files += [file for file in members if file.is_file() and not {"__pycache__", ".git"} & set(file.parts)]
+    return content_digest(files, Cache().root / "digests")
+
+
+def _file_digests(plugin: Plugin, files_read: Iterable[Path]) -> list[FileDigest]:
+    named = [Path(text).expanduser() for text in plugin.settings.values() if Path(text).suffix]
+    paths = {*plugin.load().depends, *files_read, *filter(os.path.isfile, named)} - _installed_programs(plugin)
+    sources = [origin.sources for origin in _origins(plugin) if origin.sources]
+    code_files = {(source.folder / file).resolve() for source in sources for file in source.texts}
+    resolved = {path.resolve(): path.name for path in sorted(paths) if not str(path).startswith(_SYSTEM_FOLDERS)}
+    ordered = sorted((name, path) for path, name in resolved.items() if path not in code_files and path.exists())
+    digests = [
+        FileDigest(name=name, sha256=_digest([path]) if path.is_dir() else file_digest(path))
+        for name, path in ordered[:_LISTED_FILES]
+    ]
+    if others := [path for _, path in ordered[_LISTED_FILES:]]:
+        digests.append(FileDigest(name=f"{len(others)} more", sha256=_digest(others)))
+    return digests
+
+
+def _trains_users_code(setup: Setup) -> bool:
+    back_end = setup.back_end()
+    trained: list[object] = [stage for stage in setup.plugin.load().system.stages if isinstance(stage, FittedStage)]
+    if back_end.trains:
+        trained += [back_end, setup.plugin.load().system.recogniser or back_end]
+    return any(map(runs_users_code, trained))
+
+
+def _has_random_training(setup: Setup) -> bool:
+    """Of users' training we cannot tell, so it counts as random."""
+    parts = [part.settings() for part in setup.plugin.load().system.parts.values()]
+    has_seeds = has_seeded_training([*parts, _back_end_parameters(setup)])
+    return has_seeds or setup.back_end().runs > 1 or _trains_users_code(setup)
+
+
+def provenance_of(setup: Setup, files_read: Iterable[Path], has_pretrained_weights: bool) -> Provenance:
+    plugin = setup.plugin
+    system, *following = map(code_of, _origins(plugin))
+    shortened = sorted(key for key, text in plugin.settings.items() if _is_shortened(text, has_pretrained_weights))
+    return Provenance(
+        system=system,
+        then=following[0] if following else None,
+        settings={
+            key: without_paths(text) if key in shortened else text for key, text in sorted(plugin.settings.items())
+        },
+        shortened=shortened,
+        test_only=plugin.test_only,
+        backend_parameters=_back_end_parameters(setup),
+        files=_file_digests(plugin, files_read),
+        random_training=_has_random_training(setup),
+    )
+
+
+@cache
+def _imports(module_name: str) -> set[str]:
+    """What a module of this package imports, also inside functions. Other modules give nothing."""
+    top_level, *rest = module_name.split(".")
+    path = package.ROOT.joinpath(*rest).with_suffix(".py")
+    if top_level != package.ROOT.name or not path.is_file():
+        return set()
+    names = set()
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    return names
+
+
+def _libraries_of(back_end: BackEnd) -> set[str]:
+    """The optional libraries that a built-in back end imports, itself or through other modules of `backends`."""
+    reached = {type(back_end).__module__}
+    unread = [*reached]
+    while unread:
+        new = _imports(unread.pop()) - reached
+        reached |= new
+        unread += [name for name in new if name.startswith("aurora_bench.backends.")]
+    return {name.partition(".")[0] for name in reached}.intersection(_OPTIONAL_LIBRARIES)
+
+
+@cache
+def _distributions_by_module() -> dict[str, list[str]]:
+    return dict(metadata.packages_distributions())
+
+
+def _versions_behind(module_name: str) -> dict[str, str]:
+    """Of the distributions that provide a top-level module. Most have its name, which spares a slow search."""
+    try:
+        return {module_name: metadata.version(module_name)}
+    except metadata.PackageNotFoundError:
+        return {name: metadata.version(name) for name in _distributions_by_module().get(module_name, [])}
+
+
+def library_versions(setup: Setup) -> dict[str, str]:
+    """Of the libraries that the back end or the user's code imports. A command's program has a digest in its place."""
+    modules = _libraries_of(setup.back_end())
+    for origin in _origins(setup.plugin):
+        if origin.sources:
+            modules.update(origin.sources.other_packages)
+        elif origin.entry_point:
+            modules.add(re.split("[.:]", origin.entry_point)[0])
+        else:  # what an object uses cannot be known, but the program has imported it
+            modules.update(name for name in _OPTIONAL_LIBRARIES if name in sys.modules)
+    versions: dict[str, str] = {}
+    for module_name in sorted(modules):
+        versions |= _versions_behind(module_name)
+    for program in sorted(_installed_programs(setup.plugin)):
+        if program.is_file():
+            versions[f"program {program.name}"] = file_digest(program)[:12]
+    return versions
