@@ -74,6 +74,7 @@ class Site:
     workers: Workers
     label: str
     back_end: Callable[[], Any]
+    cores: int = 1  # that the tasks of one call to the workers may share among them, as threads
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,14 @@ class BackEnd(Parameters):
         """All of the back end and the language that its trained models depend on."""
         return self.settings()
 
+    def parameters(self, language: Language) -> dict[str, dict[str, Any]]:
+        """What a result records of a choice of `--backend` beside the system's parameters, by part."""
+        return {}
+
+    def versions(self) -> dict[str, str]:
+        """Those of the libraries that it needs beyond the package's own, which a result records."""
+        return {}
+
     def revision(self) -> str:
         """Identifies weights that were trained elsewhere."""
         return ""
@@ -152,6 +161,10 @@ class BackEnd(Parameters):
 
     def expected_seconds(self, utterances: int) -> float:
         """A rough CPU time for decoding, where that is long enough to warn of."""
+        return 0.0
+
+    def expected_training_seconds(self, frames: int) -> float:
+        """A rough CPU time for all runs on a training set of so many frames, likewise."""
         return 0.0
 
     def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:

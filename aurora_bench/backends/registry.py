@@ -5,37 +5,59 @@ The classes are imported when they are chosen, so that commands which only need 
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aurora_bench.errors import unknown
 
 if TYPE_CHECKING:
-    from aurora_bench.backends.word_hmms import WordHmms
+    from aurora_bench.parameters import Parameters
 
 
 class Choice(NamedTuple):
     module: str  # in this package
     class_name: str
     summary: str
+    settings_class: str | None = None  # in that module: what `--set` reaches beside `hmm`
+    seeded: bool = False  # whether its training is random
 
 
 CHOICES = {
     "standard": Choice("word_hmms", "WordHmms", "word models with 3 Gaussians a state"),
     "complex": Choice("word_hmms", "ComplexHmms", "word models with 20"),
     "triphone": Choice("triphones", "Triphones", "tied triphones"),
+    "neural": Choice("neural", "NeuralHmms", "a small network in the Gaussians' place", "Neural", seeded=True),
 }
 DEFAULT = "standard"
 EXTERNAL = "external"  # what results call every back end that is not trained here
+_SEEDED_RECOGNISERS = ("ffnn",)  # of those that systems bring
 
 
-def chosen(name: str | None) -> "type[WordHmms]":
-    """The back end of that name; the default one for None."""
+def _class_in(choice: Choice, class_name: str) -> Any:
+    return getattr(import_module(f"{__package__}.{choice.module}"), class_name)
+
+
+def chosen(name: str | None) -> Any:
+    """The class of the back end of that name; the default one for None.
+
+    It takes `hmm`, `adaptation`, and each of its `own_settings` by name.
+    """
     if name is None:
         name = DEFAULT
     if name not in CHOICES:
         raise unknown("back end", name, CHOICES)
-    choice = CHOICES[name]
-    return getattr(import_module(f"{__package__}.{choice.module}"), choice.class_name)
+    return _class_in(CHOICES[name], CHOICES[name].class_name)
+
+
+def own_settings(*names: str) -> "dict[str, Parameters]":
+    """The usual settings that these back ends have beside `hmm`, by what `--set` calls them."""
+    choices = [CHOICES[name] for name in names if name in CHOICES]
+    parts = [_class_in(choice, choice.settings_class)() for choice in choices if choice.settings_class]
+    return {part.key: part for part in parts}
+
+
+def is_seeded(name: str) -> bool:
+    """Whether a result with a back end of this name would have other counts with another seed."""
+    return CHOICES[name].seeded if name in CHOICES else name in _SEEDED_RECOGNISERS
 
 
 def describe_choices() -> str:

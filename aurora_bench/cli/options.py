@@ -13,13 +13,16 @@ SystemName = Annotated[str, Argument(metavar="SYSTEM", help="A name from `list`,
 ProtocolName = Annotated[str, Option(metavar="NAME|FILE", help="A name from `list`, or a TOML file.")]
 Data = Annotated[Path | None, Option(metavar="DIR", help="Where the protocol's corpus is.")]
 Training = Annotated[str | None, Option(metavar="clean|multi", help="Only this training mode.")]
-Backend = Annotated[
-    str | None, Option(metavar="|".join(registry.CHOICES), help=f"{registry.describe_choices()}. By default the first.")
+_BACK_ENDS = "|".join(registry.CHOICES)
+_BACK_END_HELP = f"{registry.describe_choices()}. By default the protocol's, which is usually the first."
+Backend = Annotated[str | None, Option(metavar=_BACK_ENDS, help=_BACK_END_HELP)]
+Backends = Annotated[
+    list[str] | None, Option("--backend", metavar=_BACK_ENDS, help=f"Give it once for each back end. {_BACK_END_HELP}")
 ]
 Then = Annotated[str | None, Option(metavar="SYSTEM", help="What follows an enhancer. By default baseline_mfcc.")]
 TestOnly = Annotated[bool, Option("--test-only", help="Keep an enhancer from the training set.")]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a parameter of a stage or of the HMMs.")
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a parameter of a stage or the back end.")
 ]
 Jobs = Annotated[int | None, Option(metavar="N", help="Worker processes. By default, one a core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]

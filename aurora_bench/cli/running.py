@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
+from aurora_bench.backends import registry
 from aurora_bench.cli import options as o
 from aurora_bench.cli.finishing import show_result, store_with_report
 from aurora_bench.cli.output import progress, say, show_table
@@ -22,7 +23,11 @@ def _show_grid(labels: list[str], results: list["Result"], keys: list[str], out:
     from aurora_bench.report.figures import plot_grid
     from aurora_bench.report.tables import grid_table
 
-    chart_name = safe_name("-".join(["grid", results[0].protocol, results[0].system, *keys]))
+    first = results[0]
+    name_parts = ["grid", first.protocol, first.system, *keys]
+    if back_end := registry.file_name_part(first.backend, first.data.backend):
+        name_parts.append(back_end)
+    chart_name = safe_name("-".join(name_parts))
     chart = out / "studies" / f"{chart_name}.png"
     say()
     show_table(grid_table(labels, results))
@@ -31,9 +36,10 @@ def _show_grid(labels: list[str], results: list["Result"], keys: list[str], out:
     say(f"Chart: {chart}")
 
 
-def _one_line(result: "Result") -> str:
+def _one_line(result: "Result", with_back_end: bool) -> str:
     figures = ", ".join(f"{mode} training {by_set['overall']:.2f} %" for mode, by_set in result.wer.items())
-    line = f"{result.label}: {figures}"
+    label = f"{result.label}, {result.back_end_label}" if with_back_end else result.label
+    line = f"{label}: {figures}"
     return f"{line} (reused from the cache)" if result.reused else line
 
 
@@ -95,7 +101,7 @@ def sweep(
     ] = None,
     protocol: o.ProtocolName = "synth",
     data: o.Data = None,
-    backend: o.Backend = None,
+    backends: o.Backends = None,
     settings: o.Settings = None,
     grid: Annotated[
         list[str] | None, Option(metavar="KEY=A,B,C", help="Try each value, with those of every other --grid.")
@@ -107,7 +113,7 @@ def sweep(
     scheduler: o.Scheduler = None,
     out: o.Out = o.RUNS,
 ) -> None:
-    """Run many systems on one protocol, or a system with many settings."""
+    """Run many systems and back ends on one protocol, or a system with many settings."""
     from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
     from aurora_bench.engine.names import Names
@@ -119,21 +125,28 @@ def sweep(
     chosen = load_protocol(protocol)
     axes = grids.parse_grid(grid or [])
     common_settings = parse_settings(settings or [])
-    plugins = grids.combinations(systems or [], common_settings, axes, then, test_only)
+    back_ends = grids.parse_back_ends(backends or [], chosen)
+    system_names = systems or grids.systems_trained_here()
+    plugins = {}
+    for back_end in back_ends:
+        applicable = grids.settings_for(back_end, back_ends, common_settings)
+        plugins[back_end] = grids.combinations(system_names, applicable, axes, then, test_only)
     check_writable(out)
     if axes:
         grids.warn_unless_for_tuning(chosen)
-    results = []
     with Names(out) as names, Bench(jobs, scheduler, progress) as bench:
         dataset = bench.dataset(names.protocol(chosen), data)
-        if not systems:
-            plugins = grids.suited_systems(dataset, backend, common_settings)
-        plugins = [names.plugin(plugin) for plugin in plugins]
-        for plugin in plugins:
-            result = bench.run(plugin, dataset, training, backend).result
-            results.append(result)
-            store_with_report(result, out)
-            names.keep()
-            say(_one_line(result))
-    if axes:
-        _show_grid(grids.labels(plugins, axes), results, list(axes), out)
+        runs, skipped = grids.suited(plugins, dataset, were_named=bool(systems))
+        for skip in skipped:
+            say(f"Skipped with the {skip.back_end} back end: {skip.system} {skip.reason}")
+        for back_end, suited_plugins in runs.items():
+            named_plugins = [names.plugin(plugin) for plugin in suited_plugins]
+            results = []
+            for plugin in named_plugins:
+                result = bench.run(plugin, dataset, training, back_end).result
+                results.append(result)
+                store_with_report(result, out)
+                names.keep()
+                say(_one_line(result, with_back_end=len(back_ends) > 1))
+            if axes and results:
+                _show_grid(grids.labels(named_plugins, axes), results, list(axes), out)

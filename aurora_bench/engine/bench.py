@@ -22,7 +22,7 @@ from aurora_bench.engine.fitting import fit
 from aurora_bench.engine.hypotheses import read_hypotheses, write_hypotheses
 from aurora_bench.engine.inputs import forget
 from aurora_bench.engine.language import language_of
-from aurora_bench.engine.plan import make_plan, plan_of
+from aurora_bench.engine.plan import Plan, make_plan, plan_of
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.testing import Tested, test
 from aurora_bench.engine.training import train
@@ -51,6 +51,15 @@ def _modes(dataset: Dataset, training: str | None) -> list[Mode]:
     modes = [mode for mode in dataset.protocol.modes(training) if mode in dataset.training]
     require(modes, f"this copy of the corpus has no files for {training} training")
     return modes
+
+
+def _subject(plan: Plan, reused: bool) -> Subject:
+    """The plan's subject, with what its back end has to record."""
+    subject = plan.subject
+    parameters = {**plan.back_end.parameters(plan.tested.language), **subject.parameters}
+    return replace(
+        subject, parameters=parameters, versions={**subject.versions, **plan.back_end.versions()}, reused=reused
+    )
 
 
 def _compared(
@@ -115,7 +124,7 @@ class Bench:
         if hypotheses:
             depends_on_training = plan.back_end.trains or plan.has_fitted_stages
             write_hypotheses(hypotheses, plugin.name, dataset, tested.outcomes, depends_on_training)
-        return assemble(replace(plan.subject, reused=not place.did_work), dataset, tested.outcomes, tested.measures)
+        return assemble(_subject(plan, reused=not place.did_work), dataset, tested.outcomes, tested.measures)
 
     def run(
         self,

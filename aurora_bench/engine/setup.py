@@ -11,11 +11,12 @@ from aurora_bench.data.dataset import Dataset
 from aurora_bench.engine.language import language_of
 from aurora_bench.errors import InputError
 from aurora_bench.frontend.stage import Stage
+from aurora_bench.parameters import Parameters
 from aurora_bench.plugins.calibrated import with_calibrations
 from aurora_bench.plugins.calibration import Calibration
 from aurora_bench.plugins.overrides import with_texts
 from aurora_bench.plugins.pipeline import first_fitted
-from aurora_bench.plugins.plugin import HMM_PART, Plugin
+from aurora_bench.plugins.plugin import HMM_PART, Loaded, Plugin
 from aurora_bench.plugins.rates import for_audio_at
 
 
@@ -35,6 +36,11 @@ class Parts:
         return [*self.enhancer, *self.fixed, *self.learning]
 
 
+def _back_end_texts(loaded: Loaded, part: str) -> Mapping[str, str]:
+    """The `--set` values of a back end's settings. A stage of the same name takes them for itself."""
+    return {} if part in loaded.system.parts else loaded.texts.get(part, {})
+
+
 @dataclass(frozen=True)
 class Setup:
     """It travels with each task. Users' stages cannot, so a worker gets them from `load`."""
@@ -45,6 +51,7 @@ class Setup:
     language: Language
     rate: int  # of the audio, in Hz
     calibrations: Mapping[int, Calibration] = field(default_factory=dict)  # of users' enhancers, by the stage's index
+    own_settings: Mapping[str, Parameters] = field(default_factory=dict)  # of the back end, beside `hmm`
 
     @classmethod
     def of(cls, plugin: Plugin, dataset: Dataset, choice: str | None) -> "Setup":
@@ -61,7 +68,11 @@ class Setup:
         loaded = plugin.load()
         if not loaded.system.recogniser:
             hmm = with_texts(hmm, loaded.texts.get(HMM_PART, {}))
-        return cls(plugin, choice, hmm, language_of(dataset), dataset.protocol.rate)
+        own_settings = {
+            name: with_texts(part, _back_end_texts(loaded, name))
+            for name, part in registry.own_settings(choice).items()
+        }
+        return cls(plugin, choice, hmm, language_of(dataset), dataset.protocol.rate, own_settings=own_settings)
 
     def load(self) -> Parts:
         loaded = self.plugin.load()
@@ -71,7 +82,7 @@ class Setup:
         enhancer_end = loaded.measured_stages
         if enhancer_end > learning_start:  # its output depends on the training mode, and gets no measures
             enhancer_end = 0
-        back_end = system.own_back_end or registry.chosen(self.choice)(self.hmm, system.adaptation)
+        back_end = system.own_back_end or registry.chosen(self.choice)(self.hmm, system.adaptation, **self.own_settings)
         return Parts(
             name=self.plugin.name,
             enhancer=stages[:enhancer_end],
@@ -86,9 +97,13 @@ class Setup:
 
     def why_unsuited(self, dataset: Dataset) -> str | None:
         """Why the system cannot run on this data and back end, if it cannot."""
-        system = self.plugin.load().system
+        loaded = self.plugin.load()
+        system = loaded.system
         if system.recogniser and self.choice != dataset.protocol.recipe.backend:
             return "uses no HMMs, so --backend does not apply"
+        for part in registry.own_settings(*registry.CHOICES).keys() - self.own_settings.keys():
+            if texts := _back_end_texts(loaded, part):
+                return f"is given {part}.{min(texts)}, which the {self.choice} back end does not have"
         if system.oracle and dataset.protocol.recipe.speech.mixed:
             return "needs the true noise, which an already mixed corpus does not give"
         parts = self.load()
@@ -98,6 +113,6 @@ class Setup:
                 f"needs a training set, which the protocol {dataset.protocol.name} lacks. "
                 "A pretrained recogniser needs none, nor does an enhancer with --then whisper_tiny"
             )
-        if parts.back_end.trains and words > limits.VOCABULARY_WORDS:
+        if parts.back_end.trains and self.language.model is None and words > limits.VOCABULARY_WORDS:
             return f"can be trained on at most {limits.VOCABULARY_WORDS} different words, and the data has {words:,}"
         return parts.back_end.why_unsuited(self.language)

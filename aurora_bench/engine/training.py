@@ -1,5 +1,6 @@
 """The second step of a run: the back end is trained on the training set's features, once for each training mode."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -21,8 +22,12 @@ from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.checks import common_dimensions
 from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.runtime import cache, package
+from aurora_bench.runtime.pool import Pool
+
+logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
+_LONG_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -138,6 +143,21 @@ def _store_models(job: _Job, extracted: _Extracted, runs: Sequence[Trained]) -> 
     cache.discard(job.features)
 
 
+def _announce_if_long(plan: Plan, sets: Sequence[TrainingSet]) -> None:
+    frames = [sum(sum(chunk.lengths) for chunk in data.chunks) for data in sets]
+    seconds = sum(map(plan.back_end.expected_training_seconds, frames))
+    if seconds > _LONG_SECONDS:
+        message = "%s: expect training to take about %.0f minutes of one core without a GPU; interruptions resume"
+        logger.info(message, plan.subject.system, seconds / 60)
+
+
+def _cores(pool: Pool) -> int:
+    """A cluster's workers have one thread each."""
+    import loky
+
+    return 1 if pool.scheduler else pool.jobs or loky.cpu_count()
+
+
 def _train(plan: Plan, jobs: Sequence[_Job], place: Workplace) -> None:
     setup = plan.trained
     name = setup.plugin.name
@@ -150,9 +170,11 @@ def _train(plan: Plan, jobs: Sequence[_Job], place: Workplace) -> None:
     ]
     place.run(f"{name}: training features", extractions)
     extracted = [_gather_features(name, job) for job in jobs]
-    site = Site(place.pool, f"{name}: training", setup.back_end)
+    sets = [features.data for features in extracted]
+    _announce_if_long(plan, sets)
+    site = Site(place.pool, f"{name}: training", setup.back_end, _cores(place.pool))
     with reporting_failures(f"system {name}", passing=(cache.LostEntry, MemoryError)):
-        trained = plan.back_end.train([features.data for features in extracted], setup.language, site)
+        trained = plan.back_end.train(sets, setup.language, site)
     for job, features, runs in zip(jobs, extracted, trained, strict=True):
         _store_models(job, features, runs)
 

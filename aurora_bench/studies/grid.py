@@ -1,15 +1,18 @@
-"""Sweeps: many systems, or every combination of some settings."""
+"""Sweeps: many systems and back ends, or every combination of some settings."""
 
 import logging
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from itertools import product
+from typing import NamedTuple
 
+from aurora_bench.backends import registry
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Protocol, protocol_files
 from aurora_bench.engine.setup import Setup
-from aurora_bench.errors import require
+from aurora_bench.errors import InputError, require
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.plugin import Plugin, find_plugin
 
@@ -61,14 +64,53 @@ def labels(plugins: Sequence[Plugin], axes: Mapping[str, Sequence[str]]) -> list
     return [f"{plugin.name} {place}" for plugin, place in zip(plugins, places, strict=True)]
 
 
-def suited_systems(dataset: Dataset, backend: str | None, settings: Mapping[str, str]) -> list[Plugin]:
-    """The built-in systems that fit the data, without the pretrained ones, which take hours."""
-    suited = []
-    for name in builtin_systems():
-        plugin = find_plugin(name, settings)
-        if not plugin.load().system.outside_data and not Setup.of(plugin, dataset, backend).why_unsuited(dataset):
-            suited.append(plugin)
-    return suited
+def parse_back_ends(options: Sequence[str], protocol: Protocol) -> list[str]:
+    """The values of `--backend`, each of which may list several with commas. Without any, the protocol's own."""
+    names = []
+    for option in options:
+        names += [option] if os.path.exists(option) else _values(option)
+    for name in names:
+        registry.chosen(name)  # so that a misspelt one is found before the long work starts
+    return list(dict.fromkeys(names)) or [protocol.recipe.backend]
+
+
+def settings_for(back_end: str, back_ends: Sequence[str], settings: Mapping[str, str]) -> dict[str, str]:
+    """The settings without those that name another of the sweep's back ends, such as `neural.seeds`."""
+    of_others = registry.own_settings(*back_ends).keys() - registry.own_settings(back_end).keys()
+    prefixes = tuple(f"{part}." for part in of_others)
+    return {key: text for key, text in settings.items() if not key.lower().startswith(prefixes)}
+
+
+def systems_trained_here() -> list[str]:
+    """The built-in systems without the pretrained ones, which take hours."""
+    return [name for name in builtin_systems() if not find_plugin(name).load().system.outside_data]
+
+
+class Skipped(NamedTuple):
+    system: str
+    back_end: str
+    reason: str  # it completes "the system …"
+
+
+def suited(
+    plugins: Mapping[str, Sequence[Plugin]], dataset: Dataset, were_named: bool
+) -> tuple[dict[str, list[Plugin]], list[Skipped]]:
+    """Of each back end's plug-ins, those that suit it and the data; and the others, with their reasons.
+
+    A system that the user has not named, and that suits none of the back ends, is left out without a word.
+    """
+    runs: dict[str, list[Plugin]] = {back_end: [] for back_end in plugins}
+    skipped = []
+    for back_end, candidates in plugins.items():
+        for plugin in candidates:
+            if reason := Setup.of(plugin, dataset, back_end).why_unsuited(dataset):
+                skipped.append(Skipped(plugin.name, back_end, reason))
+            else:
+                runs[back_end].append(plugin)
+    running = {plugin.name for back_end in runs for plugin in runs[back_end]}
+    if not running:
+        raise InputError(f"the system {skipped[0].system} {skipped[0].reason}")
+    return runs, [skip for skip in dict.fromkeys(skipped) if were_named or skip.system in running]
 
 
 def warn_unless_for_tuning(protocol: Protocol) -> None:

@@ -7,6 +7,7 @@ import pytest
 
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import Batch, Examples, Language, Site, TrainingSet
+from aurora_bench.backends.neural import Neural
 from aurora_bench.backends.single_words import SingleWords
 from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.hmm.training import moments
@@ -16,8 +17,9 @@ from aurora_bench.stages import Dtw, Ffnn
 
 LEXICON = {"up": (("a", "b"),), "down": (("c", "d"),)}
 LANGUAGE = Language(("down", "up"), connected=False, lexicon=LEXICON)
+SMALL = {"neural": {"neural": Neural(width=32, layers=2, epochs=8)}}
 BACK_ENDS = [
-    *(registry.chosen(name)(Hmm(gaussians=2)) for name in registry.CHOICES),
+    *(registry.chosen(name)(Hmm(gaussians=2), **SMALL.get(name, {})) for name in registry.CHOICES),
     SingleWords(Dtw()),
     SingleWords(Ffnn("gabor", 8, 60)),
 ]
@@ -52,7 +54,9 @@ def decode(back_end, model, features):
 
 @pytest.fixture(scope="module", params=BACK_ENDS, ids=lambda back_end: back_end.name)
 def back_end(request):
-    return request.param
+    if request.param.name == "neural":
+        pytest.importorskip("torch", reason="needs the extra neural")
+    return request.param.for_language(LANGUAGE)
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,173 @@
+"""Back ends in which another model takes the Gaussians' place. Nothing here needs torch.
+
+HMMs with Gaussians are trained first, as an aligner. They give each training frame's state, which the model learns to
+score, and the states and transitions that the search uses with its scores.
+"""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from aurora_bench.arrays import Array
+from aurora_bench.backends.aligner_features import for_gaussians
+from aurora_bench.backends.base import BackEnd, Examples, Heard, Language, Site, Trained, TrainingSet, Workers
+from aurora_bench.backends.triphones import Triphones
+from aurora_bench.backends.word_hmms import Hmm, WordHmms
+from aurora_bench.errors import require
+from aurora_bench.hmm.adaptation import Adaptation
+from aurora_bench.hmm.forced_alignment import Transcripts
+from aurora_bench.hmm.gaussian_scores import GaussianScores
+from aurora_bench.hmm.model import Model
+from aurora_bench.hmm.scores import MatrixScores
+from aurora_bench.hmm.search import search
+from aurora_bench.hmm.topology import word_of
+
+_PREFIX = "aligner."  # of the aligner's arrays among those of a trained model
+_SCORES_AT_ONCE = 20_000_000
+
+
+@dataclass(frozen=True)
+class ChunkStates:
+    """The (frames,) states of each utterance of a chunk. One that cannot be aligned to its words has no frames."""
+
+    states: list[Array]
+    seconds: float  # of CPU time
+
+
+@dataclass(frozen=True)
+class Aligner:
+    """HMMs that were trained on one set. It can be pickled, and aligns a chunk wherever it is asked to."""
+
+    trained: Trained
+    chunks: Sequence[Examples]  # those of the set, with the features and words as the HMMs have them
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """What a trained model must hold beside its own arrays, for `Hybrid.heard`."""
+        return {_PREFIX + name: array for name, array in self.trained.arrays.items()}
+
+    @property
+    def state_count(self) -> int:
+        return Model.from_arrays(self.trained.arrays).state_count
+
+    def align(self, index: int) -> ChunkStates:
+        """Align the chunk with this index."""
+        return _align(self.trained.arrays, self.chunks[index])
+
+    def align_all(self, workers: Workers, label: str) -> list[ChunkStates]:
+        return workers.run(label, [partial(_align, self.trained.arrays, chunk) for chunk in self.chunks])
+
+
+def _align(arrays: Mapping[str, Array], chunk: Examples) -> ChunkStates:
+    start = time.thread_time()
+    model = Model.from_arrays(arrays)
+    features = chunk.features()
+    usable = [
+        index
+        for index, words in enumerate(chunk.transcripts)
+        if len(features[index]) and all(word in model.pronunciations for word in words)
+    ]
+    states = [np.zeros(0, np.int32)] * len(features)
+    if usable:
+        scores = GaussianScores(model, [features[index] for index in usable])
+        graph = Transcripts(model, [chunk.transcripts[index] for index in usable])
+        for index, hypothesis in zip(usable, search(scores, graph), strict=True):
+            states[index] = hypothesis.states.astype(np.int32)
+    return ChunkStates(states, time.thread_time() - start)
+
+
+class _HeldScores(MatrixScores):
+    """Each row of scores holds for several frames, so that words keep the durations that their HMMs allow."""
+
+    def __init__(self, matrices: Sequence[Array], lengths: Sequence[int], frames_a_row: int) -> None:
+        super().__init__(matrices)
+        for matrix, frames in zip(matrices, lengths, strict=True):
+            rows = -(-frames // frames_a_row)
+            require(len(matrix) == rows, f"{frames} frames of features need {rows} rows of scores, not {len(matrix)}")
+        self.lengths = lengths
+        self.frames_a_row = frames_a_row
+
+    def matrix(self, utterance: int, states: Array) -> Array:
+        rows = super().matrix(utterance, states)
+        return rows.repeat(self.frames_a_row, axis=0)[: self.lengths[utterance]]
+
+
+@dataclass(frozen=True)
+class Hybrid(BackEnd):
+    """A subclass's `train` calls `aligners`, and its `decode` calls `heard`.
+
+    The search's usual settings suit scores that are log posteriors less the log priors of the states.
+    """
+
+    from_protocol: ClassVar[tuple[str, ...]] = ("states", "lexicon")
+    usual_for_words: ClassVar[Hmm] = Hmm(penalty=0.0)
+    usual_for_dictation: ClassVar[Hmm] = Hmm()
+
+    hmm: Hmm = field(default_factory=Hmm)  # its sizes are the aligner's, and the rest is the search's
+    adaptation: Adaptation | None = None  # only so that a system which has one can be refused
+
+    @property
+    def changed_settings(self) -> str:
+        return " ".join(f"{name}={value:g}" for name, value in self.hmm.given().items())
+
+    def hmms(self, language: Language) -> WordHmms:
+        """The back end that aligns and searches: word models for a small vocabulary, and triphones for dictation."""
+        if language.model is None:
+            return WordHmms(replace(self.usual_for_words, **self.hmm.given()))  # type: ignore[arg-type]
+        return Triphones(replace(self.usual_for_dictation, **self.hmm.given())).for_language(language)  # type: ignore[arg-type]
+
+    def why_unsuited(self, language: Language) -> str | None:
+        if self.adaptation is not None:
+            return f"adapts Gaussians by {self.adaptation.key.upper()}, and the {self.name} back end has none"
+        return self.hmms(language).why_unsuited(language)
+
+    def training_key(self, language: Language) -> object:
+        """The aligner's. A subclass adds its own."""
+        return self.hmms(language).training_key(language)
+
+    def aligners(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[Aligner]:
+        """Train an aligner for each set. That resumes from the sets' checkpoints."""
+        hmms = self.hmms(language)
+        reduced = [for_gaussians(data, site.workers) for data in sets]
+        models = hmms.train(reduced, language, replace(site, label=f"{site.label} the aligner"))
+        return [Aligner(trained, data.chunks) for [trained], data in zip(models, reduced, strict=True)]
+
+    def heard(
+        self,
+        model: Mapping[str, Array],
+        scores: Iterable[Array],
+        lengths: Sequence[int],
+        language: Language,
+        frame_step: int = 1,
+    ) -> list[Heard]:
+        """The words for each utterance's (rows, states) log scores. `model` holds `Aligner.arrays`.
+
+        `lengths` are in frames of features, and row r stands for the `frame_step` frames from r × `frame_step` on.
+        The scores are taken a few utterances at a time, so a generator keeps the memory small.
+        """
+        arrays = {name.removeprefix(_PREFIX): array for name, array in model.items() if name.startswith(_PREFIX)}
+        graph = self.hmms(language).graph(Model.from_arrays(arrays), language)
+        heard: list[Heard] = []
+        for matrices in _in_groups(scores):
+            group_lengths = lengths[len(heard) : len(heard) + len(matrices)]
+            for hypothesis in search(_HeldScores(matrices, group_lengths, frame_step), graph):
+                heard.append(Heard([word_of(entry) for entry in hypothesis.words], spans=hypothesis.spans))
+        return heard
+
+
+def _in_groups(matrices: Iterable[Array]) -> Iterator[list[Array]]:
+    group = []
+    size = 0
+    for matrix in matrices:
+        group.append(matrix)
+        size += matrix.size
+        if size >= _SCORES_AT_ONCE:
+            yield group
+            group = []
+            size = 0
+    if group:
+        yield group

@@ -1,0 +1,96 @@
+"""A time-delay network that scores HMM states. This module imports torch."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from aurora_bench.arrays import Array
+
+FRAME_STEP = 3  # frames of features to one row of the network's
+
+
+def device() -> torch.device:
+    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """With more threads, torch's sums are taken in another order, and so round differently."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+class _Layer(nn.Module):
+    """Adds to each row a function of itself and of the rows `reach` before and after it."""
+
+    def __init__(self, width: int, reach: int) -> None:
+        super().__init__()
+        self.reach = reach
+        self.norm = nn.LayerNorm(width)
+        self.linear = nn.Linear(3 * width, width)
+
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        present = self.norm(rows)
+        padded = functional.pad(present, (0, 0, self.reach, self.reach))
+        earlier = padded[:, : -2 * self.reach]
+        later = padded[:, 2 * self.reach :]
+        # On a CPU, this is quicker than a dilated convolution.
+        return self.linear(torch.cat([earlier, present, later], dim=2)).relu_()
+
+
+class TimeDelayNetwork(nn.Module):
+    """Turns (utterances, frames, dimensions) standardised features into (utterances, rows, states) logits.
+
+    A row stands for `FRAME_STEP` frames, of which there must be a multiple. There is a layer for each of `reaches`.
+    No random number comes from torch's own generator, so networks can be trained side by side.
+    """
+
+    def __init__(self, dimensions: int, states: int, width: int, reaches: Sequence[int], dropout: float = 0.0) -> None:
+        super().__init__()
+        self.dropout = dropout
+        self.first = nn.Linear(FRAME_STEP * dimensions, width)
+        self.layers = nn.ModuleList(_Layer(width, reach) for reach in reaches)
+        self.norm = nn.LayerNorm(width)
+        self.last = nn.Linear(width, states)
+
+    def initialise(self, rng: np.random.Generator) -> None:
+        for module in self.modules():
+            if isinstance(module, nn.Linear):
+                weights = rng.uniform(-1, 1, module.weight.shape) / np.sqrt(module.in_features)
+                module.load_state_dict({"weight": torch.tensor(weights), "bias": torch.zeros(module.out_features)})
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: tensor.cpu().numpy().copy() for name, tensor in self.state_dict().items()}
+
+    def load_arrays(self, arrays: Mapping[str, Array]) -> None:
+        """`arrays` may hold others too."""
+        self.load_state_dict({name: torch.tensor(arrays[name]) for name in self.state_dict()})
+
+    def _dropped(self, rows: torch.Tensor, rng: np.random.Generator | None) -> torch.Tensor:
+        if rng is None or not self.dropout:
+            return rows
+        is_kept = rng.random(rows.shape, np.float32) >= self.dropout
+        return rows * torch.from_numpy(is_kept * np.float32(1 / (1 - self.dropout))).to(rows.device)
+
+    def forward(self, features: torch.Tensor, rng: np.random.Generator | None = None) -> torch.Tensor:
+        """In training, `rng` draws the units that drop out."""
+        rows = self.first(features.reshape(len(features), -1, self.first.in_features))
+        for layer in self.layers:
+            rows = rows + self._dropped(layer(rows), rng)
+        return self.last(self.norm(rows))
+
+    def log_posteriors(self, features: Array) -> Array:
+        """The (rows, states) natural logarithms for one utterance. Its last frame is repeated to fill the last row."""
+        frames = np.arange(len(features) + -len(features) % FRAME_STEP)
+        filled = torch.from_numpy(features.take(frames, axis=0, mode="clip"))
+        with torch.inference_mode():
+            [logits] = self(filled[None].to(self.last.weight.device))
+            return logits.log_softmax(dim=1).cpu().numpy()
