@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -25,9 +25,12 @@ from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.scores import MatrixScores
 from aurora_bench.hmm.search import search
 from aurora_bench.hmm.topology import word_of
+from aurora_bench.hmm.training import WORD_STATES
 
 _PREFIX = "aligner."  # of the aligner's arrays among those of a trained model
 _SCORES_AT_ONCE = 20_000_000
+_FOR_WORDS = Hmm(states=WORD_STATES, gaussians=3, penalty=-20.0)
+_FOR_DICTATION = Hmm(gaussians=8, penalty=0.0, lm_weight=7.0)
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,14 @@ class _HeldScores(MatrixScores):
         return rows.repeat(self.frames_a_row, axis=0)[: self.lengths[utterance]]
 
 
+def _usual(language: Language) -> Hmm:
+    return _FOR_WORDS if language.model is None else _FOR_DICTATION
+
+
+def _as_spoken(chunk: Examples, hmms: WordHmms, language: Language) -> Examples:
+    return replace(chunk, transcripts=[hmms.spoken(words, language) for words in chunk.transcripts])
+
+
 @dataclass(frozen=True)
 class Hybrid(BackEnd):
     """A subclass's `train` calls `aligners`, and its `decode` calls `heard`.
@@ -104,21 +115,27 @@ class Hybrid(BackEnd):
     """
 
     from_protocol: ClassVar[tuple[str, ...]] = ("states", "lexicon")
-    usual_for_words: ClassVar[Hmm] = Hmm(penalty=0.0)
-    usual_for_dictation: ClassVar[Hmm] = Hmm()
 
     hmm: Hmm = field(default_factory=Hmm)  # its sizes are the aligner's, and the rest is the search's
     adaptation: Adaptation | None = None  # only so that a system which has one can be refused
+    usual: Hmm = _FOR_WORDS  # the values for what `hmm` leaves open, as `for_language` chooses them
 
     @property
     def changed_settings(self) -> str:
-        return " ".join(f"{name}={value:g}" for name, value in self.hmm.given().items())
+        changes = self.hmm.given().items() - self.usual.given().items()
+        return " ".join(f"{name}={value:g}" for name, value in sorted(changes))
+
+    def for_language(self, language: Language) -> Self:
+        return replace(self, usual=_usual(language))
 
     def hmms(self, language: Language) -> WordHmms:
         """The back end that aligns and searches: word models for a small vocabulary, and triphones for dictation."""
-        if language.model is None:
-            return WordHmms(replace(self.usual_for_words, **self.hmm.given()))  # type: ignore[arg-type]
-        return Triphones(replace(self.usual_for_dictation, **self.hmm.given())).for_language(language)  # type: ignore[arg-type]
+        given: dict[str, Any] = self.hmm.given()
+        hmm = replace(_usual(language), **given)
+        return WordHmms(hmm) if language.model is None else Triphones(hmm).for_language(language)
+
+    def parameters(self, language: Language) -> dict[str, dict[str, Any]]:
+        return {self.hmm.key: self.hmms(language).hmm.given()}
 
     def why_unsuited(self, language: Language) -> str | None:
         if self.adaptation is not None:
@@ -134,7 +151,10 @@ class Hybrid(BackEnd):
         hmms = self.hmms(language)
         reduced = [for_gaussians(data, site.workers) for data in sets]
         models = hmms.train(reduced, language, replace(site, label=f"{site.label} the aligner"))
-        return [Aligner(trained, data.chunks) for [trained], data in zip(models, reduced, strict=True)]
+        return [
+            Aligner(trained, [_as_spoken(chunk, hmms, language) for chunk in data.chunks])
+            for [trained], data in zip(models, reduced, strict=True)
+        ]
 
     def heard(
         self,

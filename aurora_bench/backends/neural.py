@@ -1,11 +1,11 @@
 """`--backend neural`: a small network in the Gaussians' place. Torch is imported only to train or decode."""
 
 import importlib.metadata
-import importlib.util
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Heard, Language, Site, Trained, TrainingSet
 from aurora_bench.backends.hybrid import Hybrid
@@ -70,18 +70,16 @@ class NeuralHmms(Hybrid):
 
     def for_language(self, language: Language) -> Self:
         usual = FOR_WORDS if language.model is None else FOR_DICTATION
-        return replace(self, recipe=replace(usual, **self.neural.changes()))
+        return replace(super().for_language(language), recipe=replace(usual, **self.neural.changes()))
 
     def parameters(self, language: Language) -> dict[str, dict[str, Any]]:
         own = {"seed": self.neural.seed, "seeds": self.neural.seeds, **vars(self.recipe)}
-        return {self.neural.key: own, self.hmm.key: self.hmms(language).hmm.given()}
+        return {self.neural.key: own} | super().parameters(language)
 
     def why_unsuited(self, language: Language) -> str | None:
-        if reason := super().why_unsuited(language):
-            return reason
-        if not importlib.util.find_spec("torch"):
-            return "needs the extra 'neural' for this back end: pip install 'aurora-bench[neural]'"
-        return None
+        """A missing extra is an error rather than a reason, so that no sweep passes over it."""
+        extras.require("neural", "--backend neural")
+        return super().why_unsuited(language)
 
     def training_key(self, language: Language) -> object:
         return super().training_key(language), self.recipe, self.neural.seed, self.versions()

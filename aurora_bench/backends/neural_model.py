@@ -103,7 +103,7 @@ class _Trainee:
 
 
 def _material(data: TrainingSet, aligner: Aligner, site: Site) -> _Material:
-    material = _Material(data, aligner.align_all(site.workers, f"{site.label}: aligning"), aligner.state_count)
+    material = _Material(data, aligner.align_all(site.workers, f"{site.label} set, aligning"), aligner.state_count)
     require(material.frames, "no training utterance could be aligned to its words")
     return material
 
