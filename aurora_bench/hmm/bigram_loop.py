@@ -80,7 +80,7 @@ class _Lane:
     def __init__(self, network: Network, scores: Scores, utterance: int, room: Array) -> None:
         self.network = network
         states = np.arange(scores.state_count)
-        matrix = scores.matrix(utterance, states)
+        matrix = scores.whole_matrix(utterance)
         # Each frame's best score becomes 0, which keeps the sums small enough for single precision.
         peaks = matrix.max(axis=1, keepdims=True)
         peaks[peaks == -np.inf] = 0

@@ -1,6 +1,7 @@
 """A model's Gaussians as the scores for a search."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from aurora_bench.hmm.scratch import scratch
 from aurora_bench.hmm.topology import SIL_STATES
 
 BLOCK_CELLS = 140_000  # frames × Gaussians scored at once: about half of a level-2 cache
+_TILE_CELLS = 250_000  # likewise for a whole utterance, where fewer and larger products are quicker
 
 
 class StateMixtures(NamedTuple):
@@ -23,6 +25,11 @@ class StateMixtures(NamedTuple):
 
 Adapter = Callable[[int], StateMixtures]
 """Gives the Gaussians to use for the utterance with this index."""
+
+
+class _ByComponent(NamedTuple):
+    speech: Array  # (components, speech states, terms)
+    silence: Array  # (components, 3, terms)
 
 
 class _Coefficients(NamedTuple):
@@ -37,7 +44,8 @@ def _block_frames(gaussians: int) -> int:
 class GaussianScores(Scores):
     """The log likelihoods of (frames, dimensions) features.
 
-    `matrix` is exact. `fill` adds a state's Gaussians by `add_components_roughly`, which can only matter in a near tie.
+    `matrix` is exact. `whole_matrix` and `fill` add a state's Gaussians by `add_components_roughly`, which can only
+    matter in a near tie.
     """
 
     def __init__(self, model: Model, features: Sequence[Array], adapter: Adapter | None = None) -> None:
@@ -47,25 +55,47 @@ class GaussianScores(Scores):
         self.lengths = [len(values) for values in features]
         self.state_count = model.state_count
 
-    def matrix(self, utterance: int, states: Array) -> Array:
-        model = self.model
-        mixtures = self.adapter(utterance) if self.adapter else StateMixtures(model.speech, model.silence)
-        expanded = expand(self.features[utterance], model.basis)
-        is_speech = states < model.speech_states
-        sil_states = states[~is_speech] - model.speech_states
-        scores = np.empty((len(expanded), len(states)), np.float32)
-        scores[:, is_speech] = self._exact(expanded, mixtures.speech.take(states[is_speech]))
-        scores[:, ~is_speech] = self._exact(expanded, mixtures.silence.take(sil_states))
-        return scores / UNIT
+    @cached_property
+    def _unadapted(self) -> _ByComponent:
+        return self._by_component(StateMixtures(self.model.speech, self.model.silence))
 
-    def _exact(self, expanded: Array, mixtures: Mixtures) -> Array:
-        """(frames, states) scores, in `UNIT`."""
-        by_component = coefficients(mixtures, self.model.basis).transpose(0, 2, 1)
-        scores = np.empty((len(expanded), len(mixtures.weights)), np.float32)
-        block_frames = _block_frames(mixtures.weights.size)
-        for start in range(0, len(expanded), block_frames):
-            block = slice(start, start + block_frames)
-            add_components(expanded[block] @ by_component, scores[block])
+    def _by_component(self, mixtures: StateMixtures) -> _ByComponent:
+        basis = self.model.basis
+        return _ByComponent(coefficients(mixtures.speech, basis), coefficients(mixtures.silence, basis))
+
+    def _gaussians(self, utterance: int) -> _ByComponent:
+        return self._by_component(self.adapter(utterance)) if self.adapter else self._unadapted
+
+    def matrix(self, utterance: int, states: Array) -> Array:
+        gaussians = self._gaussians(utterance)
+        is_speech = states < self.model.speech_states
+        speech = gaussians.speech[:, states[is_speech]]
+        silence = gaussians.silence[:, states[~is_speech] - self.model.speech_states]
+        scores = self._scores(utterance, _ByComponent(speech, silence), add_components)
+        row_of_state = np.argsort(np.argsort(~is_speech, kind="stable"))
+        return scores[row_of_state].T
+
+    def whole_matrix(self, utterance: int) -> Array:
+        return self._scores(utterance, self._gaussians(utterance), add_components_roughly).T
+
+    def _scores(self, utterance: int, gaussians: _ByComponent, add: Callable[[Array, Array], None]) -> Array:
+        """The (states, frames) scores in nats, a few states at a time so that they stay in the processor's cache."""
+        expanded = expand(self.features[utterance], self.model.basis).T.copy()
+        terms, frames = expanded.shape
+        scores = np.empty((gaussians.speech.shape[1] + gaussians.silence.shape[1], frames), np.float32)
+        first = 0
+        for group in gaussians:
+            components, states, _ = group.shape
+            tile_states = max(1, _TILE_CELLS // max(components * frames, 1))
+            for start in range(0, states, tile_states):
+                tile = group[:, start : start + tile_states]
+                size = tile.shape[1]
+                by_component = scratch("scores", components * size, frames)
+                np.matmul(tile.reshape(-1, terms), expanded, out=by_component)
+                add(by_component.reshape(components, size, frames), scores[first : first + size])
+                first += size
+        if UNIT != 1:
+            scores /= UNIT
         return scores
 
     def fill(self, sheet: ScoreSheet) -> None:

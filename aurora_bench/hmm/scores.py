@@ -38,11 +38,14 @@ class Scores(ABC):
     def matrix(self, utterance: int, states: Array) -> Array:
         """The (frames, len(states)) scores of the utterance with this index, in nats. −inf rules a state out."""
 
+    def whole_matrix(self, utterance: int) -> Array:
+        """The `matrix` of all states, which a subclass may compute in a quicker way."""
+        return self.matrix(utterance, np.arange(self.state_count))
+
     def fill(self, sheet: ScoreSheet) -> None:
         """Write a whole batch. A subclass may do this in a quicker way."""
-        every_state = np.arange(self.state_count)
         for member, utterance in enumerate(sheet.packing.utterances):
-            scores = np.maximum(UNIT * self.matrix(utterance, every_state), IMPOSSIBLE)
+            scores = np.maximum(UNIT * self.whole_matrix(utterance), IMPOSSIBLE)
             speech = scores[:, :-SIL_STATES] + sheet.offsets
             rows = sheet.packing.rows(member)
             sheet.speech[rows] = speech[:, sheet.column_states]
