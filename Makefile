@@ -13,8 +13,18 @@ PUBLISHED := reports/published
 
 .PHONY: bench install test lint perf regress leaderboard publish
 
+RUN = $(BIN)/aurora-bench run --protocol "$$BENCH_PROTOCOL" $${BENCH_DATA:+--data "$$BENCH_DATA"} $(ARGS) -- "$$BENCH_SYSTEM"
+
+# A run that lacks an extra writes its name to a file (see extras.py). Each is installed once, and the run starts again.
 bench: install
-	@$(BIN)/aurora-bench run --protocol "$$BENCH_PROTOCOL" $${BENCH_DATA:+--data "$$BENCH_DATA"} $(ARGS) -- "$$BENCH_SYSTEM"
+	@export AURORA_BENCH_MISSING_EXTRA="$$(mktemp)"; trap 'rm -f "$$AURORA_BENCH_MISSING_EXTRA"' EXIT; installed=; \
+	until $(RUN); do \
+		status=$$?; extra=$$(cat "$$AURORA_BENCH_MISSING_EXTRA"); \
+		if [ -z "$$extra" ] || [ "$$extra" = "$$installed" ]; then exit $$status; fi; \
+		echo "Installing the extra $$extra, and running again." >&2; \
+		$(BIN)/pip install --quiet --editable ".[$$extra]" || exit $$status; \
+		installed=$$extra; \
+	done
 
 install: $(VENV)/.installed
 
@@ -48,11 +58,13 @@ leaderboard: install
 
 SWEEP := $(BIN)/aurora-bench sweep --out $(PUBLISHED) --protocol
 TEN_BEST := conv_tandem robust gabor_fbank etsi_afe mva pncc heq gabor_mfcc vts log_mmse
+DICTATION := baseline_mfcc cms mva asbss_kalman_mllr etsi_afe gabor_fbank linlog_rasta plp_ri mfcc_ri modulation_ft
 ENHANCERS := log_mmse dereverb wpe
 
 publish: install
-	$(BIN)/pip install --quiet --editable '.[neural]'
+	$(BIN)/pip install --quiet --editable '.[neural,sphinx]'
 	$(SWEEP) open-large
+	$(SWEEP) open-natural
 	$(SWEEP) open
 	$(SWEEP) open --backend complex baseline_mfcc
 	$(SWEEP) open --set part=absolute cepstrum_2d
@@ -61,7 +73,11 @@ publish: install
 	$(SWEEP) isolated baseline_mfcc
 	$(SWEEP) open-large-sample baseline_mfcc conv_tandem $(ENHANCERS) wav2vec2 whisper_tiny whisper_base
 	$(SWEEP) open-large-sample --then whisper_tiny $(ENHANCERS)
+	$(SWEEP) sentences $(DICTATION) wav2vec2 whisper_tiny
 	$(BIN)/aurora-bench study claims --out $(PUBLISHED)
 	$(BIN)/aurora-bench study modulation --out $(PUBLISHED)
+	$(BIN)/aurora-bench study modulation --protocol sentences-phones-dev --out $(PUBLISHED)
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/synth $(PUBLISHED)/open-large
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/open $(PUBLISHED)/open-large
+	$(BIN)/aurora-bench study agreement $(PUBLISHED)/open-natural $(PUBLISHED)/open-large
+	$(BIN)/aurora-bench study agreement $(PUBLISHED)/sentences $(PUBLISHED)/open-large

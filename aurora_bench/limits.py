@@ -15,6 +15,12 @@ TEXT_LINES = 2_000_000
 PROTOCOL_BYTES = 2**20
 TRANSCRIPT_WORDS = 2000
 
+# Language models
+LANGUAGE_MODEL_BYTES = 256 * 2**20  # of an ARPA file's unigrams and bigrams, unpacked
+LANGUAGE_MODEL_NGRAMS = 5_000_000  # unigrams and bigrams
+LANGUAGE_MODEL_WORDS = 10_000  # that are searched: the search keeps a table of all pairs
+LANGUAGE_TEXT_BYTES = 32 * 2**20  # of a text that a bigram is estimated from
+
 # Features
 FEATURE_DIMENSIONS = 4096
 FEATURE_FRAMES = 48_000
@@ -22,7 +28,6 @@ FEATURE_VALUES = 50_000_000
 
 # Corpora, models and results
 VOCABULARY_WORDS = 200  # of a word loop
-LANGUAGE_MODEL_WORDS = 10_000  # the search keeps a table of all pairs
 UTTERANCES = 200_000
 MIXTURES = 256
 RESULT_COUNTS = 50_000_000

@@ -63,7 +63,7 @@ def modulation(
 
 @app.command()
 def claims(
-    papers: Annotated[list[str] | None, Argument(metavar="[PAPER]...", help="By default all five.")] = None,
+    papers: Annotated[list[str] | None, Argument(metavar="[PAPER]...", help="By default all.")] = None,
     data: options.Data = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,

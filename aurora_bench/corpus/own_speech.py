@@ -29,7 +29,7 @@ def hold_out(
     return train, test
 
 
-def _cautions(train: Sequence[Utterance], test: Sequence[Utterance]) -> list[str]:
+def _cautions(train: Sequence[Utterance], test: Sequence[Utterance], whole_words: bool) -> list[str]:
     notes = []
     shared_speakers = {utterance.speaker for utterance in train} & {utterance.speaker for utterance in test}
     shared_speakers.discard("")  # stands for a speaker who is not named
@@ -41,7 +41,8 @@ def _cautions(train: Sequence[Utterance], test: Sequence[Utterance]) -> list[str
 
     trained_words = {word for utterance in train for word in utterance.words}
     tested_words = {word for utterance in test for word in utterance.words}
-    if unseen := sorted(tested_words - trained_words):
+    unseen = sorted(tested_words - trained_words)
+    if unseen and whole_words:
         notes.append(f"Test words that training lacks cannot be recognised by word models: {first_few(unseen)}.")
     return notes
 
@@ -50,12 +51,21 @@ def _fingerprint(utterances: Sequence[Utterance], order: ByteOrder | None, memo:
     return stable_digest(audio_digest(own.audio_files(utterances), memo), order, own.cuts(utterances))
 
 
-def corpus(train: Sequence[Utterance], test: Sequence[Utterance], byte_order: ByteOrder | None, memo: Path) -> Corpus:
-    """Without a `byte_order`, that of headerless files is found from the signal. `memo` keeps the files' digests."""
+def corpus(
+    train: Sequence[Utterance],
+    test: Sequence[Utterance],
+    byte_order: ByteOrder | None,
+    memo: Path,
+    whole_words: bool = True,
+) -> Corpus:
+    """Without a `byte_order`, that of headerless files is found from the signal. `memo` keeps the files' digests.
+
+    With `whole_words`, each word is expected to have a model of its own.
+    """
     order = own.find_byte_order([*train, *test], byte_order)
     train = sorted(own.with_byte_order(train, order), key=lambda utterance: utterance.id)
     test = sorted(own.with_byte_order(test, order), key=lambda utterance: utterance.id)
-    notes = _cautions(train, test) if train else []
+    notes = _cautions(train, test, whole_words) if train else []
     for note in notes:
         logger.warning(note)
     return Corpus(

@@ -89,6 +89,7 @@ class Request:
     protocol_file: Path  # for messages
     folder: Path  # where the user's paths start
     store: Store  # finds or downloads public data
+    whole_words: bool = True  # False if words are made of smaller units, so that training need not have them all
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +129,7 @@ def _listed_files(request: Request) -> Corpus:
         test = own.read(listed_path(speech.test, request.folder), speech.encoding)
     if speech.test_speakers:
         train, test = own_speech.hold_out(speech.test_speakers, train, test, request.protocol_file)
-    return own_speech.corpus(train, test, speech.byte_order, request.store.memo)
+    return own_speech.corpus(train, test, speech.byte_order, request.store.memo, request.whole_words)
 
 
 def _synthesised(request: Request) -> Corpus:

@@ -41,5 +41,5 @@ def locate(file: PackagedFile, memo: Path | None = None) -> tuple[Path, list[str
     if content_digest([path], memo) == file.digest:
         return path, [file.credit]
     caution = f"The installed {file.name} is not that of pocketsphinx {VERSION}, so results will not be comparable."
-    logger.warning(caution)
+    logger.warning("%s Run: pip install %s==%s", caution, NAME, VERSION)
     return path, [file.credit, caution]

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from aurora_bench.arrays import Array
+from aurora_bench.formats.arpa import write_arpa
 from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.hmm.bigram import Bigram
@@ -20,13 +21,14 @@ class DictationEntry:
     words: list[str]
     arrays: dict[str, Array]  # the bigram's other fields
     pronunciations: dict[str, list[list[str]]]
-    notes: list[str]
+    cautions: list[str]  # notes on what is left out, or flatters the result
+    fit: str  # the note on the test set's perplexity and unknown words
 
     @classmethod
-    def of(cls, digest: str, bigram: Bigram, lexicon: Lexicon, notes: list[str]) -> "DictationEntry":
+    def of(cls, digest: str, bigram: Bigram, lexicon: Lexicon, cautions: list[str], fit: str) -> "DictationEntry":
         arrays = {name: value for name, value in vars(bigram).items() if name != "words"}
         pronunciations = {word: [list(phones) for phones in variants] for word, variants in lexicon.items()}
-        return cls(digest, list(bigram.words), arrays, pronunciations, notes)
+        return cls(digest, list(bigram.words), arrays, pronunciations, cautions, fit)
 
     def bigram(self) -> Bigram:
         return Bigram(tuple(self.words), **self.arrays)
@@ -64,6 +66,10 @@ class Dictation:
     def prepare(self) -> None:
         if not cache.has(self.entry):
             cache.store(self.entry, self.content)
+
+    def write(self, path: Path) -> None:
+        """Write the bigram as an ARPA file."""
+        write_arpa(path, self.content.bigram().ngrams())
 
     @property
     def model(self) -> StoredBigram:

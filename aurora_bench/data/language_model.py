@@ -1,6 +1,8 @@
 """From a language model's file or text to the bigram that is searched."""
 
 import hashlib
+import logging
+import sys
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,11 +12,18 @@ import numpy as np
 from aurora_bench import limits
 from aurora_bench.errors import first_few, require
 from aurora_bench.formats import sphinx_trie
+from aurora_bench.formats.arpa import read_arpa
+from aurora_bench.formats.files import file_size, read_start
 from aurora_bench.formats.markers import SILENCES, is_marker
 from aurora_bench.formats.ngrams import END, START, Ngrams
+from aurora_bench.formats.text import numbered_lines, read_text
 from aurora_bench.formats.transcripts import Words
-from aurora_bench.hmm.bigram import Bigram, Fit
+from aurora_bench.hmm.bigram import Bigram
+from aurora_bench.scoring.comparison import counted_words
+from aurora_bench.scoring.words import corpus_words
 from aurora_bench.seeds import stable_digest
+
+logger = logging.getLogger(__name__)
 
 
 class Chosen(NamedTuple):
@@ -23,7 +32,27 @@ class Chosen(NamedTuple):
 
 
 def read_ngrams(path: Path, encoding: str | None = None) -> Ngrams:
-    return sphinx_trie.read_trie(path)
+    """A model in ARPA's form or in CMU Sphinx's binary one, with its words in lower case."""
+    file_size(path)  # refuses what is not a regular file
+    if read_start(path, len(sphinx_trie.TITLE)) == sphinx_trie.TITLE:
+        return sphinx_trie.read_trie(path).folded()
+    return read_arpa(path, encoding).folded()
+
+
+def read_sentences(path: Path, encoding: str | None = None) -> list[Words]:
+    """A text with a sentence on each line. Its words are written as a corpus's are, and its markers are left out."""
+    sentences = []
+    for number, line in numbered_lines(read_text(path, encoding, limits.LANGUAGE_TEXT_BYTES)):
+        require(line != "\\data\\", f"{path}, line {number}: this is an ARPA file, which goes in language_model.file")
+        words = counted_words(corpus_words([line]))
+        require(
+            len(words) <= limits.TRANSCRIPT_WORDS,
+            f"{path}, line {number}: over the limit of {limits.TRANSCRIPT_WORDS:,} words. Give each sentence a line",
+        )
+        if words:
+            sentences.append(tuple(map(sys.intern, words)))
+    require(sentences, f"{path}: holds no words")
+    return sentences
 
 
 def _notes_on_form(ngrams: Ngrams) -> list[str]:
@@ -61,13 +90,24 @@ def choose_words(
     notes = _notes_on_form(ngrams)
     if unpronounced := [word for word in words if word not in pronounced]:
         notes.append(
-            f"{len(unpronounced):,} of the language model's {len(words):,} words have no pronunciation, "
-            f"and are left out: {first_few(unpronounced)}."
+            f"The lexicon lacks {len(unpronounced):,} of the language model's {len(words):,} words, "
+            f"which are left out: {first_few(word[:40] for word in unpronounced)}."
         )
     if len(usable) > most:
-        which = f"the {needed:,} of the held-out speech and the likeliest others" if needed else "the likeliest"
-        notes.append(f"The language model is cut from {len(usable):,} words to {most:,}: {which}.")
+        others = " others" if needed else ""
+        closed = f"the {needed:,} of the held-out speech and " if needed else ""
+        notes.append(
+            f"The language model is cut from {len(usable):,} words to {most:,}: {closed}the likeliest{others}."
+        )
     return Chosen(Bigram.of(ngrams, sorted(usable[:most])), notes)
+
+
+def read_bigram(path: Path, pronounced: Collection[str], encoding: str | None = None) -> Bigram:
+    """A file's bigram for those of its words that have models. What is left out gets a warning."""
+    bigram, notes = choose_words(read_ngrams(path, encoding), path, pronounced)
+    for note in notes:
+        logger.warning("%s: %s", path, note)
+    return bigram
 
 
 def values_digest(bigram: Bigram) -> str:
@@ -83,11 +123,3 @@ def values_digest(bigram: Bigram) -> str:
 def text_digest(sentences: Sequence[Words]) -> str:
     """The order of the sentences does not count."""
     return hashlib.sha256("\n".join(sorted(" ".join(sentence) for sentence in sentences)).encode()).hexdigest()
-
-
-def note_on_fit(bigram: Bigram, fit: Fit) -> str:
-    share = 100 * fit.unknown_words / max(fit.words, 1)
-    return (
-        f"Under the bigram of {len(bigram.words):,} words, the test set's perplexity is {fit.perplexity:,.1f}, "
-        f"and {fit.unknown_words:,} of its {fit.words:,} words ({share:.1f} %) are unknown."
-    )

@@ -198,12 +198,12 @@ def _with_inherited(content: dict[str, Any], path: Path) -> dict[str, Any]:
             parent.pop(key, None)
 
     merged = parent | content
-    for key in ("speech", "training", "hmm"):
+    for key in ("speech", "training", "hmm", "language_model"):
         table = content.get(key)
         if not isinstance(table, dict):
             continue
-        names_other_speech = bool({"source", "train"} & set(table)) or _is_a_test_set_alone(table, parent)
-        if not names_other_speech:
+        names_other_data = bool({"source", "train", "file", "text"} & set(table)) or _is_a_test_set_alone(table, parent)
+        if not names_other_data:
             merged[key] = parent.get(key, {}) | table
     return merged
 

@@ -17,6 +17,7 @@ Snr = Annotated[float, Field(ge=-50, le=100)]
 NO_NOISE = "none"
 NO_ROOM = "dry"
 _DICTATION_BACK_END = "triphone"
+_UNIT_STATES = 3
 
 
 class NoiseTable(TomlTable):
@@ -93,6 +94,7 @@ class Training(TrainingMode):
     noises: list[str] | None = None  # by default, those of the first set that has any
     snrs: list[Snr] = [20, 15, 10, 5]
     clean: TrainingMode = TrainingMode()
+    utterances: Count | None = None  # drawn from the training set; by default, all
 
     def table(self, mode: Mode) -> TrainingMode:
         """The table that has the mode's rooms and codecs."""
@@ -142,6 +144,7 @@ class Recipe(TomlTable):
     sample: Count | None = None  # test utterances drawn for each cell; by default, all
     lexicon: str | None = None  # a file, or the name "pocketsphinx"
     language_model: LanguageModelTable | None = None
+    units: Literal["words", "lexicon"] = "words"  # what is recognised and scored
     backend: str = registry.DEFAULT  # the one that is used without --backend
     hmm: dict[Literal["states", "gaussians", "penalty", "lm_weight"], int | float] = {}
     references: dict[str, Published] = {}  # the first is the default
@@ -149,17 +152,30 @@ class Recipe(TomlTable):
 
     @model_validator(mode="before")
     @classmethod
-    def _dictate_with_triphones(cls, content: Any) -> Any:
-        if isinstance(content, dict) and "language_model" in content:
+    def _suit_the_back_end(cls, content: Any) -> Any:
+        """The defaults for a lexicon's units are short models, and those for a language model are triphones."""
+        if not isinstance(content, dict):
+            return content
+        if content.get("units") == "lexicon":
+            hmm = content.get("hmm", {})
+            return content | {"hmm": {"states": _UNIT_STATES} | hmm} if isinstance(hmm, dict) else content
+        if "language_model" in content:
             return {"backend": _DICTATION_BACK_END} | content
         return content
+
+    @property
+    def in_units(self) -> bool:
+        """Whether a lexicon's units stand in place of words. Then no language model is used."""
+        return self.units == "lexicon"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.noises and not self.sets:
             raise ValueError("names no noise: add a [noises] table")
-        if self.sample and self.speech.mixed:
-            raise ValueError("sample does not apply to audio that is already mixed")
+        if self.speech.mixed:
+            self._check_nothing_is_drawn_or_rewritten()
+        if self.grammar == "single" and (self.language_model or self.in_units):
+            raise ValueError("grammar = 'single' allows one word, so it goes with neither language_model nor units")
         channels = {self.training.channel, *(test_set.channel for test_set in self.sets.values())}
         if "p341" in channels and self.rate != WIDEBAND_RATE:
             raise ValueError(f"the channel p341 needs rate = {WIDEBAND_RATE}")
@@ -176,6 +192,12 @@ class Recipe(TomlTable):
             if not self._has_the_shape_of(figures):
                 raise ValueError(f"the figures of {name} do not fit the sets, noises, SNRs and training modes")
         return self
+
+    def _check_nothing_is_drawn_or_rewritten(self) -> None:
+        uses = {"sample": self.sample, "training.utterances": self.training.utterances, "units": self.in_units}
+        for key, is_used in uses.items():
+            if is_used:
+                raise ValueError(f"{key} does not apply to audio that is already mixed")
 
     def _noise_lists(self) -> dict[str, list[str]]:
         """Each list of noises, by its key."""

@@ -57,7 +57,10 @@ class Finder:
         find = self.protocol.source.find
         assert find is not None
         single_words = recipe.grammar == "single"
-        return find(Request(recipe.speech, recipe.seed, single_words, self.protocol.path, self.folder, self.store))
+        whole_words = not (recipe.language_model or recipe.in_units)
+        return find(
+            Request(recipe.speech, recipe.seed, single_words, self.protocol.path, self.folder, self.store, whole_words)
+        )
 
     def noise(self, name: str) -> KnownNoise:
         noise = self.protocol.recipe.noises[name]

@@ -14,8 +14,10 @@ from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training,
 from aurora_bench.data.division import divide_training_set
 from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_draw, snr_for_id
 from aurora_bench.data.sources import Finder, KnownNoise
+from aurora_bench.data.units import in_units
 from aurora_bench.data.unused import warn_of_unused_keys, warn_unused
 from aurora_bench.data.wording import wording_of
+from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
 from aurora_bench.progress import Progress
 from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
@@ -78,10 +80,11 @@ class _ChunkMaker:
         self.preparation[entry] = partial(prepare_noise, noise.source, self.protocol.rate, entry)
         return entry
 
-    def _key(self, mixing: Mixing) -> str:
+    def _key(self, utterances: Sequence[Utterance], mixing: Mixing) -> str:
         distinct = {condition: number for number, condition in enumerate(dict.fromkeys(mixing.conditions))}
         noises = [self.noises[condition.noise] for condition in distinct if condition.noise]
         return package.digest(
+            [utterance.words for utterance in utterances],
             mixing.seed,
             [(stored.entry.name, stored.position) for stored in mixing.speech],
             [distinct[condition] for condition in mixing.conditions],
@@ -96,7 +99,7 @@ class _ChunkMaker:
         speech = [self.speech[half][utterance.id] for utterance in utterances]
         rooms = {condition.room: self.rooms[condition.room] for condition in conditions if condition.room}
         mixing = Mixing(speech, conditions, self.noise_entries, rooms, half, self.protocol.recipe.seed)
-        return Chunk(utterances, self._key(mixing), self.protocol.rate, mixing)
+        return Chunk(utterances, self._key(utterances, mixing), self.protocol.rate, mixing)
 
 
 class _TestGroup(NamedTuple):
@@ -107,8 +110,6 @@ class _TestGroup(NamedTuple):
 
 
 def _sampled_test_groups(protocol: Protocol, test: Sequence[Utterance], size: int) -> list[_TestGroup]:
-    if size >= len(test) and protocol.sets_key("sample"):
-        warn_unused(protocol, "sample", f"the test set has only {len(test):,} utterances, so every cell gets them all")
     by_id = {utterance.id: utterance for utterance in test}
     groups = []
     for cell in protocol.cells:
@@ -119,8 +120,11 @@ def _sampled_test_groups(protocol: Protocol, test: Sequence[Utterance], size: in
 
 
 def _test_groups(protocol: Protocol, test: Sequence[Utterance]) -> list[_TestGroup]:
-    if protocol.recipe.sample:
-        return _sampled_test_groups(protocol, test, protocol.recipe.sample)
+    size = protocol.recipe.sample
+    if size and size < len(test):
+        return _sampled_test_groups(protocol, test, size)
+    if size and protocol.sets_key("sample"):
+        warn_unused(protocol, "sample", f"the test set has only {len(test):,} utterances, so every cell gets them all")
     cells_by_condition: dict[Condition, list[Cell]] = {}
     for cell in protocol.cells:
         cells_by_condition.setdefault(protocol.condition(cell), []).append(cell)
@@ -156,6 +160,26 @@ def _training_chunks(maker: _ChunkMaker, train: Sequence[Utterance]) -> tuple[di
             conditions = [division.conditions[utterance.id] for utterance in utterances]
             chunks[mode].append(maker.chunk("train", utterances, conditions))
     return chunks, cautions
+
+
+def _training_part(protocol: Protocol, train: Sequence[Utterance]) -> Sequence[Utterance]:
+    """As many utterances as the protocol asks for. A larger part holds every smaller one."""
+    size = protocol.recipe.training.utterances
+    if size is None:
+        return train
+    if size >= len(train) and protocol.sets_key("training", "utterances"):
+        warn_unused(protocol, "training.utterances", f"the training set has only {len(train):,}")
+    drawn = set(shuffled([utterance.id for utterance in train], protocol.recipe.seed, "training part")[:size])
+    return [utterance for utterance in train if utterance.id in drawn]
+
+
+def _as_scored(protocol: Protocol, corpus: Corpus, lexicon: Path | None) -> Corpus:
+    """The corpus in words or, if the protocol asks for that, in the lexicon's units."""
+    if not protocol.recipe.in_units:
+        return corpus
+    words = {word for utterance in (*corpus.train, *corpus.test) for word in utterance.words}
+    pronunciations = read_lexicon(lexicon, protocol.recipe.speech.encoding, words) if lexicon else DIGIT_LEXICON
+    return in_units(corpus, pronunciations, protocol.path)
 
 
 def _training_rooms(protocol: Protocol) -> set[str]:
@@ -197,13 +221,15 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     wording = wording_of(protocol, corpus, (finder.folder, protocol.path.parent), cache)
 
     maker = _ChunkMaker(protocol, corpus, noises, rooms, cache)
-    training, cautions = _training_chunks(maker, corpus.train)
+    corpus = _as_scored(protocol, corpus, wording.lexicon)
+    training, cautions = _training_chunks(maker, _training_part(protocol, corpus.train))
     tests, tested = _test_chunks(maker, corpus.test)
 
     cautions += _cautions_on_rooms(protocol, rooms)
     for caution in cautions:
         logger.warning(caution)
-    altered = [f"The mirror's {name} differs from the pinned data." for name in finder.store.altered]
+    origin = "mirror's" if finder.store.mirror else "copy of"
+    altered = [f"The {origin} {name} differs from the pinned data." for name in finder.store.altered]
     noise_sources = {name: noise.source for name, noise in noises.items()}
     bandwidth = bandwidth_notes(protocol, [*corpus.train, *corpus.test], noise_sources)
     return Dataset(
@@ -215,6 +241,6 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
         notes=[*corpus.notes, *wording.notes, *altered, *cautions, *bandwidth],
         preparation=maker.preparation,
         rooms=rooms,
-        lexicon=wording.lexicon,
+        lexicon=None if protocol.recipe.in_units else wording.lexicon,
         dictation=wording.dictation,
     )

@@ -7,6 +7,7 @@ import logging
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.data.protocol import Protocol
 from aurora_bench.data.recipe import NO_ROOM, RoomsAndPackets
 
@@ -78,6 +79,11 @@ def _idle_rooms_and_noises(protocol: Protocol) -> Iterator[Unused]:
             yield Unused(("noises", name, "seconds"), "only a scene has a length to set; recordings are used whole")
 
 
+def _idle_wording(protocol: Protocol) -> Iterator[Unused]:
+    if protocol.recipe.in_units:
+        yield Unused(("language_model",), "a lexicon's units are recognised in a free loop")
+
+
 def _cannot_be_mixed_in(protocol: Protocol) -> Iterator[Unused]:
     yield Unused(("seed",), _ALREADY_MIXED)
     yield Unused(("rooms",), _ALREADY_MIXED)
@@ -104,6 +110,7 @@ def _without_effect(protocol: Protocol) -> Iterator[Unused]:
     yield from _idle_modes(protocol)
     yield from _idle_snrs(protocol)
     yield from _idle_bursts(protocol)
+    yield from _idle_wording(protocol)
 
 
 def unused_keys(protocol: Protocol) -> dict[str, str]:
@@ -126,8 +133,18 @@ def warn_of_unused_keys(protocol: Protocol) -> None:
 
 def warn_unless_back_end_uses(protocol: Protocol, back_end: str, used: Collection[str]) -> None:
     """`used` is what the back end takes from a protocol: "lexicon", and keys of `[hmm]` such as "states"."""
-    if protocol.sets_key("lexicon") and "lexicon" not in used:
+    recipe = protocol.recipe
+    takes_language_model = "lm_weight" in used
+    if protocol.sets_key("language_model") and not takes_language_model and not recipe.in_units:
+        warn_unused(protocol, "language_model", f"the {back_end} back end takes none")
+    lexicon_decides_the_words = recipe.in_units or (recipe.language_model and takes_language_model)
+    if protocol.sets_key("lexicon") and "lexicon" not in used and not lexicon_decides_the_words:
         warn_unused(protocol, "lexicon", f"the {back_end} back end needs no pronunciations")
+    if recipe.in_units and back_end == EXTERNAL:
+        logger.warning(
+            "%s scores a lexicon's units. Unless the recogniser writes those, and not words, its WER means nothing.",
+            protocol.name,
+        )
     for setting in protocol.recipe.hmm:
         if protocol.sets_key("hmm", setting) and setting not in used:
             warn_unused(protocol, f"hmm.{setting}", f"the {back_end} back end does not take it from a protocol")

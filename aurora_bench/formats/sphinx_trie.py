@@ -75,6 +75,6 @@ def _parse(content: bytes) -> Ngrams:
 
 def read_trie(path: Path) -> Ngrams:
     try:
-        return _parse(read_bytes(path, limits.TEXT_BYTES))
+        return _parse(read_bytes(path, limits.LANGUAGE_MODEL_BYTES))
     except ValueError:
         raise InputError(f"{path}: not a binary trigram model of CMU Sphinx, or a damaged one") from None

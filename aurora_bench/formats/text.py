@@ -83,6 +83,11 @@ def read_text(path: Path, encoding: str | None = None, limit: int = limits.TEXT_
     raw = read_bytes(path, limit)
     if max(raw.count(b"\n"), raw.count(b"\r")) > limits.TEXT_LINES:
         raise InputError(f"{path}: over the limit of {limits.TEXT_LINES:,} lines")
+    return decode_text(path, raw, encoding)
+
+
+def decode_text(path: Path, raw: bytes, encoding: str | None = None) -> str:
+    """As `read_text`, for the bytes of the file at `path`."""
     text = _decode(path, raw, encoding).rstrip(_DOS_END_OF_FILE)
     text = _INVISIBLE.sub("", text)
     if _CONTROL.search(text):

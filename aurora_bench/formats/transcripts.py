@@ -8,6 +8,7 @@ import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from aurora_bench import limits
@@ -37,6 +38,7 @@ def lower_case(text: str) -> str:
     return canonical(text.translate(_PLAIN_CHARACTERS).lower().replace("i\u0307", "i"))
 
 
+@lru_cache(maxsize=20_000)
 def normalise_word(token: str) -> str:
     word = lower_case(token)
     return _NUMERALS.get(word, word)

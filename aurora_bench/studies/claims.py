@@ -28,7 +28,7 @@ class Claim(NamedTuple):
     text: str
     better: str
     worse: str
-    where: str = OVERALL  # or an SNR, such as "20 dB"
+    where: str = OVERALL  # or an SNR, such as "20 dB", or "clean"
 
 
 class Run(NamedTuple):

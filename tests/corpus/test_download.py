@@ -8,6 +8,7 @@ import ssl
 import tarfile
 import threading
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ import soundfile
 import urllib3
 
 from aurora_bench import InputError
-from aurora_bench.corpus import an4, download, transfer
+from aurora_bench.corpus import an4, download, read_sentences, transfer
 from aurora_bench.corpus.download import Archive, Pinned, Store
 from aurora_bench.corpus.fingerprint import content_digest
 
@@ -152,6 +153,43 @@ def test_only_the_listed_clips_of_an_archive_are_kept(archive, store, tmp_path, 
     assert not list(tmp_path.rglob("x"))
     assert "1.5 GB" in caplog.text
     assert str(store.downloads) in caplog.text
+
+
+@pytest.mark.parametrize("algorithm", ["md5", "sha256"])
+def test_an_archive_with_its_published_checksum_is_kept_though_it_misses_the_pin(
+    archive, server, tmp_path, caplog, algorithm
+):
+    checksum = hashlib.new(algorithm, (server.folder / "all.tar.gz").read_bytes()).hexdigest()
+    mispinned = replace(archive, sha256="0" * 64, published=f"{algorithm}:{checksum}")
+    for _ in range(2):
+        store = Store(tmp_path / "cache")
+        assert store.locate(mispinned, listed).digest == archive.sha256
+        assert store.altered == ["speech_commands"]
+    assert len(server.ranges) == 1
+    assert "differs from the pinned data" in caplog.text
+
+    soundfile.write(store.downloads / "speech_commands/zero/a.wav", np.zeros(9), 8000)
+    assert store.locate(mispinned, listed).digest == archive.sha256
+    assert len(server.ranges) == 2
+
+
+def test_an_archive_that_misses_both_checksums_is_refused(archive, store):
+    with pytest.raises(InputError, match="does not match its pinned checksum"):
+        store.locate(replace(archive, sha256="0" * 64, published="md5:0"), listed)
+
+
+def test_librispeech_is_taken_from_an_archive_of_the_publishers_shape(server, store, tmp_path, shared, monkeypatch):
+    chapter = "LibriSpeech/dev-clean/1272/128104"
+    with tarfile.open(write(server.folder / "dev-clean.tar.gz", ""), "w:gz", compresslevel=0) as members:
+        members.add(shared / "corpora/librispeech/dev-clean", "LibriSpeech/dev-clean")
+        for name in ("LibriSpeech/BOOKS.TXT", f"{chapter}/1272-128104-0000.flac", f"{chapter}/../../../1-1.trans.txt"):
+            members.addfile(tarfile.TarInfo(name), io.BytesIO())
+    local = replace(read_sentences.HELD_OUT, url=f"{download.GITHUB}/dev-clean.tar.gz")
+    monkeypatch.setattr(read_sentences, "HELD_OUT", local)
+    utterances, _ = read_sentences.held_out(store)
+    assert store.altered == []
+    assert sorted(store.downloads.rglob("*.flac")) == sorted(utterance.clip.path for utterance in utterances)
+    assert not list(tmp_path.rglob("BOOKS.TXT")) + list(tmp_path.rglob("1-1.trans.txt"))
 
 
 @pytest.mark.parametrize("resumes", [True, False])

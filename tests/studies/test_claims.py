@@ -4,9 +4,10 @@ import pytest
 
 from aurora_bench.backends import registry
 from aurora_bench.data.protocol import load_protocol
+from aurora_bench.stages import ContributionFilter
 from aurora_bench.studies import claims
 
-from support import write
+from support import speech, through, write
 
 every_experiment = pytest.mark.parametrize("experiment", claims.experiments(), ids=lambda experiment: experiment.title)
 
@@ -14,8 +15,8 @@ every_experiment = pytest.mark.parametrize("experiment", claims.experiments(), i
 @every_experiment
 def test_every_claim_compares_two_listed_runs_where_the_protocol_tests(experiment):
     recipe = load_protocol(experiment.protocol).recipe
-    assert recipe.speech.source == "speech-commands"
-    places = ["overall", *(f"{snr:g} dB" for snr in recipe.snrs)]
+    assert recipe.speech.source in ("speech-commands", "librispeech")
+    places = ["overall", "clean", *(f"{snr:g} dB" for snr in recipe.snrs)]
     for claim in experiment.listed_claims():
         assert claim.better in experiment.runs
         assert claim.worse in experiment.runs
@@ -51,13 +52,21 @@ def test_a_run_has_its_own_settings_and_the_common_ones():
     assert subtraction["beta"] == 0.05
 
 
+def test_the_flat_contribution_filter_that_stands_for_plp_changes_nothing():
+    [experiment] = claims.experiments(["kanedera-2002-dictation"])
+    stages = experiment.run("PLP").plugin.load().system.stages
+    others = [stage for stage in stages if not isinstance(stage, ContributionFilter)]
+    assert len(others) == len(stages) - 1
+    assert through(speech(), *stages) == pytest.approx(through(speech(), *others), abs=1e-3)
+
+
 def test_a_claim_can_hold_fail_or_stay_open(cli, tmp_path, tiny, monkeypatch):
     listing = f"""[[experiment]]
 paper = "mine"
 title = "Mine"
 protocol = '{tiny}'
 runs = {{ sound = "baseline_mfcc", wordy = "baseline_mfcc penalty=900", same = "baseline_mfcc penalty=0" }}
-claims = [["first", "sound", "wordy"], ["second", "wordy", "sound", "20 dB"], ["third", "sound", "same"]]
+claims = [["first", "sound", "wordy"], ["second", "wordy", "sound", "20 dB"], ["third", "sound", "same", "clean"]]
 """
     monkeypatch.setattr(claims, "CLAIMS", write(tmp_path / "claims.toml", listing))
     printed = cli("study", "claims", "--jobs", 1, "--out", "out").out
