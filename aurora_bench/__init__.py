@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from aurora_bench.acoustics.chain import mix
-    from aurora_bench.engine.api import run
+    from aurora_bench.engine.api import run, training_pairs
     from aurora_bench.errors import InputError
     from aurora_bench.frontend.conventions import expects
     from aurora_bench.frontend.stage import FittedStage, Stage, Track
@@ -30,6 +30,7 @@ __all__ = [
     "mix",
     "run",
     "score",
+    "training_pairs",
 ]
 
 # Imported on first use, so that commands which need no SciPy start quickly.
@@ -46,6 +47,7 @@ _HOMES = {
     "mix": "acoustics.chain.mix",
     "run": "engine.api.run",
     "score": "scoring.transcripts.score",
+    "training_pairs": "engine.api.training_pairs",
 }
 
 

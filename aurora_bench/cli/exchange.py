@@ -1,18 +1,14 @@
 """Commands that hand a protocol's audio to other tools, and take their words back."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Argument, Typer
+from typer import Argument, Option, Typer
 
 from aurora_bench.cli import options as o
 from aurora_bench.cli.finishing import show_result, store_with_report
 from aurora_bench.cli.output import progress, say
 from aurora_bench.errors import require
-
-if TYPE_CHECKING:
-    pass
-
 
 app = Typer()
 
@@ -54,12 +50,24 @@ def export(
     protocol: o.ProtocolName = "synth",
     data: o.Data = None,
     jobs: o.Jobs = None,
+    pairs: Annotated[
+        bool, Option("--pairs", help="Write instead the noisy and clean pairs from which an enhancer may learn.")
+    ] = False,
+    draws: Annotated[
+        int | None, Option(metavar="N", min=1, max=1000, help="With --pairs: mix each utterance so often, not once.")
+    ] = None,
 ) -> None:
     """Write a protocol's mixed audio in the Aurora-2 layout and as Kaldi data folders."""
     from aurora_bench.data.export import export
+    from aurora_bench.data.pair_export import export_pairs
     from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
 
+    require(pairs or draws is None, "--draws needs --pairs")
     with Bench(jobs, None, progress) as bench:
-        count = export(bench.dataset(load_protocol(protocol), data), folder, bench.pool)
-    say(f"Wrote {count:,} mixtures to {folder}; its README.txt describes them.")
+        dataset = bench.dataset(load_protocol(protocol), data)
+        if pairs:
+            written = f"{export_pairs(dataset, folder, draws or 1, bench.cache, bench.pool):,} pairs"
+        else:
+            written = f"{export(dataset, folder, bench.pool):,} mixtures"
+    say(f"Wrote {written} to {folder}; its README.txt describes them.")

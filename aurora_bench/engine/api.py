@@ -1,14 +1,18 @@
-"""Running a benchmark from a script or a notebook."""
+"""Running a benchmark, and getting its training pairs, from a script or a notebook."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from aurora_bench.arrays import FULL_SCALE
+from aurora_bench.data.pairs import Pairs, pairs_of
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
+from aurora_bench.frontend.conventions import checked_convention
 from aurora_bench.plugins.plugin import find_plugin, unload
 from aurora_bench.plugins.system import System
 from aurora_bench.results.result import Result
+from aurora_bench.runtime.cache import retry_lost_entries
 
 
 def _as_text(value: object) -> str:
@@ -61,3 +65,39 @@ def run(
             return bench.run(plugin, dataset, training, backend, fresh=fresh).result
     finally:
         unload()
+
+
+def training_pairs(
+    protocol: str | Path = "synth",
+    *,
+    data: str | Path | None = None,
+    rate: int | None = None,
+    scale: float = FULL_SCALE,
+    jobs: int | None = None,
+) -> Pairs:
+    """What an enhancer's `train` gets: a noisy and a clean signal for each of the protocol's training utterances.
+
+    Parameters
+    ----------
+    protocol : a name or a TOML file
+    data : the folder that holds the protocol's corpus
+    rate : Hz; by default the protocol's
+    scale : full scale: 1 for samples within ±1, or 32768
+    jobs : how many local workers prepare the speech
+
+    Returns
+    -------
+    A sequence of items with `.noisy` and `.clean`, each (samples,) float32, which are mixed when they are asked for.
+    It serves as a torch `Dataset`, and its `draw(seed)` mixes the same speech with the training noises afresh.
+
+    >>> pairs = training_pairs("smoke", jobs=1)
+    >>> len(pairs), pairs.rate
+    (120, 8000)
+    >>> pairs.draw(1)[0].noisy.shape == pairs[0].clean.shape
+    True
+    """
+    chosen = load_protocol(protocol)
+    convention = checked_convention("training_pairs", chosen.rate if rate is None else rate, scale)
+    with Bench(jobs) as bench:
+        dataset = bench.dataset(chosen, None if data is None else Path(data))
+        return retry_lost_entries(lambda: pairs_of(dataset, bench.cache, bench.pool, convention))

@@ -2,6 +2,7 @@
 
 import logging
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import metadata
@@ -16,7 +17,7 @@ from aurora_bench.formats.files import write_file
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins.calibration import Calibration
 from aurora_bench.plugins.origins import Origin
-from aurora_bench.plugins.plugin import Plugin
+from aurora_bench.plugins.plugin import Loaded, Plugin
 from aurora_bench.plugins.reading import files_digest
 from aurora_bench.runtime import cache, package
 
@@ -41,7 +42,7 @@ class _Behaviour:
     outputs: dict[str, Array]
 
 
-def _origins(plugin: Plugin) -> list[Origin]:
+def origins_of(plugin: Plugin) -> list[Origin]:
     loaded = plugin.load()
     return [plugin.origin, loaded.reference.origin] if loaded.is_enhancer else [plugin.origin]
 
@@ -50,9 +51,21 @@ def _mark(origin: Origin, store: cache.Cache) -> Path:
     return store.root / "digests" / f"fresh-{origin.digest}"
 
 
+def _marks(origins: Sequence[Origin], store: cache.Cache) -> list[bytes]:
+    """What `forget` has left for them."""
+    paths = [_mark(origin, store) for origin in origins]
+    return [path.read_bytes() for path in paths if path.exists()]
+
+
+def files_and_marks(origin: Origin, loaded: Loaded, store: cache.Cache) -> str:
+    """A digest that changes with the files that the origin declares or reads while loading, and with `forget`."""
+    files = files_digest([*loaded.depends, *loaded.files], store.root / "digests")
+    return package.digest(files, _marks([origin], store))
+
+
 def forget(plugin: Plugin, store: cache.Cache) -> None:
     """Put all that is stored for the system out of reach, on any protocol and with any settings."""
-    for origin in _origins(plugin):
+    for origin in origins_of(plugin):
         write_file(_mark(origin, store), uuid.uuid4().hex)
 
 
@@ -118,8 +131,7 @@ def settle_inputs(plugin: Plugin, place: Workplace) -> Inputs:
     back_end = loaded.system.own_back_end
     revision = back_end.revision() if back_end else ""
     libraries = [metadata.version(name) for name in ("torch", "transformers")] if revision else []
-    mark_files = [_mark(origin, store) for origin in _origins(plugin)]
-    marks = [path.read_bytes() for path in mark_files if path.exists()]
+    marks = _marks(origins_of(plugin), store)
     memo = store.root / "digests"
     declared = marks, revision, libraries, files_digest(loaded.depends, memo)
     if not needs_trial(loaded):

@@ -18,6 +18,7 @@ from aurora_bench.plugins.calibrated import with_calibrations
 from aurora_bench.plugins.pipeline import first_fitted, run_stages
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.plugins.rates import for_audio_at
+from aurora_bench.plugins.trainable import trained_enhancers
 from aurora_bench.progress import Progress
 from aurora_bench.runtime.cache import Cache
 
@@ -45,7 +46,7 @@ def ready_stages(
     system = plugin.load().system
     if not system.stages or system.stages[-1].gives == "samples":
         raise InputError(f"the system {plugin.name} is a complete recogniser, and has no features")
-    if first_fitted(system.stages) == len(system.stages):
+    if first_fitted(system.stages) == len(system.stages) and not trained_enhancers(system.stages):
         stages = _calibrated_stages(plugin, rate)
     else:
         chosen = load_protocol(protocol)

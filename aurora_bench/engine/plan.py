@@ -8,6 +8,7 @@ from typing import Any
 
 from aurora_bench.backends.base import BackEnd
 from aurora_bench.engine.assembly import Subject
+from aurora_bench.engine.enhancer_training import with_trained_enhancers
 from aurora_bench.engine.inputs import Inputs, settle_inputs
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.subject import describe
@@ -80,7 +81,7 @@ def _front_end_key(plugin: Plugin, inputs: Inputs) -> str:
 
 
 def make_plan(plugin: Plugin, choice: str | None, place: Workplace) -> Plan:
-    """Refuses a system that does not suit the data, and tries any code of the user's."""
+    """Refuses a system that does not suit the data, and trains and tries any code of the user's."""
     setup = Setup.of(plugin, place.dataset, choice)
     if reason := setup.why_unsuited(place.dataset):
         raise InputError(f"the system {plugin.name} {reason}")
@@ -88,7 +89,8 @@ def make_plan(plugin: Plugin, choice: str | None, place: Workplace) -> Plan:
 
 
 def plan_of(setup: Setup, place: Workplace) -> Plan:
-    plugin = setup.plugin
+    plugin, training_warnings = with_trained_enhancers(setup.plugin, place)
+    setup = replace(setup, plugin=plugin)
     loaded = plugin.load()
     parts = setup.load()
     back_end = parts.back_end
@@ -96,6 +98,7 @@ def plan_of(setup: Setup, place: Workplace) -> Plan:
     inputs = settle_inputs(plugin, place)
     for warning in inputs.warnings:
         logger.warning(warning)
+    inputs = replace(inputs, warnings=training_warnings + inputs.warnings)
     tested = replace(setup, calibrations=inputs.calibrations)
     language = setup.language
     keys = Keys(

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import update_wrapper
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -40,6 +40,14 @@ class Convention:
         return resample(samples.astype(np.float64), self.rate, rate) * (FULL_SCALE / scale)
 
 
+def checked_convention(caller: str, rate: int, scale: float) -> Convention:
+    """From a rate and a scale that a user has given to the function named `caller`."""
+    is_whole = isinstance(rate, int | np.integer) and UNDECLARED_RATE <= rate <= limits.SAMPLE_RATE
+    require(is_whole, f"{caller}: the rate must be a whole number of Hz from {UNDECLARED_RATE}, not {rate!r}")
+    require(0 < scale <= 2**31, f"{caller}: the scale must be positive, not {scale!r}")
+    return Convention(int(rate), float(scale))
+
+
 def expects(
     *, rate: int = UNDECLARED_RATE, scale: float = FULL_SCALE, batch: bool = False, keep_level: bool = False
 ) -> Callable[[Function], Function]:
@@ -48,7 +56,7 @@ def expects(
     Parameters
     ----------
     rate : Hz
-        Of the signal, and of what an enhancer returns.
+        Of the signal, of what an enhancer returns, and of the pairs that its `train` gets.
     scale : float
         Full scale: 1 for samples within ±1, or 32768.
     batch : bool
@@ -62,16 +70,14 @@ def expects(
     >>> convention_of(enhance).convert(np.full(800, 16384), 8000).shape
     (1600,)
     """
-    is_whole = isinstance(rate, int | np.integer) and UNDECLARED_RATE <= rate <= limits.SAMPLE_RATE
-    require(is_whole, f"expects: the rate must be a whole number of Hz from {UNDECLARED_RATE}, not {rate!r}")
-    require(0 < scale <= 2**31, f"expects: the scale must be positive, not {scale!r}")
+    convention = replace(checked_convention("expects", rate, scale), batch=batch, keep_level=keep_level)
 
     def mark(function: Function) -> Function:
-        def marked(signal: Any, rate: int) -> Any:
-            return function(signal, rate)
+        def marked(*arguments: Any, **keywords: Any) -> Any:
+            return function(*arguments, **keywords)
 
         update_wrapper(marked, function, updated=())
-        setattr(marked, _MARK, Convention(int(rate), float(scale), batch, keep_level))
+        setattr(marked, _MARK, convention)
         return cast(Function, marked)
 
     return mark
@@ -106,19 +112,19 @@ def share_a_buffer(outputs: Sequence[Any]) -> bool:
     return any(np.shares_memory(first, second) for first, second in pairwise(arrays))
 
 
-def _call_on_batch(function: Callable[..., Any], signals: Sequence[Array], rate: int) -> list[Any]:
+def _call_on_batch(function: Callable[..., Any], signals: Sequence[Array], rate: int, *more: Any) -> list[Any]:
     convention = convention_of(function)
-    returned = function([convention.convert(signal, rate) for signal in signals], convention.rate)
+    returned = function([convention.convert(signal, rate) for signal in signals], convention.rate, *more)
     outputs = list(returned)
     require(len(outputs) == len(signals), f"returned {len(outputs)} items for a batch of {len(signals)}")
     if share_a_buffer(outputs):
-        return [output for signal in signals for output in _call_on_batch(function, [signal], rate)]
+        return [output for signal in signals for output in _call_on_batch(function, [signal], rate, *more)]
     return [_snapshot(output) for output in outputs]
 
 
-def call(function: Callable[..., Any], signals: Sequence[Array], rate: int) -> list[Any]:
-    """The function's output for each of the signals, which are at `rate` on the 16-bit scale."""
+def call(function: Callable[..., Any], signals: Sequence[Array], rate: int, *more: Any) -> list[Any]:
+    """The function's output for each of the signals, which are at `rate` on the 16-bit scale. It also gets `more`."""
     convention = convention_of(function)
     if convention.batch:
-        return _call_on_batch(function, signals, rate)
-    return [_snapshot(function(convention.convert(signal, rate), convention.rate)) for signal in signals]
+        return _call_on_batch(function, signals, rate, *more)
+    return [_snapshot(function(convention.convert(signal, rate), convention.rate, *more)) for signal in signals]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from aurora_bench.errors import InputError
 from aurora_bench.runtime import package
 
-_GO_BETWEENS = ("plugins", "frontend/stage.py", "frontend/conventions.py", "backends/external.py")
+_GO_BETWEENS = ("plugins", "frontend/stage.py", "frontend/conventions.py", "backends/external.py", "engine")
 _NOT_THEIRS = (*(str(package.ROOT / name) for name in _GO_BETWEENS), contextlib.__file__, "<frozen")
 
 

@@ -14,6 +14,7 @@ from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.functions import Enhance
 from aurora_bench.plugins.origins import Origin, summary
 from aurora_bench.plugins.system import System, as_paths
+from aurora_bench.plugins.trainable import takes_pairs, trained_enhancers, with_training
 
 _FORMS = ("system", "transcribe", "features", "enhance")  # of those that a file has, the first counts
 _HOW_TO_USE_BOTH = {
@@ -73,6 +74,14 @@ def _unused_forms(name: str, forms: Iterable[str], module: ModuleType) -> list[s
     return warnings
 
 
+def _unused_training(name: str, system: System, module: ModuleType) -> list[str]:
+    if trained_enhancers(system.stages) or not takes_pairs(getattr(module, "train", None)):
+        return []
+    if "train" in _names_read(module):
+        return []
+    return [f"The function train of {name} never runs, because no enhance(signal, rate, state) takes what it returns."]
+
+
 def _add_declarations(system: System, module: ModuleType | None) -> None:
     """Take over the module's `depends`, `outside_data` and `learnt_from`. Paths start from its folder."""
     file = getattr(module, "__file__", None)
@@ -95,12 +104,18 @@ def read_definition(origin: Origin, beside: bool = False) -> Definition:
         target, module = origin.open(beside)
         forms = _forms(target)
         if not forms:
+            is_acoustic_model = any(hasattr(module, name) for name in ("scores", "recognise"))
+            require(not is_acoustic_model, "is an acoustic model, not a system. Give it to --backend")
             raise InputError(
                 "defines none of features, enhance and transcribe, which take (signal, rate), nor system = System(...)"
             )
         system = _system_of(*next(iter(forms.items())))
+        system.stages = with_training(system.stages, getattr(module, "train", None), origin.digest)
         if system.is_enhancer and not any(isinstance(stage, Remix) for stage in system.stages):
             system.stages.append(Remix())
         _add_declarations(system, module)
     description = "" if isinstance(target, System) else summary(target.__doc__)
-    return Definition(system, description, _unused_forms(origin.name, forms, module) if module else [])
+    if module is None:
+        return Definition(system, description, [])
+    warnings = _unused_forms(origin.name, forms, module) + _unused_training(origin.name, system, module)
+    return Definition(system, description, warnings)

@@ -46,9 +46,14 @@ class Enhance(Enhancer):
     def keep_level(self) -> bool:
         return convention_of(self.function).keep_level
 
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """What the function gets after the signal and the rate."""
+        return ()
+
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         convention = convention_of(self.function)
-        outputs = call(self.function, [track.values for track in batch], batch[0].rate)
+        outputs = call(self.function, [track.values for track in batch], batch[0].rate, *self.arguments)
         return [
             track.with_values(convention.convert_back(_one_channel(output), track.rate))
             for track, output in zip(batch, outputs, strict=True)

@@ -1,5 +1,6 @@
 """Loading a system with its settings. Built-in ones are files, loaded exactly as a user's own are."""
 
+import copy
 import threading
 import uuid
 from collections.abc import Mapping
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from aurora_bench.backends import registry
 from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.errors import require
 from aurora_bench.frontend.mel import HalfTheRate
@@ -19,6 +21,7 @@ from aurora_bench.plugins.overrides import Target, resolve_all, with_texts, with
 from aurora_bench.plugins.rates import front_end_rate
 from aurora_bench.plugins.reading import files_read
 from aurora_bench.plugins.system import System
+from aurora_bench.plugins.trainable import StoredState, trained_enhancers, with_states
 from aurora_bench.plugins.wrapping import is_users_class
 from aurora_bench.runtime import package
 
@@ -76,7 +79,8 @@ class Loaded:
         for name, part in list(self.system.parts.items())[:count]:
             settings = "" if is_users_class(part) else repr(part.settings())  # a user's repr may be anything
             parts.append((type(part), settings, self.texts.get(name)))
-        return [self.code, parts]
+        states = [stage.state_digest for stage in trained_enhancers(self.system.stages[:count])]
+        return [self.code, parts, states]
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,7 @@ class Plugin:
     then: Origin | None = None  # what follows an enhancer; by default the baseline
     test_only: bool = False  # whether an enhancer is kept from the training set
     labels: Mapping[str, str] = field(default_factory=dict)  # what results call those settings' values that are paths
+    states: Mapping[str, StoredState] = field(default_factory=dict)  # of trained enhancers, by their origins' digests
     # Each Plugin object is loaded anew, once in a process.
     occasion: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
 
@@ -123,7 +128,12 @@ class Plugin:
             loaded = _loaded[key]
         # Names take no part in loading, and may have been changed since.
         origin = self.then or loaded.reference.origin
-        return replace(loaded, reference=replace(loaded.reference, origin=origin, labels=self.labels))
+        reference = replace(loaded.reference, origin=origin, labels=self.labels, states=self.states)
+        system = loaded.system
+        if self.states:
+            system = copy.copy(system)
+            system.stages = with_states(system.stages, self.states, self.occasion)
+        return replace(loaded, system=system, reference=reference)
 
     def _load(self) -> Loaded:
         reference_origin = self.then or find_origin(BASELINE)
@@ -132,13 +142,14 @@ class Plugin:
             following = self._following(first, reference_origin)
         whole = _joined(first, following, reference_origin.name) if following else first
         parts = whole.system.parts
-        hmm_settings = {} if whole.system.recogniser else {HMM_PART: Hmm()}
-        targets = resolve_all(self.settings, parts, hmm_settings)
+        back_end_parts = {} if whole.system.recogniser else _back_end_parts()
+        targets = resolve_all(self.settings, parts, back_end_parts)
         texts: dict[str, dict[str, str]] = {}
         for key, target in targets.items():
             texts.setdefault(target.part, {})[target.field] = self.settings[key]
-        if HMM_PART not in parts:
-            with_texts(Hmm(), texts.get(HMM_PART, {}))  # so that a bad value is refused now
+        for name, part in back_end_parts.items():
+            if name not in parts:
+                with_texts(part, texts.get(name, {}))  # so that a bad value is refused now
         origins = [self.origin, reference_origin] if following else [self.origin]
         return Loaded(
             system=whole.system.with_parts([with_texts(part, texts.get(name, {})) for name, part in parts.items()]),
@@ -168,8 +179,8 @@ class Plugin:
     def _settings_of_reference(
         self, targets: Mapping[str, Target], whole: System, following: Definition | None
     ) -> dict[str, str]:
-        """Those of the HMMs, and those of the system after an enhancer. Alone, its `wiener2` may be `wiener`."""
-        name_alone = {} if HMM_PART in whole.parts else {HMM_PART: HMM_PART}
+        """Those of the back end, and those of the system after an enhancer. Alone, its `wiener2` may be `wiener`."""
+        name_alone = {name: name for name in _back_end_parts() if name not in whole.parts}
         if following:
             last_parts = list(whole.parts)[-len(following.system.parts) :]
             name_alone.update(zip(last_parts, following.system.parts, strict=True))
@@ -179,6 +190,11 @@ class Plugin:
                 key_alone = f"{name_alone[target.part]}.{target.field}" if "." in key else key
                 settings[key_alone] = self.settings[key]
         return settings
+
+
+def _back_end_parts() -> dict[str, Any]:
+    """What `--set` can reach in the choices of `--backend`."""
+    return {HMM_PART: Hmm(), **registry.own_settings(*registry.CHOICES)}
 
 
 def _joined(enhancer: Definition, following: Definition, following_name: str) -> Definition:

@@ -4,7 +4,7 @@ import importlib.util
 import os
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from aurora_bench.corpus.fingerprint import content_digest
 from aurora_bench.plugins.sources import is_installed
 from aurora_bench.runtime import package
+from aurora_bench.runtime.cache import Cache
 
 _watch = threading.local()
 
@@ -34,9 +35,11 @@ def _install_hook() -> None:
     sys.addaudithook(hook)
 
 
-def _users_files(openings: Sequence[_Opening]) -> Iterator[Path]:
-    written = {opening.path for opening in openings if opening.for_writing}
-    for name in {opening.path for opening in openings} - written:
+def _users_files(names: Iterable[str]) -> Iterator[Path]:
+    own_cache = Cache().root  # from which the user's code gets the utterances that it learns from
+    for name in names:
+        if Path(name).is_relative_to(own_cache) and name.endswith(".npz"):
+            continue
         with suppress(ValueError):  # raised unless the file is bytecode
             name = importlib.util.source_from_cache(name)
         if os.path.isfile(name) and not is_installed(Path(name)) and not name.startswith(("/proc/", "/sys/")):
@@ -44,8 +47,11 @@ def _users_files(openings: Sequence[_Opening]) -> Iterator[Path]:
 
 
 @contextmanager
-def files_read() -> Iterator[set[Path]]:
-    """Collects, on exit, the user's files that Python read in the block and did not also write."""
+def files_read(written: set[Path] | None = None) -> Iterator[set[Path]]:
+    """Collects, on exit, the user's files that Python read in the block and did not also write.
+
+    Those that it wrote are added to `written`.
+    """
     _install_hook()
     files: set[Path] = set()
     outer_openings = getattr(_watch, "openings", None)
@@ -55,7 +61,10 @@ def files_read() -> Iterator[set[Path]]:
         yield files
     finally:
         _watch.openings = outer_openings
-    files.update(_users_files(openings))
+    for_writing = {opening.path for opening in openings if opening.for_writing}
+    files.update(_users_files({opening.path for opening in openings} - for_writing))
+    if written is not None:
+        written.update(_users_files(for_writing))
 
 
 def _walk(path: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:

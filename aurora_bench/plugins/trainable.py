@@ -1,0 +1,132 @@
+"""A user's enhancer that is trained: a file with `train(pairs)` and `enhance(signal, rate, state)`."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from aurora_bench.arrays import Array
+from aurora_bench.errors import require
+from aurora_bench.frontend.conventions import Convention, convention_of
+from aurora_bench.frontend.stage import LearntFrom, Stage
+from aurora_bench.plugins.functions import Enhance
+from aurora_bench.plugins.states import unpacked
+from aurora_bench.runtime import cache
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A cache entry: what an enhancer's `train` returned."""
+
+    arrays: dict[str, Array]
+    digest: str  # of the arrays
+    seconds: float  # of CPU time
+
+
+@dataclass(frozen=True)
+class StoredState:
+    """Refers to `Weights`. Later steps are keyed on the `digest`, since training again may give others."""
+
+    path: Path
+    digest: str
+    seconds: float
+
+
+@lru_cache(maxsize=2)
+def _state(stored: StoredState, occasion: str) -> dict[str, Any]:
+    """It is read again for each `occasion`, in case the user's code has changed it."""
+    weights = cache.load(stored.path, Weights)
+    if weights.digest != stored.digest:  # another run has trained it again meanwhile
+        raise cache.LostEntry(str(stored.path))
+    return unpacked(weights.arrays)
+
+
+@dataclass(frozen=True)
+class TrainedEnhance(Enhance):
+    """It is trained once for all training modes, before a run is planned. From then on it is like any enhancer."""
+
+    train: Callable[..., Any] = field(compare=False)
+    code: str = field(compare=False)  # the digest of the origin that defines it
+    state: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
+    state_digest: str = field(default="", compare=False)
+
+    @property
+    def key(self) -> str:
+        return "enhance"
+
+    @property
+    def learnt_from(self) -> LearntFrom:
+        return "training noises"
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        require(self.state is not None, "has not been trained: that needs a protocol")
+        return (self.state,)
+
+    @property
+    def pair_convention(self) -> Convention:
+        """`train` gets its signals as `enhance` does."""
+        convention = convention_of(self.function)
+        return Convention(convention.rate, convention.scale)
+
+
+def _positional_parameters(function: object) -> list[inspect.Parameter]:
+    try:
+        parameters = inspect.signature(function).parameters.values()  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return []
+    return [each for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
+
+
+def takes_pairs(train: object) -> bool:
+    """A file may well have a `train` for its author's own use. Ours is told by the name of its argument."""
+    return [parameter.name for parameter in _positional_parameters(train)][:1] == ["pairs"]
+
+
+def _wants_state(stage: Stage, train: object) -> bool:
+    if not isinstance(stage, Enhance):
+        return False
+    after_the_rate = _positional_parameters(stage.function)[2:]
+    if not after_the_rate:
+        return False
+    third = after_the_rate[0]
+    if third.default is third.empty:  # a decorator may supply it, and still show the signature of what it wraps
+        return callable(train) or third.name == "state"
+    return third.name == "state" and takes_pairs(train)
+
+
+def with_training(stages: Sequence[Stage], train: Any, code: str) -> list[Stage]:
+    """The stages, where an `enhance` that takes a state gets it from `train`, which is whatever the file calls so."""
+    if not any(_wants_state(stage, train) for stage in stages):
+        return list(stages)
+    require(callable(train), "enhance takes a state, so it must be in a file that also defines train(pairs)")
+    first, *others = stages
+    require(
+        not any(_wants_state(stage, train) for stage in others),
+        "an enhancer that is trained must be the System's first stage, since its pairs pass no other",
+    )
+    assert isinstance(first, Enhance)
+    trained = TrainedEnhance(first.function, train, code)
+    declared = convention_of(train)
+    require(
+        declared == Convention() or Convention(declared.rate, declared.scale) == trained.pair_convention,
+        "train gets its pairs at the rate and scale of enhance: put @expects there",
+    )
+    return [trained, *others]
+
+
+def trained_enhancers(stages: Sequence[Stage]) -> list[TrainedEnhance]:
+    return [stage for stage in stages if isinstance(stage, TrainedEnhance)]
+
+
+def with_states(stages: Sequence[Stage], states: Mapping[str, StoredState], occasion: str) -> list[Stage]:
+    """The stages, each trained enhancer with its state. `states` is by the digest of the enhancer's origin."""
+    ready = []
+    for stage in stages:
+        if isinstance(stage, TrainedEnhance) and stage.code in states:
+            stored = states[stage.code]
+            stage = replace(stage, state=_state(stored, occasion), state_digest=stored.digest)
+        ready.append(stage)
+    return ready
