@@ -1,4 +1,4 @@
-"""Counting the errors of transcripts, in place of HResults and sclite: score."""
+"""Commands that look at errors: score, in place of HResults and sclite, and explain."""
 
 import json
 from dataclasses import asdict
@@ -8,7 +8,8 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from aurora_bench.cli import options
-from aurora_bench.cli.output import say
+from aurora_bench.cli.output import progress, say
+from aurora_bench.errors import require
 
 Normalise = Annotated[
     str,
@@ -66,3 +67,72 @@ def score(
         f"{measure} {rate}: {errors.words} {unit}s, {errors.substitutions} substitutions, "
         f"{errors.deletions} deletions, {errors.insertions} insertions"
     )
+
+
+def _page_path(paths: list[Path]) -> Path:
+    """Beside the first result, under a name that is not its report's."""
+    names = "-vs-".join(path.stem for path in paths)
+    return paths[0].with_name(f"{names}.explained.html")
+
+
+@app.command()
+def explain(
+    first: Annotated[Path, Argument(metavar="A.json")],
+    second: Annotated[Path | None, Argument(metavar="[B.json]")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE.html", help="By default, beside A.json.")] = None,
+    training: Annotated[str | None, Option(metavar="clean|multi", help="By default clean, if there is one.")] = None,
+    test_set: Annotated[list[str] | None, Option(metavar="NAME", help="Only these test sets, such as A,B.")] = None,
+    noise: Annotated[list[str] | None, Option(metavar="NAME", help="Only these noises.")] = None,
+    room: Annotated[list[str] | None, Option(metavar="NAME", help="Only these rooms.")] = None,
+    snr: Annotated[
+        list[str] | None, Option(metavar="DB|clean|all", help="Only these SNRs. By default those of the averages.")
+    ] = None,
+    worst: Annotated[int, Option(min=0, max=100, metavar="N", help="How many utterances to show.")] = 12,
+    words: Annotated[list[Path] | None, Option(metavar="DIR", help="The transcripts of an imported result.")] = None,
+    system: Annotated[list[str] | None, Option(metavar="FILE", help="Your system, if it was not run here.")] = None,
+    then: Annotated[list[str] | None, Option(metavar="FILE", help="Likewise, your system after an enhancer.")] = None,
+    backend: Annotated[list[str] | None, Option(metavar="FILE", help="Likewise, your back end.")] = None,
+    protocol: Annotated[str | None, Option(metavar="FILE", help="Likewise, your protocol.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=PATH", help="Likewise, a setting that is a path. A plain NAME is a test set."),
+    ] = None,
+    data: options.Data = None,
+    encoding: options.Encoding = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Write a page on why a system fails, or on where one of two wins: its errors, and utterances to hear."""
+    from aurora_bench.engine.bench import Bench
+    from aurora_bench.formats.files import check_writable, write_file
+    from aurora_bench.plugins.overrides import parse_settings
+    from aurora_bench.report.explain.page import explanation_page, summary_lines
+    from aurora_bench.results.result import load_result
+    from aurora_bench.studies.explaining import explanation
+    from aurora_bench.studies.explaining.choice import Choice
+    from aurora_bench.studies.explaining.sources import Files
+
+    paths = [first, second] if second else [first]
+    results = [load_result(path) for path in paths]
+    if out is None:
+        out = _page_path(paths)
+    require(out.suffix.lower() in (".html", ".htm") and not out.is_dir(), f"{out}: --out must name a .html file")
+    check_writable(out.parent)
+    assignments = [text for text in settings or [] if "=" in text]
+    sets = [*(test_set or []), *(text for text in settings or [] if "=" not in text)]
+    choice = Choice(training, sets, noises=noise or [], rooms=room or [], snrs=snr or [])
+    files = Files(
+        systems=system or [],
+        thens=then or [],
+        backends=backend or [],
+        words=words or [],
+        settings=parse_settings(assignments),
+        protocol=protocol,
+        data=data,
+        encoding=encoding,
+    )
+    with Bench(jobs, progress=progress) as bench:
+        explained = explanation.explain(results, choice, files, worst, bench)
+    write_file(out, explanation_page(explained))
+    for line in summary_lines(explained):
+        say(line)
+    say(f"Page: {out}")

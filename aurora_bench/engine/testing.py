@@ -12,6 +12,7 @@ from aurora_bench.engine.counting import Outcome, Recognised, gather
 from aurora_bench.engine.evaluation import Measured, Test, evaluate
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.training import Learnt, StoredModel
+from aurora_bench.engine.whereabouts import note_whereabouts
 from aurora_bench.engine.workplace import Workplace
 from aurora_bench.runtime import cache, package
 from aurora_bench.scoring.comparison import is_digit_string
@@ -116,4 +117,6 @@ def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace, me
             f"{plan.subject.system}: testing", [partial(evaluate, plan.tested, group, threads) for group in groups]
         )
     outcomes = {mode: _outcome(learnt, tests, place) for mode, learnt in learnt_by_mode.items()}
+    for mode, outcome in outcomes.items():
+        note_whereabouts(place.store, plan, place.dataset.protocol, mode, outcome.errors)
     return Tested(outcomes, [cache.load(test.measures, Measured).values for test in tests if test.measures])
