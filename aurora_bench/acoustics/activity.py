@@ -12,6 +12,7 @@ _ABOVE_FLOOR_DB = 8  # unless that is nearer than this to the quietest tenth
 _LEAST_RANGE_DB = 15  # and at least so far below the loudest twentieth, in a signal with no pause
 _LONGEST_DIP_SECONDS = 0.15  # such as the closures in "six" and "eight", which belong to the speech
 _SHORTEST_SECONDS = 0.05  # a sound on its own that is shorter is a click
+_GRAZING_SECONDS = 0.1  # hardly a word is shorter
 
 
 def _levels(samples: Array, step: int, rate: int) -> Array:
@@ -41,8 +42,11 @@ def speech_stretches(samples: Array, rate: int) -> Array:
     return np.reshape([(start, end) for start, end in stretches if end - start >= _SHORTEST_SECONDS], (-1, 2))
 
 
-def share_in_speech(times: Array, stretches: Array) -> Array:
-    """For (words, 2) starts and ends in seconds, the (words,) share of each that lies in the stretches."""
+def is_outside_speech(times: Array, stretches: Array) -> Array:
+    """For words' (words, 2) starts and ends in seconds, whether each misses the stretches, or only grazes them.
+
+    In noise, a word that was really said often takes in a long pause too, so its share of speech would not tell.
+    """
     overlaps = np.minimum(times[:, 1:], stretches[:, 1]) - np.maximum(times[:, :1], stretches[:, 0])
-    durations = np.maximum(times[:, 1] - times[:, 0], 1e-9)
-    return np.maximum(overlaps, 0).sum(axis=1) / durations
+    seconds_of_speech = np.maximum(overlaps, 0).sum(axis=1)
+    return seconds_of_speech < np.minimum(_GRAZING_SECONDS, (times[:, 1] - times[:, 0]) / 2)

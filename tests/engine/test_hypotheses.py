@@ -124,3 +124,17 @@ def test_a_sample_is_exported_and_compared_cell_by_cell(cli, tmp_path, tiny, tin
     tiny_result.save(tmp_path / "b.json")
     assert "too close to tell" in cli("compare", "a.json", "a.json").out
     cli("compare", "a.json", "b.json", code=3)
+
+
+def test_the_words_are_written_with_their_times_too(write_words, imported, cli, tmp_path, tiny_result):
+    write_words("baseline_mfcc")
+    assert counts(imported(folder="words/ctm")) == counts(tiny_result)
+    timed = tmp_path / "words/ctm/clean/testa_n1_snr10.ctm"
+    assert "WER 0.00 %" in cli("score", "words/clean/testa_n1_snr10.txt", timed).out
+    assert all(re.fullmatch(r"\w+ 1 \d\.\d{3} \d\.\d{3} [a-z]+", line) for line in timed.read_text().splitlines())
+
+
+def test_a_recogniser_without_times_leaves_no_ctm_files_of_an_earlier_run(write_words, tmp_path):
+    write_words("baseline_mfcc")
+    write_words(write(tmp_path / "guess.py", "def transcribe(signal, rate):\n    return ['one']\n"))
+    assert not (tmp_path / "words/ctm").exists()

@@ -140,6 +140,6 @@ def timeline(example: Example, letters: Sequence[str], rate: int) -> Timeline:
         speech=[] if example.speech is None else [axis.box(start, end) for start, end in example.speech.tolist()],
         said=axis.words(example.said, _said_edits(example), example.said_times),
         clean=None if example.clean is None else signal("Clean", example.clean),
-        noisy=signal("As tested", example.noisy),
+        noisy=signal("As tested" if example.cell.snr is None else "Noisy", example.noisy),
         systems=systems,
     )

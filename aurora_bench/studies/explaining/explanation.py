@@ -64,7 +64,7 @@ class Explanation:
 
 
 def noise_name(cell: CellCounts) -> str:
-    return f"{cell.set}: {cell.room_and_noise}"
+    return f"{cell.room_and_noise} (set {cell.set})"
 
 
 def cell_name(cell: CellCounts) -> str:

@@ -6,15 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from aurora_bench.acoustics.activity import share_in_speech
+from aurora_bench.acoustics.activity import is_outside_speech
 from aurora_bench.arrays import Array
 from aurora_bench.results.result import CellCounts
 from aurora_bench.scoring.alignment import Errors
 from aurora_bench.scoring.edits import CORRECT, DELETION, INSERTION, SUBSTITUTION
 from aurora_bench.scoring.significance import Estimate, Jackknife, holm
 from aurora_bench.studies.explaining.material import Material, Place, Transcribed
-
-_IN_SPEECH = 0.5  # a word is inside speech if at least this share of it is
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ def _words_outside_speech(system: Transcribed, place: Place) -> int | None:
     speech = None if times is None else system.material.speech(place)
     if times is None or speech is None:
         return None
-    return int(np.count_nonzero(share_in_speech(times, speech) < _IN_SPEECH))
+    return int(np.count_nonzero(is_outside_speech(times, speech)))
 
 
 def count(system: Transcribed) -> Counts:
