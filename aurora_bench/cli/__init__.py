@@ -1,16 +1,17 @@
 """The command line: arguments in, one library call, output out.
 
-Exit 0 is success, 1 a regression, 2 bad input, and 3 results that are not comparable. Commands import what
-they need when they run, so that each starts quickly.
+Exit 0 is success, 1 a regression or a mismatch, 2 bad input, and 3 results that are not comparable. Commands import
+what they need when they run, so that each starts quickly.
 """
 
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
 from aurora_bench.cli import back_end, checks, exchange, housekeeping, results, running, scoring, signals, study
-from aurora_bench.cli.output import say_error, show_log
+from aurora_bench.cli.output import say, say_error, show_log
 from aurora_bench.errors import InputError, NotComparable
 
 app = typer.Typer(
@@ -29,6 +30,23 @@ app.add_typer(scoring.app)
 app.add_typer(exchange.app)
 app.add_typer(housekeeping.app)
 app.add_typer(study.app, name="study")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        say(f"aurora-bench {metadata.version('aurora-bench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options_before_the_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version, and exit.")
+    ] = False,
+) -> None:
+    """Typer needs a function to hold them. `_show_version` has acted by the time that it is called."""
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Regression checks: check, regress."""
+"""Holding a run to a stored result: check, verify, regress."""
 
 import shlex
 from collections import Counter
@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option, Typer
 
 from aurora_bench.cli import options as o
 from aurora_bench.cli.output import progress, reuse_notice, say, show_table
-from aurora_bench.errors import NotComparable, require
+from aurora_bench.errors import InputError, NotComparable, require
 
 if TYPE_CHECKING:
     from aurora_bench.results.analysis import Comparison
@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 
 app = Typer()
+
+ResultsProtocol = Annotated[str | None, Option(metavar="NAME|FILE", help="By default the result's, if built in.")]
+ResultsBackend = Annotated[str | None, Option(metavar="FILE", help="The result's back end, if it is not built in.")]
 
 
 def _report_losses(comparison: "Comparison", margin: float) -> bool:
@@ -55,12 +58,49 @@ def _comparison(old: "Result", new: "Result") -> "Comparison":
     return Comparison(old, new)
 
 
+def _load_to_check(path: Path) -> "Result":
+    """A file whose figures contradict each other is a mismatch, and not merely bad input."""
+    from aurora_bench.results.result import Contradictory, load_result
+
+    try:
+        return load_result(path)
+    except Contradictory as error:
+        say(f"Mismatch: {error}.")
+        raise Exit(1) from None
+
+
+def _report_editing(result: "Result") -> bool:
+    """Say what shows that the file was edited. Returns whether anything does."""
+    from aurora_bench.results.discrepancies import signs_of_editing
+
+    signs = signs_of_editing(result)
+    for sign in signs:
+        say(f"Mismatch: {sign}.")
+    return bool(signs)
+
+
+def _warn_of_unexplained_counts(old: "Result", new: "Result", against: Path) -> None:
+    """For a system that is the same in all that a result records, and yet has other counts."""
+    from aurora_bench.results.discrepancies import discrepancies
+    from aurora_bench.studies.regression import changed_stage
+    from aurora_bench.studies.verifying import compare_counts
+
+    if discrepancies(old, new) or changed_stage(old, new):
+        return
+    if differing := sum(cell.verdict == "differs" for cell in compare_counts(old, new)):
+        say(
+            f"Warning: nothing that {against} records of the system has changed, yet {differing} of its "
+            f"{len(old.cells)} cells have other counts, beyond rounding. Either training or decoding has changed, "
+            "or those counts are not this system's: `aurora-bench verify` shows the cells."
+        )
+
+
 @app.command()
 def check(
     system: o.SystemName,
     against: Annotated[Path, Option(metavar="RESULT.json", help="The earlier result.")],
     margin: o.Margin = 0.5,
-    protocol: Annotated[str | None, Option(metavar="NAME|FILE", help="By default the result's, if built in.")] = None,
+    protocol: ResultsProtocol = None,
     data: o.Data = None,
     settings: o.Settings = None,
     jobs: o.Jobs = None,
@@ -69,28 +109,25 @@ def check(
     fresh: o.Fresh = False,
     then: o.Then = None,
     test_only: o.TestOnly = False,
+    backend: ResultsBackend = None,
 ) -> None:
     """Rerun a system. Exit 1 if its WER is significantly worse than an earlier result's, 3 if not comparable."""
-    from aurora_bench.backends import registry
-    from aurora_bench.data.protocol import load_protocol, protocol_files
     from aurora_bench.engine.bench import Bench
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.plugins.plugin import find_plugin
     from aurora_bench.report.tables import difference_table
-    from aurora_bench.results.analysis import check_same_data
-    from aurora_bench.results.result import load_result
     from aurora_bench.studies.regression import changed_stage
+    from aurora_bench.studies.repeating import Repetition, backend_of, protocol_of
 
-    old = load_result(against)
+    old = _load_to_check(against)
+    if _report_editing(old):
+        say(f"{against} is not a sound result to check against. Run its system again, or see `aurora-bench verify`.")
+        raise Exit(1)
     plugin = find_plugin(system, parse_settings(settings or []), then, test_only)
-    if protocol is None and old.protocol not in protocol_files():
-        raise NotComparable(
-            f"{against} is from the protocol {old.protocol}, which is not built in. Give --protocol FILE"
-        )
+    repetition = Repetition(old, plugin, protocol_of(old, protocol), backend_of(old, backend))
     with Bench(jobs, scheduler, progress) as bench:
-        dataset = bench.dataset(load_protocol(protocol or old.protocol), data, byte_order)
-        check_same_data(old, dataset.protocol.name, dataset.identity())
-        new = bench.measure(plugin, dataset, old.only_mode, registry.choice_behind(old.backend), fresh)
+        dataset = repetition.dataset(bench, data, byte_order)
+        new = bench.measure(plugin, dataset, repetition.training, repetition.backend, fresh)
     comparison = _comparison(old, new)
     if new.reused:
         say(reuse_notice(new.label))
@@ -99,10 +136,58 @@ def check(
         say(f"Note: the earlier result has --set {shlex.quote(old.variant)}, and this run {shlex.quote(new.variant)}.")
     if change := changed_stage(old, new):
         say(f"Note: {change}.")
+    _warn_of_unexplained_counts(old, new, against)
     if _report_losses(comparison, margin):
         say(f"Regression: worse significantly, and by more than {margin:g} points.")
         raise Exit(1)
     say(f"No regression (margin {margin:g} points; {comparison.jackknife.method}).")
+
+
+@app.command()
+def verify(
+    result: Annotated[Path, Argument(metavar="RESULT.json")],
+    system: Annotated[str | None, Argument(metavar="[SYSTEM]", help="Its file, if it is not built in.")] = None,
+    cells: Annotated[
+        int | None, Option(min=1, metavar="N", help="Test only N conditions, drawn at random. By default all.")
+    ] = None,
+    seed: Annotated[int | None, Option(min=0, help="Repeat an earlier draw of --cells.")] = None,
+    protocol: ResultsProtocol = None,
+    data: o.Data = None,
+    backend: ResultsBackend = None,
+    then: Annotated[str | None, Option(metavar="FILE", help="What followed an enhancer, if not built in.")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=PATH", help="A setting whose path the result does not hold.")
+    ] = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    byte_order: o.Order = None,
+) -> None:
+    """Train and test a result's system afresh. Exit 1 if its counts or labels differ, 3 if the data does."""
+    from aurora_bench.engine.bench import Bench
+    from aurora_bench.plugins.overrides import parse_settings
+    from aurora_bench.report.verification import conclusion, findings, verification_table
+    from aurora_bench.studies import verifying
+    from aurora_bench.studies.repeating import repetition_of
+
+    sample = verifying.Sample.of(cells, seed)
+    given = parse_settings(settings or [])
+    stored = _load_to_check(result)
+    was_edited = _report_editing(stored)
+    try:
+        repetition = repetition_of(stored, system, protocol=protocol, then=then, settings=given, backend=backend)
+        with Bench(jobs, scheduler, progress) as bench:
+            verification = verifying.verify(repetition, bench, sample, data, byte_order)
+    except (InputError, NotComparable) as error:
+        if not was_edited:
+            raise
+        say(f"Not verified: the file was edited, and cannot be run again as it stands: {error}")
+        raise Exit(1) from None
+    show_table(verification_table(verification))
+    for line in findings(verification):
+        say(line)
+    say(conclusion(verification, sample, was_edited))
+    if was_edited or verification.verdict == "differs":
+        raise Exit(1)
 
 
 def _check_pin(old: "Result", new: "Result", margin: float, tolerance: float) -> str:

@@ -1,6 +1,5 @@
 """What a run records so that it can be repeated: its arguments, digests of the user's files, and libraries."""
 
-import ast
 import hashlib
 import os
 import re
@@ -11,7 +10,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from aurora_bench.backends.base import BackEnd
 from aurora_bench.corpus.fingerprint import content_digest, file_digest
 from aurora_bench.engine.setup import Setup
 from aurora_bench.frontend.stage import FittedStage
@@ -22,10 +20,9 @@ from aurora_bench.plugins.overrides import looks_like_a_path, without_paths
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.plugins.users_code import runs_users_code
 from aurora_bench.results.provenance import Code, FileDigest, Provenance, has_seeded_training
-from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
 
-_OPTIONAL_LIBRARIES = ("torch", "transformers")
+_NETWORK_LIBRARIES = ("torch", "transformers")
 _HUB_NAME = re.compile(r"[\w-]+/[\w.-]+(@[\w.-]+)?")
 _SYSTEM_FOLDERS = ("/etc/", "/dev/", "/usr/share/", "/usr/lib/")  # libraries read these, and every machine's differ
 _LISTED_FILES = 20  # any more share one digest
@@ -63,7 +60,7 @@ def _flat_settings(part: Parameters) -> dict[str, Any]:
     for name, value in part.settings().items():
         if isinstance(value, Parameters):
             flat |= _flat_settings(value)
-        elif value is not None:
+        elif isinstance(value, str | int | float | tuple):
             flat[name] = without_paths(value)
     return flat
 
@@ -145,33 +142,6 @@ def provenance_of(setup: Setup, files_read: Iterable[Path], has_pretrained_weigh
 
 
 @cache
-def _imports(module_name: str) -> set[str]:
-    """What a module of this package imports, also inside functions. Other modules give nothing."""
-    top_level, *rest = module_name.split(".")
-    path = package.ROOT.joinpath(*rest).with_suffix(".py")
-    if top_level != package.ROOT.name or not path.is_file():
-        return set()
-    names = set()
-    for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.Import):
-            names |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-    return names
-
-
-def _libraries_of(back_end: BackEnd) -> set[str]:
-    """The optional libraries that a built-in back end imports, itself or through other modules of `backends`."""
-    reached = {type(back_end).__module__}
-    unread = [*reached]
-    while unread:
-        new = _imports(unread.pop()) - reached
-        reached |= new
-        unread += [name for name in new if name.startswith("aurora_bench.backends.")]
-    return {name.partition(".")[0] for name in reached}.intersection(_OPTIONAL_LIBRARIES)
-
-
-@cache
 def _distributions_by_module() -> dict[str, list[str]]:
     return dict(metadata.packages_distributions())
 
@@ -184,16 +154,16 @@ def _versions_behind(module_name: str) -> dict[str, str]:
         return {name: metadata.version(name) for name in _distributions_by_module().get(module_name, [])}
 
 
-def library_versions(setup: Setup) -> dict[str, str]:
-    """Of the libraries that the back end or the user's code imports. A command's program has a digest in its place."""
-    modules = _libraries_of(setup.back_end())
+def library_versions(setup: Setup, has_pretrained_weights: bool) -> dict[str, str]:
+    """Of the libraries of pretrained weights, and those that the user's code imports. A program has a digest."""
+    modules = set(_NETWORK_LIBRARIES) if has_pretrained_weights else set()
     for origin in _origins(setup.plugin):
         if origin.sources:
             modules.update(origin.sources.other_packages)
         elif origin.entry_point:
             modules.add(re.split("[.:]", origin.entry_point)[0])
         else:  # what an object uses cannot be known, but the program has imported it
-            modules.update(name for name in _OPTIONAL_LIBRARIES if name in sys.modules)
+            modules.update(name for name in _NETWORK_LIBRARIES if name in sys.modules)
     versions: dict[str, str] = {}
     for module_name in sorted(modules):
         versions |= _versions_behind(module_name)

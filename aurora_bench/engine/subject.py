@@ -57,7 +57,7 @@ def describe(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Sub
         provenance=provenance_of(setup, loaded.files, has_pretrained_weights=bool(weights)),
         parameters=_parameters(setup),
         stages=digests,
-        versions=library_versions(setup) | weights,
+        versions=library_versions(setup, has_pretrained_weights=bool(weights)) | weights,
         system_rate=min(narrower.values(), default=setup.rate),
         notes=[*inputs.warnings, *_language_notes(setup), *_rate_notes(narrower, setup.rate)],
     )

@@ -41,6 +41,10 @@ class Provenance(Record):
     files: list[FileDigest] = Field(default=[])  # weights, and whatever else the user's code reads
     random_training: bool = False
 
+    @property
+    def has_users_code(self) -> bool:
+        return any(code.kind != "built-in" for code in (self.system, self.then, self.backend) if code)
+
 
 def has_seeded_training(parts: Iterable[Settings]) -> bool:
     """Whether a part takes a seed, and is trained at all."""

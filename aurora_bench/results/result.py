@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from aurora_bench import limits
 from aurora_bench.arrays import NARROWBAND_RATE, Array
@@ -62,6 +62,11 @@ class CellCounts(Record):
     @property
     def snr_label(self) -> str:
         return "clean" if self.snr is None else f"{self.snr:g} dB"
+
+    @property
+    def condition(self) -> str:
+        """Such as "multi training, set A, babble, 5 dB"."""
+        return f"{self.training} training, set {self.set}, {self.room_and_noise}, {self.snr_label}"
 
     @property
     def errors(self) -> int:
@@ -393,6 +398,10 @@ def average_wers(cells: Sequence[CellCounts], mode: Mode, data: Data) -> dict[st
     return {name: float(weights @ cell_wers) for name, weights in mode_weights(cells, mode, data).items()}
 
 
+class Contradictory(InputError):
+    """A file has all the parts of a result, and they do not agree with each other."""
+
+
 def load_result(path: str | Path) -> Result:
     """Read a file that `run` wrote, in this release or an earlier one.
 
@@ -414,4 +423,16 @@ def load_result(path: str | Path) -> Result:
         raise InputError(
             f"{path}: has format {content['format']}, and this version reads format {FORMAT}. Upgrade aurora-bench"
         )
-    return validate(Result, content, path)
+    try:
+        return validate(Result, content, path)
+    except InputError as error:
+        raise (Contradictory(error) if _has_every_part(content) else error) from None
+
+
+def _has_every_part(content: dict[str, Any]) -> bool:
+    """Whether each field is sound by itself. Only then does pydantic check the whole, in an error without a place."""
+    try:
+        Result.model_validate(content)
+    except ValidationError as failure:
+        return not any(error["loc"] for error in failure.errors())
+    return True

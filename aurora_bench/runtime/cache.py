@@ -4,13 +4,15 @@ Entries are named by a digest of all that went into them and never change, so ru
 without locks. Whoever finds an entry missing or damaged raises `LostEntry`, and the run makes it again.
 """
 
+import copy
 import json
 import os
 import shutil
 import time
+import uuid
 import zipfile
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -35,6 +37,7 @@ _ATTEMPTS = 5
 _INDEX = "values"  # the member that lists the others, and holds the plain fields
 _DAY = 86400  # seconds
 _EXPENDABLE = ("audio", "models", "outcomes", "work")
+_OF_SYSTEMS = ("models", "outcomes", "work")
 T = TypeVar("T")
 
 
@@ -160,13 +163,30 @@ class Cache:
         self.root = Path(folder).expanduser().absolute()
         self.tag = self.root / "CACHEDIR.TAG"
         self.limit = _limit_in_bytes()
+        self._systems_root = self.root  # of the sections that hold what systems have computed
+
+    def _folder(self, section: str) -> Path:
+        return (self._systems_root if section in _OF_SYSTEMS else self.root) / section
 
     def entry(self, section: str, key: str) -> Path:
-        return self.root / section / f"{key}.npz"
+        return self._folder(section) / f"{key}.npz"
+
+    @contextmanager
+    def scratch(self) -> Iterator["Cache"]:
+        """A cache with this one's audio, but none of its models and counts. Its own are gone when the block ends.
+
+        It lies inside this one, where a cluster's workers can see it.
+        """
+        scratch = copy.copy(self)
+        scratch._systems_root = self.root / "work" / f"{PARTIAL_PREFIX}{uuid.uuid4().hex}"
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(scratch._systems_root, ignore_errors=True)
 
     def recent(self, section: str, pattern: str) -> list[Path]:
         """The entries whose keys match the pattern, the most recently used first."""
-        return list(_statuses((self.root / section).glob(f"{pattern}.npz")))
+        return list(_statuses(self._folder(section).glob(f"{pattern}.npz")))
 
     def open(self) -> "Cache":
         """Create the folder, and remove what killed runs left half-written more than a day ago."""

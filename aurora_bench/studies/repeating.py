@@ -13,9 +13,11 @@ from aurora_bench.backends import registry
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Mode, Protocol, load_protocol, protocol_files
 from aurora_bench.engine.bench import Bench
+from aurora_bench.engine.provenance import code_of
 from aurora_bench.errors import InputError, NotComparable, require
 from aurora_bench.formats.audio import ByteOrder
-from aurora_bench.plugins.origins import describe_systems
+from aurora_bench.plugins.origins import Origin, describe_systems
+from aurora_bench.plugins.overrides import looks_like_a_path, without_paths
 from aurora_bench.plugins.plugin import Plugin, find_plugin
 from aurora_bench.results.analysis import check_same_data
 from aurora_bench.results.provenance import Code, Provenance
@@ -56,17 +58,21 @@ def _named(name: str) -> Code:
     return Code(name=name, kind="built-in" if name in describe_systems() else "file")
 
 
+def _assignments(variant: str) -> dict[str, str]:
+    """The texts of a variant by key. A text may have spaces."""
+    return dict(re.findall(r"([\w.]+)=(.*?)(?= [\w.]+=|$)", variant.removesuffix(f" {_TEST_ONLY}")))
+
+
 def arguments_of(result: Result) -> Provenance:
     """What the result records of its run or, for an older result, what its name and variant tell."""
     if result.provenance:
         return result.provenance
     system, plus, then = result.system.partition("+")
-    words = result.variant.split(" ")
-    test_only = words[-1] == _TEST_ONLY
-    assignments = " ".join(words[:-1] if test_only else words)
-    settings = dict(re.findall(r"([\w.]+)=(.*?)(?= [\w.]+=|$)", assignments))
     return Provenance(
-        system=_named(system), then=_named(then) if plus else None, settings=settings, test_only=test_only
+        system=_named(system),
+        then=_named(then) if plus else None,
+        settings=_assignments(result.variant),
+        test_only=result.variant.split(" ")[-1] == _TEST_ONLY,
     )
 
 
@@ -89,7 +95,8 @@ def _settings(arguments: Provenance, given: Mapping[str, str]) -> dict[str, str]
         key = meant[0] if len(meant) == 1 else given_key
         settings[key] = text
         unanswered.discard(key)
-    for key in sorted(unanswered):
+    if unanswered:
+        key = min(unanswered)
         raise InputError(f"the result's {key}={settings[key]} is a path or a command: give it with --set {key}=…")
     return settings
 
@@ -141,6 +148,42 @@ def repetition_of(
     """
     plugin = plugin_of(result, system, then, settings)
     return Repetition(result, plugin, protocol_of(result, protocol), backend_of(result, backend))
+
+
+def _granted(plain_name: str, stated: str, is_built_in: bool) -> str:
+    """The stated name if an output folder could have given it in place of the plain one, which is given otherwise."""
+    could_be = stated == f"built-in-{plain_name}" if is_built_in else stated.endswith(f"-{plain_name}")
+    return stated if could_be else plain_name
+
+
+def _renamed(origin: Origin, stated: str) -> Origin:
+    return replace(origin, name=_granted(origin.name, stated, code_of(origin).kind == "built-in"))
+
+
+def as_named(repetition: Repetition) -> Repetition:
+    """With the result's longer names, such as `b-model`, where its output folder told two files of one name apart."""
+    result = repetition.result
+    plugin = repetition.plugin
+    plugin.load()  # as `run` does before it renames: an enhancer's description names what follows it
+    system, then = result.system, ""
+    if plugin.name != plugin.origin.name:
+        system, _, then = result.system.rpartition("+")
+    shown = _assignments(result.variant)
+    labels = {
+        text: _granted(without_paths(text), shown.get(key, ""), is_built_in=False)
+        for key, text in plugin.settings.items()
+        if Path(text).suffix or looks_like_a_path(text)
+    }
+    plugin = replace(
+        plugin,
+        origin=_renamed(plugin.origin, system),
+        then=_renamed(plugin.then, then) if plugin.then else None,
+        labels=labels,
+    )
+    protocol = repetition.protocol
+    is_built_in = protocol.path in protocol_files().values()
+    protocol = replace(protocol, name=_granted(protocol.name, result.protocol, is_built_in))
+    return replace(repetition, plugin=plugin, protocol=protocol)
 
 
 def cell_of(counts: CellCounts) -> Cell:
