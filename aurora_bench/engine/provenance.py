@@ -74,6 +74,8 @@ def _back_end_parameters(setup: Setup) -> dict[str, Any]:
     of_adaptation = _flat_settings(system.adaptation) if system.adaptation else {}
     own = {name: value for name, value in _flat_settings(back_end).items() if name not in of_adaptation}
     used = {name: getattr(back_end, name, None) for name in back_end.from_protocol}
+    if setup.language.model is None:
+        used.pop("lm_weight", None)
     return own | {name: value for name, value in used.items() if isinstance(value, int | float)}
 
 

@@ -12,6 +12,7 @@ from aurora_bench.engine.provenance import library_versions, provenance_of
 from aurora_bench.engine.setup import Setup
 from aurora_bench.errors import first_few
 from aurora_bench.plugins.rates import narrower_parts
+from aurora_bench.results.result import WEIGHTS
 
 
 def _rate_notes(narrower: Mapping[str, int], audio_rate: int) -> list[str]:
@@ -44,7 +45,7 @@ def describe(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Sub
     loaded = setup.plugin.load()
     back_end = setup.back_end()
     narrower = narrower_parts(loaded.system, setup.rate)
-    weights = {"model": inputs.revision} if inputs.revision else {}
+    weights = {WEIGHTS: inputs.revision} if inputs.revision else {}
     return Subject(
         system=setup.plugin.name,
         description=loaded.description,

@@ -1,13 +1,15 @@
 """What a stored result says, beside its counts, set against what a new run of it says."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from aurora_bench.data.protocol import Mode
 from aurora_bench.results.provenance import Code, FileDigest
-from aurora_bench.results.result import Result
+from aurora_bench.results.result import WEIGHTS, Result
 
-_WEIGHTS = "model"  # the key of pretrained weights among the versions
+_OTHER = "(other)"  # in confusions
 _SHOWN_CHARACTERS = 120
 _DIGEST_CHARACTERS = 16
 _LABELS = (
@@ -53,21 +55,32 @@ def _shown(value: Any) -> str:
     return text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…"
 
 
+def _fits_its_confusions(result: Result, mode: Mode) -> bool:
+    """A word that was heard as "(other)" may have been right, so the confusions only bound the substitutions."""
+    kinds: Counter[str] = Counter()
+    for said, row in result.confusions.get(mode, {}).items():
+        for heard, count in row.items():
+            if not said:
+                kinds["inserted"] += count
+            elif not heard:
+                kinds["deleted"] += count
+            elif heard != said:
+                kinds["unsure" if heard == _OTHER else "substituted"] += count
+    cells = [cell for cell in result.cells if cell.training == mode and result.data.scores(cell)]
+    return (
+        sum(cell.insertions for cell in cells) == kinds["inserted"]
+        and sum(cell.deletions for cell in cells) == kinds["deleted"]
+        and 0 <= sum(cell.substitutions for cell in cells) - kinds["substituted"] <= kinds["unsure"]
+    )
+
+
 def signs_of_editing(result: Result) -> list[str]:
     """What the file shows by itself, in sentences."""
     signs = []
     if result.was_edited:
         signs.append("the file was changed after its run: its checksum does not fit its content")
     for mode in result.wer:
-        confusions = result.confusions.get(mode, {})
-        scored = [cell for cell in result.cells if cell.training == mode and result.data.scores(cell)]
-        stated = sum(cell.errors for cell in scored), sum(cell.deletions for cell in scored)
-        pairs = [(said, heard, count) for said, row in confusions.items() for heard, count in row.items()]
-        confused = (
-            sum(count for said, heard, count in pairs if said != heard),
-            sum(count for _, heard, count in pairs if not heard),
-        )
-        if stated != confused:
+        if not _fits_its_confusions(result, mode):
             signs.append(f"the cells of {mode} training do not add up to its confusions")
     return signs
 
@@ -136,7 +149,7 @@ def _statements(stored: Result, new: Result) -> Iterator[Discrepancy]:
     if stored.provenance:
         yield Discrepancy("system_rate", stored.system_rate, new.system_rate)
     yield Discrepancy("cost.dimensions", stored.cost.dimensions, new.cost.dimensions)
-    yield Discrepancy(f"versions.{_WEIGHTS}", stored.versions.get(_WEIGHTS), new.versions.get(_WEIGHTS))
+    yield Discrepancy(f"versions.{WEIGHTS}", stored.versions.get(WEIGHTS), new.versions.get(WEIGHTS))
     for key in _OF_DATA:
         yield Discrepancy(f"data.{key}", getattr(stored.data, key), getattr(new.data, key))
     yield Discrepancy("data.rooms", sorted(stored.data.rooms), sorted(new.data.rooms))
@@ -158,7 +171,7 @@ def harmless_differences(stored: Result, new: Result) -> list[Discrepancy]:
     statements = [
         Discrepancy(f"versions.{name}", stored.versions.get(name), new.versions.get(name))
         for name in stored.versions | new.versions
-        if name != _WEIGHTS and (stored.provenance or name in stored.versions)
+        if name != WEIGHTS and (stored.provenance or name in stored.versions)
     ]
     statements.append(Discrepancy("data.description", stored.data.description, new.data.description))
     if stored.provenance and new.provenance:

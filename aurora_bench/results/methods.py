@@ -2,10 +2,9 @@
 
 from aurora_bench.data.protocol import load_protocol, protocol_files
 from aurora_bench.results.credits import credits_among, credits_of
-from aurora_bench.results.result import Result
+from aurora_bench.results.result import WEIGHTS, Result
 
 _PACKAGE = "aurora-bench"
-_WEIGHTS = "model"  # the key of pretrained weights among the versions
 _SYNTHESISER = "espeakng-loader"
 _MODE_NAMES = {"clean": "clean", "multi": "multi-condition"}
 _LEARNING = {
@@ -25,7 +24,7 @@ def data_credits(result: Result) -> list[str]:
 
 
 def _software(result: Result) -> str:
-    left_out = {_PACKAGE, _WEIGHTS} if result.data.synthetic else {_PACKAGE, _WEIGHTS, _SYNTHESISER}
+    left_out = {_PACKAGE, WEIGHTS} if result.data.synthetic else {_PACKAGE, WEIGHTS, _SYNTHESISER}
     libraries = [f"{name} {version}" for name, version in result.versions.items() if name not in left_out]
     package = f"{_PACKAGE} {result.versions.get(_PACKAGE, 'of an unknown version')}"
     return f"{package} ({', '.join(libraries)})" if libraries else package
@@ -33,7 +32,7 @@ def _software(result: Result) -> str:
 
 def _recogniser(result: Result) -> str:
     if result.has_untrained_back_end:
-        revision = result.versions.get(_WEIGHTS)
+        revision = result.versions.get(WEIGHTS)
         return f"a recogniser that was trained elsewhere{f' (revision {revision[:12]})' if revision else ''}"
     modes = " and ".join(_MODE_NAMES[mode] for mode in result.wer)
     seeds = f", as the mean of {result.runs} seeds" if result.runs > 1 else ""

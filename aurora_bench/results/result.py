@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import pandas
 
 FORMAT = 1
+WEIGHTS = "model"  # among the versions, the key of pretrained weights
 ON_THE_SAME_DATA = " on the same data"
 
 

@@ -172,19 +172,19 @@ def _wrong_reference(stored: Result, new: Result) -> Iterator[Discrepancy]:
                 yield Discrepancy(f"reference.wer.{mode}.{name}", stated_wer, wer)
 
 
-def _wrong_conditions(stored: Result, dataset: Dataset) -> Iterator[str]:
+def _wrong_conditions(stored: Result, conditions: Sequence[Cell]) -> Iterator[str]:
     for mode in stored.wer:
-        if [cell_of(cell) for cell in stored.cells if cell.training == mode] != dataset.cells:
+        if [cell_of(cell) for cell in stored.cells if cell.training == mode] != list(conditions):
             yield f"the cells of {mode} training are not the protocol's"
 
 
-def _mismatches(stored: Result, new: Result, dataset: Dataset, cells: Sequence[CellCheck]) -> list[str]:
+def _mismatches(stored: Result, new: Result, conditions: Sequence[Cell], cells: Sequence[CellCheck]) -> list[str]:
     is_amplified = _own_amplifier(stored, new) is not None
     first_measure = next(_wrong_measures(cells, is_amplified), None)
     statements = [*discrepancies(stored, new), *_wrong_reference(stored, new)]
     if first_measure:
         statements.append(first_measure)
-    mismatches = [*map(str, statements), *_wrong_conditions(stored, dataset)]
+    mismatches = [*map(str, statements), *_wrong_conditions(stored, conditions)]
     is_whole_and_identical = stored.cells == new.cells and np.array_equal(stored.errors, new.errors)
     if is_whole_and_identical and _rounds_alike(stored, new) and stored.confusions != new.confusions:
         mismatches.append("the confusions are not those of this run")
@@ -198,6 +198,18 @@ def _notes(stored: Result, new: Result) -> list[str]:
     if stored.provenance is None:
         notes.append("the file is older than checksums and digests of code, so only this run speaks for it")
     return notes
+
+
+def judge(stored: Result, run: Compared, conditions: Sequence[Cell]) -> Verification:
+    """Hold the stored result to a run of some or all of its cells. `conditions` are all those of its data."""
+    new, reference_run = run
+    cells = compare_counts(stored, new)
+    reference_verdict = None
+    if cells and _have_measured_references(stored, new):
+        verdicts = _verdicts(stored, new, _amplifier(reference_run or new), of_reference=True)
+        reference_verdict = worst(list(verdicts.values()))
+    mismatches = _mismatches(stored, new, conditions, cells)
+    return Verification(stored, new, cells, reference_verdict, mismatches, _notes(stored, new))
 
 
 def _reference_option(stored: Result, dataset: Dataset) -> str:
@@ -230,15 +242,6 @@ def verify(
 ) -> Verification:
     """Train the system and its reference again, test them on all cells or a sample, and compare."""
     repetition = as_named(repetition)
-    stored = repetition.result
     dataset = repetition.dataset(bench, data, byte_order)
     tested = with_cells(dataset, sample.drawn_from(dataset)) if sample else dataset
-    new, reference_run = _run_afresh(repetition, tested, bench)
-
-    cells = compare_counts(stored, new)
-    reference_verdict = None
-    if cells and _have_measured_references(stored, new):
-        verdicts = _verdicts(stored, new, _amplifier(reference_run or new), of_reference=True)
-        reference_verdict = worst(list(verdicts.values()))
-    mismatches = _mismatches(stored, new, dataset, cells)
-    return Verification(stored, new, cells, reference_verdict, mismatches, _notes(stored, new))
+    return judge(repetition.result, _run_afresh(repetition, tested, bench), dataset.cells)
