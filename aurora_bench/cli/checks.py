@@ -146,7 +146,9 @@ def check(
 @app.command()
 def verify(
     result: Annotated[Path, Argument(metavar="RESULT.json")],
-    system: Annotated[str | None, Argument(metavar="[SYSTEM]", help="Its file, if it is not built in.")] = None,
+    system: Annotated[
+        str | None, Argument(metavar="SYSTEM", help="Its file, if it is not built in; or the folder of an import.")
+    ] = None,
     cells: Annotated[
         int | None, Option(min=1, metavar="N", help="Test only N conditions, drawn at random. By default all.")
     ] = None,
@@ -167,16 +169,21 @@ def verify(
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.report.verification import conclusion, findings, verification_table
     from aurora_bench.studies import verifying
-    from aurora_bench.studies.repeating import repetition_of
+    from aurora_bench.studies.repeating import dataset_of, protocol_of, repetition_of
 
     sample = verifying.Sample.of(cells, seed)
     given = parse_settings(settings or [])
     stored = _load_to_check(result)
     was_edited = _report_editing(stored)
     try:
-        repetition = repetition_of(stored, system, protocol=protocol, then=then, settings=given, backend=backend)
         with Bench(jobs, scheduler, progress) as bench:
-            verification = verifying.verify(repetition, bench, sample, data, byte_order)
+            if stored.is_imported:
+                require(system, f"{result} scores transcripts made elsewhere. Give their folder as SYSTEM")
+                dataset = dataset_of(stored, protocol_of(stored, protocol), bench, data, byte_order)
+                verification = verifying.verify_transcripts(stored, Path(str(system)), dataset, bench)
+            else:
+                repeat = repetition_of(stored, system, protocol=protocol, then=then, settings=given, backend=backend)
+                verification = verifying.verify(repeat, bench, sample, data, byte_order)
     except (InputError, NotComparable) as error:
         if not was_edited:
             raise

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from aurora_bench.corpus.fingerprint import content_digest, file_digest
+from aurora_bench.engine.inputs import origins_of
 from aurora_bench.engine.setup import Setup
 from aurora_bench.frontend.stage import FittedStage
 from aurora_bench.parameters import Parameters
@@ -18,6 +19,7 @@ from aurora_bench.plugins.command import Command
 from aurora_bench.plugins.origins import Origin, builtin_systems
 from aurora_bench.plugins.overrides import looks_like_a_path, without_paths
 from aurora_bench.plugins.plugin import Plugin
+from aurora_bench.plugins.trainable import TrainedEnhance
 from aurora_bench.plugins.users_code import runs_users_code
 from aurora_bench.results.provenance import Code, FileDigest, Provenance, has_seeded_training
 from aurora_bench.runtime.cache import Cache
@@ -26,11 +28,6 @@ _NETWORK_LIBRARIES = ("torch", "transformers")
 _HUB_NAME = re.compile(r"[\w-]+/[\w.-]+(@[\w.-]+)?")
 _SYSTEM_FOLDERS = ("/etc/", "/dev/", "/usr/share/", "/usr/lib/")  # libraries read these, and every machine's differ
 _LISTED_FILES = 20  # any more share one digest
-
-
-def _origins(plugin: Plugin) -> list[Origin]:
-    loaded = plugin.load()
-    return [plugin.origin, loaded.reference.origin] if loaded.is_enhancer else [plugin.origin]
 
 
 def code_of(origin: Origin) -> Code:
@@ -97,7 +94,7 @@ def _digest(paths: Iterable[Path]) -> str:
 def _file_digests(plugin: Plugin, files_read: Iterable[Path]) -> list[FileDigest]:
     named = [Path(text).expanduser() for text in plugin.settings.values() if Path(text).suffix]
     paths = {*plugin.load().depends, *files_read, *filter(os.path.isfile, named)} - _installed_programs(plugin)
-    sources = [origin.sources for origin in _origins(plugin) if origin.sources]
+    sources = [origin.sources for origin in origins_of(plugin) if origin.sources]
     code_files = {(source.folder / file).resolve() for source in sources for file in source.texts}
     resolved = {path.resolve(): path.name for path in sorted(paths) if not str(path).startswith(_SYSTEM_FOLDERS)}
     ordered = sorted((name, path) for path, name in resolved.items() if path not in code_files and path.exists())
@@ -111,10 +108,10 @@ def _file_digests(plugin: Plugin, files_read: Iterable[Path]) -> list[FileDigest
 
 
 def _trains_users_code(setup: Setup) -> bool:
-    back_end = setup.back_end()
-    trained: list[object] = [stage for stage in setup.plugin.load().system.stages if isinstance(stage, FittedStage)]
-    if back_end.trains:
-        trained += [back_end, setup.plugin.load().system.recogniser or back_end]
+    system = setup.plugin.load().system
+    trained: list[object] = [stage for stage in system.stages if isinstance(stage, FittedStage | TrainedEnhance)]
+    if system.recogniser and setup.back_end().trains:
+        trained.append(system.recogniser)
     return any(map(runs_users_code, trained))
 
 
@@ -127,7 +124,7 @@ def _has_random_training(setup: Setup) -> bool:
 
 def provenance_of(setup: Setup, files_read: Iterable[Path], has_pretrained_weights: bool) -> Provenance:
     plugin = setup.plugin
-    system, *following = map(code_of, _origins(plugin))
+    system, *following = map(code_of, origins_of(plugin))
     shortened = sorted(key for key, text in plugin.settings.items() if _is_shortened(text, has_pretrained_weights))
     return Provenance(
         system=system,
@@ -159,7 +156,7 @@ def _versions_behind(module_name: str) -> dict[str, str]:
 def library_versions(setup: Setup, has_pretrained_weights: bool) -> dict[str, str]:
     """Of the libraries of pretrained weights, and those that the user's code imports. A program has a digest."""
     modules = set(_NETWORK_LIBRARIES) if has_pretrained_weights else set()
-    for origin in _origins(setup.plugin):
+    for origin in origins_of(setup.plugin):
         if origin.sources:
             modules.update(origin.sources.other_packages)
         elif origin.entry_point:

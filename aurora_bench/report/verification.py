@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from aurora_bench.report.table_formats import Table
+from aurora_bench.report.table_formats import Table, Value
 from aurora_bench.results.agreement import Verdict, worst
 from aurora_bench.results.result import average_wers
 from aurora_bench.scoring.averages import OVERALL
@@ -14,9 +14,9 @@ from aurora_bench.studies.verifying import CellCheck, Sample, Verification
 _LISTED_CELLS = 10
 
 
-def _rows(verification: Verification) -> list[list]:
+def _rows(verification: Verification) -> list[list[Value]]:
     data = verification.new.data
-    rows = []
+    rows: list[list[Value]] = []
     for mode in verification.new.wer:
         cells = [cell for cell in verification.cells if cell.measured.training == mode]
         if not any(data.scores(cell.measured) for cell in cells):
@@ -72,6 +72,8 @@ def conclusion(verification: Verification, sample: Sample | None, was_edited: bo
         extent = f"{cells} (--cells {sample.size} --seed {sample.seed})"
     if was_edited:
         return f"Not verified: the file was edited after its run. This run covered {extent}."
-    if verification.verdict == "differs":
-        return f"Not verified: the file is not what this run gives. The run covered {extent}."
+    if verification.count_verdict == "differs":
+        return f"Not verified: the file's counts are not this run's, which covered {extent}."
+    if verification.mismatches:
+        return f"Not verified, for the mismatches above. On {extent} the counts are {verification.count_verdict}."
     return f"Verified on {extent}: {verification.verdict}. Times and costs are not checked."

@@ -17,7 +17,6 @@ _LABELS = (
     "variant",
     "description",
     "protocol",
-    "backend",
     "backend_settings",
     "oracle",
     "outside_data",
@@ -144,6 +143,9 @@ def _statements(stored: Result, new: Result) -> Iterator[Discrepancy]:
     """All that must be the same, whether or not it is."""
     for key in _LABELS:
         yield Discrepancy(key, getattr(stored, key), getattr(new, key))
+    has_a_longer_name = new.provenance and new.provenance.backend and stored.backend.endswith(f"-{new.backend}")
+    if not has_a_longer_name:  # which an output folder gives to the second of two users' files of one name
+        yield Discrepancy("backend", stored.backend, new.backend)
     if stored.stated_learning and stored.stated_learning != stored.learnt_from:
         yield Discrepancy("learnt_from", stored.stated_learning, new.learnt_from)
     if stored.provenance:

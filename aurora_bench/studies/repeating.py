@@ -46,12 +46,18 @@ class Repetition:
         return self.result.only_mode
 
     def dataset(self, bench: Bench, data: Path | None = None, byte_order: ByteOrder | None = None) -> Dataset:
-        """The result's data. Raises `NotComparable` if the protocol and `data` give other data."""
-        if byte_order is None and self.result.provenance:
-            byte_order = self.result.provenance.byte_order
-        dataset = bench.dataset(self.protocol, data, byte_order)
-        check_same_data(self.result, dataset.protocol.name, dataset.identity())
-        return dataset
+        return dataset_of(self.result, self.protocol, bench, data, byte_order)
+
+
+def dataset_of(
+    result: Result, protocol: Protocol, bench: Bench, data: Path | None = None, byte_order: ByteOrder | None = None
+) -> Dataset:
+    """Raises `NotComparable` unless the protocol and `data` give the result's data."""
+    if byte_order is None and result.provenance:
+        byte_order = result.provenance.byte_order
+    dataset = bench.dataset(protocol, data, byte_order)
+    check_same_data(result, dataset.protocol.name, dataset.identity())
+    return dataset
 
 
 def _named(name: str) -> Code:

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,10 +64,15 @@ class Verification:
     notes: list[str]
 
     @property
-    def verdict(self) -> Verdict:
-        if self.mismatches:
+    def count_verdict(self) -> Verdict:
+        """On the counts of the system and of its reference. With no cell that can be paired, they differ."""
+        if not self.cells:
             return "differs"
         return worst([self.reference_verdict or "identical", *(cell.verdict for cell in self.cells)])
+
+    @property
+    def verdict(self) -> Verdict:
+        return "differs" if self.mismatches else self.count_verdict
 
 
 def _rows(stored: Result, new: Result) -> dict[int, int]:
@@ -195,7 +201,9 @@ def _notes(stored: Result, new: Result) -> list[str]:
     notes = [str(difference) for difference in harmless_differences(stored, new)]
     if change := changed_stage(stored, new):
         notes.append(change)
-    if stored.provenance is None:
+    if stored.is_imported:
+        notes.append("the transcripts were scored again, but nothing shows which system wrote them")
+    elif stored.provenance is None:
         notes.append("the file is older than checksums and digests of code, so only this run speaks for it")
     return notes
 
@@ -219,18 +227,16 @@ def _reference_option(stored: Result, dataset: Dataset) -> str:
     return next((name for name, figures in published.items() if figures.label == label), MEASURED)
 
 
-def _run_afresh(repetition: Repetition, dataset: Dataset, bench: Bench) -> Compared:
-    """Models and counts are neither read from the cache nor left in it."""
-    stored = repetition.result
-    arguments = repetition.plugin, dataset, repetition.training, repetition.backend
+@contextmanager
+def _afresh(bench: Bench) -> Iterator[None]:
+    """In the block, models and counts are neither read from the cache nor left in it."""
     usual_cache = bench.cache
-    try:
-        with usual_cache.scratch() as bench.cache:
-            if stored.reference is None:
-                return Compared(bench.measure(*arguments), None)
-            return bench.run(*arguments, _reference_option(stored, dataset))
-    finally:
-        bench.cache = usual_cache
+    with usual_cache.scratch() as scratch:
+        bench.cache = scratch
+        try:
+            yield
+        finally:
+            bench.cache = usual_cache
 
 
 def verify(
@@ -244,4 +250,18 @@ def verify(
     repetition = as_named(repetition)
     dataset = repetition.dataset(bench, data, byte_order)
     tested = with_cells(dataset, sample.drawn_from(dataset)) if sample else dataset
-    return judge(repetition.result, _run_afresh(repetition, tested, bench), dataset.cells)
+    stored = repetition.result
+    arguments = repetition.plugin, tested, repetition.training, repetition.backend
+    with _afresh(bench):
+        if stored.reference is None:
+            run = Compared(bench.measure(*arguments), None)
+        else:
+            run = bench.run(*arguments, _reference_option(stored, dataset))
+    return judge(stored, run, dataset.cells)
+
+
+def verify_transcripts(stored: Result, folder: Path, dataset: Dataset, bench: Bench) -> Verification:
+    """For a result of `import`: score the folder's transcripts again. Who or what wrote them cannot be checked."""
+    with _afresh(bench):
+        run = bench.score_folder(stored.system, folder, dataset, stored.only_mode)
+    return judge(stored, run, dataset.cells)

@@ -228,3 +228,15 @@ def test_only_a_users_file_may_have_its_folder_in_its_name(tmp_path, tiny, cms):
     mine = write(tmp_path / "mine.py", FEATURES)
     assert as_named(repetition_of(forged(cms, {"system": "b-mine"}), mine, protocol=tiny)).plugin.name == "b-mine"
     assert as_named(repetition_of(forged(cms, {"system": "better-cms"}), protocol=tiny)).plugin.name == "cms"
+
+
+def test_imported_transcripts_are_scored_again(cli, tmp_path, tiny):
+    common = ["--protocol", tiny, "--training", "clean"]
+    cli("run", "baseline_mfcc", *common, "--hypotheses", "words", "--jobs", 1, "--out", "out")
+    cli("import", "theirs", "words", *common, "--jobs", 1, "--out", "out")
+    result = load_result(tmp_path / "out/tiny/theirs.json")
+    with_one_error_fewer(result.model_copy(update={"reference": None})).save(tmp_path / "edited.json")
+    assert "Give their folder" in cli("verify", "out/tiny/theirs.json", "--protocol", tiny, code=2).err
+    printed = cli("verify", "edited.json", "words", "--protocol", tiny, "--jobs", 1, code=1).out
+    assert "Cells: 5 identical, 1 within rounding" in printed
+    assert printed.count("Mismatch") == 2  # the checksum and the confusions, and no label
