@@ -38,9 +38,7 @@ def _report_losses(comparison: "Comparison", margin: float) -> bool:
 
 def _protocols_hmm_settings(old: "Result", new: "Result") -> tuple[set[str], set[str]]:
     """Each result's settings of the back end, without those that either gave with --set, which are the system's."""
-    set_by_hand = {
-        word.partition("=")[0].lower().removeprefix("hmm.") for word in f"{old.variant} {new.variant}".split()
-    }
+    set_by_hand = {word.partition("=")[0].lower().rpartition(".")[2] for word in f"{old.variant} {new.variant}".split()}
 
     def from_protocol(result: "Result") -> set[str]:
         return {word for word in result.backend_settings.split() if word.partition("=")[0] not in set_by_hand}

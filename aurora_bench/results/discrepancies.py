@@ -90,11 +90,12 @@ def _of_settings(key: str, stated: Mapping[str, Any], found: Mapping[str, Any]) 
         yield Discrepancy(f"{key}.{name}", value, found.get(name))
 
 
-def _digests(files: list[FileDigest]) -> dict[str, list[str]]:
+def _digests(files: list[FileDigest]) -> dict[str, str]:
+    """By name. Files of one name share an entry."""
     by_name: dict[str, list[str]] = {}
     for file in files:
         by_name.setdefault(file.name, []).append(file.sha256[:_DIGEST_CHARACTERS])
-    return by_name
+    return {name: " ".join(digests) for name, digests in by_name.items()}
 
 
 def _of_code(key: str, stated: Code | None, found: Code | None) -> Iterator[Discrepancy]:

@@ -10,9 +10,9 @@ from aurora_bench.scoring.averages import cell_weights
 
 
 def measured_reference(baseline: Result, result: Result) -> Reference:
-    """A result that sums several runs is set against the baseline counted as many times."""
+    """The baseline's errors are scaled to as many runs as the result sums."""
     label = baseline.label + ON_THE_SAME_DATA
-    errors = pack_counts(baseline.errors * result.runs)
+    errors = pack_counts(baseline.errors * result.runs // baseline.runs)
     cost = baseline.cost.real_time_factor
     return Reference(
         label=label, published=False, wer=baseline.wer, cell_wer=None, errors=errors, real_time_factor=cost

@@ -17,6 +17,7 @@ from aurora_bench.results.credits import credits_of
 from aurora_bench.results.discrepancies import signs_of_editing
 from aurora_bench.results.methods import methods_sentence
 from aurora_bench.results.packing import pack_ids, unpack_ids
+from aurora_bench.results.references import measured_reference
 from aurora_bench.studies.repeating import repetition_of
 
 from support import ROOT, write
@@ -68,6 +69,13 @@ def test_a_result_records_its_arguments_and_the_users_files(tmp_path, tiny):
 
 def test_the_reference_has_the_baselines_cost(tiny_result):
     assert tiny_result.reference.real_time_factor == tiny_result.cost.real_time_factor > 0
+
+
+def test_a_reference_with_several_seeds_is_not_counted_twice():
+    two_seeds = load_result(RELEASED)
+    against_itself = two_seeds.with_reference(measured_reference(two_seeds, two_seeds))
+    assert two_seeds.runs == 2
+    assert against_itself.reference_cell_wer == pytest.approx(two_seeds.cell_wer)
 
 
 def test_the_frame_of_utterances_has_the_corpus_ids_and_adds_up_to_the_cells(tiny, tiny_result):
