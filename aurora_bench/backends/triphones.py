@@ -133,7 +133,7 @@ class Triphones(WordHmms):
 class Dictation(Triphones):
     """Triphones where there is a language model: more words than training has, and hours of speech."""
 
-    default_gaussians = 8
+    default_gaussians = 12
     default_lm_weight = 12.0
     default_penalty = 0.0
 

@@ -1,11 +1,13 @@
 """Tied triphones from hours of speech, for which Baum-Welch over every utterance would be too slow.
 
-Monophones are trained by Baum-Welch on the shortest utterances. Then come rounds of three steps: align all the speech,
-grow the trees, and fit each tied state's Gaussians to its own frames. No result depends on the number of workers.
+Monophones are trained by Baum-Welch on the shortest utterances. Then come two rounds, first on those utterances and
+then on all: align the speech, grow the trees, and fit each tied state's Gaussians to its own frames. No result depends
+on the number of workers.
 """
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,17 +27,17 @@ from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Mixtures, Model
 from aurora_bench.hmm.search import search
 from aurora_bench.hmm.topology import SIL_STATES
-from aurora_bench.hmm.training import Step, flat_start
+from aurora_bench.hmm.training import flat_start
 from aurora_bench.hmm.triphones import Entries
 
 T = TypeVar("T")
 
-MONOPHONE_FRAMES = 250_000
-MONOPHONE_SCHEDULE = triphones.MONOPHONE_SCHEDULE + (Step(2, 4),) * 2
-ROUNDS = 2  # all but the last fit half as many Gaussians
-TIED_STATES = 1600  # at most
+SHORTEST_FRAMES = 200_000  # of the utterances on which training starts
+FIRST_GAUSSIANS = 4  # in a state after the first round, at most
+TIED_STATES = 1000  # at most
+COMMON_WORDS = 100  # may get states of their own, which makes up for some of the missing context across words
 LEAST_FRAMES = 200  # of a tied state
-SIL_FACTOR = 4  # sil's states have so many times the Gaussians of the others
+SIL_FACTOR = 3  # sil's states have so many times the Gaussians of the others
 
 _UNALIGNED = -1
 _GROUPS = 4  # of states, each of which a task fits. More if they would have more than
@@ -125,8 +127,10 @@ class _Contexts(NamedTuple):
     at_position: Array  # for each position of the words' chains, an index into them
 
     @classmethod
-    def of(cls, entries: Entries) -> "_Contexts":
-        by_position = triphones.phone_states(entries)
+    def of(cls, entries: Entries, data: TrainingSet) -> "_Contexts":
+        counts = Counter(word for chunk in data.chunks for words in chunk.transcripts for word in words)
+        common_words = {word for word, _ in counts.most_common(COMMON_WORDS)}
+        by_position = triphones.phone_states(entries, common_words)
         index_of = {state: index for index, state in enumerate(sorted(set(by_position)))}
         return cls(list(index_of), np.array([index_of[state] for state in by_position]))
 
@@ -190,22 +194,19 @@ def _shortest(data: TrainingSet) -> TrainingSet:
     chunks = []
     frames = 0
     for chunk in sorted(data.chunks, key=lambda chunk: sum(chunk.lengths) / len(chunk.lengths)):
-        if frames < MONOPHONE_FRAMES:
+        if frames < SHORTEST_FRAMES:
             chunks.append(chunk)
             frames += sum(chunk.lengths)
     return replace(data, chunks=chunks)
 
 
 def _after_round(
-    number: int, data: TrainingSet, before: Progression, contexts: _Contexts, gaussians: int, site: Site
+    name: str, data: TrainingSet, before: Progression, entries: Entries, gaussians: int, site: Site
 ) -> Progression:
-    name = f"round {number} of {ROUNDS}"
     stored = data.checkpoints.find(name, Progression) if data.checkpoints else None
     if stored is not None:
         return stored
-    if number < ROUNDS:
-        gaussians = math.ceil(gaussians / 2)
-    after = _Round(data, before, site, f"{site.label} {name}").finish(contexts, gaussians)
+    after = _Round(data, before, site, f"{site.label} {name}").finish(_Contexts.of(entries, data), gaussians)
     if data.checkpoints:
         data.checkpoints.save(name, after)
     return after
@@ -213,12 +214,11 @@ def _after_round(
 
 def train(sets: Sequence[TrainingSet], entries: Entries, gaussians: int, site: Site) -> list[Progression]:
     """A model for each set, with a chain for each entry. The transcripts' words must all have one."""
+    subsets = [_shortest(data) for data in sets]
     starts = [Progression(triphones.monophones(entries, data.moments).to_arrays()) for data in sets]
-    progressions = baum_welch.train([_shortest(data) for data in sets], starts, MONOPHONE_SCHEDULE, site, "monophones")
-    contexts = _Contexts.of(entries)
-    for number in range(1, ROUNDS + 1):
-        progressions = [
-            _after_round(number, data, before, contexts, gaussians, site)
-            for data, before in zip(sets, progressions, strict=True)
-        ]
-    return progressions
+    monophones = baum_welch.train(subsets, starts, triphones.MONOPHONE_SCHEDULE, site, "monophones")
+    ends = []
+    for data, subset, start in zip(sets, subsets, monophones, strict=True):
+        first = _after_round("first triphones", subset, start, entries, min(gaussians, FIRST_GAUSSIANS), site)
+        ends.append(_after_round("triphones", data, first, entries, gaussians, site))
+    return ends

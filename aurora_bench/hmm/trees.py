@@ -41,6 +41,7 @@ class PhoneState(NamedTuple):
     phone: str
     right: str
     number: int
+    word: str = ""  # if it is in one that is common enough to be asked about
 
 
 def pooled_log_likelihood(sums: Array, floor: Array) -> Array:
@@ -52,13 +53,18 @@ def pooled_log_likelihood(sums: Array, floor: Array) -> Array:
 
 
 def _answers(states: Sequence[PhoneState]) -> Array:
-    """(questions, states): whether the left neighbour is in a class, whether the right one is, and so on."""
+    """(questions, states): whether the left neighbour is in a class, whether the right one is, and so on.
+
+    The last questions are whether the state is in this or that word.
+    """
     single_phones = sorted({state.phone.upper() for state in states} | {EDGE})
     classes = [members.split() for members in CLASSES.values()] + [[phone] for phone in single_phones]
-    answers = []
+    answers: list[Sequence[bool] | Array] = []
     for members in classes:
         answers.append([state.left.upper() in members for state in states])
         answers.append([state.right.upper() in members for state in states])
+    words = np.array([state.word for state in states])
+    answers += [words == word for word in sorted(set(words) - {""})]
     return np.array(answers)
 
 

@@ -1,6 +1,6 @@
 """Word-internal triphones: grown from monophones, and tied by `trees`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from aurora_bench.hmm import trees
 from aurora_bench.hmm.forward_backward import Statistics, expect
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.reestimation import update_mixtures
-from aurora_bench.hmm.topology import entry_name
+from aurora_bench.hmm.topology import entry_name, word_of
 from aurora_bench.hmm.training import OPENING, Step, flat_start, growth
 from aurora_bench.hmm.trees import EDGE, PhoneState
 
@@ -43,14 +43,15 @@ def entries_of(lexicon: Mapping[str, Sequence[Sequence[str]]]) -> Entries:
     return entries
 
 
-def phone_states(entries: Entries) -> list[PhoneState]:
-    """One for each position of the words' chains."""
+def phone_states(entries: Entries, common_words: Collection[str] = ()) -> list[PhoneState]:
+    """One for each position of the words' chains. Those of the common words know their word."""
     states = []
-    for phones in entries.values():
+    for entry, phones in entries.items():
+        word = word_of(entry) if word_of(entry) in common_words else ""
         padded = [EDGE, *phones, EDGE]
         for index in range(len(phones)):
             left, phone, right = padded[index : index + 3]
-            states += [PhoneState(left, phone, right, number) for number in range(PHONE_STATES)]
+            states += [PhoneState(left, phone, right, number, word) for number in range(PHONE_STATES)]
     return states
 
 
