@@ -134,8 +134,7 @@ class Dictation(Triphones):
     """Triphones where there is a language model: more words than training has, and hours of speech."""
 
     default_gaussians = 12
-    default_lm_weight = 12.0
-    default_penalty = 0.0
+    default_penalty = -4.0  # chosen on sentences-dev, together with the language model's weight
 
     def spoken(self, words: Sequence[str], language: Language) -> Sequence[str]:
         return [word if word in language.lexicon else UNKNOWN for word in words]
