@@ -13,6 +13,7 @@ from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Mode
 from aurora_bench.engine.counting import Outcome
 from aurora_bench.frontend.stage import LearntFrom
+from aurora_bench.plugins.overrides import without_paths
 from aurora_bench.results.credits import credits_of
 from aurora_bench.results.packing import pack_counts, pack_ids
 from aurora_bench.results.provenance import Provenance
@@ -169,19 +170,11 @@ def _notes(subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome])
     return notes
 
 
-def _without_shared_folder(ids: Sequence[str]) -> list[str]:
-    folders = [ids[0][: separator.end()] for separator in re.finditer(r"[/\\]", ids[0])]
-    shared = max((folder for folder in folders if all(name.startswith(folder) for name in ids)), key=len, default="")
-    return [name.removeprefix(shared) for name in ids]
-
-
 def _packed_ids(dataset: Dataset, most_bytes: int) -> str:
-    """Empty if the ids would take more room, or show where the corpus lies."""
-    ids = [utterance.id for utterance in dataset.test]
-    if any(map(_LEADS_OUTSIDE.match, ids)):
-        ids = _without_shared_folder(ids)
+    """Empty if the ids would take more room, or cannot be told apart without showing where the corpus lies."""
+    ids = [without_paths(test.id) if _LEADS_OUTSIDE.match(test.id) else test.id for test in dataset.test]
     packed = pack_ids(ids, [utterance.speaker for utterance in dataset.test])
-    return "" if len(packed) > most_bytes or any(map(_LEADS_OUTSIDE.match, ids)) else packed
+    return "" if len(packed) > most_bytes or len(set(ids)) < len(ids) else packed
 
 
 def _utterances(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> Utterances:

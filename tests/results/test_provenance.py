@@ -3,6 +3,7 @@
 import hashlib
 import tomllib
 from importlib import metadata
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 import aurora_bench
 from aurora_bench import load_result
 from aurora_bench.data.protocol import load_protocol
+from aurora_bench.engine.assembly import _packed_ids
 from aurora_bench.engine.bench import Bench
 from aurora_bench.results.credits import credits_of
 from aurora_bench.results.discrepancies import signs_of_editing
@@ -99,6 +101,20 @@ def test_a_released_result_gives_a_frame_with_numbers_for_ids():
 def test_a_sampled_cell_has_rows_only_for_its_own_utterances():
     result = published("open-large-sample/baseline_mfcc")
     assert len(result.utterance_frame()) == 50 * len(result.cells)
+
+
+@pytest.mark.parametrize(
+    ("ids", "kept"),
+    [
+        (["wav/1", "wav/2"], ["wav/1", "wav/2"]),
+        (["/home/someone/1", "C:\\speech\\2"], ["1", "2"]),
+        (["/home/someone/a/1", "/home/someone/b/1"], None),
+    ],
+)
+def test_ids_do_not_show_where_the_corpus_lies(ids, kept):
+    dataset = SimpleNamespace(test=[SimpleNamespace(id=name, speaker="s") for name in ids])
+    packed = _packed_ids(dataset, 1000)
+    assert (unpack_ids(packed, ["s", "s"]) if packed else None) == kept
 
 
 @given(st.lists(st.tuples(st.text("ab/é ", max_size=5), st.text("ab", max_size=2)), min_size=1))
