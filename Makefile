@@ -76,7 +76,7 @@ publish: install
 	$(SWEEP) sentences $(DICTATION) wav2vec2 whisper_tiny
 	$(BIN)/aurora-bench study claims --out $(PUBLISHED)
 	$(BIN)/aurora-bench study modulation --out $(PUBLISHED)
-	$(BIN)/aurora-bench study modulation --protocol sentences-phones-dev --out $(PUBLISHED)
+	$(BIN)/aurora-bench study modulation --protocol sentences-phones-dev --filter dft --edges 0,1,2,4,8,16,25 --out $(PUBLISHED)
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/synth $(PUBLISHED)/open-large
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/open $(PUBLISHED)/open-large
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/open-natural $(PUBLISHED)/open-large

@@ -1,4 +1,4 @@
-"""Which modulation frequencies matter for recognition (Kanedera and others: 1997, §2 and §3; 2002, §2.1).
+"""Which modulation frequencies matter for recognition (Kanedera and others: 1997, §2 and §3; 2002, §2.1 and §2.2).
 
 A system is trained and tested for each pass band, which is a pair of cut-offs in Hz. What the band between two
 neighbouring cut-offs contributes follows from the pass bands that differ by just that band.
@@ -72,6 +72,8 @@ class Design:
         speech = protocol.name
         if protocol.synthetic:
             speech += " (synthetic speech)"
+        if protocol.recipe.in_units:
+            speech += ", scored in a lexicon's units"
         choices = f"{self.features}, {self.back_end}, {self.filter_kind}"
         return f"Modulation bands on {speech}: {choices}; noisy is {self.snr:g} dB"
 
