@@ -109,6 +109,11 @@ class LanguageModelTable(TomlTable):
     words: int = Field(default=limits.LANGUAGE_MODEL_WORDS, ge=1, le=limits.LANGUAGE_MODEL_WORDS)
     closed: bool = False  # whether the test set's words are kept before the likeliest others
 
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_bare_path(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if bool(self.file) == bool(self.text):

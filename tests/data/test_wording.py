@@ -71,7 +71,7 @@ def test_the_data_id_follows_the_models_content_and_not_its_form(dataset, tmp_pa
 def test_a_written_bigram_serves_as_a_users_file(dataset, tmp_path):
     original = dataset(SMOKE).dictation
     original.write(tmp_path / "bigram.arpa")
-    copy = dataset(SMOKE + 'language_model.file = "bigram.arpa"').dictation
+    copy = dataset(SMOKE + 'language_model = "bigram.arpa"').dictation
     assert copy.words == original.words
     assert copy.model.load().table() == pytest.approx(original.model.load().table(), abs=1e-5)
 
