@@ -75,6 +75,7 @@ class Site:
     label: str
     back_end: Callable[[], Any]
     cores: int = 1  # that the tasks of one call to the workers may share among them, as threads
+    is_cluster: bool = False  # whether the workers are on other machines, so that this one should do no long work
 
 
 @dataclass(frozen=True)

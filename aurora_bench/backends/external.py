@@ -12,11 +12,12 @@ from aurora_bench.errors import require
 from aurora_bench.frontend.conventions import call
 
 
-def _heard(output: Any) -> Heard:
+def heard_words(output: Any, function: str) -> Heard:
+    """What the user's function of that name returned, which must be a list of words."""
     is_list = isinstance(output, list | tuple | np.ndarray)
     require(
         is_list and all(isinstance(word, str) for word in output),
-        f"transcribe returned {output!r:.60}, not a list of words",
+        f"{function} returned {output!r:.60}, not a list of words",
     )
     return Heard(" ".join(output).split())
 
@@ -33,4 +34,4 @@ class Transcribe(BackEnd):
     function: Callable[..., Any] = field(compare=False)
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
-        return [_heard(output) for output in call(self.function, batch.values, batch.rate)]
+        return [heard_words(output, "transcribe") for output in call(self.function, batch.values, batch.rate)]

@@ -1,9 +1,11 @@
 """The back ends that `--backend` chooses among. No other module lists their names.
 
 A system may bring a back end of its own instead, as `System(recogniser=…)`. Its name then says which that is.
+A user's acoustic model is a choice too, and goes by the name of its file.
 The classes are imported when they are chosen, so that commands which only need their names start quickly.
 """
 
+import re
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -29,11 +31,16 @@ CHOICES = {
 }
 DEFAULT = "standard"
 EXTERNAL = "external"  # what results call every back end that is not trained here
+FILE_SUFFIX = ".py"  # in the name of a user's acoustic model, and of no other back end
 _SEEDED_RECOGNISERS = ("ffnn",)  # of those that systems bring
 
 
 def _class_in(choice: Choice, class_name: str) -> Any:
     return getattr(import_module(f"{__package__}.{choice.module}"), class_name)
+
+
+def is_users_file(name: str) -> bool:
+    return name.lower().endswith(FILE_SUFFIX)
 
 
 def chosen(name: str | None) -> Any:
@@ -57,7 +64,9 @@ def own_settings(*names: str) -> "dict[str, Parameters]":
 
 def is_seeded(name: str) -> bool:
     """Whether a result with a back end of this name would have other counts with another seed."""
-    return CHOICES[name].seeded if name in CHOICES else name in _SEEDED_RECOGNISERS
+    if name in CHOICES:
+        return CHOICES[name].seeded
+    return name in _SEEDED_RECOGNISERS or is_users_file(name)  # of a user's training we cannot tell
 
 
 def describe_choices() -> str:
@@ -65,12 +74,14 @@ def describe_choices() -> str:
 
 
 def choice_behind(name: str) -> str | None:
-    """The value of `--backend` that repeats a result whose back end has this name; None for a system's own."""
+    """The value of `--backend` that repeats a result whose back end has this name; None unless it is built in."""
     return name if name in CHOICES else None
 
 
 def file_name_part(name: str, default: str = DEFAULT) -> str:
     """What a back end adds to a result's file name. It is empty for the protocol's `default` and a system's own."""
+    if is_users_file(name):
+        return re.sub(r"[^\w.+-]+", "_", name[: -len(FILE_SUFFIX)]).lstrip(".-")[:80] + FILE_SUFFIX
     return "" if choice_behind(name) in (None, default) else name
 
 

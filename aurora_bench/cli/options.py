@@ -15,9 +15,14 @@ Data = Annotated[Path | None, Option(metavar="DIR", help="Where the protocol's c
 Training = Annotated[str | None, Option(metavar="clean|multi", help="Only this training mode.")]
 _BACK_ENDS = "|".join(registry.CHOICES)
 _BACK_END_HELP = f"{registry.describe_choices()}. By default the protocol's, which is usually the first."
+_FILE_HELP = "FILE is an acoustic model of your own, in Python."
 Backend = Annotated[str | None, Option(metavar=_BACK_ENDS, help=_BACK_END_HELP)]
+BackendOrFile = Annotated[str | None, Option(metavar=f"{_BACK_ENDS}|FILE", help=f"{_BACK_END_HELP} {_FILE_HELP}")]
 Backends = Annotated[
-    list[str] | None, Option("--backend", metavar=_BACK_ENDS, help=f"Give it once for each back end. {_BACK_END_HELP}")
+    list[str] | None,
+    Option(
+        "--backend", metavar=f"{_BACK_ENDS}|FILE", help=f"Give it once for each back end. {_BACK_END_HELP} {_FILE_HELP}"
+    ),
 ]
 Then = Annotated[str | None, Option(metavar="SYSTEM", help="What follows an enhancer. By default baseline_mfcc.")]
 TestOnly = Annotated[bool, Option("--test-only", help="Keep an enhancer from the training set.")]

@@ -1,5 +1,6 @@
 """Commands that work through a protocol: run and sweep."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,7 @@ from aurora_bench.cli.output import progress, say, show_table
 from aurora_bench.errors import require
 
 if TYPE_CHECKING:
+    from aurora_bench.data.protocol import Protocol
     from aurora_bench.results.result import Result
 
 
@@ -43,13 +45,27 @@ def _one_line(result: "Result", with_back_end: bool) -> str:
     return f"{line} (reused from the cache)" if result.reused else line
 
 
+def _back_ends(options: list[str], protocol: "Protocol") -> list[str]:
+    """The values of a sweep's `--backend`: the built-in ones, and then users' files."""
+    from aurora_bench.studies.grid import parse_back_ends
+
+    values = [
+        value.strip() for option in options for value in ([option] if os.path.exists(option) else option.split(","))
+    ]
+    files = [value for value in dict.fromkeys(values) if registry.is_users_file(value)]
+    names = [value for value in values if value not in files]
+    if files and not names:
+        return files
+    return [*parse_back_ends(names, protocol), *files]
+
+
 @app.command()
 def run(
     system: o.SystemName,
     protocol: o.ProtocolName = "synth",
     data: o.Data = None,
     training: o.Training = None,
-    backend: o.Backend = None,
+    backend: o.BackendOrFile = None,
     settings: o.Settings = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
@@ -71,23 +87,26 @@ def run(
     from aurora_bench.engine.bench import Bench
     from aurora_bench.engine.names import Names
     from aurora_bench.formats.files import check_writable
+    from aurora_bench.plugins.model_file import read_choice
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.plugins.plugin import find_plugin
 
     plugin = find_plugin(system, parse_settings(settings or []), then, test_only)
     chosen = load_protocol(protocol)
     plugin.load()  # so that a fault in it is found before any audio is read
+    choice = read_choice(backend)
     check_writable(out)
     if hypotheses:
         check_writable(hypotheses)
     with Names(out) as names, Bench(jobs, scheduler, progress) as bench:
         plugin = names.plugin(plugin)
+        choice = names.back_end(choice)
         dataset = bench.dataset(names.protocol(chosen), data, byte_order)
-        result, reference_run = bench.run(plugin, dataset, training, backend, reference, fresh, hypotheses)
+        result, reference_run = bench.run(plugin, dataset, training, choice, reference, fresh, hypotheses)
         store_with_report(result, out, binomial)
         names.keep()
         if reference_run:  # it is stored as a run of its own would store it, with its own reference
-            compared = bench.compare(reference_run, plugin.load().reference, dataset, training, backend)
+            compared = bench.compare(reference_run, plugin.load().reference, dataset, training, choice)
             store_with_report(compared.result, out, by_product=True)
     show_result(result, out, binomial)
     if chosen.recipe.references and not result.data.comparable_with_published:
@@ -118,6 +137,7 @@ def sweep(
     from aurora_bench.engine.bench import Bench
     from aurora_bench.engine.names import Names
     from aurora_bench.formats.files import check_writable
+    from aurora_bench.plugins.model_file import read_choice
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.studies import grid as grids
 
@@ -125,7 +145,8 @@ def sweep(
     chosen = load_protocol(protocol)
     axes = grids.parse_grid(grid or [])
     common_settings = parse_settings(settings or [])
-    back_ends = grids.parse_back_ends(backends or [], chosen)
+    back_ends = _back_ends(backends or [], chosen)
+    choices = {back_end: read_choice(back_end) for back_end in back_ends}
     system_names = systems or grids.systems_trained_here()
     plugins = {}
     for back_end in back_ends:
@@ -141,9 +162,10 @@ def sweep(
             say(f"Skipped with the {skip.back_end} back end: {skip.system} {skip.reason}")
         for back_end, suited_plugins in runs.items():
             named_plugins = [names.plugin(plugin) for plugin in suited_plugins]
+            choice = names.back_end(choices[back_end])
             results = []
             for plugin in named_plugins:
-                result = bench.run(plugin, dataset, training, back_end).result
+                result = bench.run(plugin, dataset, training, choice).result
                 results.append(result)
                 store_with_report(result, out)
                 names.keep()

@@ -9,6 +9,7 @@ from aurora_bench.data.pairs import Pairs, pairs_of
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.frontend.conventions import checked_convention
+from aurora_bench.plugins.model_file import read_choice
 from aurora_bench.plugins.plugin import find_plugin, unload
 from aurora_bench.plugins.system import System
 from aurora_bench.results.result import Result
@@ -26,7 +27,7 @@ def run(
     *,
     data: str | Path | None = None,
     training: str | None = None,
-    backend: str | None = None,
+    backend: str | Path | None = None,
     settings: Mapping[str, object] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -44,7 +45,7 @@ def run(
     protocol : a name or a TOML file
     data : the folder that holds the protocol's corpus
     training : "clean" or "multi"; by default both
-    backend : a name, as for `--backend`; by default the protocol's
+    backend : a name or a file, as for `--backend`; by default the protocol's
     settings : parameters, as for `--set`
     jobs, scheduler : how many local workers to use, or a Dask scheduler's address
     then, test_only : what follows an enhancer, and whether to keep the enhancer from the training set
@@ -62,7 +63,7 @@ def run(
         plugin.load()  # so that a fault in it is found before any audio is read
         with Bench(jobs, scheduler) as bench:
             dataset = bench.dataset(load_protocol(protocol), None if data is None else Path(data))
-            return bench.run(plugin, dataset, training, backend, fresh=fresh).result
+            return bench.run(plugin, dataset, training, read_choice(backend), fresh=fresh).result
     finally:
         unload()
 

@@ -23,13 +23,15 @@ from aurora_bench.engine.hypotheses import read_hypotheses, write_hypotheses
 from aurora_bench.engine.inputs import forget
 from aurora_bench.engine.language import language_of
 from aurora_bench.engine.plan import Plan, make_plan, plan_of
+from aurora_bench.engine.rehearsal import RehearsalFailed
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.testing import Tested, test
 from aurora_bench.engine.training import train
 from aurora_bench.engine.workplace import Workplace
-from aurora_bench.errors import require, unknown
+from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.frontend.stage import Stage
+from aurora_bench.plugins.model_file import Choice, read_choice
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.progress import Progress, silent
 from aurora_bench.results.references import measured_reference, published_figures
@@ -104,7 +106,7 @@ class Bench:
         plugin: Plugin,
         dataset: Dataset,
         training: str | None = None,
-        backend: str | None = None,
+        backend: Choice = None,
         fresh: bool = False,
         hypotheses: Path | None = None,
     ) -> Result:
@@ -121,6 +123,8 @@ class Bench:
             return test(plan, learnt, place)
 
         tested = retry_lost_entries(steps)
+        for state in plan.tested.plugin.states.values():  # an enhancer is trained once, for all modes
+            tested.outcomes[modes[0]].seconds.update({"fitting": state.seconds})
         if hypotheses:
             depends_on_training = plan.back_end.trains or plan.has_fitted_stages
             write_hypotheses(hypotheses, plugin.name, dataset, tested.outcomes, depends_on_training)
@@ -131,7 +135,7 @@ class Bench:
         plugin: Plugin,
         dataset: Dataset,
         training: str | None = None,
-        backend: str | None = None,
+        backend: Choice = None,
         reference: str | None = None,
         fresh: bool = False,
         hypotheses: Path | None = None,
@@ -140,6 +144,7 @@ class Bench:
         references = [MEASURED, *dataset.protocol.recipe.references]
         if reference is not None and reference not in references:
             raise unknown("reference", reference, references)
+        backend = read_choice(backend)
         back_end = Setup.of(plugin, dataset, backend).back_end()
         warn_unless_back_end_uses(dataset.protocol, back_end.name, back_end.from_protocol)
         result = self.measure(plugin, dataset, training, backend, fresh, hypotheses)
@@ -151,7 +156,7 @@ class Bench:
         plugin: Plugin,
         dataset: Dataset,
         training: str | None = None,
-        backend: str | None = None,
+        backend: Choice = None,
         reference: str | None = None,
     ) -> Compared:
         """Give the plug-in's result its reference. An enhancer's is the system after it, never a published figure."""
@@ -166,12 +171,17 @@ class Bench:
         return _compared(result, dataset, reference, measure_reference)
 
     def _measure_if_suited(
-        self, reference: Plugin, dataset: Dataset, training: str | None, backend: str | None = None
+        self, reference: Plugin, dataset: Dataset, training: str | None, backend: Choice = None
     ) -> Result | None:
         if reason := Setup.of(reference, dataset, backend).why_unsuited(dataset):
             logger.info("There is no reference to improve on: %s %s", reference.name, reason.partition(". ")[0])
             return None
-        return self.measure(reference, dataset, training, backend)
+        try:
+            return self.measure(reference, dataset, training, backend)
+        except RehearsalFailed as error:  # a user's acoustic model may be made for one system's features
+            cause = str(error).partition("\n")[0]
+            logger.warning("There is no reference to improve on. With %s: %s", reference.name, cause)
+            return None
 
     def score_folder(
         self, name: str, folder: Path, dataset: Dataset, training: str | None = None, encoding: str | None = None
@@ -197,6 +207,9 @@ class Bench:
     def fitted_stages(self, plugin: Plugin, dataset: Dataset, training: str | None) -> list[Stage]:
         """The system's stages, ready to use, fitted on the first training mode unless one is named."""
         place = Workplace(dataset, self.cache, self.pool)
-        plan = plan_of(Setup.of(plugin, dataset, None), place)
+        setup = Setup.of(plugin, dataset, None)
+        if reason := setup.why_unfittable(dataset):
+            raise InputError(f"the system {plugin.name} {reason}")
+        plan = plan_of(setup, place)
         mode = _modes(dataset, training)[0]
         return retry_lost_entries(lambda: fit(plan, [mode], place)[mode].applied_to(plan.tested.load().stages))

@@ -1,6 +1,5 @@
 """The first step of a run: the stages that learn are fitted, once for each training mode."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,6 +9,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
 from aurora_bench.engine.plan import Plan
+from aurora_bench.engine.sampling import sample_for_fitting
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.workplace import Clock, Workplace
 from aurora_bench.frontend.stage import FittedStage, Stage
@@ -34,14 +34,19 @@ class Fitting:
     """
 
     path: Path | None = None
-    digest: str = ""
+    state_digest: str = ""
     seconds: float = 0.0
+    decoder: str = ""  # once a user's acoustic model is trained: what its code does with it
+
+    @property
+    def digest(self) -> str:
+        return self.state_digest + self.decoder
 
     def applied_to(self, stages: Sequence[Stage]) -> list[Stage]:
         if self.path is None:
             return list(stages)
         learnt = cache.load(self.path, _Learnt)
-        if learnt.digest != self.digest:  # another run has fitted them again meanwhile
+        if learnt.digest != self.state_digest:  # another run has fitted them again meanwhile
             raise cache.LostEntry(str(self.path))
         return pipeline.with_state(stages, learnt.arrays)
 
@@ -49,14 +54,15 @@ class Fitting:
 def _fit(setup: Setup, chunks: Sequence[Chunk], out: Path) -> None:
     """A task: fit on an even sample of the training set."""
     parts = setup.load()
-    most = max(stage.fit_utterances for stage in parts.learning if isinstance(stage, FittedStage))
-    step = math.ceil(sum(len(chunk.utterances) for chunk in chunks) / most)
-    utterances = [utterance for chunk in chunks for utterance in chunk.utterances[::step]]
-    ids = [utterance.id for utterance in utterances]
-    transcripts = [utterance.words for utterance in utterances]
+    fitted = [stage for stage in parts.learning if isinstance(stage, FittedStage)]
+    most_utterances = max(stage.fit_utterances for stage in fitted)
+    most_seconds = max(stage.fit_seconds for stage in fitted)
     clock = Clock()
     with clock.timing("fitting"):
-        tracks = [track for chunk in chunks for track in chunk.tracks(parts.oracle)[::step]]
+        sample = sample_for_fitting(chunks, most_utterances, most_seconds, parts.oracle)
+        ids = [item.utterance.id for item in sample]
+        transcripts = [item.utterance.words for item in sample]
+        tracks = [item.track for item in sample]
         arrays = pipeline.fit_stages(parts.name, parts.stages, ids, tracks, transcripts)
     cache.store(out, _Learnt(package.arrays_digest(arrays), clock.seconds["fitting"], arrays))
 

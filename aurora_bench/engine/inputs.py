@@ -69,12 +69,13 @@ def forget(plugin: Plugin, store: cache.Cache) -> None:
         write_file(_mark(origin, store), uuid.uuid4().hex)
 
 
-def _behaviour_name(plugin: Plugin, trial: Trial, known_inputs: str, store: cache.Cache) -> str:
-    """The name of an earlier trial that gave the same within rounding, or else a new name."""
+def behaviour_name(name: str, prefix: str, trial: Trial, store: cache.Cache) -> str:
+    """The name of an earlier trial that gave the same within rounding, or else a new name.
+
+    `name` is the code's, and `prefix` a digest of all that it is known to depend on.
+    """
     if trial.failure:
         return uuid.uuid4().hex
-    corrections = {index: replace(calibration, gain=1) for index, calibration in trial.calibrations.items()}
-    prefix = package.digest("trial", package.source_digest(), plugin.load().identity(), known_inputs, corrections)
     earlier = store.recent("outcomes", f"{prefix}-*")
     for path in earlier[:_REMEMBERED_BEHAVIOURS]:
         behaviour = cache.find(path, _Behaviour)
@@ -84,7 +85,7 @@ def _behaviour_name(plugin: Plugin, trial: Trial, known_inputs: str, store: cach
         logger.warning(
             "%s does not do what it did before, though no file that it is known to read has changed, so it is computed "
             "anew. If it draws random numbers, seed them",
-            plugin.name,
+            name,
         )
     path = store.entry("outcomes", f"{prefix}-{package.arrays_digest(trial.outputs)}")
     cache.store(path, _Behaviour(trial.outputs))
@@ -143,5 +144,7 @@ def settle_inputs(plugin: Plugin, place: Workplace) -> Inputs:
     if trial.failure:
         logger.info("%s fails on the trial's synthetic speech, so nothing from the cache is reused for it", plugin.name)
     known_inputs = package.digest(declared, files_digest(trial.files, memo), rate)
-    behaviour = _behaviour_name(plugin, trial, known_inputs, store)
+    corrections = {index: replace(calibration, gain=1) for index, calibration in trial.calibrations.items()}
+    prefix = package.digest("trial", package.source_digest(), loaded.identity(), known_inputs, corrections)
+    behaviour = behaviour_name(plugin.name, prefix, trial, store)
     return Inputs(behaviour, revision, trial.calibrations, loaded.warnings + _warnings(plugin.name, trial, rate))

@@ -1,4 +1,4 @@
-"""Keeping apart the systems, protocols and weights whose files have one name, such as a/model.py and b/model.py.
+"""Keeping apart the systems, back ends, protocols and weights whose files have one name, as a/model.py and b/model.py.
 
 In an output folder the first to come keeps the plain name, and a later one gets its folder's name before it: `b-model`.
 A hidden file there remembers who has which. Its paths are relative, so a project can move with its results.
@@ -19,6 +19,7 @@ from aurora_bench.data.protocol import Protocol, protocol_files, safe_name
 from aurora_bench.errors import InputError
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import read_text
+from aurora_bench.plugins.model_file import Choice, ModelFile
 from aurora_bench.plugins.origins import Origin, builtin_systems
 from aurora_bench.plugins.overrides import looks_like_a_path, without_paths
 from aurora_bench.plugins.plugin import BASELINE, Plugin
@@ -30,7 +31,7 @@ logger = logging.getLogger(__name__)
 FILE_NAME = ".aurora-bench-names"
 _BUILT_IN = "built-in"
 _IMPORTED = "imported"
-Kind = Literal["system", "protocol", "value"]
+Kind = Literal["system", "protocol", "back end", "value"]
 
 
 def _longer_names(name: str, folders: list[str]) -> Iterator[str]:
@@ -73,6 +74,13 @@ class Names:
     def protocol(self, protocol: Protocol) -> Protocol:
         built_in = protocol_files().get(protocol.name)
         return replace(protocol, name=self._of_file("protocol", protocol.name, protocol.path, built_in))
+
+    def back_end(self, choice: Choice) -> Choice:
+        if not isinstance(choice, ModelFile):
+            return choice
+        origin = choice.origin
+        assert origin.path is not None
+        return replace(choice, origin=replace(origin, name=self._of_file("back end", origin.name, origin.path)))
 
     def imported(self, name: str) -> str:
         return self._claim("system", name, _IMPORTED, [_IMPORTED])
@@ -150,7 +158,7 @@ class Names:
 
 
 def _key(kind: Kind, name: str) -> str:
-    """Systems and protocols name files, in which different names may become one."""
+    """Systems, back ends and protocols name files, in which different names may become one."""
     return f"{kind} {name if kind == 'value' else safe_name(name)}"
 
 

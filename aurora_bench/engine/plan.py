@@ -10,10 +10,14 @@ from aurora_bench.backends.base import BackEnd
 from aurora_bench.engine.assembly import Subject
 from aurora_bench.engine.enhancer_training import with_trained_enhancers
 from aurora_bench.engine.inputs import Inputs, settle_inputs
+from aurora_bench.engine.model_trials import rehearsed_model
+from aurora_bench.engine.provenance import code_of, provenance_of
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.subject import describe
 from aurora_bench.engine.workplace import Workplace
 from aurora_bench.errors import InputError, require
+from aurora_bench.frontend.stage import widest
+from aurora_bench.plugins.model_file import Choice
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.plugins.stage_digests import stage_digests
@@ -80,51 +84,88 @@ def _front_end_key(plugin: Plugin, inputs: Inputs) -> str:
     return _key(plugin, inputs, len(plugin.load().system.stages))
 
 
-def make_plan(plugin: Plugin, choice: str | None, place: Workplace) -> Plan:
-    """Refuses a system that does not suit the data, and trains and tries any code of the user's."""
+def make_plan(plugin: Plugin, choice: Choice, place: Workplace) -> Plan:
+    """Refuses a system that does not suit the data, trains a user's enhancer, and tries any code of the user's."""
     setup = Setup.of(plugin, place.dataset, choice)
     if reason := setup.why_unsuited(place.dataset):
         raise InputError(f"the system {plugin.name} {reason}")
     return plan_of(setup, place)
 
 
-def plan_of(setup: Setup, place: Workplace) -> Plan:
-    plugin, training_warnings = with_trained_enhancers(setup.plugin, place)
-    setup = replace(setup, plugin=plugin)
-    loaded = plugin.load()
+def _keys(setup: Setup, inputs: Inputs) -> Keys:
+    plugin = setup.plugin
     parts = setup.load()
-    back_end = parts.back_end
-    place.pool.fit(back_end.most_workers())
-    inputs = settle_inputs(plugin, place)
-    for warning in inputs.warnings:
-        logger.warning(warning)
-    inputs = replace(inputs, warnings=training_warnings + inputs.warnings)
-    tested = replace(setup, calibrations=inputs.calibrations)
     language = setup.language
-    keys = Keys(
+    return Keys(
         front_end=_front_end_key(plugin, inputs),
         enhancer=_key(plugin, inputs, len(parts.enhancer)) if parts.enhancer else None,
         whole=package.digest(
             _key(plugin, inputs),
-            back_end.changed_settings,
+            parts.back_end.changed_settings,
             language.vocabulary,
             language.connected,
             language.closed,
             language.model.digest if language.model else None,
         ),
     )
-    subject = describe(tested, inputs, _stage_digests(tested, keys.front_end, place))
-    plan = Plan(tested, tested, back_end, bool(parts.learning), keys, subject)
-    if not (plugin.test_only and back_end.trains):
-        return plan
+
+
+def _trained_without_enhancer(plan: Plan, place: Workplace) -> Plan:
+    loaded = plan.tested.plugin.load()
     require(
-        first_fitted(parts.stages) >= loaded.enhancer_stages,
+        first_fitted(loaded.system.stages) >= loaded.enhancer_stages,
         "an enhancer that learns from the training set cannot be --test-only",
     )
     following = loaded.reference
-    following_inputs = settle_inputs(following, place)
+    inputs = settle_inputs(following, place)
     return replace(
         plan,
-        trained=replace(setup, plugin=following, calibrations=following_inputs.calibrations),
-        keys=replace(keys, front_end=_front_end_key(following, following_inputs)),
+        trained=replace(plan.tested, plugin=following, calibrations=inputs.calibrations),
+        keys=replace(plan.keys, front_end=_front_end_key(following, inputs)),
     )
+
+
+def _with_random_training(subject: Subject, warnings: list[str]) -> Subject:
+    """Of a user's `train` we cannot tell, so it counts as random."""
+    assert subject.provenance is not None
+    provenance = subject.provenance.model_copy(update={"random_training": True})
+    return replace(subject, provenance=provenance, notes=[*warnings, *subject.notes])
+
+
+def _with_rehearsed_model(plan: Plan, place: Workplace) -> Plan:
+    file, warnings = cache.retry_lost_entries(partial(rehearsed_model, plan.trained, plan.keys.front_end, place))
+    tested = replace(plan.tested, model_file=file)
+    code = file.load()
+    provenance = provenance_of(tested, [*tested.plugin.load().files, *code.files], has_pretrained_weights=False)
+    subject = replace(
+        plan.subject,
+        learnt_from=widest([plan.subject.learnt_from, code.learnt_from]),
+        provenance=provenance.model_copy(update={"backend": code_of(file.origin)}),
+    )
+    return replace(
+        plan,
+        tested=tested,
+        trained=replace(plan.trained, model_file=file),
+        back_end=tested.back_end(),
+        subject=_with_random_training(subject, warnings),
+    )
+
+
+def plan_of(setup: Setup, place: Workplace) -> Plan:
+    plugin, training_warnings = with_trained_enhancers(setup.plugin, place)
+    parts = setup.load()
+    place.pool.fit(parts.back_end.most_workers())
+    inputs = settle_inputs(plugin, place)
+    for warning in inputs.warnings:
+        logger.warning(warning)
+    tested = replace(setup, plugin=plugin, calibrations=inputs.calibrations)
+    keys = _keys(tested, inputs)
+    subject = describe(tested, inputs, _stage_digests(tested, keys.front_end, place))
+    if plugin.states:
+        subject = _with_random_training(subject, training_warnings)
+    plan = Plan(tested, tested, parts.back_end, bool(parts.learning), keys, subject)
+    if plugin.test_only and parts.back_end.trains:
+        plan = _trained_without_enhancer(plan, place)
+    if setup.model_file:
+        plan = _with_rehearsed_model(plan, place)
+    return plan

@@ -27,9 +27,13 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 REHEARSED_UTTERANCES = 48
-_LONGEST_SECONDS = 30.0
+_LONGEST_SECONDS = 20.0  # of CPU time
 _SHARE_AFTER_A_STOP = 0.2  # of that time, for a function that is known not to finish: it only shows the files it reads
 _REMEMBERED = 8
+
+
+class RehearsalFailed(InputError):
+    pass
 
 
 class Trainee(Protocol):
@@ -80,6 +84,7 @@ def run_training(pool: Pool, task: Callable[[], T]) -> T:
 
 
 def training_threads(pool: Pool) -> int:
+    """A cluster's workers have one thread each."""
     if pool.scheduler:
         return 1
     import loky
@@ -115,7 +120,7 @@ def _rehearse(trainee: Trainee, seconds: float) -> _Rehearsal:
         except cache.LostEntry:
             raise
         except InputError as error:
-            raise InputError(
+            raise RehearsalFailed(
                 f"{error}\nThis was the rehearsal, on at most {REHEARSED_UTTERANCES} {trainee.data_name}, which comes "
                 f"before the real training. Code that needs more can ask {trainee.data_name}.is_rehearsal."
             ) from None

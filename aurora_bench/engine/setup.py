@@ -10,10 +10,13 @@ from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.engine.language import language_of
 from aurora_bench.errors import InputError
-from aurora_bench.frontend.stage import Stage
+from aurora_bench.frontend.stage import FittedStage, Stage
+from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.parameters import Parameters
+from aurora_bench.plugins.acoustic_model import AcousticModel
 from aurora_bench.plugins.calibrated import with_calibrations
 from aurora_bench.plugins.calibration import Calibration
+from aurora_bench.plugins.model_file import Choice, ModelFile, read_choice
 from aurora_bench.plugins.overrides import with_texts
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import HMM_PART, Loaded, Plugin
@@ -52,12 +55,16 @@ class Setup:
     rate: int  # of the audio, in Hz
     calibrations: Mapping[int, Calibration] = field(default_factory=dict)  # of users' enhancers, by the stage's index
     own_settings: Mapping[str, Parameters] = field(default_factory=dict)  # of the back end, beside `hmm`
+    model_file: ModelFile | None = None  # if the choice is a user's acoustic model
 
     @classmethod
-    def of(cls, plugin: Plugin, dataset: Dataset, choice: str | None) -> "Setup":
+    def of(cls, plugin: Plugin, dataset: Dataset, choice: Choice) -> "Setup":
         """The HMMs' settings are the protocol's, and then those of `--set`."""
-        choice = choice or dataset.protocol.recipe.backend
-        applicable = registry.chosen(choice).from_protocol
+        chosen = read_choice(choice) or dataset.protocol.recipe.backend
+        if isinstance(chosen, ModelFile):
+            name, model_file, applicable = chosen.name, chosen, AcousticModel.from_protocol
+        else:
+            name, model_file, applicable = chosen, None, registry.chosen(chosen).from_protocol
         protocol_texts = {
             str(key): str(value) for key, value in dataset.protocol.recipe.hmm.items() if key in applicable
         }
@@ -69,10 +76,15 @@ class Setup:
         if not loaded.system.recogniser:
             hmm = with_texts(hmm, loaded.texts.get(HMM_PART, {}))
         own_settings = {
-            name: with_texts(part, _back_end_texts(loaded, name))
-            for name, part in registry.own_settings(choice).items()
+            key: with_texts(part, _back_end_texts(loaded, key)) for key, part in registry.own_settings(name).items()
         }
-        return cls(plugin, choice, hmm, language_of(dataset), dataset.protocol.rate, own_settings=own_settings)
+        rate = dataset.protocol.rate
+        return cls(plugin, name, hmm, language_of(dataset), rate, own_settings=own_settings, model_file=model_file)
+
+    def _chosen_back_end(self, adaptation: Adaptation | None) -> BackEnd:
+        if self.model_file:
+            return AcousticModel(self.hmm, adaptation, file=self.model_file)
+        return registry.chosen(self.choice)(self.hmm, adaptation, **self.own_settings)
 
     def load(self) -> Parts:
         loaded = self.plugin.load()
@@ -82,7 +94,7 @@ class Setup:
         enhancer_end = loaded.measured_stages
         if enhancer_end > learning_start:  # its output depends on the training mode, and gets no measures
             enhancer_end = 0
-        back_end = system.own_back_end or registry.chosen(self.choice)(self.hmm, system.adaptation, **self.own_settings)
+        back_end = system.own_back_end or self._chosen_back_end(system.adaptation)
         return Parts(
             name=self.plugin.name,
             enhancer=stages[:enhancer_end],
@@ -115,4 +127,14 @@ class Setup:
             )
         if parts.back_end.trains and self.language.model is None and words > limits.VOCABULARY_WORDS:
             return f"can be trained on at most {limits.VOCABULARY_WORDS} different words, and the data has {words:,}"
-        return parts.back_end.why_unsuited(self.language)
+        return self.why_unfittable(dataset) or parts.back_end.why_unsuited(self.language)
+
+    def why_unfittable(self, dataset: Dataset) -> str | None:
+        words = len(dataset.vocabulary)
+        for stage in self.load().learning:
+            if isinstance(stage, FittedStage) and stage.most_words is not None and words > stage.most_words:
+                return (
+                    f"has the stage {stage.key}, which learns whole words. It can learn at most {stage.most_words} "
+                    f"different ones, and the training set has {words:,}"
+                )
+        return None

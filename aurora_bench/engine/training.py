@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +14,9 @@ from aurora_bench.backends.base import Examples, Site, Trained, TrainingSet
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
 from aurora_bench.engine.fitting import Fitting
+from aurora_bench.engine.model_trials import trained_behaviour
 from aurora_bench.engine.plan import Plan
+from aurora_bench.engine.rehearsal import training_threads
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.workplace import Clock, Workplace
 from aurora_bench.hmm.training import moments
@@ -22,7 +24,6 @@ from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.checks import common_dimensions
 from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.runtime import cache, package
-from aurora_bench.runtime.pool import Pool
 
 logger = logging.getLogger(__name__)
 
@@ -151,13 +152,6 @@ def _announce_if_long(plan: Plan, sets: Sequence[TrainingSet]) -> None:
         logger.info(message, plan.subject.system, seconds / 60)
 
 
-def _cores(pool: Pool) -> int:
-    """A cluster's workers have one thread each."""
-    import loky
-
-    return 1 if pool.scheduler else pool.jobs or loky.cpu_count()
-
-
 def _train(plan: Plan, jobs: Sequence[_Job], place: Workplace) -> None:
     setup = plan.trained
     name = setup.plugin.name
@@ -172,11 +166,22 @@ def _train(plan: Plan, jobs: Sequence[_Job], place: Workplace) -> None:
     extracted = [_gather_features(name, job) for job in jobs]
     sets = [features.data for features in extracted]
     _announce_if_long(plan, sets)
-    site = Site(place.pool, f"{name}: training", setup.back_end, _cores(place.pool))
+    site = Site(
+        place.pool, f"{name}: training", setup.back_end, training_threads(place.pool), bool(place.pool.scheduler)
+    )
     with reporting_failures(f"system {name}", passing=(cache.LostEntry, MemoryError)):
         trained = plan.back_end.train(sets, setup.language, site)
     for job, features, runs in zip(jobs, extracted, trained, strict=True):
         _store_models(job, features, runs)
+
+
+def _tried(learnt: Learnt, plan: Plan, place: Workplace) -> Learnt:
+    """The words of a user's model also depend on what its code does with it today."""
+    if plan.trained.model_file is None:
+        return learnt
+    [path] = learnt.models
+    behaviour = trained_behaviour(plan.trained.model_file, cache.load(path, StoredModel).arrays, place)
+    return replace(learnt, fitting=replace(learnt.fitting, decoder=behaviour))
 
 
 def train(plan: Plan, fittings: Mapping[Mode, Fitting], place: Workplace) -> dict[Mode, Learnt]:
@@ -187,4 +192,4 @@ def train(plan: Plan, fittings: Mapping[Mode, Fitting], place: Workplace) -> dic
     due = {job.learnt: job for job in jobs.values() if not all(map(cache.has, job.learnt.models))}
     if due:
         _train(plan, list(due.values()), place)
-    return {mode: job.learnt for mode, job in jobs.items()}
+    return {mode: _tried(job.learnt, plan, place) for mode, job in jobs.items()}

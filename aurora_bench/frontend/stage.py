@@ -176,6 +176,8 @@ class FittedStage(Stage):
     """
 
     fit_utterances: ClassVar[int] = 1000  # it is fitted on at most so many, taken evenly
+    fit_seconds: ClassVar[float] = 7200  # and on at most so much audio, all of which is in memory at once
+    most_words: ClassVar[int | None] = None  # different ones in the training set, if it cannot learn from any number
 
     state: Mapping[str, Array] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
 

@@ -19,7 +19,7 @@ def no_frames() -> Array:
     return np.zeros((0, 0), np.float32)
 
 
-def _real_array(returned: object) -> Array:
+def real_array(returned: object) -> Array:
     try:
         values = np.asarray(untensored(returned))
     except ValueError:
@@ -55,7 +55,7 @@ def checked(track: object, kind: Kind) -> Track:
     """A stage's output with float32 values. Raises `InputError` unless they are of the `kind` that it declares."""
     if not isinstance(track, Track):
         raise InputError(f"returned {type(track).__name__}, not a Track")
-    values = _real_array(track.values)
+    values = real_array(track.values)
     if values.ndim and not len(values):
         return Track(no_frames())
     _check_shape(values, kind)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.enhancers import Remix
-from aurora_bench.frontend.stage import widest
+from aurora_bench.frontend.stage import LearntFrom, widest
 from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.functions import Enhance
 from aurora_bench.plugins.origins import Origin, summary
@@ -53,7 +53,7 @@ def _system_of(form: str, value: Any) -> System:
     return System(Enhance(value) if form == "enhance" else value)
 
 
-def _names_read(module: ModuleType) -> set[str]:
+def names_read(module: ModuleType) -> set[str]:
     try:
         nodes = list(ast.walk(ast.parse(inspect.getsource(module))))
     except (OSError, TypeError, SyntaxError):
@@ -66,7 +66,7 @@ def _unused_forms(name: str, forms: Iterable[str], module: ModuleType) -> list[s
     used, *others = forms
     warnings = []
     for unused in others:
-        if unused not in _names_read(module):
+        if unused not in names_read(module):
             warning = f"The function {unused} of {name} never runs, because the file also defines {used}."
             if (used, unused) in _HOW_TO_USE_BOTH:
                 warning += f" To run both, add {_HOW_TO_USE_BOTH[used, unused]}."
@@ -77,25 +77,38 @@ def _unused_forms(name: str, forms: Iterable[str], module: ModuleType) -> list[s
 def _unused_training(name: str, system: System, module: ModuleType) -> list[str]:
     if trained_enhancers(system.stages) or not takes_pairs(getattr(module, "train", None)):
         return []
-    if "train" in _names_read(module):
+    if "train" in names_read(module):
         return []
     return [f"The function train of {name} never runs, because no enhance(signal, rate, state) takes what it returns."]
 
 
-def _add_declarations(system: System, module: ModuleType | None) -> None:
-    """Take over the module's `depends`, `outside_data` and `learnt_from`. Paths start from its folder."""
+class Declarations(NamedTuple):
+    depends: list[Path]
+    learnt_from: LearntFrom
+
+
+def declarations_of(module: ModuleType | None, more_depends: Iterable[Path] = ()) -> Declarations:
+    """What the module's `depends`, `outside_data` and `learnt_from` say. Paths start from its folder."""
     file = getattr(module, "__file__", None)
     folder = Path(file).parent if file else Path.cwd()
+    depends = list(more_depends)
     declared = getattr(module, "depends", ())
     if isinstance(declared, str | Path | Iterable):
-        system.depends += as_paths(declared)
-    system.depends = [folder / path.expanduser() for path in system.depends]
-    for path in system.depends:
+        depends += as_paths(declared)
+    depends = [folder / path.expanduser() for path in depends]
+    for path in depends:
         require(path.exists(), f"depends: there is no file or folder {path}")
-    learnt_from: Any = getattr(module, "learnt_from", "training set")
-    system.declared_learning = widest([system.declared_learning, learnt_from])
-    if getattr(module, "outside_data", False) is True or system.declared_learning == "outside data":
-        system.outside_data = True
+    sources: list[Any] = [getattr(module, "learnt_from", "training set")]
+    if getattr(module, "outside_data", False) is True:
+        sources.append("outside data")
+    return Declarations(depends, widest(sources))
+
+
+def _add_declarations(system: System, module: ModuleType | None) -> None:
+    declared = declarations_of(module, system.depends)
+    system.depends = declared.depends
+    system.declared_learning = widest([system.declared_learning, declared.learnt_from])
+    system.outside_data = system.learnt_from == "outside data"
 
 
 def read_definition(origin: Origin, beside: bool = False) -> Definition:

@@ -15,12 +15,15 @@ import psutil
 from aurora_bench.errors import InputError
 from aurora_bench.plugins.sources import Sources, is_installed
 
+_MODEL = "_aurora_bench_model"  # the name of an acoustic model's module
+
 
 @dataclass(eq=False)
 class _Importer(MetaPathFinder, Loader):
     """While it is installed, the helpers of one system are imported from their `Sources`."""
 
     sources: Sources
+    module_name: str  # that the file itself gets
     set_aside: dict[str, ModuleType] = field(default_factory=dict)  # the process's own versions of modules
     added_to_path: bool = False
 
@@ -112,19 +115,35 @@ def forget_systems() -> None:
         importer.uninstall()
 
 
-def execute(sources: Sources, beside: bool = False) -> ModuleType:
-    """Run the system file afresh. The system that ran before is forgotten, unless this one runs `beside` it."""
-    if not beside:
-        forget_systems()
+def _run(sources: Sources, module_name: str) -> ModuleType:
     for other in (importer.sources for importer in _importers()):
         clashing = other.helpers & sources.helpers
         if clashing and other.folder != sources.folder:
             raise InputError(f"it and {other.entry} each import a {min(clashing)} of their own. Rename one")
-    importer = _Importer(sources)
+    importer = _Importer(sources, module_name)
     if sources.helpers or sources.other_packages or not sources.is_declarative:
         importer.install()
-    spec = importer.spec_of("_aurora_bench_system_after" if beside else "_aurora_bench_system", sources.entry)
-    module = importlib.util.module_from_spec(spec)
-    sys.modules[spec.name] = module
+    module = importlib.util.module_from_spec(importer.spec_of(module_name, sources.entry))
+    sys.modules[module_name] = module
     importer.exec_module(module)
     return module
+
+
+def execute(sources: Sources, beside: bool = False) -> ModuleType:
+    """Run the system file afresh. The system that ran before is forgotten, unless this one runs `beside` it."""
+    if not beside:
+        forget_systems()
+    return _run(sources, "_aurora_bench_system_after" if beside else "_aurora_bench_system")
+
+
+def execute_model(sources: Sources) -> ModuleType:
+    """Run an acoustic model's file afresh, beside the system. The model that ran before is forgotten."""
+    for importer in _importers():
+        if importer.module_name == _MODEL:
+            importer.uninstall()
+    return _run(sources, _MODEL)
+
+
+def is_current(module: ModuleType) -> bool:
+    """Whether a module that was run here can still import its helpers."""
+    return module.__loader__ in _importers()

@@ -20,6 +20,8 @@ from threadpoolctl import threadpool_limits
 from aurora_bench.plugins.origins import Origin
 from aurora_bench.plugins.sources import is_installed
 
+_WALL_FACTOR = 6
+
 
 def _seed_generators(seed: int, restoring: ExitStack) -> None:
     restoring.callback(random.setstate, random.getstate())
@@ -89,13 +91,18 @@ def _is_users(file_name: str) -> bool:
 
 @contextmanager
 def time_limit(seconds: float) -> Iterator[Watch]:
-    """Leaves the block at the first line of the user's own code after that time. No library is stopped halfway."""
+    """Leaves the block after so much CPU time, at the next line of the user's own code: no library is stopped halfway.
+
+    The clock on the wall is given longer. It is for code that waits, and a busy machine should not look like that.
+    """
     watch = Watch()
-    deadline = time.monotonic() + seconds
+    cpu_deadline = time.process_time() + seconds
+    wall_deadline = time.monotonic() + _WALL_FACTOR * seconds
     process = os.getpid()
 
     def on_line(frame: FrameType, event: str, _: Any) -> Callable[..., Any]:
-        if event == "line" and time.monotonic() > deadline and os.getpid() == process:
+        is_late = time.process_time() > cpu_deadline or time.monotonic() > wall_deadline
+        if event == "line" and is_late and os.getpid() == process:
             raise _OutOfTime
         return on_line
 

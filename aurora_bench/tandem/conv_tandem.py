@@ -11,7 +11,7 @@ from aurora_bench.frontend.wiener import quiet_frames
 from aurora_bench.parameters import bounded
 from aurora_bench.tandem.convolution import Muon, initial_network, scores
 from aurora_bench.tandem.perturbation import NoisyPerturber
-from aurora_bench.tandem.states import Labelled, class_count, projected, state_labels, stored_layers
+from aurora_bench.tandem.states import MOST_WORDS, Labelled, class_count, projected, state_labels, stored_layers
 
 STEP = 3  # the network scores every third frame
 _BATCH = 16  # utterances
@@ -65,7 +65,8 @@ class ConvTandem(FittedStage):
     (50, 32)
     """
 
-    fit_utterances = 3000  # their audio must fit in memory
+    fit_utterances = 3000
+    most_words = MOST_WORDS
 
     # A wider network, a longer context and more components than these brought no gain in brief trials.
     width: int = bounded(128, 4, 1024)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aurora_bench import limits
 from aurora_bench.arrays import Array
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.search import search
@@ -12,6 +13,7 @@ from aurora_bench.hmm.training import train_words, word_schedule
 from aurora_bench.hmm.word_loop import WordLoop
 from aurora_bench.tandem.denoised import cepstra, denoised_roots
 
+MOST_WORDS = limits.VOCABULARY_WORDS  # each gets an HMM, whose states are the network's classes
 _FEWEST_UTTERANCES = 20
 _LABELLING_PASSES = 9
 

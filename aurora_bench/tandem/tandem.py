@@ -12,7 +12,7 @@ from aurora_bench.parameters import bounded
 from aurora_bench.tandem.denoised import cepstra, denoised_roots, modulations
 from aurora_bench.tandem.network import Adam, forward, initial_layers
 from aurora_bench.tandem.perturbation import Perturber
-from aurora_bench.tandem.states import Labelled, class_count, projected, state_labels, stored_layers
+from aurora_bench.tandem.states import MOST_WORDS, Labelled, class_count, projected, state_labels, stored_layers
 
 CONTEXT = np.array([-16, -12, -8, -5, -3, -1, 0, 1, 3, 5, 8, 12, 16])  # in frames
 _DROPOUT = 0.1  # of the network's inputs
@@ -70,6 +70,8 @@ class Tandem(FittedStage):
     >>> Tandem().fitted(batch, [["one"]])(batch)[0].values.shape
     (50, 152)
     """
+
+    most_words = MOST_WORDS
 
     hidden: tuple[int, ...] = bounded((512, 512), 1, 4096)
     dimensions: int = bounded(32, 1)

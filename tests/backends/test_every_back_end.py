@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from plugins.trainees import RECOGNISING_MODEL, SCORING_MODEL
 
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import Batch, Examples, Language, Site, TrainingSet
@@ -11,9 +12,13 @@ from aurora_bench.backends.neural import Neural
 from aurora_bench.backends.single_words import SingleWords
 from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.hmm.training import moments
+from aurora_bench.plugins.acoustic_model import AcousticModel
+from aurora_bench.plugins.model_file import read_choice
 from aurora_bench.runtime import cache
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.stages import Dtw, Ffnn
+
+from support import write
 
 LEXICON = {"up": (("a", "b"),), "down": (("c", "d"),)}
 LANGUAGE = Language(("down", "up"), connected=False, lexicon=LEXICON)
@@ -23,6 +28,7 @@ BACK_ENDS = [
     SingleWords(Dtw()),
     SingleWords(Ffnn("gabor", 8, 60)),
 ]
+USERS_FILES = {"scoring.py": SCORING_MODEL, "recognising.py": RECOGNISING_MODEL}
 
 
 def sweep(word, rng):
@@ -52,8 +58,11 @@ def decode(back_end, model, features):
     return [list(heard.words) for heard in back_end.decode(model, batch, LANGUAGE)]
 
 
-@pytest.fixture(scope="module", params=BACK_ENDS, ids=lambda back_end: back_end.name)
-def back_end(request):
+@pytest.fixture(scope="module", params=[*BACK_ENDS, *USERS_FILES], ids=lambda given: getattr(given, "name", given))
+def back_end(request, tmp_path_factory):
+    if isinstance(request.param, str):
+        path = write(tmp_path_factory.mktemp("model") / request.param, USERS_FILES[request.param])
+        return AcousticModel(Hmm(gaussians=2), file=read_choice(path)).for_language(LANGUAGE)
     if request.param.name == "neural":
         pytest.importorskip("torch", reason="needs the extra neural")
     return request.param.for_language(LANGUAGE)
@@ -108,3 +117,11 @@ def test_a_choice_is_known_by_its_name_and_has_a_file_name_of_its_own(name):
     assert registry.file_name_part(name) not in [
         registry.file_name_part(other) for other in registry.CHOICES.keys() - {name}
     ]
+
+
+@pytest.mark.parametrize("stem", [*registry.CHOICES, registry.EXTERNAL, "../mine"])
+def test_a_users_file_is_never_taken_for_a_built_in_back_end(stem):
+    name = f"{stem}.py"
+    assert registry.file_name_part(name) not in map(registry.file_name_part, registry.CHOICES)
+    assert "/" not in registry.file_name_part(name)
+    assert not registry.is_trained_elsewhere(name)

@@ -5,19 +5,16 @@ from functools import partial
 
 import numpy as np
 import pytest
-from plugins.trainees import ENHANCER, MINUTE, edited, measure, own_file
+from plugins.trainees import ENHANCER, MINUTE, edited, measure, own_file, trained
 
 import aurora_bench
 from aurora_bench import InputError
-from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine import one_utterance, rehearsal
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.enhancer_training import with_trained_enhancers
 from aurora_bench.engine.inputs import forget
-from aurora_bench.engine.workplace import Workplace
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.htk import read_features
-from aurora_bench.plugins.plugin import find_plugin, unload
+from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.plugins.states import packed, unpacked
 from aurora_bench.plugins.trainable import Weights
 from aurora_bench.runtime import cache
@@ -27,17 +24,6 @@ from support import ROOT, counts, speech, write
 
 RETURN = 'return {"gains": np.minimum(gains, 1)}'
 OUTPUT = "return np.fft.irfft(spectrum * gains, len(signal))"
-
-
-def trained(system, protocol, **options):
-    """The state and the warnings, without the rest of a run."""
-    try:
-        with Bench(jobs=1) as bench:
-            place = Workplace(bench.dataset(load_protocol(protocol)), bench.cache, bench.pool)
-            plugin, warnings = with_trained_enhancers(find_plugin(system, **options), place)
-            return plugin.load().system.stages[0].state, warnings
-    finally:
-        unload()
 
 
 def test_it_is_trained_once_for_both_modes_and_is_measured(tmp_path, minute, diary):

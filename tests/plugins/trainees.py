@@ -2,6 +2,8 @@
 
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
+from aurora_bench.engine.enhancer_training import with_trained_enhancers
+from aurora_bench.engine.workplace import Workplace
 from aurora_bench.plugins.plugin import find_plugin, unload
 
 from support import write
@@ -41,6 +43,45 @@ def enhance(signal, rate, state):
 """
 
 
+NOTING_TRAIN = "import diary\ndef train(examples):\n    diary.trainings.append(examples.is_rehearsal)"
+
+# One Gaussian for each HMM state.
+SCORING_MODEL = """
+import numpy as np
+
+def train(examples):
+    frames = np.concatenate([example.features for example in examples])
+    states = np.concatenate([example.states for example in examples])
+    means = np.array([frames[states == state].sum(axis=0) for state in range(examples.state_count)])
+    means /= np.maximum(np.bincount(states, minlength=examples.state_count), 1)[:, None]
+    return {"means": means, "deviation": (frames - means[states]).std(axis=0)}
+
+def scores(state, features):
+    features /= state["deviation"]
+    return features @ (state["means"] / state["deviation"]).T - ((state["means"] / state["deviation"]) ** 2).sum(1) / 2
+"""
+
+# The transcript of the nearest training utterance.
+RECOGNISING_MODEL = """
+import numpy as np
+
+def outline(features):
+    return features[np.linspace(0, len(features) - 1, 10).astype(int)].ravel()
+
+def train(examples):
+    outlines = np.array([outline(example.features) for example in examples])
+    return {"outlines": outlines, "words": [example.words for example in examples]}
+
+def recognise(state, features):
+    return state["words"][np.abs(state["outlines"] - outline(features)).sum(axis=1).argmin()]
+"""
+
+
+def noting(model):
+    """The model's file, with each call of `train` noted in the diary."""
+    return edited(model, "def train(examples):", NOTING_TRAIN)
+
+
 def edited(text, old, new):
     assert text.count(old) == 1
     return text.replace(old, new)
@@ -57,5 +98,16 @@ def measure(system, protocol, training="clean", backend=None, fresh=False, **opt
         with Bench(jobs=1) as bench:
             dataset = bench.dataset(load_protocol(protocol))
             return bench.measure(find_plugin(system, **options), dataset, training, backend, fresh)
+    finally:
+        unload()
+
+
+def trained(system, protocol, **options):
+    """An enhancer's state and the warnings, without the rest of a run."""
+    try:
+        with Bench(jobs=1) as bench:
+            place = Workplace(bench.dataset(load_protocol(protocol)), bench.cache, bench.pool)
+            plugin, warnings = with_trained_enhancers(find_plugin(system, **options), place)
+            return plugin.load().system.stages[0].state, warnings
     finally:
         unload()
