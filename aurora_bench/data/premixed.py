@@ -151,13 +151,14 @@ def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dat
     trained = {utterance.id: utterance for mode in training for utterance in groups[mode]}
     corpus = Corpus(list(trained.values()), tested, _fingerprint(folders, copy))
     wording = wording_of(protocol, corpus, (protocol.path.parent, data), cache)
+    notes += [note for note in wording.notes if note not in protocol.recipe.notes]  # an export has its original's
     return Dataset(
         protocol,
         wording.added_to(corpus.fingerprint),
         training,
         tests,
         tested,
-        notes=notes + wording.notes,
+        notes=notes,
         complete=not gaps,
         lexicon=wording.lexicon,
         dictation=wording.dictation,
