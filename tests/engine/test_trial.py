@@ -137,7 +137,7 @@ system = System(Spectrum(), MelBands(), Log(), Cepstrum(), Shift())
 
 def test_a_stage_that_is_fitted_again_gets_new_hmms(tmp_path, run, own_cache, monkeypatch):
     """HMMs trained with any shift make about the same errors; with another's, they recognise nothing."""
-    monkeypatch.setattr(inputs, "_behaviour_name", lambda *_: "")  # as if the trial had missed the randomness
+    monkeypatch.setattr(inputs, "behaviour_name", lambda *_: "")  # as if the trial had missed the randomness
     system = write(tmp_path / "mine.py", UNSEEDED)
     before = run(system)
     min((own_cache / "models").iterdir(), key=lambda path: path.stat().st_size).unlink()
