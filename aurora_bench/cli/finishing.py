@@ -11,13 +11,12 @@ if TYPE_CHECKING:
 
 def store_with_report(result: "Result", out: Path, binomial: bool = False, by_product: bool = False) -> None:
     """Write the result and its report."""
-    from aurora_bench.formats.files import write_file
-    from aurora_bench.report.result_page import result_page
+    from aurora_bench.report.result_page import write_report
     from aurora_bench.results.analysis import Summary
     from aurora_bench.results.storing import store_result
 
     if store_result(result, out, by_product):
-        write_file(out / result.relative_path.with_suffix(".html"), result_page(Summary(result, binomial)))
+        write_report(out / result.relative_path.with_suffix(".html"), Summary(result, binomial))
     elif not by_product:
         say(f"{out / result.relative_path} has these figures and another training mode's, so it is left as it is.")
 

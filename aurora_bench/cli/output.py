@@ -57,9 +57,11 @@ def _padded(text: str, width: int, to_the_right: bool) -> str:
 
 
 def show_table(table: "Table") -> None:
-    """Prints the title, the aligned columns and an empty line. An empty entry shows as a dash."""
-    from aurora_bench.report.table_formats import text_of
+    """Prints the title, the aligned columns, the notes and an empty line. An empty entry shows as a dash."""
+    from aurora_bench.report.values import text_of
 
+    if len(table.interval_columns) == 1:
+        table = table.flattened()
     columns = []
     for index, values in enumerate(zip(table.header, *table.rows, strict=True)):
         texts = [text_of(value) for value in values]
@@ -70,6 +72,8 @@ def show_table(table: "Table") -> None:
     say(table.title)
     for row in zip(*columns, strict=True):
         say(("  " + "  ".join(row)).rstrip())
+    for note in table.notes:
+        say(note)
     say()
 
 

@@ -1,11 +1,18 @@
-"""Each system's gain on several boards, side by side."""
+"""Each system's gain on several boards, side by side, and how well one board predicts the others."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
 
 from aurora_bench.data.protocol import Mode
 from aurora_bench.report.boards import Board, Standing
+from aurora_bench.report.table_formats import Table
+from aurora_bench.report.tables import heading
+from aurora_bench.report.values import Value
+from aurora_bench.results.analysis import FEWEST_RANKED, spearman
+from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import Estimate
 
 
@@ -21,6 +28,7 @@ class Gains:
     clean: list[Estimate | None]
     multi: list[Estimate | None]
     other_references: list[str]  # what it is measured over, where that is not a board's usual reference
+    lacks_seed_spread: bool
 
     @property
     def mixed(self) -> bool:
@@ -28,10 +36,22 @@ class Gains:
         return _gains_and_loses(self.clean) or _gains_and_loses(self.multi)
 
 
+class Agreement(NamedTuple):
+    """How well one board's order of the systems predicts another's, in one training mode."""
+
+    board: Board
+    mode: Mode
+    systems: int
+    rho: float | None  # Spearman's; None if all the systems have one WER
+    pairs_told_apart: int  # by paired tests on both boards
+    pairs_reversed: int  # of those
+
+
 @dataclass(frozen=True)
 class AcrossCorpora:
     boards: list[Board]
     rows: dict[str, Gains]  # by the systems' labels
+    agreements: list[Agreement]  # of the first board with each other one
 
 
 def _gains_in(mode: Mode, boards: Sequence[Board], standing_on: Mapping[Board, Standing]) -> list[Estimate | None]:
@@ -44,15 +64,51 @@ def _gains(boards: Sequence[Board], standing_on: Mapping[Board, Standing]) -> Ga
         clean=_gains_in("clean", boards, standing_on),
         multi=_gains_in("multi", boards, standing_on),
         other_references=sorted(reference for reference in references if reference),
+        lacks_seed_spread=any(standing.summary.gain_lacks_seed_spread for standing in standing_on.values()),
     )
 
 
+def _agreement(first: Board, second: Board, mode: Mode, shared: Sequence[Mapping[Board, Standing]]) -> Agreement:
+    """`shared` has each system's standings on the two boards."""
+    places = [(first.places(mode)[on[first]], second.places(mode)[on[second]]) for on in shared]
+    told_apart = 0
+    reversed_pairs = 0
+    for (one_on_first, one_on_second), (other_on_first, other_on_second) in combinations(places, 2):
+        if other_on_first.rank in one_on_first.ties or other_on_second.rank in one_on_second.ties:
+            continue
+        told_apart += 1
+        if (one_on_first.rank < other_on_first.rank) != (one_on_second.rank < other_on_second.rank):
+            reversed_pairs += 1
+    wers = [(on[first].result.wer[mode][OVERALL], on[second].result.wer[mode][OVERALL]) for on in shared]
+    return Agreement(second, mode, len(shared), spearman(wers), told_apart, reversed_pairs)
+
+
+def _agreements(boards: Sequence[Board], systems: Sequence[Mapping[Board, Standing]]) -> list[Agreement]:
+    agreements = []
+    for other in boards[1:]:
+        first = boards[0]
+        shared = [standing_on for standing_on in systems if first in standing_on and other in standing_on]
+        if len(shared) >= FEWEST_RANKED:
+            agreements += [_agreement(first, other, mode, shared) for mode in first.modes if mode in other.modes]
+    return agreements
+
+
+def agreement_table(across: AcrossCorpora) -> Table:
+    rows: list[list[Value]] = [
+        [board.protocol, heading(mode), systems, rho, told_apart, reversed_pairs]
+        for board, mode, systems, rho, told_apart, reversed_pairs in across.agreements
+    ]
+    header = ["Protocol", "Training", "Systems", "Rank correlation", "Pairs told apart on both", "Of those, reversed"]
+    title = f"How well the order of the systems on {across.boards[0].protocol} predicts their order elsewhere"
+    return Table(title, header, rows, label="agreement")
+
+
 def across_corpora(all_boards: Sequence[Board]) -> AcrossCorpora:
-    """The boards that rank three or more systems with the standard back end, and the systems on more than one.
+    """The boards that rank three or more systems with their default back end, and the systems on more than one.
 
     A label that two results on a board share names neither, so that board gives it no figure.
     """
-    boards = [board for board in all_boards if board.example.has_standard_back_end and len(board.ranked) > 2]
+    boards = [board for board in all_boards if board.is_main and len(board.ranked) >= FEWEST_RANKED]
     by_label: dict[str, dict[Board, Standing]] = {}
     for board in boards:
         uses = Counter(standing.result.label for standing in board.ranked)
@@ -60,4 +116,4 @@ def across_corpora(all_boards: Sequence[Board]) -> AcrossCorpora:
             if uses[standing.result.label] == 1:
                 by_label.setdefault(standing.result.label, {})[board] = standing
     rows = {label: _gains(boards, standing_on) for label, standing_on in by_label.items() if len(standing_on) > 1}
-    return AcrossCorpora(boards, rows)
+    return AcrossCorpora(boards, rows, _agreements(boards, list(by_label.values())))

@@ -1,52 +1,59 @@
-"""A board's charts, and the table that is exported from it."""
+"""A board's charts, and the tables that are exported from it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-from aurora_bench.report.axes import Axis, wer_axis
-from aurora_bench.report.boards import Board, Standing
-from aurora_bench.report.charts import Chart, Point, scatter
-from aurora_bench.report.table_formats import Table, Value
-from aurora_bench.report.tables import (
-    SIGNAL_MEASURES,
-    circumstances,
-    figure_heading,
-    heading,
-    value_of,
-    with_interval,
+from markupsafe import Markup
+
+from aurora_bench.report.boards import OUTSIDE_PREFIX, Board, Standing
+from aurora_bench.report.charts import (
+    Chart,
+    Dot,
+    Series,
+    dot_figure,
+    inline_charts,
+    inline_svg,
+    nth_style,
+    without_interval,
 )
+from aurora_bench.report.table_formats import Table
+from aurora_bench.report.tables import SIGNAL_MEASURES, circumstances, figure_heading, heading, training_name
+from aurora_bench.report.values import Value, significant, with_interval
+from aurora_bench.results.analysis import AVERAGE
+from aurora_bench.results.seed_spread import NO_SEED_SPREAD
+from aurora_bench.scoring.averages import OVERALL
 
-_HIGHEST_WER = 200  # percent; an interval can be endless
-
-
-def interval_axis(board: Board) -> Axis:
-    """The scale of the bars that show each row's interval."""
-    wers = [standing.wer(board.ranked_by) for standing in board.standings]
-    return wer_axis([min(wer.high, _HIGHEST_WER) for wer in wers if wer is not None])
-
-
-def _points(standings: list[Standing], x_of: Mapping[Standing, float]) -> list[Point]:
-    """A point for each standing that has an x, marked with its rank."""
-    points = []
-    for standing in standings:
-        if standing in x_of:
-            mark = f"o{standing.rank}" if standing.result.uses_outside_data else str(standing.rank)
-            points.append(Point(x_of[standing], standing.mean_wer, standing.result.label, mark))
-    return points
+SEED_MARK = "†"
+SEED_NOTE = f"{SEED_MARK} {NO_SEED_SPREAD}"
 
 
-def _cost_chart(board: Board) -> Chart | None:
-    costs = {}
-    for standing in [*board.ranked, *board.outside]:
-        if standing.result.cost.real_time_factor > 0:
-            costs[standing] = standing.result.cost.real_time_factor
-    if len(costs) < 2:
+def cost_text(board: Board, standing: Standing) -> str:
+    """Such as "1.4", or "≈ 1.4" if the two systems were timed apart. It is empty if there is no figure."""
+    cost = board.relative_cost(standing)
+    if cost is None:
+        return ""
+    return significant(cost.ratio) if cost.same_run else f"≈ {significant(cost.ratio)}"
+
+
+def cost_dots(board: Board) -> list[Dot]:
+    """For the ranked systems, from the lowest WER. A dot is filled if every system above it costs more."""
+    dots: list[Dot] = []
+    for standing in sorted([*board.ranked, *board.outside], key=lambda standing: standing.mean_wer):
+        cost = board.relative_cost(standing)
+        if cost is not None:
+            dots.append(Dot(standing.result.label, cost.ratio, all(cost.ratio < dot.value for dot in dots)))
+    return dots
+
+
+def cost_chart(board: Board) -> Markup | None:
+    dots = cost_dots(board)
+    if len(dots) < 2:
         return None
-    x = Axis.decades("Real-time factor", list(costs.values()))
-    y = Axis.around("WER (%)", [standing.mean_wer for standing in costs])
-    return Chart("WER against cost", x, y, _points(board.ranked, costs), _points(board.outside, costs))
+    return inline_svg(dot_figure("Cost", dots), "Each system's cost, from the lowest WER to the highest")
 
 
-def _signal_chart(board: Board, measure: str) -> Chart | None:
+def signal_chart(board: Board, measure: str) -> Chart | None:
     """Enhancers stand at their output's measure, and the systems that follow them at the unprocessed signal's."""
     standings = [*board.ranked, *board.outside]
     measures = {}
@@ -63,14 +70,17 @@ def _signal_chart(board: Board, measure: str) -> Chart | None:
     for standing in standings:
         if unprocessed is not None and standing.result.label in following_systems:
             measures.setdefault(standing, unprocessed)
-    title = "Enhancers, and their recognisers alone"
-    return scatter(title, SIGNAL_MEASURES[measure], _points(board.ranked, measures), _points(board.outside, measures))
+    places = board.places(board.ranked_by)
+    series = []
+    for index, (standing, value) in enumerate(measures.items()):
+        name = f"{places[standing].text} {standing.result.label}"
+        series.append(Series(name, [value], [without_interval(standing.mean_wer)], nth_style(index, joined=False)))
+    return Chart("Enhancers, and their recognisers alone", SIGNAL_MEASURES[measure], series)
 
 
-def board_charts(board: Board) -> list[Chart]:
-    """WER against cost and against each signal measure, where the board has results to plot."""
-    charts = [_cost_chart(board), *(_signal_chart(board, measure) for measure in SIGNAL_MEASURES)]
-    return [chart for chart in charts if chart is not None]
+def signal_charts(board: Board) -> list[Markup]:
+    charts = [signal_chart(board, measure) for measure in SIGNAL_MEASURES]
+    return inline_charts([chart for chart in charts if chart is not None])
 
 
 def _marked_label(board: Board, standing: Standing) -> str:
@@ -85,25 +95,156 @@ def _marked_label(board: Board, standing: Standing) -> str:
     return label
 
 
-def _row(board: Board, standing: Standing) -> list[Value]:
-    row: list[Value] = [standing.rank, _marked_label(board, standing), standing.tie_text.replace("–", "-")]
-    for mode in board.modes:
-        row += with_interval(standing.wer(mode))
-        row.append(value_of(standing.gain(mode)))
-    cost = standing.result.cost
-    return [*row, round(1e6 * cost.real_time_factor), cost.dimensions]
+class _Field(NamedTuple):
+    """A column of an exported table."""
+
+    heading: str
+    value_of: Callable[[Standing], Value]
 
 
-def board_table(board: Board) -> Table:
-    header = ["Rank", "System", "Not told apart from"]
-    csv_header = header.copy()
-    for mode in board.modes:
-        header += [figure_heading("WER", mode), "from", "to", "Improvement"]
-        csv_header += [f"{heading(mode)} WER", "from", "to", f"{heading(mode)} improvement"]
-    cost_header = ["RTF x 1e6", "Features"]
-    title = (
-        "Overall WER with 95% intervals, and relative improvement (%), "
-        f"{circumstances(board.example, board.protocol)}. Reference: {board.reference}"
-    )
-    rows = [_row(board, standing) for standing in board.standings]
-    return Table(title, header + cost_header, rows, csv_header + cost_header)
+class _Export:
+    """The columns that a board has in one set, or overall."""
+
+    def __init__(self, board: Board, column: str) -> None:
+        self.board = board
+        self.column = column
+        sections = [board.ranked, board.outside, board.partial, board.oracles]
+        self.standings = [standing for section in sections for standing in board.in_order(section, column)]
+
+    def rank(self, name: str, row: str) -> _Field:
+        def value_of(standing: Standing) -> Value:
+            place = self.board.places(row, self.column).get(standing)
+            if place is None:
+                return None
+            return place.text if place.prefix else place.rank
+
+        return _Field(name, value_of)
+
+    def ties(self, name: str, row: str, in_words: bool = False) -> _Field:
+        """A spreadsheet would take "7-8" for a date, so it gets them in words."""
+
+        def value_of(standing: Standing) -> str:
+            place = self.board.places(row, self.column).get(standing)
+            if place is None or not place.ties:
+                return ""
+            if not in_words:
+                return place.tie_text()
+            return f"{'ranks' if len(place.ties) > 1 else 'rank'} {place.tie_text(' to ')}"
+
+        return _Field(name, value_of)
+
+    def wer(self, name: str, row: str) -> _Field:
+        return _Field(name, lambda standing: with_interval(standing.wer(row, self.column)))
+
+    def gain(self, name: str, row: str) -> _Field:
+        return _Field(name, lambda standing: with_interval(standing.gain(row, self.column)))
+
+    def table(self, fields: Sequence[_Field]) -> Table:
+        board = self.board
+        where = "Overall WER" if self.column == OVERALL else f"WER in set {self.column}"
+        title = (
+            f"{where} (%, lower is better) and its relative improvement (gain, %), "
+            f"{circumstances(board.example, board.protocol)}. Reference: {board.reference}"
+        )
+        rows = [[field.value_of(standing) for field in fields] for standing in self.standings]
+        return Table(title, [field.heading for field in fields], rows, f"board {board.name} {self.column}")
+
+
+def _csv_fields(export: _Export) -> list[_Field]:
+    """Those that were released keep their names."""
+    board = export.board
+
+    def ratio(standing: Standing) -> float | None:
+        cost = board.relative_cost(standing)
+        return None if cost is None else cost.ratio
+
+    def timed(standing: Standing) -> str | None:
+        cost = board.relative_cost(standing)
+        if cost is None:
+            return None
+        return "in the same run" if cost.same_run else "apart"
+
+    fields = [
+        export.rank("Rank", board.ranked_by),
+        _Field("System", lambda standing: _marked_label(board, standing)),
+        export.ties("Not told apart from", board.ranked_by, in_words=True),
+    ]
+    for row in board.rows:
+        fields += [export.wer(f"{heading(row)} WER", row), export.gain(f"{heading(row)} improvement", row)]
+        if row != board.ranked_by:
+            fields.append(export.rank(f"{heading(row)} rank", row))
+            fields.append(export.ties(f"{heading(row)} not told apart from", row, in_words=True))
+    return [
+        *fields,
+        _Field("RTF x 1e6", lambda standing: round(1e6 * standing.result.cost.real_time_factor)),
+        _Field("Features", lambda standing: standing.result.cost.dimensions),
+        _Field("Relative cost", ratio),
+        _Field("Costs timed", timed),
+        _Field("Learnt from", lambda standing: standing.result.learnt_from),
+        _Field("Seed spread unknown", lambda standing: "yes" if standing.lacks_seed_spread else "no"),
+    ]
+
+
+def _notes(board: Board) -> list[str]:
+    notes = []
+    if board.outside:
+        notes.append(f"Systems with outside data are ranked apart, from {OUTSIDE_PREFIX}1.")
+    if any(standing.lacks_seed_spread for standing in board.standings):
+        notes.append(SEED_NOTE)
+    return notes
+
+
+def _learning_notes(board: Board) -> list[str]:
+    labels: dict[str, list[str]] = {}
+    for standing in board.standings:
+        if standing.result.learnt_from not in ("training set", "outside data"):
+            labels.setdefault(standing.result.learnt_from, []).append(standing.result.label)
+    return [f"Learnt also from {source}: {', '.join(names)}." for source, names in labels.items()]
+
+
+def _name_field(board: Board) -> _Field:
+    def name(standing: Standing) -> str:
+        return _marked_label(board, standing) + (f" {SEED_MARK}" if standing.lacks_seed_spread else "")
+
+    return _Field("System", name)
+
+
+def _for_paper(export: _Export) -> Table:
+    """The rankings one under another, since a page has no room for them side by side."""
+    board = export.board
+    rows: list[list[Value]] = []
+    for row in board.rows:
+        fields = [export.rank("Rank", row), _name_field(board), export.ties("Tied with", row)]
+        fields += [export.wer("WER", row), export.gain("Gain", row)]
+        places = board.places(row, export.column)
+        unranked = [standing for standing in export.standings if standing not in places and standing.wer(row)]
+        for standing in [*places, *unranked]:
+            rows.append([training_name(row).capitalize(), *(field.value_of(standing) for field in fields)])
+    table = export.table(fields)
+    notes = ["Tied ranks are those that a paired test cannot tell apart (5% level).", *_notes(board)]
+    notes += _learning_notes(board)
+    return replace(table, header=["Training", *table.header], rows=rows, notes=notes, grouped=True)
+
+
+def board_table(board: Board, column: str = OVERALL) -> Table:
+    """For one set, or overall. The CSV has most columns, and LaTeX has no costs."""
+    export = _Export(board, column)
+    fields = [export.rank("Rank", board.ranked_by), _name_field(board), export.ties("Tied with", board.ranked_by)]
+    for row in board.rows:
+        fields.append(export.wer(figure_heading("WER", row), row))
+        if row != AVERAGE:
+            fields.append(export.gain(figure_heading("Gain", row), row))
+    fields += [
+        _Field("Learnt from", lambda standing: standing.result.learnt_from),
+        _Field("Cost", lambda standing: cost_text(board, standing)),
+        _Field("Features", lambda standing: standing.result.cost.dimensions),
+    ]
+    figure = "average WER" if board.ranked_by == AVERAGE else "WER"
+    notes = [
+        f"Ranks are by {figure}; tied ones are those that a paired test of it cannot tell apart (5% level).",
+        "In brackets are 95% intervals.",
+        f"Cost is CPU time as a multiple of that of {board.cost_reference}; ≈ marks two that were timed apart.",
+        *_notes(board),
+    ]
+    csv_form = export.table(_csv_fields(export))
+    return replace(export.table(fields), notes=notes, csv_form=csv_form, latex_form=_for_paper(export))

@@ -1,6 +1,5 @@
-"""Charts as image files."""
+"""The images of `features --plot`, of the modulation study and of a sweep."""
 
-import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,25 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
-from aurora_bench.errors import require
-from aurora_bench.formats.files import write_file
+from aurora_bench.report.charts import BLUE, ORANGE, save_figure
 from aurora_bench.results.analysis import Summary
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import Estimate
 from aurora_bench.studies.modulation import Findings
 
-_BLUE = "#0072b2"
-_ORANGE = "#e69f00"
-
 
 def _save(figure: Figure, title: str, path: Path) -> None:
-    image_format = path.suffix.lower().lstrip(".")
-    require(image_format in ("png", "svg", "pdf"), f"{path}: a chart's name must end in .png, .svg or .pdf")
     figure.suptitle(title, parse_math=False)
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=image_format, dpi=110)
-    write_file(path, buffer.getvalue())
+    save_figure(figure, path, dpi=110)
 
 
 def _title_panel(axes: Axes, title: str) -> None:
@@ -36,7 +27,7 @@ def _title_panel(axes: Axes, title: str) -> None:
 
 
 def _draw_waveform(axes: Axes, name: str, samples: Array, rate: int) -> None:
-    axes.plot(np.arange(len(samples)) / rate, samples, color=_BLUE, linewidth=0.5)
+    axes.plot(np.arange(len(samples)) / rate, samples, color=BLUE, linewidth=0.5)
     _title_panel(axes, name)
 
 
@@ -116,7 +107,7 @@ class _BarStyle(NamedTuple):
     hatch: str
 
 
-_BAR_STYLES = {"clean": _BarStyle(-0.2, _BLUE, ""), "noisy": _BarStyle(0.2, _ORANGE, "//")}
+_BAR_STYLES = {"clean": _BarStyle(-0.2, BLUE, ""), "noisy": _BarStyle(0.2, ORANGE, "//")}
 
 
 def _draw_contributions(axes: Axes, conditions: Mapping[str, Findings], measure: str, no_effect: float) -> None:
@@ -164,8 +155,8 @@ def plot_grid(labels: Sequence[str], results: Sequence[Result], path: Path) -> N
     for axes, mode in zip(panels, modes, strict=True):
         estimates = [summary.figures[mode][OVERALL].wer for summary in summaries]
         wers = _values(estimates)
-        axes.errorbar(wers, rows, xerr=_error_bars(estimates), fmt="o", color=_BLUE, capsize=3)
-        axes.axvline(wers.min(), color=_ORANGE, linewidth=0.8)
+        axes.errorbar(wers, rows, xerr=_error_bars(estimates), fmt="o", color=BLUE, capsize=3)
+        axes.axvline(wers.min(), color=ORANGE, linewidth=0.8)
         axes.set_yticks(rows, labels, parse_math=False)
         axes.set_ylim(len(labels) - 0.5, -0.5)  # the first row is at the top
         axes.set_title(f"{mode.capitalize()} training")

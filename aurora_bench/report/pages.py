@@ -5,18 +5,15 @@ from functools import cache
 
 import jinja2
 
-from aurora_bench.report.board_views import board_charts, interval_axis
-from aurora_bench.report.tables import figure_heading, heading
+from aurora_bench.report.tables import figure_heading, heading, training_name
+from aurora_bench.report.values import decimals, significant
 
 
 def _number(value: float | None, digits: int = 2) -> str:
     """The value with a true minus sign, or a dash if there is none."""
     if value is None or not math.isfinite(value):
         return "–"
-    rounded = round(value, digits)
-    if rounded == 0:
-        rounded = 0  # a small negative value would keep its sign
-    return f"{rounded:.{digits}f}".replace("-", "−")
+    return decimals(value, digits).replace("-", "−")
 
 
 @cache
@@ -28,8 +25,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, heading=heading)
-    environment.globals.update(figure_heading=figure_heading, board_charts=board_charts, interval_axis=interval_axis)
+    environment.filters.update(number=_number, heading=heading, significant=significant, training_name=training_name)
+    environment.globals.update(figure_heading=figure_heading)
     return environment
 
 

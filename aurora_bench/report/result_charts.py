@@ -1,100 +1,120 @@
-"""The charts on a result's page. The system's points are discs, and its reference's are squares."""
+"""The charts on a result's page.
 
-from collections.abc import Iterator, Mapping, Sequence
+The system is blue with discs and its reference orange with squares. Clean training is dashed, with open markers.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.data.protocol import Mode
-from aurora_bench.report.axes import Axis, wer_axis
-from aurora_bench.report.charts import Chart, Point, scatter
-from aurora_bench.report.tables import SIGNAL_MEASURES
-from aurora_bench.results.analysis import modes_in_table_order
+from aurora_bench.report.charts import BLUE, Chart, Series, Style, without_interval
+from aurora_bench.report.snr_plot import Line, snr_chart
+from aurora_bench.report.table_formats import Table
+from aurora_bench.report.tables import SIGNAL_MEASURES, training_name
+from aurora_bench.report.values import Value
+from aurora_bench.results.analysis import Summary, modes_in_table_order
+from aurora_bench.results.curves import curve_weights
 from aurora_bench.results.result import CellCounts, Result
+from aurora_bench.scoring.significance import Estimate
 
-_Places = Mapping[int, float]  # the x of each cell on a chart, by the cell's index in the result
-
-
-def _cells_by_chart(result: Result) -> Iterator[tuple[str, dict[int, CellCounts]]]:
-    """For each training mode and set, a title and the cells by their index."""
-    for mode in modes_in_table_order(result):
-        for name in result.data.sets:
-            cells = {
-                index: cell for index, cell in enumerate(result.cells) if cell.training == mode and cell.set == name
-            }
-            yield f"Set {name}, {mode} training", cells
+_SYSTEM = Style(BLUE, "o")
+_REFERENCE = Style("#b35900", "s")
 
 
-def _curve(cell_wer: Array | None, places: _Places) -> list[Point]:
-    """The mean WER of the cells at each x, from left to right."""
-    if cell_wer is None:
-        return []
-    points = []
-    for x in sorted(set(places.values())):
-        wers = [cell_wer[index] for index, place in places.items() if place == x]
-        points.append(Point(x, float(np.mean(wers))))
-    return points
+def _in_mode(style: Style, mode: Mode) -> Style:
+    return style._replace(line="-" if mode == "multi" else "--", filled=mode == "multi")
 
 
-def _curve_charts(result: Result, x: Axis, places_by_title: Mapping[str, _Places]) -> list[Chart]:
-    """A chart for each title, all on one scale of WER."""
-    system_wer = result.cell_wer
-    reference_wer = result.reference_cell_wer
-    system_curves = {title: _curve(system_wer, places) for title, places in places_by_title.items()}
-    reference_curves = {title: _curve(reference_wer, places) for title, places in places_by_title.items()}
-    y = wer_axis([point.y for curve in [*system_curves.values(), *reference_curves.values()] for point in curve])
-    return [Chart(title, x, y, system_curves[title], reference_curves[title], joined=True) for title in places_by_title]
+def _lines(summary: Summary, mode: Mode, weights: Mapping[float | None, Array]) -> list[Line]:
+    """The system's line with its intervals, and its reference's. `weights` are over the cells, for each point."""
+    wers = {x: summary.jackknife.wer(*summary.average(point)) for x, point in weights.items()}
+    lines = [Line(f"System, {mode} training", wers, _in_mode(_SYSTEM, mode))]
+    reference_wer = summary.reference_cell_wer
+    if reference_wer is not None and summary.reference_result is not summary.result:
+        wers = {x: without_interval(float(point @ reference_wer)) for x, point in weights.items()}
+        lines.append(Line(f"Reference, {mode} training", wers, _in_mode(_REFERENCE, mode)))
+    return lines
 
 
-def snr_charts(result: Result, snrs: Sequence[float | None]) -> list[Chart]:
-    """WER against SNR, for each set that has noise. `snrs` are those of the axis, with None for clean speech."""
-    places_by_title = {}
-    for title, cells in _cells_by_chart(result):
-        if any(cell.snr is not None for cell in cells.values()):
-            places_by_title[title] = {index: snrs.index(cell.snr) for index, cell in cells.items()}
-    names = ["clean" if snr is None else f"{snr:g}" for snr in snrs]
-    return _curve_charts(result, Axis("SNR (dB)", range(len(snrs)), names), places_by_title)
+def snr_charts(summary: Summary) -> list[Chart]:
+    """WER against SNR, for each set that has noise."""
+    charts = []
+    for name in summary.result.data.sets:
+        lines = []
+        for mode in modes_in_table_order(summary.result):
+            weights = curve_weights(summary.result, mode, name)
+            if weights:
+                lines += _lines(summary, mode, weights)
+        if lines:
+            charts.append(snr_chart(f"Set {name}", lines))
+    return charts
 
 
-def room_charts(result: Result) -> list[Chart]:
-    """WER in the scored cells against reverberation time, for each set that has rooms."""
+def _room_weights(result: Result, mode: Mode, set_name: str) -> dict[float | None, Array]:
+    """Over the scored cells of a set, for each reverberation time in seconds, from the shortest."""
     seconds: dict[str | None, float] = {name: room.reverberation_time for name, room in result.data.rooms.items()}
-    places_by_title = {}
-    for title, cells in _cells_by_chart(result):
-        if any(cell.room for cell in cells.values()):
-            places_by_title[title] = {
-                index: seconds.get(cell.room, 0.0) for index, cell in cells.items() if result.data.scores(cell)
-            }
-    x = Axis.around("Reverberation time (s)", [0.0, *seconds.values()])
-    return _curve_charts(result, x, places_by_title)
+    times = np.array([seconds.get(cell.room, 0.0) for cell in result.cells])
+    in_set = result.weights(mode).get(set_name, np.zeros(len(times)))
+    return {time: in_set * (times == time) / in_set[times == time].sum() for time in np.unique(times[in_set > 0])}
 
 
-def _cell_name(cell: CellCounts) -> str:
-    name = f"{cell.set} {cell.room_and_noise}"
-    if cell.snr is not None:
-        name += f", {cell.snr} dB"
-    return name
+def room_charts(summary: Summary) -> list[Chart]:
+    """WER against reverberation time, for each set that has rooms."""
+    result = summary.result
+    charts = []
+    for name in dict.fromkeys(cell.set for cell in result.cells if cell.room):
+        series = []
+        for mode in modes_in_table_order(result):
+            for line in _lines(summary, mode, _room_weights(result, mode, name)):
+                times = [time for time in line.points if time is not None]
+                series.append(Series(line.name, times, list(line.points.values()), line.style))
+        charts.append(Chart(f"Set {name}", "Reverberation time (s)", series))
+    return charts
 
 
-def _signal_points(result: Result, mode: Mode, measure: str, cell_wer: Array | None) -> list[Point]:
-    """A point for each scored cell of the training mode that has the measure, which is one of its fields."""
-    if cell_wer is None:
-        return []
-    points = []
+def _signal_series(result: Result, mode: Mode, field: str, cell_wer: Array, name: str, style: Style) -> Series:
+    """A point for each scored cell of the training mode that has a value in that field."""
+    values: list[float] = []
+    wers: list[Estimate] = []
     for cell, wer in zip(result.cells, cell_wer, strict=True):
-        value = getattr(cell, measure)
-        if cell.training == mode and result.data.scores(cell) and value is not None:
-            points.append(Point(value, wer, _cell_name(cell)))
-    return points
+        if cell.training == mode and result.data.scores(cell) and getattr(cell, field) is not None:
+            values.append(getattr(cell, field))
+            wers.append(without_interval(wer))
+    return Series(name, values, wers, style)
 
 
-def signal_charts(result: Result) -> list[Chart]:
+def signal_charts(summary: Summary) -> list[Chart]:
     """WER against each signal measure: the enhancer's, and the reference's on the unprocessed signal."""
+    result = summary.result
+    reference_wer = summary.reference_cell_wer
     charts = []
     for mode in modes_in_table_order(result):
-        for measure, label in SIGNAL_MEASURES.items():
-            enhanced = _signal_points(result, mode, measure, result.cell_wer)
-            if enhanced:
-                unprocessed = _signal_points(result, mode, f"unprocessed_{measure}", result.reference_cell_wer)
-                charts.append(scatter(f"{mode.capitalize()} training", label, enhanced, unprocessed))
+        for field, label in SIGNAL_MEASURES.items():
+            series = [_signal_series(result, mode, field, result.cell_wer, "Enhanced", _SYSTEM)]
+            if not series[0].x:
+                continue
+            if reference_wer is not None:
+                style = _REFERENCE._replace(filled=False)
+                series.append(_signal_series(result, mode, f"unprocessed_{field}", reference_wer, "Unprocessed", style))
+            charts.append(Chart(training_name(mode).capitalize(), label, series))
     return charts
+
+
+def signal_points(result: Result) -> Table:
+    """The cells behind the signal charts, by name. STOI is in percent."""
+
+    def percent(value: float | None) -> float | None:
+        return None if value is None else 100 * value
+
+    def measures(cell: CellCounts) -> list[Value]:
+        return [percent(cell.stoi), percent(cell.unprocessed_stoi), cell.si_sdr, cell.unprocessed_si_sdr]
+
+    rows: list[list[Value]] = [
+        [f"{cell.training}: {cell.set} {cell.room_and_noise}, {cell.snr_label}", cell.wer, *measures(cell)]
+        for cell in result.cells
+        if result.data.scores(cell)
+    ]
+    header = ["Training and cell", "WER", "STOI (%)", "Unprocessed STOI (%)", "SI-SDR (dB)", "Unprocessed SI-SDR (dB)"]
+    return Table("The points", header, rows)

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from aurora_bench.report.table_formats import Table, Value
-from aurora_bench.report.tables import with_interval
+from aurora_bench.report.table_formats import Table
+from aurora_bench.report.values import PValue, Value, with_interval
 from aurora_bench.results.result import Result
 from aurora_bench.studies.claims import Experiment, wer_by_snr
 from aurora_bench.studies.modulation import Findings
@@ -20,7 +20,7 @@ def _verdict_table(experiment: Experiment, results: Mapping[str, Result]) -> Tab
     rows: list[list[Value]] = []
     for finding in experiment.findings(results):
         difference = finding.difference
-        rows.append([finding.claim, difference.second, difference.first, f"{difference.p:.3f}", finding.verdict])
+        rows.append([finding.claim, difference.second, difference.first, PValue(difference.p), finding.verdict])
     return Table(f"{experiment.title}. Claims", ["Claim", "WER", "Against", "p", "Verdict"], rows)
 
 
@@ -35,5 +35,5 @@ def contribution_table(title: str, conditions: Mapping[str, Findings]) -> Table:
     for speech, findings in conditions.items():
         for band in findings.bands:
             hertz = f"{band.low:g}-{band.high:g}"
-            rows.append([speech, hertz, *with_interval(band.points), *with_interval(band.factor)])
-    return Table(title, ["Speech", "Hz", "Points", "from", "to", "Factor", "from", "to"], rows)
+            rows.append([speech, hertz, with_interval(band.points), with_interval(band.factor)])
+    return Table(title, ["Speech", "Hz", "Points", "Factor"], rows)

@@ -4,107 +4,105 @@ import csv
 import io
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 from aurora_bench.formats.text import inert
-
-Value = str | int | float | None
-
-_LATEX_ESCAPES = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "§": r"\S{}",
-}
+from aurora_bench.report.latex import typeset
+from aurora_bench.report.values import Interval, Value, number_of, text_of
 
 
-def text_of(value: Value) -> str:
-    """The value on one line. A float has two decimals, and None is empty."""
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        return f"{value:.2f}".replace("-0.00", "0.00")
-    return " ".join(str(value).split())
+def _three_columns(interval: Interval) -> list[Value]:
+    if interval.value is None:
+        return [interval.mark if interval.mark else None, None, None]
+    return [interval.value, interval.low, interval.high]
 
 
-def _texts(row: Sequence[Value], escape: Callable[[str], str]) -> list[str]:
+def _csv_field(value: Value) -> str:
     """Numbers are not escaped, so that a spreadsheet still reads a negative one as a number."""
-    return [escape(text_of(value)) if isinstance(value, str) else text_of(value) for value in row]
+    if isinstance(value, int | float):
+        return number_of(value)
+    return inert(text_of(value))
 
 
-def _escape_markdown(text: str) -> str:
-    text = re.sub(r"([\\`*\[\]|~$]|\b_|_\b)", r"\\\1", text)  # an underscore inside a word is harmless
+def _markdown_text(value: Value) -> str:
+    text = re.sub(r"([\\`*\[\]|~$]|\b_|_\b)", r"\\\1", text_of(value))  # an underscore inside a word is harmless
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _markdown_line(texts: Sequence[str]) -> str:
-    return f"| {' | '.join(texts)} |"
-
-
-def _escape_latex(text: str) -> str:
-    return "".join(_LATEX_ESCAPES.get(character, character) for character in text)
-
-
-def _latex_line(row: Sequence[Value]) -> str:
-    with_minus_signs = [re.sub(r"^-(?=\d)", "$-$", text) for text in _texts(row, _escape_latex)]
-    return " & ".join(with_minus_signs) + r" \\"
+def _markdown_line(values: Sequence[Value]) -> str:
+    return f"| {' | '.join(_markdown_text(value) for value in values)} |"
 
 
 @dataclass(frozen=True)
 class Table:
-    """`csv_header` stands in for `header` in CSV, where programs rely on the released names of the columns."""
+    """Rows under headings.
+
+    Attributes
+    ----------
+    label : names it for LaTeX's references; by default the title does
+    notes : sentences that go under it
+    grouped : whether the first column names groups of rows, which LaTeX sets as headings
+    csv_form, latex_form : the table that stands in for it in that format, since programs want all the figures
+        under their released names, and a paper's page has room for fewer
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Value]]
-    csv_header: Sequence[str] | None = None
+    label: str = ""
+    notes: Sequence[str] = ()
+    grouped: bool = False
+    csv_form: "Table | None" = None
+    latex_form: "Table | None" = None
 
     def is_numeric(self, column: int) -> bool:
-        return not any(isinstance(row[column], str) for row in self.rows)
+        """A column of numbers may have a few words among them, such as "best"."""
+        values = [row[column] for row in self.rows if row[column] is not None]
+        return not values or not all(isinstance(value, str) for value in values)
+
+    @property
+    def interval_columns(self) -> list[int]:
+        columns = range(len(self.header))
+        return [column for column in columns if any(isinstance(row[column], Interval) for row in self.rows)]
+
+    def flattened(self) -> Self:
+        """With a column for each end of an interval. No two of those have the same heading."""
+        interval_columns = self.interval_columns
+        header = []
+        for column, name in enumerate(self.header):
+            header.append(name)
+            if column in interval_columns:
+                prefix = "95%" if len(interval_columns) == 1 else name
+                header += [f"{prefix} from", f"{prefix} to"]
+        rows = []
+        for row in self.rows:
+            values: list[Value] = []
+            for value in row:
+                values += _three_columns(value) if isinstance(value, Interval) else [value]
+            rows.append(values)
+        return replace(self, header=header, rows=rows)
 
     def csv(self) -> str:
-        header = self.header if self.csv_header is None else self.csv_header
+        """The headings and the rows, without the title and the notes."""
+        table = self if self.csv_form is None else self.csv_form
+        flat = table.flattened()
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        for row in [header, *self.rows]:
-            writer.writerow(_texts(row, inert))
+        for row in [flat.header, *flat.rows]:
+            writer.writerow([_csv_field(value) for value in row])
         return text.getvalue()
 
     def markdown(self) -> str:
         alignments = ["---:" if self.is_numeric(column) else "---" for column in range(len(self.header))]
-        lines = [
-            f"Table: {_escape_markdown(text_of(self.title))}",
-            "",
-            _markdown_line(_texts(self.header, _escape_markdown)),
-            _markdown_line(alignments),
-            *(_markdown_line(_texts(row, _escape_markdown)) for row in self.rows),
-        ]
+        lines = [f"Table: {_markdown_text(self.title)}", ""]
+        lines += [_markdown_line(row) for row in [self.header, alignments, *self.rows]]
+        if self.notes:
+            lines += ["", f"Notes: {_markdown_text(' '.join(self.notes))}"]
         return "\n".join(lines) + "\n"
 
     def latex(self) -> str:
-        alignments = "".join("r" if self.is_numeric(column) else "l" for column in range(len(self.header)))
-        lines = [
-            r"\begin{table}",
-            r"\centering",
-            r"\caption{" + _escape_latex(text_of(self.title)) + "}",
-            r"\begin{tabular}{" + alignments + "}",
-            r"\hline",
-            _latex_line(self.header),
-            r"\hline",
-            *(_latex_line(row) for row in self.rows),
-            r"\hline",
-            r"\end{tabular}",
-            r"\end{table}",
-        ]
-        return "\n".join(lines) + "\n"
+        return typeset(self if self.latex_form is None else self.latex_form)
 
 
 class Format(NamedTuple):

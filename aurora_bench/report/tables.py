@@ -1,16 +1,19 @@
 """The tables of one result, of a comparison and of a sweep."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from aurora_bench.data.protocol import Mode
-from aurora_bench.report.table_formats import Table, Value
-from aurora_bench.results.analysis import AVERAGE, Comparison, Difference, Figure, Summary
+from aurora_bench.report.table_formats import Table
+from aurora_bench.report.values import PValue, Value, with_interval
+from aurora_bench.results.analysis import AVERAGE, Comparison, Difference, Figure, Summary, modes_in_table_order
 from aurora_bench.results.result import Result
+from aurora_bench.results.seed_spread import NO_SEED_SPREAD, lacks_seed_spread, seed_notes
 from aurora_bench.scoring.averages import OVERALL
-from aurora_bench.scoring.significance import Estimate
+from aurora_bench.scoring.significance import ALPHA, Estimate
 
 SIGNAL_MEASURES = {"stoi": "STOI", "si_sdr": "SI-SDR (dB)"}
-_INTERVAL_HEADER = ["95% from", "95% to"]
+HALF_ACCURACY = "SNR (dB) at which accuracy is 50%"
 
 
 def heading(name: str) -> str:
@@ -18,27 +21,17 @@ def heading(name: str) -> str:
     return name.capitalize() if name in ("multi", "clean", AVERAGE, OVERALL) else name
 
 
+def training_name(row: str) -> str:
+    """Such as "clean training"."""
+    names = {"clean": "clean training", "multi": "multi-condition training", AVERAGE: "mean of both trainings"}
+    return names[row]
+
+
 def figure_heading(figure: str, row: str) -> str:
-    """Such as "WER, clean training". "Clean WER" would read as the WER on clean speech."""
+    """Such as "WER after clean training". "Clean WER" would read as the WER on clean speech."""
     if row == AVERAGE:
         return f"Average {figure}"
-    return f"{figure}, {row} training"
-
-
-def value_of(estimate: Estimate | None) -> float | None:
-    return None if estimate is None else float(estimate.value)
-
-
-def interval_of(estimate: Estimate | None) -> list[Value]:
-    """Two columns of a table."""
-    if estimate is None:
-        return [None, None]
-    return [float(estimate.low), float(estimate.high)]
-
-
-def with_interval(estimate: Estimate | None) -> list[Value]:
-    """Three columns of a table: the value, and the ends of its interval."""
-    return [value_of(estimate), *interval_of(estimate)]
+    return f"{figure} after {row} training"
 
 
 def circumstances(result: Result, protocol: str | None = None) -> str:
@@ -50,25 +43,62 @@ def circumstances(result: Result, protocol: str | None = None) -> str:
     return f"on {protocol}, {result.back_end_label}"
 
 
-def _aurora_table(summary: Summary, title: str, estimate_of: Callable[[Figure], Estimate | None]) -> Table:
+def _label(kind: str, *results: Result) -> str:
+    """For LaTeX, such as "wer synth cms"."""
+    names = [result.relative_path.stem for result in results]
+    return " ".join([kind, results[0].protocol, *names])
+
+
+def _aurora_table(
+    summary: Summary, kind: str, title: str, rows: Sequence[str], entry: Callable[[str, str], Estimate | str | None]
+) -> Table:
     """A row for each training mode, and a column for each set. Only the overall figure has its interval."""
-    rows = []
-    for row, figures in summary.figures.items():
-        values = [value_of(estimate_of(figure)) for figure in figures.values()]
-        rows.append([heading(row), *values, *interval_of(estimate_of(figures[OVERALL]))])
-    return Table(title, ["Training", *map(heading, summary.columns), *_INTERVAL_HEADER], rows)
+    table_rows: list[list[Value]] = []
+    for row in rows:
+        *by_set, overall = [entry(row, column) for column in summary.columns]
+        values = [figure.value if isinstance(figure, Estimate) else figure for figure in by_set]
+        table_rows.append([heading(row), *values, with_interval(overall)])
+    header = ["Training", *map(heading, summary.columns)]
+    return Table(title, header, table_rows, _label(kind, summary.result), seed_notes([summary.result]))
+
+
+def _figure_table(summary: Summary, kind: str, title: str, estimate_of: Callable[[Figure], Estimate | None]) -> Table:
+    figures = summary.figures
+    return _aurora_table(summary, kind, title, list(figures), lambda row, column: estimate_of(figures[row][column]))
 
 
 def wer_table(summary: Summary) -> Table:
     title = f"WER (%) of {summary.result.label} {circumstances(summary.result)}"
-    return _aurora_table(summary, title, lambda figure: figure.wer)
+    return _figure_table(summary, "wer", title, lambda figure: figure.wer)
 
 
 def improvement_table(summary: Summary) -> Table:
     result = summary.result
     reference = result.reference.label if result.reference else "none"
     title = f"Relative improvement of the averages (%) of {result.label} {circumstances(result)}"
-    return _aurora_table(summary, f"{title}. Reference: {reference}", lambda figure: figure.improvement)
+    return _figure_table(summary, "improvement", f"{title}. Reference: {reference}", lambda figure: figure.improvement)
+
+
+def half_accuracy_table(summary: Summary) -> Table:
+    result = summary.result
+    modes: dict[str, Mode] = {mode: mode for mode in modes_in_table_order(result)}
+    title = f"{HALF_ACCURACY}, of {result.label} {circumstances(result)}"
+    return _aurora_table(
+        summary, "snr50", title, list(modes), lambda row, column: summary.half_accuracy_snr(modes[row], column)
+    )
+
+
+def _cells_for_paper(table: Table, result: Result) -> Table:
+    """A heading for each noise, and under it a row for each SNR."""
+    counts = slice(table.header.index("words"), table.header.index("wer") + 1)
+    measures = [index for index, name in enumerate(table.header) if name.endswith(tuple(SIGNAL_MEASURES))]
+    rows: list[list[Value]] = []
+    for cell, row in zip(result.cells, table.rows, strict=True):
+        group = f"{training_name(cell.training).capitalize()}, set {cell.set}, {cell.room_and_noise}"
+        rows.append([group, cell.snr_label, *row[counts], *(row[index] for index in measures)])
+    header = ["Condition", "SNR", "Words", "Sub.", "Del.", "Ins.", "WER", *(table.header[index] for index in measures)]
+    title = f"Counts of {result.label} {circumstances(result)}"
+    return replace(table, title=title, header=header, rows=rows, grouped=True)
 
 
 def cell_table(summary: Summary) -> Table:
@@ -79,7 +109,9 @@ def cell_table(summary: Summary) -> Table:
         if any(getattr(cell, field) is not None for cell in result.cells):
             header.append(field)
     rows = [[getattr(cell, field) for field in header] for cell in result.cells]
-    return Table(f"Counts of {result.label} {circumstances(result)}; no SNR is clean speech", header, rows)
+    title = f"Counts of {result.label} {circumstances(result)}; no SNR is clean speech"
+    table = Table(title, header, rows, _label("cells", result))
+    return replace(table, latex_form=_cells_for_paper(table, result))
 
 
 def signal_table(summary: Summary) -> Table:
@@ -90,10 +122,17 @@ def signal_table(summary: Summary) -> Table:
         stoi = result.signal_measure(f"{prefix}stoi")
         stoi_percent = None if stoi is None else 100 * stoi
         rows.append([signal, stoi_percent, result.signal_measure(f"{prefix}si_sdr")])
-    return Table(f"Signal measures of {result.label}, averaged as WER is", ["Signal", "STOI (%)", "SI-SDR (dB)"], rows)
+    title = f"Signal measures of {result.label}, averaged as WER is"
+    return Table(title, ["Signal", "STOI (%)", "SI-SDR (dB)"], rows, _label("signals", result))
 
 
-TABLES = {"wer": wer_table, "improvement": improvement_table, "cells": cell_table, "signals": signal_table}
+TABLES = {
+    "wer": wer_table,
+    "improvement": improvement_table,
+    "snr50": half_accuracy_table,
+    "cells": cell_table,
+    "signals": signal_table,
+}
 
 
 def headline_tables(summary: Summary) -> list[Table]:
@@ -114,29 +153,62 @@ def _difference_row(difference: Difference) -> list[Value]:
         group,
         difference.first,
         difference.second,
-        *with_interval(difference.change),
-        f"{difference.p:.3f}",
+        with_interval(difference.change),
+        PValue(difference.p),
         difference.verdict,
     ]
 
 
-def difference_table(comparison: Comparison, differences: Sequence[Difference]) -> Table:
+def _differences_for_paper(table: Table, differences: Sequence[Difference]) -> Table:
+    """Narrow enough for one column."""
+    rows: list[list[Value]] = []
+    for difference, row in zip(differences, table.rows, strict=True):
+        verdict = difference.verdict if difference.p < ALPHA else "–"
+        rows.append([training_name(difference.training).capitalize(), *row[1:-1], verdict])
+    notes = ["A dash is too close to tell. p allows for the number of rows of its kind (Holm).", *table.notes]
+    return replace(table, rows=rows, notes=notes, grouped=True)
+
+
+def _who_is_compared(comparison: Comparison) -> str:
     first = comparison.first
     second = comparison.second
-    title = (
-        f"WER (%) on {first.protocol}. "
+    return (
+        f"on {first.protocol}. "
         f"A is {first.label} ({first.back_end_label}); B is {second.label} ({second.back_end_label})"
     )
-    header = ["Training", "Where", "A", "B", "B - A", *_INTERVAL_HEADER, "p", "B is"]
-    return Table(title, header, [_difference_row(difference) for difference in differences])
 
 
-def _against_best(result: Result, best: Result, mode: Mode) -> str:
-    """The p-value of a paired test of overall WER, as text."""
+def difference_table(comparison: Comparison, differences: Sequence[Difference]) -> Table:
+    results = [comparison.first, comparison.second]
+    table = Table(
+        title=f"WER (%) {_who_is_compared(comparison)}",
+        header=["Training", "Where", "A", "B", "B - A", "p", "B is"],
+        rows=[_difference_row(difference) for difference in differences],
+        label=_label("compare", *results),
+        notes=seed_notes(results),
+    )
+    return replace(table, latex_form=_differences_for_paper(table, differences))
+
+
+def half_accuracy_comparison(comparison: Comparison) -> Table:
+    """A row for each training mode whose test has noise."""
+    rows: list[list[Value]] = []
+    for mode in comparison.modes:
+        first, second, change = comparison.half_accuracy_snrs(mode)
+        if first != "":
+            p = None if change is None else PValue(change.p)
+            rows.append([heading(mode), with_interval(first), with_interval(second), with_interval(change), p])
+    title = f"{HALF_ACCURACY} (lower is better) {_who_is_compared(comparison)}"
+    label = _label("compare snr50", comparison.first, comparison.second)
+    return Table(title, ["Training", "A", "B", "B - A", "p"], rows, label)
+
+
+def _against_best(result: Result, best: Result, mode: Mode) -> Value:
+    """The p-value of a paired test of overall WER."""
     if result is best:
         return "best"
     [difference] = Comparison(best, result).differences([OVERALL], [mode])
-    return f"{difference.p:.3f}"
+    return PValue(difference.p)
 
 
 def grid_table(labels: Sequence[str], results: Sequence[Result]) -> Table:
@@ -145,9 +217,10 @@ def grid_table(labels: Sequence[str], results: Sequence[Result]) -> Table:
     rows: list[list[Value]] = [[label] for label in labels]
     summaries = [Summary(result) for result in results]
     for mode in results[0].wer:
-        header += [f"{heading(mode)} training", *_INTERVAL_HEADER, "p"]
+        header += [f"{heading(mode)} training", "p"]
         best = min(results, key=lambda result: result.wer[mode][OVERALL])
         for row, summary in zip(rows, summaries, strict=True):
-            row += with_interval(summary.figures[mode][OVERALL].wer)
+            row.append(with_interval(summary.figures[mode][OVERALL].wer))
             row.append(_against_best(summary.result, best, mode))
-    return Table(f"Overall WER (%) of {results[0].system} on {results[0].protocol}", header, rows)
+    notes = [NO_SEED_SPREAD] if any(map(lacks_seed_spread, results)) else []
+    return Table(f"Overall WER (%) of {results[0].system} on {results[0].protocol}", header, rows, notes=notes)

@@ -16,13 +16,16 @@ import scipy
 from aurora_bench.arrays import Array
 from aurora_bench.data.protocol import Mode
 from aurora_bench.errors import NotComparable, require
+from aurora_bench.results.curves import Curve, curve_weights, threshold
 from aurora_bench.results.result import CellCounts, Result
+from aurora_bench.results.seed_spread import has_several_runs, lacks_seed_spread, shares_a_seeded_back_end, wers_by_run
 from aurora_bench.scoring.averages import OVERALL, improvement, mean_improvement, snr_gain
-from aurora_bench.scoring.significance import ALPHA, Estimate, Jackknife, binomial, holm
+from aurora_bench.scoring.significance import ALPHA, Estimate, Jackknife, Measured, binomial, holm
 
 logger = logging.getLogger(__name__)
 
 AVERAGE = "average"  # of the two training modes
+FEWEST_RANKED = 3  # systems, for a rank correlation
 
 
 def modes_in_table_order(result: Result) -> list[Mode]:
@@ -51,17 +54,35 @@ def _table_weights(result: Result) -> dict[str, dict[str, Array]]:
     return weights
 
 
+class _CellWers(NamedTuple):
+    replicates: Array  # (cells, replicates)
+    runs: Array  # (cells, training runs), with no columns for a system that was trained once
+
+    def average(self, weights: Array) -> Measured:
+        return Measured(weights @ self.replicates, weights @ self.runs)
+
+
+def _is_reference_of(result: Result, other: Result) -> bool:
+    """Whether `other` is the very run that the result's gain is measured over, as its cells' WERs show."""
+    if result.reference is None or other.label != result.reference.system:
+        return False
+    cell_wers = result.reference_cell_wer
+    return cell_wers is not None and len(cell_wers) == len(other.cells) and np.allclose(cell_wers, other.cell_wer)
+
+
 class Summary:
     """A result's averages, as `figures[row][column]`.
 
     The rows are the training modes and, if there are two, their average. The columns are the sets and overall.
+    A result does not record its reference's seeds. They count if the reference's own result is among `others`.
     """
 
-    def __init__(self, result: Result, binomial_intervals: bool = False) -> None:
+    def __init__(self, result: Result, binomial_intervals: bool = False, others: Sequence[Result] = ()) -> None:
         self.result = result
         self.binomial_intervals = binomial_intervals
         self.jackknife = Jackknife(result.words, result.speakers)
-        self._cell_replicates = self.jackknife.cell_wers(result.errors)
+        self.reference_result = next((other for other in [result, *others] if _is_reference_of(result, other)), None)
+        self._cell_wers = _CellWers(self.jackknife.cell_wers(result.errors), wers_by_run(result))
         self._weights = _table_weights(result)
         self.columns = [
             column for column in [*result.data.sets, OVERALL] if all(column in row for row in self._weights.values())
@@ -70,29 +91,70 @@ class Summary:
     @property
     def method(self) -> str:
         """How the intervals were found, in words."""
+        method = self.jackknife.method
+        if has_several_runs(self.result):
+            method += f", and the spread over {self.result.runs} seeds"
         if self.binomial_intervals:
-            return f"binomial for WER (too narrow), {self.jackknife.method} for improvement"
-        return self.jackknife.method
+            return f"binomial for WER (too narrow), {method} for improvement"
+        return method
+
+    @property
+    def gain_lacks_seed_spread(self) -> bool:
+        """Whether another seed, of the system or of its reference, would move the gain by an unknown amount."""
+        if lacks_seed_spread(self.result):
+            return True
+        if self.reference_result is not None:
+            return lacks_seed_spread(self.reference_result)
+        is_measured = self.result.reference_errors is not None
+        return is_measured and shares_a_seeded_back_end(self.result)
 
     @cached_property
     def figures(self) -> dict[str, dict[str, Figure]]:
         return {row: {column: self._figure(row, column) for column in self.columns} for row in self._weights}
 
-    def replicates(self, row: str, column: str) -> Array:
-        """The WER of one entry on all the data, and then without each speaker or utterance."""
-        return self._weights[row][column] @ self._cell_replicates
+    def average(self, weights: Array) -> Measured:
+        """The WER under any weights over the cells."""
+        return self._cell_wers.average(weights)
+
+    def measured(self, row: str, column: str) -> Measured:
+        """The WER of one entry."""
+        return self.average(self._weights[row][column])
+
+    def curve(self, mode: Mode, column: str = OVERALL, noise: str | None = None) -> Curve:
+        """WER against SNR, overall or in one set, and in all its noises or one."""
+        return {snr: self.average(weights) for snr, weights in curve_weights(self.result, mode, column, noise).items()}
+
+    def half_accuracy_snr(self, mode: Mode, column: str = OVERALL) -> Estimate | str:
+        """The SNR in dB at which accuracy is 50 %, or a text such as "below -5". That is empty if there is no noise."""
+        snr, beyond = threshold(self.curve(mode, column))
+        return beyond if snr is None else self.jackknife.estimate(snr.replicates, runs=[snr.runs])
 
     @cached_property
-    def _reference_cell_replicates(self) -> Array | None:
+    def _paired_reference(self) -> _CellWers | None:
         errors = self.result.reference_errors
-        return None if errors is None else self.jackknife.cell_wers(errors)
+        if errors is None:
+            return None
+        runs = np.empty((len(errors), 0))
+        if self.reference_result is not None:
+            runs = wers_by_run(self.reference_result)
+        return _CellWers(self.jackknife.cell_wers(errors), runs)
+
+    def _gain(self, weights: Array, reference_wer: float) -> Estimate | None:
+        wer = self.average(weights)
+        if self.reference_result is self.result:
+            return self.jackknife.improvement(wer.replicates, wer.replicates)
+        if self._paired_reference is None:
+            # Published figures come without their utterances, so they are taken as exact.
+            reference = Measured(np.full_like(wer.replicates, reference_wer))
+        else:
+            reference = self._paired_reference.average(weights)
+        return self.jackknife.improvement(reference.replicates, wer.replicates, reference.runs, wer.runs)
 
     def _figure(self, row: str, column: str) -> Figure:
         result = self.result
         weights = self._weights[row][column]
-        replicates = self.replicates(row, column)
 
-        wer = self.jackknife.wer(replicates)
+        wer = self.jackknife.wer(*self.average(weights))
         if self.binomial_intervals:
             words = int(result.words[weights > 0].sum()) // result.runs
             wer = binomial(wer.value, words)
@@ -101,18 +163,16 @@ class Summary:
 
         modes = [mode for mode in result.wer if row in (mode, AVERAGE)]
         reference_wer = float(np.mean([result.reference.wer[mode][column] for mode in modes]))
-        if self._reference_cell_replicates is None:
-            # Published figures come without their utterances, so they are taken as exact.
-            reference_replicates = np.full_like(replicates, reference_wer)
-        else:
-            reference_replicates = weights @ self._reference_cell_replicates
-        gain = self.jackknife.improvement(reference_replicates, replicates)
+        gain = self._gain(weights, reference_wer)
 
-        reference_cell_wer = result.reference_cell_wer
-        if reference_cell_wer is None:
+        if self.reference_cell_wer is None:
             return Figure(wer, reference_wer, gain)
-        cell_gain, cells_left_out = mean_improvement(reference_cell_wer, result.cell_wer, weights)
+        cell_gain, cells_left_out = mean_improvement(self.reference_cell_wer, result.cell_wer, weights)
         return Figure(wer, reference_wer, gain, cell_gain, cells_left_out)
+
+    @cached_property
+    def reference_cell_wer(self) -> Array | None:
+        return self.result.reference_cell_wer
 
 
 def check_same_data(result: Result, protocol: str, data_id: str) -> None:
@@ -146,6 +206,8 @@ def check_comparable(first: Result, second: Result) -> list[Mode]:
     same_cells = all(_conditions(first, mode) == _conditions(second, mode) for mode in modes)
     if not same_cells or first.utterances.count != second.utterances.count:
         raise NotComparable("the results have different cells or utterances")
+    if first.speakers != second.speakers:
+        raise NotComparable("the results give their utterances different speakers")
     opus_versions = sorted({str(result.versions.get("opus")) for result in (first, second)})
     if len(opus_versions) > 1:
         logger.warning(
@@ -212,6 +274,21 @@ class Difference:
         return improvement(self.first, self.second)
 
 
+def _average_in_mode(summary: Summary, mode: Mode, weights: Array) -> Measured:
+    """`weights` run over the cells of one training mode."""
+    all_weights = np.zeros(len(summary.result.cells))
+    all_weights[_is_of_mode(summary.result, mode)] = weights
+    return summary.average(all_weights)
+
+
+class ThresholdChange(NamedTuple):
+    """Two results' SNRs of 50 % accuracy in dB, each as `Summary.half_accuracy_snr` gives it."""
+
+    first: Estimate | str
+    second: Estimate | str
+    change: Estimate | None  # the second less the first; None unless the tested SNRs hold both
+
+
 class Comparison:
     """Paired tests of two results: both lose the same speaker or utterance in each replicate."""
 
@@ -219,20 +296,15 @@ class Comparison:
         self.first = first
         self.second = second
         self.modes = check_comparable(first, second)
-        self.jackknife = Jackknife(first.words, first.speakers)
-        self._first_replicates = self._by_mode(first, self.jackknife)
-        self._second_replicates = self._by_mode(second, Jackknife(second.words, first.speakers))
-
-    def _by_mode(self, result: Result, jackknife: Jackknife) -> dict[Mode, Array]:
-        """For each training mode, the WERs of its cells, shaped (cells, replicates)."""
-        replicates = jackknife.cell_wers(result.errors)
-        return {mode: replicates[_is_of_mode(result, mode)] for mode in self.modes}
+        self._first_summary = Summary(first)
+        self._second_summary = Summary(second)
+        self.jackknife = self._first_summary.jackknife
 
     def _difference(self, mode: Mode, kind: str, name: str, weights: Array) -> Difference:
-        first = weights @ self._first_replicates[mode]
-        second = weights @ self._second_replicates[mode]
-        change = self.jackknife.estimate(second - first)
-        return Difference(mode, kind, name, float(first[0]), float(second[0]), change, change.p)
+        first = _average_in_mode(self._first_summary, mode, weights)
+        second = _average_in_mode(self._second_summary, mode, weights)
+        change = self.jackknife.difference(first, second)
+        return Difference(mode, kind, name, first.value, second.value, change, change.p)
 
     def differences(self, kinds: Sequence[str], modes: Sequence[Mode] | None = None) -> list[Difference]:
         """The difference in each group of those kinds, by default in every shared training mode.
@@ -249,19 +321,24 @@ class Comparison:
 
     def snr_gain(self, mode: Mode) -> float | None:
         """How many dB of SNR the second result gains at equal WER; None if their curves share no WER."""
-        snr_of_label = {cell.snr_label: cell.snr for cell in self.first.cells}
-        snrs = []
-        first_curve = []
-        second_curve = []
-        for label, weights in group_weights(self.first, mode, "snr").items():
-            snr = snr_of_label[label]
-            if snr is not None:
-                snrs.append(snr)
-                first_curve.append(weights @ self._first_replicates[mode][:, 0])
-                second_curve.append(weights @ self._second_replicates[mode][:, 0])
+        first_curve = self._first_summary.curve(mode)
+        second_curve = self._second_summary.curve(mode)
+        snrs = [snr for snr in first_curve if snr is not None]
         if not snrs:
             return None
-        return snr_gain(snrs, np.array(first_curve), np.array(second_curve))
+        first_wers = np.array([first_curve[snr].value for snr in snrs])
+        second_wers = np.array([second_curve[snr].value for snr in snrs])
+        return snr_gain(snrs, first_wers, second_wers)
+
+    def half_accuracy_snrs(self, mode: Mode) -> ThresholdChange:
+        first = threshold(self._first_summary.curve(mode)).snr
+        second = threshold(self._second_summary.curve(mode)).snr
+        change = None
+        if first is not None and second is not None:
+            change = self.jackknife.difference(first, second)
+        return ThresholdChange(
+            self._first_summary.half_accuracy_snr(mode), self._second_summary.half_accuracy_snr(mode), change
+        )
 
 
 class RankCorrelation(NamedTuple):
@@ -269,8 +346,15 @@ class RankCorrelation(NamedTuple):
     systems: int  # how many were ranked
 
 
+def spearman(pairs: Sequence[tuple[float, float]]) -> float | None:
+    """The rank correlation of the pairs' first and second values; None if either are all alike."""
+    if np.ptp(pairs, axis=0).min() == 0:
+        return None
+    return float(scipy.stats.spearmanr(pairs).statistic)
+
+
 def _overall_wers(results: Sequence[Result], mode: Mode) -> dict[str, float]:
-    """By label, for the results that have the training mode and the standard back end, and are not oracles."""
+    """By label, for the results that have the training mode and their protocol's back end, and are not oracles."""
     return {
         result.label: result.wer[mode][OVERALL]
         for result in results
@@ -287,7 +371,8 @@ def rank_correlations(first: Sequence[Result], second: Sequence[Result]) -> dict
         first_wers = _overall_wers(first, mode)
         second_wers = _overall_wers(second, mode)
         pairs = [(wer, second_wers[label]) for label, wer in first_wers.items() if label in second_wers]
-        if len(pairs) >= 3:
-            correlations[mode] = RankCorrelation(float(scipy.stats.spearmanr(pairs).statistic), len(pairs))
-    require(correlations, "the folders share fewer than three systems")
+        rho = spearman(pairs) if len(pairs) >= FEWEST_RANKED else None
+        if rho is not None:
+            correlations[mode] = RankCorrelation(rho, len(pairs))
+    require(correlations, "the folders share fewer than three systems, or those all have one WER")
     return correlations

@@ -25,11 +25,11 @@ def find_results(sources: Sequence[Path]) -> list[Result]:
     Of two for the same system, data and back end, the later one counts, unless it lacks a training mode of the other.
     """
     results: dict[tuple[str, str, str], Result] = {}
-    speakers_of_data: dict[str, str] = {}
+    speakers_of_data: dict[str, list[str]] = {}
     for path in [path for source in sources for path in _result_files(source)]:
         result = load_result(path)
-        speakers = speakers_of_data.setdefault(result.data.id, result.utterances.speaker_of)
-        require(speakers == result.utterances.speaker_of, f"{path}: its utterances do not fit its data id")
+        speakers = speakers_of_data.setdefault(result.data.id, result.speakers)
+        require(speakers == result.speakers, f"{path}: its utterances do not fit its data id")
         key = result.data.id, result.back_end_label, result.label
         earlier = results.get(key)
         if earlier and not set(result.wer) >= set(earlier.wer):

@@ -56,3 +56,16 @@ def snr_gain(snrs: Sequence[float], reference: Array, wer: Array) -> float | Non
     shared_wers = low + (high - low) * (np.arange(_GAIN_POINTS) + 0.5) / _GAIN_POINTS
     reference_snrs = np.interp(shared_wers, reference_curve, falling_snrs)
     return float(np.mean(reference_snrs - np.interp(shared_wers, curve, falling_snrs)))
+
+
+def crossing(wers: Array, level: float) -> tuple[int, float] | None:
+    """Where a curve of WERs, from the highest SNR down, first rises to `level`, if it is linear between its points.
+
+    That is the index of the point before it, and the share of the way to the next. It is None if the curve starts at or
+    above the level, or never reaches it.
+    """
+    reached = np.flatnonzero(wers >= level)
+    if len(reached) == 0 or reached[0] == 0:
+        return None
+    before = int(reached[0]) - 1
+    return before, float((level - wers[before]) / (wers[before + 1] - wers[before]))

@@ -39,7 +39,7 @@ def test_an_enhancer_that_changes_nothing_has_the_counts_of_what_follows(tmp_pat
     assert at_20 - at_10 == pytest.approx(10, abs=0.5)
     assert "WER against signal measures" in (tmp_path / "out/tiny/same.html").read_text()
     cli("leaderboard", "out")
-    assert "against STOI" in (tmp_path / "out/index.html").read_text()
+    assert "against STOI" in (tmp_path / "out/board-tiny-standard.html").read_text()
 
     chained = aurora_bench.run(tmp_path / "same.py", tiny, then="cms", jobs=1)
     alone = aurora_bench.run("cms", tiny, jobs=1)

@@ -3,22 +3,26 @@ import pytest
 
 from aurora_bench import Result
 from aurora_bench.results.packing import pack_counts
+from aurora_bench.results.references import measured_reference
 
 
 @pytest.fixture(scope="session")
 def altered(tiny_result):
     """Makes a copy of the tiny result under another system's name, with any other fields changed.
 
-    `extra` insertions are added to each utterance of the chosen sets; a list is repeated over the utterances.
+    `extra` insertions are added to each utterance of the chosen sets and training modes; a list is repeated over the
+    utterances. The copy is like a result of the first release: it has no provenance, and its reference no cost.
     """
 
-    def make(name, extra=0, sets="AC", data_id=None, **changes):
-        is_chosen = [cell.set in sets for cell in tiny_result.cells]
+    def make(name, extra=0, sets="AC", data_id=None, modes=("clean", "multi"), **changes):
+        is_chosen = [cell.set in sets and cell.training in modes for cell in tiny_result.cells]
         added = np.outer(is_chosen, np.resize(extra, tiny_result.utterances.count))  # (cells, utterances)
         errors = tiny_result.errors + added
         cell_wer = 100 * errors.sum(axis=1) / tiny_result.words.sum(axis=1)
 
-        content = tiny_result.model_dump() | {"system": name, **changes}
+        content = tiny_result.model_dump(exclude={"provenance", "checksum", "stated_learning"})
+        content["reference"]["real_time_factor"] = None
+        content |= {"system": name, **changes}
         if data_id is not None:
             content["data"]["id"] = data_id
         content["utterances"]["errors"] = pack_counts(errors)
@@ -30,3 +34,70 @@ def altered(tiny_result):
         return Result.model_validate(content)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def over():
+    """Gives a result another as its reference."""
+    return lambda result, reference: result.with_reference(measured_reference(reference, result))
+
+
+@pytest.fixture(scope="session")
+def with_seeds():
+    """Makes a result into the sum of several runs, whose WER in every cell is its own plus each of `offsets`."""
+
+    def make(result, offsets):
+        runs = len(offsets)
+        content = result.model_dump() | {"runs": runs, "reference": None}
+        content["utterances"] |= {
+            "words": pack_counts(result.words * runs),
+            "errors": pack_counts(result.errors * runs),
+        }
+        for cell, original in zip(content["cells"], result.cells, strict=True):
+            for count in ("words", "substitutions", "deletions", "insertions"):
+                cell[count] *= runs
+            cell["by_run"] = [original.wer + offset for offset in offsets]
+        return Result.model_validate(content)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def edited():
+    """Makes a copy of a result with other fields of its data, or with the same further fields in every cell."""
+
+    def make(result, data=None, cells=None):
+        content = result.model_dump()
+        content["data"] |= data or {}
+        for cell in content["cells"]:
+            cell |= cells or {}
+        return Result.model_validate(content)
+
+    return make
+
+
+@pytest.fixture
+def without_charts(monkeypatch):
+    """For tests of a site's files and texts, since drawing takes most of the time."""
+    monkeypatch.setattr("aurora_bench.report.result_page.inline_charts", lambda _: [])
+    monkeypatch.setattr("aurora_bench.report.leaderboard.cost_chart", lambda _: None)
+
+
+@pytest.fixture(scope="session")
+def matrix_results(altered, edited, over):
+    """Front ends and an enhancer with word models, a network and Whisper."""
+    subtraction = {"subtraction": {"alpha": 2}}
+    measures = {"stoi": 0.9, "si_sdr": 9.0, "unprocessed_stoi": 0.8, "unprocessed_si_sdr": 5.0}
+    whisper = {"backend": "external", "parameters": {"whisper": {}}}
+    columns = [
+        [
+            altered("baseline", 4),
+            altered("sub", 2, parameters=subtraction),
+            altered("sub_mllr", 1, parameters=subtraction | {"mllr": {}}),
+            altered("only_here", 3),
+            edited(altered("gate", 3), cells=measures),
+        ],
+        [altered("baseline", 1, backend="neural"), altered("sub", 2, backend="neural", parameters=subtraction)],
+        [altered("whisper_tiny", **whisper), altered("gate+whisper_tiny", [1] + [0] * 15, **whisper)],
+    ]
+    return [over(result, results[0]) for results in columns for result in results]

@@ -1,18 +1,31 @@
 import csv
 import io
 
+import pytest
+
 from aurora_bench.report.across_corpora import across_corpora
-from aurora_bench.report.board_views import board_charts, board_table
+from aurora_bench.report.board_views import board_table, cost_text, signal_chart
 from aurora_bench.report.boards import make_boards
 from aurora_bench.report.leaderboard import build_site, published_table
 from aurora_bench.results.references import measured_reference
-from aurora_bench.results.result import Result
 
 ONE_MORE_ERROR = [1] + [0] * 15
 
 
-def ranks(standings):
-    return [(standing.result.system, standing.rank) for standing in standings]
+def ranks(board, row="average", column="overall"):
+    return [(standing.result.system, place.text) for standing, place in board.places(row, column).items()]
+
+
+def ties(board, row="average", column="overall"):
+    return [place.ties for place in board.places(row, column).values()]
+
+
+def exported(board, column="overall"):
+    return list(csv.DictReader(io.StringIO(board_table(board, column).csv())))
+
+
+def cost(real_time_factor):
+    return {"real_time_factor": real_time_factor, "dimensions": 39}
 
 
 def as_reference(result):
@@ -21,13 +34,79 @@ def as_reference(result):
 
 def test_a_board_ranks_by_wer_and_marks_ties(altered):
     [board] = make_boards([altered("worse", 2), altered("best"), altered("nearly", ONE_MORE_ERROR)])
-    assert ranks(board.standings) == [("best", 1), ("nearly", 2), ("worse", 3)]
-    assert [standing.ties for standing in board.standings] == [(2,), (1,), ()]
+    assert ranks(board) == [("best", "1"), ("nearly", "2"), ("worse", "3")]
+    assert ties(board) == [(2,), (1,), ()]
+
+
+def test_each_training_mode_has_its_own_ranks_and_ties(altered):
+    [board] = make_boards([altered("a", 1, modes=["multi"]), altered("b", 1, modes=["clean"])])
+    assert ties(board) == [(2,), (1,)]
+    assert ranks(board, "multi") == [("b", "1"), ("a", "2")]
+    assert ties(board, "multi") == [(), ()]
+
+
+def test_each_set_has_its_own_leader_and_export(altered):
+    [board] = make_boards([altered("a", 1, sets="C"), altered("b", 1, sets="A")])
+    assert [standing.result.system for standing in board.leaders()] == ["a"]
+    assert [standing.result.system for standing in board.leaders("C")] == ["b"]
+    first, _ = exported(board, "C")
+    assert first["System"] == "b"
+    assert float(first["Multi WER"]) == pytest.approx(altered("b").wer["multi"]["C"], abs=0.005)
+
+
+def test_a_protocols_own_back_end_has_its_main_board(altered, edited):
+    results = [altered("a"), altered("b"), altered("a", backend="triphone"), altered("w", backend="external")]
+    main, other = make_boards([edited(result, data={"backend": "triphone"}) for result in results])
+    assert (main.name, main.is_main, other.is_main) == ("tiny-triphone", True, False)
+    assert ranks(main) == [("a", "1"), ("w", "o1")]
+
+
+def test_the_csv_pairs_each_figure_with_its_own_interval(altered, over):
+    [board] = make_boards([over(altered("a", [0, 1], modes=["multi"]), altered("baseline", [2, 1, 3]))])
+    [standing] = board.standings
+    header = next(csv.reader(io.StringIO(board_table(board).csv())))
+    assert len(set(header)) == len(header)
+    [row] = exported(board)
+    for name in ("Average", "Clean", "Multi"):
+        for kind, estimate in (("WER", standing.wer(name.lower())), ("improvement", standing.gain(name.lower()))):
+            figures = [float(row[f"{name} {kind}{end}"]) for end in ("", " from", " to")]
+            assert figures == pytest.approx([estimate.value, estimate.low, estimate.high], abs=0.005)
+
+
+def test_the_csv_has_one_rank_1_and_no_tie_that_looks_like_a_date(altered):
+    [board] = make_boards([altered("a"), altered("b"), altered("c"), altered("w", outside_data=True)])
+    rows = exported(board)
+    assert [row["Rank"] for row in rows] == ["1", "2", "3", "o1"]
+    assert [row["Not told apart from"] for row in rows] == ["ranks 2 to 3", "ranks 1, 3", "ranks 1 to 2", ""]
+    assert [row["Learnt from"] for row in rows] == ["training set"] * 3 + ["outside data"]
+
+
+def test_cost_is_against_the_baseline_of_the_same_run_or_says_that_it_is_not(altered, over):
+    baseline = altered("baseline_mfcc", cost=cost(0.001))
+    on_a_slow_machine = over(altered("new", 1, cost=cost(0.015)), altered("baseline_mfcc", cost=cost(0.01)))
+    older = altered("old", 2, cost=cost(0.0042))
+    [board] = make_boards([baseline, on_a_slow_machine, older])
+    assert [cost_text(board, standing) for standing in board.standings] == ["1.0", "1.5", "≈ 4.2"]
+    [board] = make_boards([older])
+    assert cost_text(board, board.standings[0]) == ""
+
+
+def test_agreement_counts_the_pairs_that_two_boards_order_differently(altered):
+    extra_errors = {"x": {"a": 0, "b": 1, "c": 2, "d": 3}, "y": {"a": 1, "b": 0, "c": 2, "d": [3] + [2] * 15}}
+    results = [
+        altered(system, extra, data_id=data_id)
+        for data_id, systems in extra_errors.items()
+        for system, extra in systems.items()
+    ]
+    agreement, _ = across_corpora(make_boards(results)).agreements
+    assert agreement.rho == pytest.approx(1 - 6 * 2 / (4 * 15))
+    assert (agreement.systems, agreement.pairs_told_apart, agreement.pairs_reversed) == (4, 5, 1)
 
 
 def test_an_oracle_has_no_rank(altered):
     [board] = make_boards([altered("cheat", oracle=True), altered("honest", 1)])
-    assert ranks(board.standings) == [("honest", 1), ("cheat", None)]
+    assert ranks(board) == [("honest", "1")]
+    assert [standing.result.system for standing in board.oracles] == ["cheat"]
 
 
 def test_other_data_back_ends_and_settings_have_boards_of_their_own(altered):
@@ -37,13 +116,12 @@ def test_other_data_back_ends_and_settings_have_boards_of_their_own(altered):
         altered("a", backend_settings="penalty=-60"),
         altered("a", data_id="other"),
     ]
-    assert [ranks(board.standings) for board in make_boards(results)] == [[("a", 1)]] * 4
+    assert [ranks(board) for board in make_boards(results)] == [[("a", "1")]] * 4
 
 
 def test_outside_data_is_ranked_apart(altered):
     [board] = make_boards([altered("a", 1), altered("b", 2, backend="external"), altered("c", outside_data=True)])
-    assert ranks(board.ranked) == [("a", 1)]
-    assert ranks(board.outside) == [("c", 1), ("b", 2)]
+    assert ranks(board) == [("a", "1"), ("c", "o1"), ("b", "o2")]
 
 
 def test_a_gain_that_holds_on_one_corpus_only_is_marked(altered):
@@ -58,7 +136,7 @@ def test_a_gain_that_holds_on_one_corpus_only_is_marked(altered):
     assert {label: gains.mixed for label, gains in rows.items()} == {"steady": False, "fickle": True}
 
 
-def test_a_gain_over_another_reference_says_so_wherever_it_stands(altered, tmp_path):
+def test_a_gain_over_another_reference_says_so_wherever_it_stands(altered, tmp_path, without_charts):
     baseline = as_reference(altered("baseline", 2))
     references = {"gate+heq": as_reference(altered("<heq>", 1)), "cms": baseline, "mva": baseline}
     results = [
@@ -69,9 +147,10 @@ def test_a_gain_over_another_reference_says_so_wherever_it_stands(altered, tmp_p
     table = board_table(build_site(results, tmp_path)[0])
     assert [row[1] for row in table.rows] == ["gate+heq [improvement over <heq>]", "cms", "mva"]
     assert baseline["label"] in table.title
-    html = (tmp_path / "index.html").read_text(encoding="utf-8")
-    assert html.count("gain over &lt;heq&gt;") == 3  # two boards, and across corpora
-    assert html.count("gain over ") == 3
+    pages = [*tmp_path.glob("board-*.html"), tmp_path / "across.html"]
+    html = "".join(page.read_text(encoding="utf-8") for page in pages)
+    assert html.count("gain over &lt;heq&gt;") == 2 * 3 + 2  # two boards' views, and two tables across corpora
+    assert html.count("gain over ") == 8
 
 
 def test_a_label_that_two_results_share_gets_no_gain_across_corpora(altered):
@@ -85,16 +164,12 @@ def test_a_label_that_two_results_share_gets_no_gain_across_corpora(altered):
     assert list(across_corpora(make_boards(results)).rows) == ["cms"]
 
 
-def test_results_that_share_a_label_keep_their_own_points(altered):
-    def with_stoi(result, stoi):
-        content = result.model_dump()
-        for cell in content["cells"]:
-            cell["stoi"] = stoi
-        return Result.model_validate(content)
-
-    [board] = make_boards([with_stoi(altered("gate"), 0.9), with_stoi(altered("gate", 1, outside_data=True), 0.5)])
-    [chart] = [chart for chart in board_charts(board) if chart.x.label == "STOI"]
-    assert [round(point.x, 6) for point in [*chart.discs, *chart.squares]] == [0.9, 0.5]
+def test_results_that_share_a_label_keep_their_own_points(altered, edited):
+    results = [edited(altered("gate"), cells={"stoi": 0.9})]
+    results.append(edited(altered("gate", 1, outside_data=True), cells={"stoi": 0.5}))
+    [board] = make_boards(results)
+    points = {series.name: series.x[0] for series in signal_chart(board, "stoi").series}
+    assert points == pytest.approx({"1 gate": 0.9, "o1 gate": 0.5})
 
 
 def test_headings_say_that_clean_is_the_training_and_csv_keeps_its_released_ones(altered):
@@ -105,4 +180,3 @@ def test_headings_say_that_clean_is_the_training_and_csv_keeps_its_released_ones
         assert [heading for heading in about_clean if "clean training" not in heading] == []
         csv_header = next(csv.reader(io.StringIO(table.csv())))
         assert released in csv_header
-        assert len(csv_header) == len(table.header)

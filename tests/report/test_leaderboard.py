@@ -1,31 +1,40 @@
-"""The site: its files, and its pages in a browser."""
+"""The site's files. test_in_a_browser.py has how its pages behave."""
 
-import os
 import re
-import shutil
-from itertools import combinations
 from urllib.parse import unquote
 
 import pytest
 
 from aurora_bench.report.leaderboard import build_site
-from aurora_bench.report.result_page import result_page
+from aurora_bench.report.result_page import BoardLink, result_page, write_report
+from aurora_bench.report.set_descriptions import describe_sets
 from aurora_bench.results.analysis import Summary
+from aurora_bench.results.methods import methods_sentence
+from aurora_bench.results.result import load_result
 
-from support import rows, write
+from support import ROOT, rows, write
 
-NASTY = "../<script>document.title='x'</script>=cmd"
-PHONE_WIDTH = 375
-
-
-def cost(real_time_factor, dimensions=39):
-    return {"real_time_factor": real_time_factor, "dimensions": dimensions}
+pytestmark = pytest.mark.usefixtures("without_charts")
 
 
-def links(site, suffix):
-    """The files that the index links to, in its order."""
-    addresses = re.findall(r'href="([^"#]+)"', (site / "index.html").read_text(encoding="utf-8"))
-    return [site / unquote(address) for address in addresses if address.endswith(suffix)]
+def text(path):
+    return path.read_text(encoding="utf-8")
+
+
+def links(page, pattern):
+    """The files that the page links to and whose addresses match, each once and in its order."""
+    addresses = re.findall(r'href="([^"#]+)', text(page))
+    return [page.parent / unquote(address) for address in dict.fromkeys(addresses) if re.search(pattern, address)]
+
+
+def board_pages(site):
+    return links(site / "index.html", "^board-")
+
+
+def reports(site):
+    """Those in the boards' tables, from the top."""
+    tables = [text(page).partition("<tbody>")[2] for page in board_pages(site)]
+    return [site / unquote(address) for table in tables for address in re.findall('"report" href="([^"]+)', table)]
 
 
 def overall_wer(result):
@@ -53,16 +62,18 @@ def overall_wer(result):
 def test_results_that_share_a_name_share_no_page_or_export(altered, tmp_path, differences):
     results = [altered("model", extra, **changes) for extra, changes in enumerate(differences)]
     boards = build_site(results, tmp_path)
-    pages = links(tmp_path, ".html")
-    exports = links(tmp_path, ".csv")
+    pages = reports(tmp_path)
+    exports = [export for page in board_pages(tmp_path) for export in links(page, "csv$")]
+    all_exports = [*exports, *links(tmp_path / "index.html", "csv$")]
     assert len({str(path).casefold() for path in pages}) == len(results)
-    assert len({str(path).casefold() for path in exports}) == len(boards) + 1  # and the published figures
+    assert len({str(path).casefold() for path in board_pages(tmp_path)}) == len(boards)
+    assert len({str(path).casefold() for path in all_exports}) == len(boards) + 1  # and the published figures
 
-    shown = [standing.result for board in boards for standing in board.standings]
-    for result, page in zip(shown, pages, strict=True):
-        assert page.read_text(encoding="utf-8") == result_page(Summary(result), "../index.html")
-    exported = [row["Clean WER"] for export in exports[:-1] for row in rows(export)]
-    assert exported == [overall_wer(result) for result in shown]
+    shown = [(board, standing) for board in boards for standing in board.standings]
+    for (board, standing), page in zip(shown, pages, strict=True):
+        assert text(page) == result_page(standing.summary, BoardLink(board.title, board.pages["overall"]))
+    exported = [row["Clean WER"] for export in exports for row in rows(export)]
+    assert exported == [overall_wer(standing.result) for _, standing in shown]
 
 
 def test_protocols_of_one_name_are_told_apart_by_their_data(altered, tmp_path):
@@ -72,10 +83,9 @@ def test_protocols_of_one_name_are_told_apart_by_their_data(altered, tmp_path):
         for extra, system in enumerate("abc")
     ]
     build_site(results, tmp_path)
-    html = (tmp_path / "index.html").read_text(encoding="utf-8")
-    headings = re.findall(r"<(?:h2|summary|button[^>]*)>tiny[^<]*?(\w+-id)", html)
-    assert sorted(headings) == ["first-id"] * 3 + ["second-id"] * 3  # its board, and two columns across corpora
-    first_title, second_title, _ = [path.read_text().splitlines()[0] for path in links(tmp_path, ".md")]
+    for page in ("index.html", "across.html"):
+        assert set(re.findall(r">tiny \(data (\w+-id)", text(tmp_path / page))) == {"first-id", "second-id"}
+    first_title, second_title = [text(links(page, "md$")[0]).splitlines()[0] for page in board_pages(tmp_path)]
     assert "first-id" in first_title
     assert "second-id" in second_title
 
@@ -87,90 +97,69 @@ def test_a_site_among_the_runs_leaves_each_report_beside_its_own_result(cli, alt
     elsewhere.save(tmp_path / "more" / elsewhere.relative_path)
     report = write(tmp_path / "runs" / stored.relative_path.with_suffix(".html"), "")
     cli("leaderboard", "runs", "more")
-    assert report.read_text(encoding="utf-8") == result_page(Summary(stored), "../index.html")
-    assert len(set(links(tmp_path / "runs", ".html"))) == 2
+    assert f'"key">{overall_wer(stored)}<' in text(report)
+    assert len(set(reports(tmp_path / "runs"))) == 2
 
 
-@pytest.fixture
-def page():
-    from playwright.sync_api import sync_playwright
-
-    candidates = [os.environ.get("AURORA_BENCH_CHROMIUM"), shutil.which("chromium"), shutil.which("google-chrome")]
-    programs = [program for program in candidates if program]
-    if not programs:
-        pytest.skip("needs Chromium on the PATH, or AURORA_BENCH_CHROMIUM")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=programs[0], args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
-        yield browser.new_page(viewport={"width": PHONE_WIDTH, "height": 700}, offline=True)
-        browser.close()
+def test_every_link_leads_to_a_file(altered, tmp_path):
+    build_site([altered("a"), altered("b c", backend="external", protocol="tables")], tmp_path)
+    targets = [target for page in tmp_path.rglob("*.html") for target in links(page, "^(?!data:)")]
+    assert len(set(targets)) > 15
+    assert [target for target in targets if not target.is_file()] == []
 
 
-def check_index(page):
-    table = page.locator("table").first
-    assert page.title() == "aurora-bench leaderboard"
-    assert table.locator("tbody th").all_inner_texts() == ["best", "nearly", "worse", NASTY]
-    assert table.locator("svg.interval").count() == 4
-    assert [strip.locator(".tied").count() for strip in table.locator("svg.ties").all()] == [1, 1, 0, 0]
-    assert "41.94" in page.locator("#published").inner_text()
-    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE_WIDTH
+def test_the_index_claims_nothing_that_the_results_lack(altered, tmp_path):
+    build_site([altered("a", protocol="open-large")], tmp_path)
+    index = text(tmp_path / "index.html")
+    assert "No results here yet on natural digits or read sentences." in index
+    assert "Whisper" not in index
+    assert re.findall('href="https?:', index) == []
 
 
-def check_sorting(page):
-    table = page.locator("table").first
-    names = table.locator("tbody th")
-    table.get_by_role("button", name="Features").click()
-    assert names.all_inner_texts() == ["nearly", "best", "worse", NASTY]
-    table.get_by_role("button", name="Features").click()
-    assert names.all_inner_texts() == ["worse", "best", "nearly", NASTY]  # an empty cell stays last
+@pytest.mark.parametrize("address", ["javascript:alert(1)", "example.org", "https://[", "https://me:key@example.org"])
+def test_the_projects_address_must_be_a_public_one_on_the_web(cli, altered, tmp_path, address):
+    altered("a").save(tmp_path / "runs/a.json")
+    assert "--project-url" in cli("leaderboard", "runs", "--project-url", address, code=2).err
+    assert not (tmp_path / "runs/index.html").exists()
 
 
-def check_report(page, result):
-    page.get_by_role("link", name=result.label).click()
-    page.wait_for_selector("#wer")
-    assert page.locator("h1").inner_text() == f"{result.label} on tiny"
-    assert page.locator("script").count() == 0
-    assert overall_wer(result) in page.locator("#wer").inner_text()
-    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE_WIDTH
+def test_the_index_links_to_the_projects_address(cli, altered, tmp_path):
+    altered("a").save(tmp_path / "runs/a.json")
+    cli("leaderboard", "runs", "--project-url", 'https://example.org/"x')
+    assert '<a href="https://example.org/&#34;x">About the project' in text(tmp_path / "runs/index.html")
 
 
-def test_the_site_in_a_browser(altered, page, tmp_path):
-    nasty = altered(NASTY, 3, description=NASTY, cost=cost(0.2, None))
-    results = [
-        altered("worse", 2, cost=cost(0.5, 311)),
-        altered("best"),
-        altered("nearly", [1] + [0] * 15, cost=cost(0.1, 9)),
-        nasty,
-        altered("cheat", oracle=True),
-        altered("best", backend="complex"),
-        altered("best", data_id="other"),
-    ]
-    build_site(results, tmp_path / "site")
-    assert [path.name for path in tmp_path.iterdir()] == ["site"]
-
-    addresses = []
-    script_errors = []
-    page.on("request", lambda request: addresses.append(request.url))
-    page.on("pageerror", script_errors.append)
-    page.goto((tmp_path / "site/index.html").as_uri())
-    check_index(page)
-    check_sorting(page)
-    check_report(page, nasty)
-    assert script_errors == []
-    assert [address for address in addresses if not address.startswith(("file:", "data:"))] == []
+def test_a_report_is_written_again_only_if_something_has_changed(altered, tmp_path):
+    page = tmp_path / "a.html"
+    write_report(page, Summary(altered("a")))
+    write(page, text(page) + "kept")
+    write_report(page, Summary(altered("a")))
+    assert text(page).endswith("kept")
+    for summary in (Summary(altered("a", 1)), Summary(altered("a", 1), binomial_intervals=True)):
+        write_report(page, summary)
+        assert text(page) == result_page(summary)
 
 
-def overlap(first, second):
-    """Of two boxes of text. Digits fill about 0.7 of their line's height."""
-    across = first["x"] < second["x"] + second["width"] and second["x"] < first["x"] + first["width"]
-    return across and abs(first["y"] - second["y"]) <= 0.7 * first["height"]
+def test_a_report_says_what_its_sets_are_and_credits_its_data():
+    result = load_result(ROOT / "reports/published/open-large/conv_tandem.json")
+    page = result_page(Summary(result))
+    assert "restaurant, street, airport and station noise, which no training has met" in page
+    assert "made-up interference" in page
+    assert "cannot allow for another" in page
+    assert methods_sentence(result).partition("(")[0] in page
+    assert "Pete Warden" in page.partition('id="methods"')[2]
 
 
-def test_the_marks_of_a_crowd_of_systems_do_not_overlap(altered, page, tmp_path):
-    crowd = [altered(f"s{number}", 1, cost=cost(0.03 + number / 1e4)) for number in range(12)]
-    build_site([*crowd, altered("far", cost=cost(1))], tmp_path)
-    page.goto((tmp_path / "index.html").as_uri())
-    boxes = [mark.bounding_box() for mark in page.locator(".mark").all()]
-    assert len(boxes) == 13
-    assert [pair for pair in combinations(boxes, 2) if overlap(*pair)] == []
+def test_training_noises_are_not_guessed_from_a_protocols_name(altered):
+    assert describe_sets(altered("a", protocol="open-large"))["C"] == "car noise; through a handset’s channel (MIRS)"
+
+
+@pytest.mark.parametrize("words_said", [10, 3000])
+def test_a_report_with_thousands_of_words_stays_small(altered, words_said):
+    heard = {f"w{number}": {f"x{number}": 1 + number} for number in range(3000)}
+    confusions = {}
+    for number, counts in enumerate(heard.values()):
+        confusions.setdefault(f"w{number % words_said}", {}).update(counts)
+    page = result_page(Summary(altered("a", confusions={"clean": confusions})))
+    assert len(page) < len(result_page(Summary(altered("a")))) + 5000
+    assert '<td class="name">x2999</td><td>3000</td>' in page

@@ -1,9 +1,11 @@
 import csv
 import io
+import re
 
 import pytest
 
 from aurora_bench.report.table_formats import Table
+from aurora_bench.report.values import PValue, significant, text_of
 
 NASTY = "=cmd|' /C calc'!A0 <script>alert(1)</script> \\input{x} 5% a_b"
 NASTY_TABLE = Table(NASTY, ["System", "WER"], [[NASTY, -1.5]])
@@ -20,7 +22,46 @@ def test_users_text_is_no_markup_in_markdown():
 
 
 def test_users_text_is_no_command_in_latex():
-    assert r"\textbackslash{}input\{x\} 5\% a\_b & $-$1.50 \\" in NASTY_TABLE.latex()
+    source = NASTY_TABLE.latex().replace(r"\allowbreak{}", "")
+    assert r"\textbackslash{}input\{x\} 5\% a\_b\strut} & $-$1.50 \\" in source
+
+
+@pytest.mark.parametrize(("p", "shown", "in_csv"), [(0.0312, "0.031", 0.031), (4.2e-4, "<0.001", 4.2e-4)])
+def test_a_p_value_is_never_zero(p, shown, in_csv):
+    assert text_of(PValue(p)) == shown
+    assert float(Table("", ["p"], [[PValue(p)]]).csv().split()[1]) == in_csv
+
+
+def test_a_p_value_that_underflows_is_not_zero_either():
+    assert float(Table("", ["p"], [[PValue(0)]]).csv().split()[1]) > 0
+
+
+@pytest.mark.parametrize(("value", "text"), [(0.000594, "0.00059"), (0.996, "1.0"), (483.2, "480"), (0, "0")])
+def test_two_significant_digits(value, text):
+    assert significant(value) == text
+
+
+def test_table_sets_several_results_side_by_side(cli, tmp_path, altered):
+    results = {"a": altered("a"), "b": altered("b", 1, outside_data=True)}
+    for name, result in results.items():
+        result.save(tmp_path / f"{name}.json")
+    printed = cli("table", "a.json", "b.json", "--format", "csv")
+    rows = list(csv.DictReader(io.StringIO(printed.out)))
+    assert [(row["Training"], row["System"]) for row in rows[:3]] == [("Multi", "a"), ("Multi", "b"), ("Clean", "a")]
+    for row in rows[:4]:
+        assert float(row["C"]) == pytest.approx(results[row["System"]].wer[row["Training"].lower()]["C"], abs=0.005)
+    assert "b learnt from outside data" in printed.err
+
+
+def test_results_of_one_name_are_told_apart_and_other_data_is_pointed_out(cli, tmp_path, altered):
+    altered("a").save(tmp_path / "1.json")
+    altered("a", backend="complex").save(tmp_path / "2.json")
+    altered("a", data_id="other").save(tmp_path / "3.json")
+    assert "a, complex back end" in cli("table", "1.json", "2.json").out
+    printed = cli("table", "1.json", "3.json").out
+    assert "a (2)" in printed
+    assert "not all from the same data" in printed
+    assert "once for each" in cli("table", "1.json", "3.json", "--name", "x", code=2).err
 
 
 def test_table_prints_the_average_of_the_training_modes(cli, tmp_path, tiny_result):
@@ -34,4 +75,4 @@ def test_table_prints_the_average_of_the_training_modes(cli, tmp_path, tiny_resu
 def test_table_prints_a_row_for_each_cell(cli, tmp_path, tiny_result):
     tiny_result.save(tmp_path / "a.json")
     printed = cli("table", "a.json", "--kind", "cells", "--format", "latex").out
-    assert printed.count("\\\\\n") == 1 + len(tiny_result.cells)
+    assert len(re.findall(r"^(clean|\d+ dB) & ", printed, re.MULTILINE)) == len(tiny_result.cells)

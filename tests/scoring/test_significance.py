@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aurora_bench.scoring.significance import Jackknife, binomial, holm
+from aurora_bench.scoring.significance import Jackknife, Measured, binomial, holm
 
 RATES = np.array([0.03, 0.06, 0.12, 0.2, 0.3] * 2)
 TRIALS = 1000
@@ -73,6 +73,31 @@ def test_intervals_cover_about_95_percent(name):
     assert coverage(differences, -0.3 * true_wer) == nominal
     if DESIGNS[name].drawn == 1:  # otherwise few utterances recur, and the binomial interval is not far off
         assert coverage([binomial(trial.first[0], trial.words) for trial in trials], true_wer) < 0.8
+
+
+def test_seeds_alone_give_welchs_test():
+    jackknife = Jackknife(np.full((1, 12), 3), [""] * 12)
+    runs = [np.array([10.0, 11, 13]), np.array([12.0, 17, 14, 15, 19])]
+    ours = jackknife.difference(*(Measured(np.full(13, wers.mean()), wers) for wers in runs))
+    theirs = stats.ttest_ind(runs[1], runs[0], equal_var=False)
+    assert ours.p == pytest.approx(theirs.pvalue)
+    assert (ours.low, ours.high) == pytest.approx(tuple(theirs.confidence_interval()))
+
+
+def test_several_seeds_keep_false_alarms_near_5_percent():
+    """Two equal systems, whose WER a seed moves about twice as far as the choice of speakers moves their difference."""
+    rng = np.random.default_rng(0)
+    jackknife = Jackknife(np.full((1, 30), 100), [""] * 30)
+
+    def trained(seeds):
+        errors = rng.poisson(10 * rng.lognormal(0, 0.16, (seeds, 1)), (seeds, 30))
+        return Measured(jackknife.cell_wers(errors.mean(axis=0, keepdims=True))[0], errors.mean(axis=1))
+
+    def false_alarms(seeds):
+        return np.mean([jackknife.difference(trained(seeds), trained(seeds)).p < 0.05 for _ in range(TRIALS)])
+
+    assert false_alarms(1) > 0.4
+    assert 0.02 < false_alarms(3) < 0.07
 
 
 def test_no_interval_promises_more_than_no_errors():

@@ -1,0 +1,76 @@
+"""What each test set of a result holds, in words."""
+
+from collections.abc import Iterable
+from functools import cache
+
+from aurora_bench.data.protocol import Protocol, load_protocol, protocol_files
+from aurora_bench.data.recipe import NO_NOISE
+from aurora_bench.results.result import Result
+
+_CHANNELS = {
+    "g712": "a flat telephone channel (G.712)",
+    "mirs": "a handset’s channel (MIRS)",
+    "p341": "a wideband channel (P.341)",
+    "highpass": "a high-pass filter",
+}
+
+
+def _listed(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+@cache
+def _built_in(name: str) -> Protocol | None:
+    return load_protocol(name) if name in protocol_files() else None
+
+
+def _training_noises(result: Result) -> list[str] | None:
+    """Those of multi-condition training. A result does not record them, so only a built-in protocol's are known."""
+    protocol = _built_in(result.protocol)
+    if protocol is None or "multi" not in result.wer or protocol.recipe.description != result.data.description:
+        return None
+    conditions = {(cell.set, cell.room, cell.noise) for cell in result.cells}
+    if conditions != {(cell.set, cell.room, cell.noise) for cell in protocol.cells}:
+        return None
+    return protocol.training_noises
+
+
+def _noises_in_words(noises: list[str], training_noises: list[str] | None) -> str:
+    text = f"{_listed(noises)} noise"
+    if training_noises is None:
+        return text
+    met = [noise for noise in noises if noise in training_noises]
+    if not met:
+        return f"{text}, which no training has met"
+    if met == noises:
+        return f"{text}, which multi-condition training has met"
+    return f"{text}, of which multi-condition training has met {_listed(met)}"
+
+
+def describe_sets(result: Result, briefly: bool = False) -> dict[str, str]:
+    """A phrase for each set, such as "car noise; through a handset's channel (MIRS)".
+
+    A brief one names a channel only if it is not the first set's.
+    """
+    unnamed_channel = next(iter(result.data.channels.values())) if briefly else "none"
+    training_noises = _training_noises(result)
+    descriptions = {}
+    for name in result.data.sets:
+        cells = [cell for cell in result.cells if cell.set == name]
+        rooms = list(dict.fromkeys(cell.room for cell in cells if cell.room))
+        noises = list(dict.fromkeys(cell.noise for cell in cells if cell.noise != NO_NOISE))
+        parts = []
+        if rooms:
+            parts.append(f"{'rooms' if len(rooms) > 1 else 'room'} {_listed(rooms)}")
+        parts.append(_noises_in_words(noises, training_noises) if noises else "no noise")
+        channel = result.data.channels.get(name, "none")
+        path = []
+        if channel not in ("none", unnamed_channel):
+            path.append(_CHANNELS.get(channel, f"the channel {channel}"))
+        if name in result.data.codecs:
+            path.append(f"the codec {result.data.codecs[name]}")
+        if path:
+            parts.append(f"through {_listed(path)}")
+        descriptions[name] = "; ".join(parts)
+    return descriptions

@@ -1,0 +1,54 @@
+"""What a result knows of how far another seed would move its WER."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from aurora_bench.arrays import Array
+from aurora_bench.backends import registry
+from aurora_bench.results.result import Result
+
+NO_SEED_SPREAD = (
+    "Training is random, and was done with one seed. "
+    "Intervals and tests cannot allow for another, so a small difference may be luck."
+)
+
+
+def wers_by_run(result: Result) -> Array:
+    """(cells, runs): each training run's WER in percent. It has no columns unless the result records several runs."""
+    by_run = [cell.by_run for cell in result.cells]
+    if result.runs > 1 and all(wers is not None and len(wers) == result.runs for wers in by_run):
+        return np.array(by_run)
+    return np.empty((len(result.cells), 0))
+
+
+def has_several_runs(result: Result) -> bool:
+    return wers_by_run(result).size > 0
+
+
+def lacks_seed_spread(result: Result) -> bool:
+    """Whether another seed would move the result by an amount that it does not record."""
+    is_random = result.random_training or registry.is_seeded(result.backend)
+    return is_random and not has_several_runs(result)
+
+
+def has_users_back_end(result: Result) -> bool:
+    return result.provenance is not None and result.provenance.backend is not None
+
+
+def shares_a_seeded_back_end(result: Result) -> bool:
+    """Whether its back end's training is random, and is also its reference's, as any that `--backend` names is."""
+    is_built_in_choice = registry.choice_behind(result.backend) is not None
+    return has_users_back_end(result) or (is_built_in_choice and registry.is_seeded(result.backend))
+
+
+def seed_notes(results: Iterable[Result]) -> list[str]:
+    """A sentence for each result whose training is random, which says whether intervals and tests allow for that."""
+    notes = []
+    for result in results:
+        name = f"{result.label} ({result.back_end_label})"
+        if has_several_runs(result):
+            notes.append(f"Intervals and tests allow for the spread over the {result.runs} seeds of {name}.")
+        elif lacks_seed_spread(result):
+            notes.append(f"{name}: {NO_SEED_SPREAD}")
+    return list(dict.fromkeys(notes))
