@@ -99,6 +99,17 @@ def test_the_references_times_span_the_speech(alone):
         assert example.said_times[-1, 1] == pytest.approx(example.speech[-1, 1], abs=0.15)
 
 
+def test_the_references_times_do_not_depend_on_the_test_channel(tiny_result):
+    def times_in(test_set):
+        examples = explained([tiny_result], Choice(sets=[test_set]), worst=16).examples
+        return {example.id: example.said_times.tolist() for example in examples}
+
+    in_a, in_c = times_in("A"), times_in("C")
+    shared = sorted(in_a.keys() & in_c.keys())
+    assert shared
+    assert [in_a[name] for name in shared] == [in_c[name] for name in shared]
+
+
 def test_two_results_are_set_against_each_other(duel, tiny_result, enhancer_result):
     lead = scored_errors(enhancer_result) - scored_errors(tiny_result)
     assert tuple(duel.duel) == (np.sum(lead > 0), np.sum(lead < 0), np.sum(lead == 0))

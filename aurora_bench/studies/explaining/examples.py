@@ -85,8 +85,9 @@ def examples_of(
     utterances = [material.dataset.test[place.column] for place in places]
     ids = [utterance.id for utterance in utterances]
     noisy = [material.noisy(place) for place in places]
-    clean = [material.clean(place) for place in places]
-    said_times = aligned_times(aligner, utterances, clean) if aligner else [None] * len(picks)
+    said_times: Sequence[Array | None] = [None] * len(picks)
+    if aligner:
+        said_times = aligned_times(aligner, utterances, [material.as_in_training(place) for place in places])
     enhanced = [enhanced_signals(system.trained, ids, noisy) if system.trained else [] for system in systems]
     exported = exported_ids(material.dataset)
 
@@ -103,7 +104,7 @@ def examples_of(
             speaker=utterances[index].speaker,
             cell=material.cells[place.row],
             noisy=noisy[index].values,
-            clean=clean[index],
+            clean=material.clean(place),
             speech=material.speech(place),
             said=material.said[place.column],
             said_times=said_times[index],

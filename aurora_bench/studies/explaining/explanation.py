@@ -117,7 +117,7 @@ def _duel(counts: Sequence[Counts]) -> Duel | None:
 def _explanation(systems: Sequence[Transcribed], mode: Mode, worst: int, place: Workplace) -> Explanation:
     """All that follows from the words."""
     material = systems[0].material
-    material.dataset.prepare(place.pool)
+    material.prepare(place.pool)
     counts = [tallies.count(system) for system in systems]
     conditions = tallies.Conditions(material, counts)
     aligner = _aligner(systems, mode, place)

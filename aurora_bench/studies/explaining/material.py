@@ -1,21 +1,23 @@
 """What an explanation is made from: the chosen conditions' audio, and what each system recognised in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from aurora_bench.acoustics.activity import speech_stretches
+from aurora_bench.acoustics.channels import apply_channel
 from aurora_bench.arrays import Array
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset
-from aurora_bench.data.protocol import Cell, Mode
+from aurora_bench.data.protocol import Cell, Condition, Mode
 from aurora_bench.engine.counting import Outcome
 from aurora_bench.engine.recall import Trained
 from aurora_bench.frontend.stage import Track
 from aurora_bench.results.result import CellCounts, Result
+from aurora_bench.runtime.pool import Pool
 from aurora_bench.scoring.comparison import counted_words
 from aurora_bench.scoring.edits import Step, steps_of
 from aurora_bench.studies.repeating import cell_of
@@ -43,6 +45,19 @@ class Material:
                 self._chunks.setdefault(cell, {}).update(members)
         self._stretches: dict[int, Array] = {}
 
+    def prepare(self, pool: Pool) -> None:
+        """Put the test speech and the noises into the cache, if they are not there. Training speech is not needed."""
+        needed = set()
+        for test in self.dataset.tests:
+            if mixing := test.chunk.mixing:
+                needed.update(mixing.noises.values(), (stored.entry for stored in mixing.speech))
+        tasks = {entry: task for entry, task in self.dataset.preparation.items() if entry in needed}
+        replace(self.dataset, preparation=tasks).prepare(pool)
+
+    def _member(self, place: Place) -> tuple[Chunk, int]:
+        """The chunk that has the place, and its index there."""
+        return self._chunks[self._conditions[place.row]][place.column]
+
     @cached_property
     def said(self) -> list[tuple[str, ...]]:
         """The words that count, by column."""
@@ -50,7 +65,7 @@ class Material:
 
     def noisy(self, place: Place) -> Track:
         """What the systems got, with the true noise where that is known, for oracles."""
-        chunk, index = self._chunks[self._conditions[place.row]][place.column]
+        chunk, index = self._member(place)
         if chunk.mixing is None:
             return Track(chunk.utterances[index].clip.load(self.rate), rate=self.rate)
         mixture = chunk.mixture(index)
@@ -58,21 +73,35 @@ class Material:
 
     def clean(self, place: Place) -> Array | None:
         """The speech without the noise. Where the corpus came mixed, it is the same id's in the condition "clean"."""
-        condition = self._conditions[place.row]
-        chunk, index = self._chunks[condition][place.column]
+        chunk, index = self._member(place)
         if chunk.mixing:
             return chunk.mixture(index).clean
-        without_noise = self._chunks.get(condition._replace(snr=None), {})
+        without_noise = self._chunks.get(self._conditions[place.row]._replace(snr=None), {})
         if place.column not in without_noise:
             return None
         chunk, index = without_noise[place.column]
         return chunk.utterances[index].clip.load(self.rate)
 
+    def _dry(self, place: Place) -> Array | None:
+        """The speech before any room or channel, as far as the corpus has it."""
+        chunk, index = self._member(place)
+        if chunk.mixing is None:
+            return self.clean(place)
+        unmixed = replace(chunk.mixing, conditions=[Condition("none")] * len(chunk.utterances))
+        return replace(chunk, mixing=unmixed).mixture(index).speech.dry
+
+    def as_in_training(self, place: Place) -> Array | None:
+        """The clean speech through the training set's channel. Through another, models would align it wrongly."""
+        protocol = self.dataset.protocol
+        samples = self._dry(place)
+        if samples is None or protocol.source.mixed:
+            return samples
+        return apply_channel(samples, protocol.training_channel, self.rate)
+
     def speech(self, place: Place) -> Array | None:
         """The (stretches, 2) seconds in which the utterance has speech, whatever the condition; None if unknown."""
         if place.column not in self._stretches:
-            chunk, index = self._chunks[self._conditions[place.row]][place.column]
-            samples = chunk.mixture(index).speech.dry if chunk.mixing else self.clean(place)
+            samples = self._dry(place)
             if samples is None:
                 return None
             self._stretches[place.column] = speech_stretches(samples, self.rate)
