@@ -198,7 +198,7 @@ def test_only_the_chosen_words_are_recomputed(cli, tiny, tiny_result, enhancer_r
     [cell] = [cell for cell in tiny_result.cells if (cell.training, cell.set, cell.snr) == ("multi", "C", 10)]
     assert "repeat its multi training on 55 utterances, and recognise 16." in outcome.err
     assert f"WER {cell.wer:.2f} %" in outcome.out
-    assert "These are the stored counts" in outcome.out
+    assert "The words give the stored counts" in outcome.out
     assert len(list((own_cache / "models").iterdir())) == 1
     assert "must recognise 32 utterances" in explain_set_c("all").err
 
@@ -207,7 +207,7 @@ def test_words_that_do_not_give_the_stored_counts_are_flagged(cli, altered, tmp_
     altered("baseline_mfcc", [1] + [0] * 15, sets="A").save("a.json")
     outcome = cli("explain", "a.json", "--protocol", tiny, "--worst", 0, "--out", "page.html", "--jobs", 1)
     assert "2 of 64 utterances have another number of errors" in outcome.err
-    assert "These are the stored counts" not in outcome.out
+    assert "The words give the stored counts" not in outcome.out
     assert "not the words behind the stored result" in (tmp_path / "page.html").read_text()
 
 

@@ -108,7 +108,9 @@ def summary_lines(explanation: Explanation) -> list[str]:
         )
         if errors.insertions and not tally.unplaced:
             line += f" ({tally.outside} outside speech)"
+        if result.runs > 1:
+            line += f", in the first of its {result.runs} training runs"
         lines.append(line)
     if not explanation.disagreements:
-        lines.append("These are the stored counts, for every utterance.")
+        lines.append("The words give the stored counts, for every utterance.")
     return lines
