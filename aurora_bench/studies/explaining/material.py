@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Material:
 
     def prepare(self, pool: Pool) -> None:
         """Put the test speech and the noises into the cache, if they are not there. Training speech is not needed."""
-        needed = set()
+        needed: set[Path] = set()
         for test in self.dataset.tests:
             if mixing := test.chunk.mixing:
                 needed.update(mixing.noises.values(), (stored.entry for stored in mixing.speech))
