@@ -36,6 +36,7 @@ MOST_SERIES = 12  # that have a style of their own
 _MM_PER_INCH = 25.4
 _PANEL_INCHES = 1.5  # in height
 _X_LABEL_INCHES = 0.4
+_Y_LABEL_INCHES = 0.55
 _LEGEND_KEY_MM = 13  # what an entry of the legend takes beside its name
 _LONGEST_NAME = 34  # in characters, on one line of a column
 _LONGEST_TITLE = 44
@@ -135,7 +136,7 @@ def _draw_chart(axes: Axes, chart: Chart, highest_wer: float) -> None:
     else:
         axes.set_xticks(list(chart.x_names), list(chart.x_names.values()))
     axes.set_ylim(0, top)
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     axes.grid(axis="y", color="#dddddd", linewidth=0.5)
     axes.set(title=_lines_of(chart.title, _LONGEST_TITLE), xlabel=chart.x_label, ylabel="WER (%)")
 
@@ -165,9 +166,9 @@ def chart_figure(charts: Sequence[Chart], millimetres: float = COLUMN_MM, highes
     with matplotlib.rc_context(_SETTINGS):
         figure = Figure(figsize=(width, height))
         # The margins are fixed, in inches, since a layout engine would triple the time of a site's thousand charts.
-        margins = {"left": 0.48 / width, "right": 1 - 0.1 / width, "top": 1 - title_height / height}
+        margins = {"left": _Y_LABEL_INCHES / width, "right": 1 - 0.1 / width, "top": 1 - title_height / height}
         gap = (title_height + _X_LABEL_INCHES) / _PANEL_INCHES
-        margins |= {"bottom": (legend_height + _X_LABEL_INCHES) / height, "hspace": gap, "wspace": 0.25}
+        margins |= {"bottom": (legend_height + _X_LABEL_INCHES) / height, "hspace": gap, "wspace": 0.28}
         panels = figure.subplots(down, across, squeeze=False, gridspec_kw=margins)
         for axes, chart in zip(panels.flat, charts, strict=True):
             _draw_chart(axes, chart, highest_wer)

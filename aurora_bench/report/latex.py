@@ -26,7 +26,8 @@ _GAP = 6  # between two columns
 _NARROWEST_TEXT = 52  # to which a column of texts is wrapped
 _LONGEST_WORD = 6  # in characters; a wrapped text may break inside a longer one
 _PAGE_HEIGHT = 550  # of a plain article
-_LINE_HEIGHT = 11
+_LINE_HEIGHT = 10  # of a text
+_ROW_HEIGHT = 13  # which keeps the ends of one row's interval apart from the next row's
 _FEWEST_LINES = 8  # of rows in a float, however long its notes
 _SCRIPT_SCALE = 0.88  # of an interval's ends, which are set in 6 points
 
@@ -233,7 +234,7 @@ def _blocks(columns: Sequence[_Column], groups: Sequence[str], most_lines: int) 
 def _bodies(columns: Sequence[_Column], groups: Sequence[str], height: float) -> Iterator[list[str]]:
     """The lines between the rules, for each float. `height` is the room for them and for the headings."""
     heading_lines = max(column.typeset_heading().lines for column in columns)
-    most_lines = max(int(height / _LINE_HEIGHT) - heading_lines, _FEWEST_LINES)
+    most_lines = max(int(height / _ROW_HEIGHT) - heading_lines, _FEWEST_LINES)
     body: list[str] = []
     lines = 0
     for block in _blocks(columns, groups, most_lines):
@@ -315,6 +316,7 @@ def typeset(table: "Table") -> str:
             rf"\label{{{label}}}",
             rf"\smallskip\centering\fontsize{{8}}{{{_LINE_HEIGHT}}}\selectfont",
             rf"\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}",
+            rf"\renewcommand{{\arraystretch}}{{{_ROW_HEIGHT / _LINE_HEIGHT}}}",
             *tabular,
             *notes,
             rf"\end{{{environment}}}",

@@ -42,7 +42,7 @@ def _noises_in_words(noises: list[str], training_noises: list[str] | None) -> st
         return text
     met = [noise for noise in noises if noise in training_noises]
     if not met:
-        return f"{text}, which no training has met"
+        return f"{text}, which multi-condition training has not met"
     if met == noises:
         return f"{text}, which multi-condition training has met"
     return f"{text}, of which multi-condition training has met {_listed(met)}"

@@ -6,7 +6,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 from aurora_bench import load_result
-from aurora_bench.report.charts import MOST_SERIES, chart_figure, nth_style
+from aurora_bench.report.charts import MOST_SERIES, Chart, Series, chart_figure, nth_style, without_interval
 from aurora_bench.report.snr_plot import SnrPlot
 from aurora_bench.results.analysis import Summary
 
@@ -51,6 +51,12 @@ def test_the_figure_draws_the_tables_numbers_and_all_its_text_lies_inside():
     assert [box for box in boxes if not (figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1))] == []
     assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]
     assert min(text.get_fontsize() for text in figure.findobj(Text)) >= 8
+
+
+def test_a_wer_above_100_leaves_the_label_on_the_figure():
+    figure = chart_figure([Chart("", "x", [Series("a", [0], [without_interval(120)], nth_style(0))])])
+    FigureCanvasAgg(figure).draw()
+    assert figure.axes[0].get_tightbbox().x0 > 2
 
 
 def test_series_differ_without_their_colours():
