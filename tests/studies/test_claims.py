@@ -70,7 +70,7 @@ claims = [["first", "sound", "wordy"], ["second", "wordy", "sound", "20 dB"], ["
 """
     monkeypatch.setattr(claims, "CLAIMS", write(tmp_path / "claims.toml", listing))
     printed = cli("study", "claims", "--jobs", 1, "--out", "out").out
-    assert re.findall(r"(?:first|second|third)[ \d.]+(.*)", printed) == ["holds", "fails", "too close to tell"]
+    assert re.findall(r"(?:first|second|third)[ <\d.]+(.*)", printed) == ["holds", "fails", "too close to tell"]
     assert "| fails |" in (tmp_path / "out/studies/claims-mine.md").read_text()
 
 
