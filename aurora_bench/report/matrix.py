@@ -14,7 +14,6 @@ from aurora_bench.report.table_formats import Table
 from aurora_bench.report.tables import training_name
 from aurora_bench.report.values import Interval, PValue, Value, with_interval
 from aurora_bench.results.result import Result
-from aurora_bench.results.seed_spread import has_users_back_end
 from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import ALPHA, Estimate
 
@@ -106,7 +105,7 @@ def _trained_recogniser(board: Board) -> Recogniser | None:
     """None for a recogniser that a system brings, since no other front end can be put before it."""
     example = board.example
     choice = registry.CHOICES.get(example.backend)
-    if choice is None and not has_users_back_end(example):
+    if choice is None and not registry.is_users_file(example.backend):
         return None
     standings = [
         standing

@@ -32,14 +32,11 @@ def lacks_seed_spread(result: Result) -> bool:
     return is_random and not has_several_runs(result)
 
 
-def has_users_back_end(result: Result) -> bool:
-    return result.provenance is not None and result.provenance.backend is not None
-
-
 def shares_a_seeded_back_end(result: Result) -> bool:
     """Whether its back end's training is random, and is also its reference's, as any that `--backend` names is."""
-    is_built_in_choice = registry.choice_behind(result.backend) is not None
-    return has_users_back_end(result) or (is_built_in_choice and registry.is_seeded(result.backend))
+    name = result.backend
+    is_a_choice = registry.choice_behind(name) is not None or registry.is_users_file(name)
+    return is_a_choice and registry.is_seeded(name)
 
 
 def seed_notes(results: Iterable[Result]) -> list[str]:

@@ -91,6 +91,15 @@ def test_cost_is_against_the_baseline_of_the_same_run_or_says_that_it_is_not(alt
     assert cost_text(board, board.standings[0]) == ""
 
 
+def test_study_agreement_takes_each_protocols_own_back_end(cli, tmp_path, altered, edited):
+    for extra, name in enumerate("abc"):
+        altered(name, extra).save(tmp_path / f"digits/{name}.json")
+        for backend, errors in (("triphone", 2 - extra), ("neural", extra)):
+            result = edited(altered(name, errors, data_id="read", backend=backend), data={"backend": "triphone"})
+            result.save(tmp_path / f"sentences/{name}.{backend}.json")
+    assert "rho -1.000 over 3 systems" in cli("study", "agreement", "digits", "sentences").out
+
+
 def test_agreement_counts_the_pairs_that_two_boards_order_differently(altered):
     extra_errors = {"x": {"a": 0, "b": 1, "c": 2, "d": 3}, "y": {"a": 1, "b": 0, "c": 2, "d": [3] + [2] * 15}}
     results = [

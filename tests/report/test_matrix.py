@@ -62,5 +62,13 @@ def test_several_seeds_take_the_cell_of_one(matrix_results, altered, with_seeds,
     assert entry.mark == ""
 
 
+def test_a_users_acoustic_model_is_a_column_and_a_systems_own_recogniser_is_not(matrix_results, altered, over):
+    baseline = altered("baseline", 1, backend="ctc.py")
+    others = [over(altered("sub", backend="ctc.py"), baseline), over(altered("sub", backend="dtw"), baseline)]
+    [matrix] = make_matrices(make_boards([*matrix_results, *others]))
+    assert [recogniser.name for recogniser in matrix.recognisers] == ["standard", "neural", "ctc.py", "whisper_tiny"]
+    assert matrix.entry("sub", matrix.recognisers[2], "clean").mark == "*†"
+
+
 def test_one_recogniser_makes_no_matrix(matrix_results):
     assert make_matrices(make_boards([result for result in matrix_results if result.backend == "standard"])) == []
