@@ -5,6 +5,7 @@ import linecache
 import os
 import sys
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -27,17 +28,25 @@ class _Importer(MetaPathFinder, Loader):
     set_aside: dict[str, ModuleType] = field(default_factory=dict)  # the process's own versions of modules
     added_to_path: bool = False
 
+    @cached_property
+    def provided(self) -> set[str]:
+        """The dotted names of the helpers, and of the packages that they are in."""
+        names = set()
+        for file in self.sources.helpers:
+            parts = file.removesuffix(".py").removesuffix("/__init__").split("/")
+            names |= {".".join(parts[: depth + 1]) for depth in range(len(parts))}
+        return names
+
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if name not in self.provided:
+            return None
         stem = name.replace(".", "/")
-        helpers = self.sources.helpers
         for file in (f"{stem}/__init__.py", f"{stem}.py"):
-            if file in helpers:
+            if file in self.sources.helpers:
                 return self.spec_of(name, file)
-        if any(file.startswith(f"{stem}/") for file in helpers):
-            spec = ModuleSpec(name, None, is_package=True)
-            spec.submodule_search_locations = [str(self.sources.folder / stem)]
-            return spec
-        return None
+        spec = ModuleSpec(name, None, is_package=True)
+        spec.submodule_search_locations = [str(self.sources.folder / stem)]
+        return spec
 
     def spec_of(self, name: str, file: str) -> ModuleSpec:
         path = self.sources.folder / file
@@ -58,7 +67,7 @@ class _Importer(MetaPathFinder, Loader):
     def install(self) -> None:
         stale_packages = _stale_packages(self.sources)
         for name in list(sys.modules):
-            is_stale = self.find_spec(name) or name.partition(".")[0] in stale_packages
+            is_stale = name in self.provided or name.partition(".")[0] in stale_packages
             if is_stale and not _is_a_systems(sys.modules[name]):
                 self.set_aside[name] = sys.modules.pop(name)
         sys.meta_path.insert(0, self)
@@ -68,9 +77,8 @@ class _Importer(MetaPathFinder, Loader):
 
     def uninstall(self) -> None:
         sys.meta_path.remove(self)
-        for name in list(sys.modules):
-            if self.find_spec(name):
-                del sys.modules[name]
+        for name in self.provided:
+            sys.modules.pop(name, None)
         sys.modules.update(self.set_aside)
         if self.added_to_path and str(self.sources.folder) in sys.path:
             sys.path.remove(str(self.sources.folder))
@@ -78,6 +86,11 @@ class _Importer(MetaPathFinder, Loader):
 
 def _is_a_systems(module: ModuleType) -> bool:
     return isinstance(getattr(module, "__dict__", {}).get("__loader__"), _Importer)
+
+
+@cache
+def _is_editable(file: str) -> bool:
+    return "site-packages" not in file and not is_installed(Path(file))
 
 
 def _stale_packages(sources: Sources) -> set[str]:
@@ -96,7 +109,7 @@ def _stale_packages(sources: Sources) -> set[str]:
             continue
         if not file.endswith(".py"):
             compiled.add(top_level)  # an extension cannot be imported twice
-        elif "site-packages" not in file and not is_installed(Path(file)):
+        elif _is_editable(file):
             editable.add(top_level)
             if os.path.exists(file) and os.path.getctime(file) > started:
                 edited.add(top_level)
