@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
@@ -23,6 +23,8 @@ logger = logging.getLogger(__name__)
 
 UNKNOWN = "<unk>"  # in training for dictation, any word without a pronunciation, and its one phone
 _MOST_WARNINGS = 10
+_SECONDS_A_SENTENCE = 0.08  # of CPU time, for 5 s of speech and 5,000 words
+_TRAINING_SECONDS_A_FRAME = 7e-5
 
 
 def _trainable_phones(data: TrainingSet, lexicon: Lexicon) -> set[str]:
@@ -130,17 +132,27 @@ class Triphones(WordHmms):
         return [replace(heard, words=[word_of(entry) for entry in heard.words]) for heard in with_entries]
 
 
+@dataclass(frozen=True)
 class Dictation(Triphones):
     """Triphones where there is a language model: more words than training has, and hours of speech."""
 
     default_gaussians = 12
     default_penalty = -4.0  # chosen on sentences-dev, together with the language model's weight
 
+    discriminative: bool = True  # models that only align can do without
+
+    def expected_seconds(self, utterances: int) -> float:
+        searches = 1 if self.adaptation is None else 2
+        return searches * utterances * _SECONDS_A_SENTENCE
+
+    def expected_training_seconds(self, frames: int) -> float:
+        return frames * _TRAINING_SECONDS_A_FRAME
+
     def spoken(self, words: Sequence[str], language: Language) -> Sequence[str]:
         return [word if word in language.lexicon else UNKNOWN for word in words]
 
     def training_key(self, language: Language) -> object:
-        return "dictation", self.gaussians, sorted(language.lexicon.items())
+        return "dictation", self.gaussians, self.discriminative, sorted(language.lexicon.items())
 
     def _as_spoken(self, data: TrainingSet, language: Language) -> TrainingSet:
         chunks = []
@@ -155,5 +167,6 @@ class Dictation(Triphones):
             lexicon[UNKNOWN] = ((UNKNOWN,),)
         for data in sets:
             _check_coverage(data, lexicon)
-        ends = viterbi_training.train(sets, triphones.entries_of(lexicon), self.gaussians, site)
+        entries = triphones.entries_of(lexicon)
+        ends = viterbi_training.train(sets, entries, self.gaussians, self.discriminative, site)
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]

@@ -1,17 +1,15 @@
 """Tied triphones from hours of speech, for which Baum-Welch over every utterance would be too slow.
 
-Monophones are trained by Baum-Welch on the shortest utterances. Then come two rounds, first on those utterances and
-then on all: align the speech, grow the trees, and fit each tied state's Gaussians to its own frames. No result depends
-on the number of workers.
+Monophones are trained by Baum-Welch on the shortest utterances. Then come two rounds, first on the shorter ones and
+then on all: align the speech, grow the trees, and fit each tied state's Gaussians to its own frames. Last, the
+Gaussians are trained discriminatively. No result depends on the number of workers.
 """
 
-import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,8 +18,9 @@ from aurora_bench.arrays import Array
 from aurora_bench.backends import baum_welch
 from aurora_bench.backends.base import Examples, Site, TrainingSet
 from aurora_bench.backends.baum_welch import Progression
+from aurora_bench.backends.labelled_frames import NO_LABEL, LabelledFrames
 from aurora_bench.hmm import aligned, trees, triphones
-from aurora_bench.hmm.emissions import expand
+from aurora_bench.hmm.discriminative import BATCH_FRAMES, Discriminator
 from aurora_bench.hmm.forced_alignment import Transcripts
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Mixtures, Model
@@ -32,16 +31,14 @@ from aurora_bench.hmm.triphones import Entries
 
 T = TypeVar("T")
 
-SHORTEST_FRAMES = 200_000  # of the utterances on which training starts
+MONOPHONE_FRAMES = 200_000
+FIRST_FRAMES = 600_000  # in the first round
 FIRST_GAUSSIANS = 4  # in a state after the first round, at most
 TIED_STATES = 1000  # at most
 COMMON_WORDS = 100  # may get states of their own, which makes up for some of the missing context across words
 LEAST_FRAMES = 200  # of a tied state
+DISCRIMINATED_SHARE = 0.5  # of the frames. Neighbours are so alike that more gain little
 SIL_FACTOR = 3  # sil's states have so many times the Gaussians of the others
-
-_UNALIGNED = -1
-_GROUPS = 4  # of states, each of which a task fits. More if they would have more than
-_GROUP_VALUES = 40_000_000  # features in one
 
 
 class _Timed(NamedTuple, Generic[T]):
@@ -56,7 +53,7 @@ def _timed(task: Callable[[], T]) -> _Timed[T]:
 
 
 class _ChunkAlignment(NamedTuple):
-    places: Array  # of all its frames, as `aligned.places` gives them, or `_UNALIGNED`
+    places: Array  # of all its frames, as `aligned.places` gives them, or `NO_LABEL`
     utterances: int  # that could be aligned
     log_likelihood: float
 
@@ -66,51 +63,25 @@ def _align(arrays: dict[str, Array], chunk: Examples) -> _ChunkAlignment:
     hypotheses = search(GaussianScores(model, chunk.features()), Transcripts(model, chunk.transcripts))
     paths = []
     for path, frames in zip(aligned.places(model, hypotheses), chunk.lengths, strict=True):
-        paths.append(path if len(path) else np.full(frames, _UNALIGNED, np.int32))
+        paths.append(path if len(path) else np.full(frames, NO_LABEL, np.int32))
     log_likelihoods = [hypothesis.log_likelihood for hypothesis in hypotheses if hypothesis.has_path]
     return _ChunkAlignment(np.concatenate(paths), len(log_likelihoods), sum(log_likelihoods))
 
 
-@dataclass(frozen=True)
-class _Labelled:
-    """A training set whose frames each have a label, or `_UNALIGNED`."""
-
-    chunks: Sequence[Examples]
-    labels: Sequence[Array]  # for each chunk
-    flat: Model  # a flat start: see `aligned.fit_mixtures`
-
-    def frames(self, wanted: range) -> list[Array]:
-        """The (frames, terms) expanded frames of each of these labels."""
-        masks = [(wanted.start <= labels) & (labels < wanted.stop) for labels in self.labels]
-        labels = np.concatenate([labels[mask] for labels, mask in zip(self.labels, masks, strict=True)])
-        order = labels.argsort(kind="stable")
-        rows = np.empty_like(order)
-        rows[order] = np.arange(len(order))
-        expanded = np.empty((len(labels), 2 * self.flat.dimensions + 1), np.float32)
-        start = 0
-        for chunk, mask in zip(self.chunks, masks, strict=True):
-            if mask.any():
-                features = np.concatenate(chunk.features())[mask]
-                expanded[rows[start : start + len(features)]] = expand(features, self.flat.basis)
-                start += len(features)
-        return np.split(expanded, np.searchsorted(labels[order], wanted[1:]))
-
-    def groups(self, count: int) -> list[range]:
-        """The first `count` labels, in groups with about as many frames."""
-        labels = np.concatenate(self.labels)
-        frames_so_far = np.bincount(labels[labels != _UNALIGNED], minlength=count)[:count].cumsum()
-        total = int(frames_so_far[-1])
-        groups = max(_GROUPS, math.ceil(total * self.flat.dimensions / _GROUP_VALUES))
-        inner_edges = np.searchsorted(frames_so_far, total * np.arange(1, groups) / groups).tolist()
-        return [range(start, stop) for start, stop in pairwise(sorted({0, *inner_edges, count}))]
+def _sums(data: LabelledFrames, labels: range, flat: Model) -> Array:
+    return np.array([frames.sum(axis=0, dtype=float) for frames in data.by_label(labels, flat.basis)])
 
 
-def _sums(data: _Labelled, labels: range) -> Array:
-    return np.array([frames.sum(axis=0, dtype=float) for frames in data.frames(labels)])
+def _fit(data: LabelledFrames, labels: range, flat: Model, components: int) -> Mixtures:
+    return aligned.fit_mixtures(data.by_label(labels, flat.basis), components, flat)
 
 
-def _fit(data: _Labelled, labels: range, components: int) -> Mixtures:
-    return aligned.fit_mixtures(data.frames(labels), components, data.flat)
+def _discriminate(arrays: dict[str, Array], data: LabelledFrames) -> dict[str, Array]:
+    model = Model.from_arrays(arrays)
+    discriminator = Discriminator(model, data.counts(model.speech_states))
+    for features, states, remaining in data.batches(range(model.speech_states), DISCRIMINATED_SHARE, BATCH_FRAMES):
+        discriminator.step(features, states, remaining)
+    return replace(model, speech=discriminator.mixtures()).to_arrays()
 
 
 def _joined(groups: Sequence[Mixtures]) -> Mixtures:
@@ -135,6 +106,11 @@ class _Contexts(NamedTuple):
         return cls(list(index_of), np.array([index_of[state] for state in by_position]))
 
 
+class _Fitted(NamedTuple):
+    progression: Progression
+    states: Sequence[Array]  # for each chunk: the state to which each frame was aligned, or `NO_LABEL`
+
+
 class _Round:
     """From one model of a training set to the next."""
 
@@ -152,16 +128,18 @@ class _Round:
         self.seconds += sum(outcome.seconds for outcome in outcomes)
         return [outcome.value for outcome in outcomes]
 
-    def _labelled(self, at_position: Array, count: int) -> _Labelled:
+    def _labelled(self, at_position: Array, count: int) -> LabelledFrames:
         """With the `count` labels that the positions have, and then one for each state of sil."""
-        at_place = np.concatenate([at_position, count + np.arange(SIL_STATES), [_UNALIGNED]]).astype(np.int32)
-        return _Labelled(self.data.chunks, [at_place[each.places] for each in self.alignments], self.flat)
+        at_place = np.concatenate([at_position, count + np.arange(SIL_STATES), [NO_LABEL]]).astype(np.int32)
+        labels = [at_place[each.places] for each in self.alignments]
+        return LabelledFrames(self.data.chunks, labels, self.flat.dimensions)
 
     def _tying(self, contexts: _Contexts) -> Array:
         """The tied state at each position."""
         count = len(contexts.states)
         untied = self._labelled(contexts.at_position, count)
-        sums = np.concatenate(self._run("tying", [partial(_sums, untied, group) for group in untied.groups(count)]))
+        tasks = [partial(_sums, untied, group, self.flat) for group in untied.groups(count)]
+        sums = np.concatenate(self._run("tying", tasks))
         floor = self.flat.variance_floor / self.flat.basis.scale**2
         clusters, seconds = _timed(partial(trees.cluster, contexts.states, sums, floor, TIED_STATES, LEAST_FRAMES))
         self.seconds += seconds
@@ -170,55 +148,84 @@ class _Round:
             tied_state[members] = index
         return tied_state[contexts.at_position]
 
-    def finish(self, contexts: _Contexts, gaussians: int) -> Progression:
+    def finish(self, contexts: _Contexts, gaussians: int) -> _Fitted:
         tying = self._tying(contexts)
         count = int(tying.max()) + 1
         tied = self._labelled(tying, count)
-        tasks = [partial(_fit, tied, range(count, count + SIL_STATES), SIL_FACTOR * gaussians)]
-        tasks += [partial(_fit, tied, group, gaussians) for group in tied.groups(count)]
+        tasks = [partial(_fit, tied, range(count, count + SIL_STATES), self.flat, SIL_FACTOR * gaussians)]
+        tasks += [partial(_fit, tied, group, self.flat, gaussians) for group in tied.groups(count)]
         silence, *speech = self._run("fitting", tasks)
         path = np.concatenate(tied.labels)
-        path = path[path != _UNALIGNED]
+        path = path[path != NO_LABEL]
         stay = aligned.self_loops(path, count)
         model = replace(self.before.model, speech=_joined(speech), silence=silence, stay=stay, tying=tying)
-        return Progression(
+        progression = Progression(
             model.to_arrays(),
             seconds=self.seconds,
             log_likelihood=sum(each.log_likelihood for each in self.alignments) / len(path),
             utterances=sum(each.utterances for each in self.alignments),
         )
+        return _Fitted(progression, tied.labels)
 
 
-def _shortest(data: TrainingSet) -> TrainingSet:
+def _shortest(data: TrainingSet, enough_frames: int) -> TrainingSet:
     """The chunks with the shortest utterances, in which a flat start finds the phones most easily."""
     chunks = []
     frames = 0
     for chunk in sorted(data.chunks, key=lambda chunk: sum(chunk.lengths) / len(chunk.lengths)):
-        if frames < SHORTEST_FRAMES:
+        if frames < enough_frames:
             chunks.append(chunk)
             frames += sum(chunk.lengths)
     return replace(data, chunks=chunks)
 
 
+@dataclass(frozen=True)
+class _Alignment:
+    """A checkpoint: the states of a `_Fitted`."""
+
+    states: list[Array]
+
+
 def _after_round(
     name: str, data: TrainingSet, before: Progression, entries: Entries, gaussians: int, site: Site
-) -> Progression:
-    stored = data.checkpoints.find(name, Progression) if data.checkpoints else None
-    if stored is not None:
-        return stored
-    after = _Round(data, before, site, f"{site.label} {name}").finish(_Contexts.of(entries, data), gaussians)
-    if data.checkpoints:
-        data.checkpoints.save(name, after)
-    return after
+) -> _Fitted:
+    checkpoints = data.checkpoints
+    if checkpoints is not None:
+        progression = checkpoints.find(name, Progression)
+        alignment = checkpoints.find(f"{name}' alignment", _Alignment)
+        if progression is not None and alignment is not None:
+            return _Fitted(progression, alignment.states)
+    fitted = _Round(data, before, site, f"{site.label} {name}").finish(_Contexts.of(entries, data), gaussians)
+    if checkpoints is not None:
+        checkpoints.save(name, fitted.progression)
+        checkpoints.save(f"{name}' alignment", _Alignment(list(fitted.states)))
+    return fitted
 
 
-def train(sets: Sequence[TrainingSet], entries: Entries, gaussians: int, site: Site) -> list[Progression]:
+def _discriminated(sets: Sequence[TrainingSet], fits: Sequence[_Fitted], site: Site) -> list[Progression]:
+    tasks = []
+    for data, fitted in zip(sets, fits, strict=True):
+        frames = LabelledFrames(data.chunks, fitted.states, fitted.progression.model.dimensions)
+        task = partial(_discriminate, fitted.progression.arrays, frames)
+        tasks.append(partial(_timed, task))
+    ends = []
+    for (before, _), outcome in zip(fits, site.workers.run(f"{site.label} discriminatively", tasks), strict=True):
+        ends.append(replace(before, arrays=outcome.value, seconds=before.seconds + outcome.seconds))
+    return ends
+
+
+def train(
+    sets: Sequence[TrainingSet], entries: Entries, gaussians: int, discriminative: bool, site: Site
+) -> list[Progression]:
     """A model for each set, with a chain for each entry. The transcripts' words must all have one."""
-    subsets = [_shortest(data) for data in sets]
+    subsets = [_shortest(data, MONOPHONE_FRAMES) for data in sets]
     starts = [Progression(triphones.monophones(entries, data.moments).to_arrays()) for data in sets]
     monophones = baum_welch.train(subsets, starts, triphones.MONOPHONE_SCHEDULE, site, "monophones")
-    ends = []
-    for data, subset, start in zip(sets, subsets, monophones, strict=True):
+    fits = []
+    for data, start in zip(sets, monophones, strict=True):
+        subset = _shortest(data, FIRST_FRAMES)
         first = _after_round("first triphones", subset, start, entries, min(gaussians, FIRST_GAUSSIANS), site)
-        ends.append(_after_round("triphones", data, first, entries, gaussians, site))
-    return ends
+        fits.append(_after_round("triphones", data, first.progression, entries, gaussians, site))
+    if not discriminative:
+        return [fitted.progression for fitted in fits]
+    return _discriminated(sets, fits, site)
