@@ -33,6 +33,7 @@ class Inputs:
     revision: str = ""  # of pretrained weights
     calibrations: dict[int, Calibration] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)  # for the user and the result
+    files: frozenset[Path] = frozenset()  # that the user's code read in its trial
 
 
 @dataclass(frozen=True)
@@ -147,4 +148,5 @@ def settle_inputs(plugin: Plugin, place: Workplace) -> Inputs:
     corrections = {index: replace(calibration, gain=1) for index, calibration in trial.calibrations.items()}
     prefix = package.digest("trial", package.source_digest(), loaded.identity(), known_inputs, corrections)
     behaviour = behaviour_name(plugin.name, prefix, trial, store)
-    return Inputs(behaviour, revision, trial.calibrations, loaded.warnings + _warnings(plugin.name, trial, rate))
+    warnings = loaded.warnings + _warnings(plugin.name, trial, rate)
+    return Inputs(behaviour, revision, trial.calibrations, warnings, frozenset(trial.files))

@@ -132,11 +132,12 @@ def _with_random_training(subject: Subject, warnings: list[str]) -> Subject:
     return replace(subject, provenance=provenance, notes=[*warnings, *subject.notes])
 
 
-def _with_rehearsed_model(plan: Plan, place: Workplace) -> Plan:
+def _with_rehearsed_model(plan: Plan, inputs: Inputs, place: Workplace) -> Plan:
     file, warnings = cache.retry_lost_entries(partial(rehearsed_model, plan.trained, plan.keys.front_end, place))
     tested = replace(plan.tested, model_file=file)
     code = file.load()
-    provenance = provenance_of(tested, [*tested.plugin.load().files, *code.files], has_pretrained_weights=False)
+    files_read = [*tested.plugin.load().files, *inputs.files, *code.files]
+    provenance = provenance_of(tested, files_read, has_pretrained_weights=False)
     subject = replace(
         plan.subject,
         learnt_from=widest([plan.subject.learnt_from, code.learnt_from]),
@@ -167,5 +168,5 @@ def plan_of(setup: Setup, place: Workplace) -> Plan:
     if plugin.test_only and parts.back_end.trains:
         plan = _trained_without_enhancer(plan, place)
     if setup.model_file:
-        plan = _with_rehearsed_model(plan, place)
+        plan = _with_rehearsed_model(plan, inputs, place)
     return plan

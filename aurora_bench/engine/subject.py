@@ -55,7 +55,7 @@ def describe(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Sub
         oracle=loaded.system.oracle,
         outside_data=loaded.system.outside_data or back_end.outside_data,
         learnt_from=loaded.system.learnt_from,
-        provenance=provenance_of(setup, loaded.files, has_pretrained_weights=bool(weights)),
+        provenance=provenance_of(setup, loaded.files | inputs.files, has_pretrained_weights=bool(weights)),
         parameters=_parameters(setup),
         stages=digests,
         versions=library_versions(setup, has_pretrained_weights=bool(weights)) | weights,

@@ -95,7 +95,7 @@ class Discriminator:
         log_precisions = np.log(scale**2 / speech.variances)
         by_state = Gaussians(means, log_precisions, np.log(speech.weights)[..., None])
         self.gaussians = Gaussians(*(np.ascontiguousarray(each.swapaxes(0, 1), np.float32) for each in by_state))
-        self.step_units = (np.exp(-0.5 * self.gaussians.log_precisions), 0.5, 1.0)
+        self.step_units: tuple[Array | float, ...] = (np.exp(-0.5 * self.gaussians.log_precisions), 0.5, 1.0)
         self.mean_squares = [np.zeros_like(values) for values in self.gaussians]
         self.steps = 0
 
