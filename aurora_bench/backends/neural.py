@@ -37,7 +37,7 @@ class Recipe:
     layers: int
     epochs: int
     dropout: float = 0.1
-    learning_rate: float = 0.003
+    learning_rate: float = 0.012
     weight_decay: float = 0.1
 
     @property
@@ -47,7 +47,7 @@ class Recipe:
 
 
 FOR_WORDS = Recipe(width=128, layers=5, epochs=10)
-FOR_DICTATION = Recipe(width=256, layers=5, epochs=8)
+FOR_DICTATION = Recipe(width=256, layers=5, epochs=4)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class TimeDelayNetwork(nn.Module):
     """Turns (utterances, frames, dimensions) standardised features into (utterances, rows, states) logits.
 
     A row stands for `FRAME_STEP` frames, of which there must be a multiple. There is a layer for each of `reaches`.
-    No random number comes from torch's own generator, so networks can be trained side by side.
+    Its first weights and its dropout are drawn from given generators, so that threads can share a network.
     """
 
     def __init__(self, dimensions: int, states: int, width: int, reaches: Sequence[int], dropout: float = 0.0) -> None:

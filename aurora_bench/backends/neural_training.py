@@ -7,10 +7,10 @@ the number of cores, as they would if torch spread each product over them.
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ import torch
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.neural_network import FRAME_STEP, TimeDelayNetwork, device, one_thread
+from aurora_bench.backends.neural_optimiser import Optimiser
 from aurora_bench.errors import require
 from aurora_bench.seeds import seeded
 
@@ -25,7 +26,6 @@ SHARDS = 4
 _PIECE_FRAMES = 64 * FRAME_STEP
 _WARM_UP = 0.05  # the share of training during which the learning rate rises
 _LEAST_BATCHES = 100  # in an epoch: a small training set gets smaller batches
-_GRADIENT_NORM = 1.0  # at most
 
 
 class Labelled(NamedTuple):
@@ -40,7 +40,7 @@ class Schedule:
     learning_rate: float  # at its peak
     weight_decay: float
     seed: int
-    shard_pieces: int = 4  # at most so many pieces of about two seconds are in a shard
+    shard_pieces: int = 8  # at most so many pieces of about two seconds are in a shard
 
     def rate_at(self, share: float) -> float:
         """The learning rate when this share of the training is done. It rises, and then falls linearly to 0."""
@@ -59,6 +59,7 @@ class Learning:
     weights: dict[str, Array] = field(default_factory=dict)
     optimiser: dict[str, Array] = field(default_factory=dict)
     epochs: int = 0
+    steps: int = 0
     seconds: float = 0.0  # of CPU time
     loss: float = 0.0  # the cross-entropy in the latest epoch, in nats a frame
 
@@ -81,47 +82,30 @@ def _batches(utterances: Sequence[Labelled], schedule: Schedule, rng: np.random.
         yield list(map(_Shard, features[frames], states[frames], rng.spawn(SHARDS)))
 
 
-def _loss_and_gradients(network: TimeDelayNetwork, shard: _Shard) -> tuple[float, Sequence[torch.Tensor]]:
+def _loss_and_gradients(network: TimeDelayNetwork, shard: _Shard) -> tuple[float, dict[str, torch.Tensor]]:
     """The shard's part of the batch's cross-entropy, in nats a frame. A row is scored against each of its frames."""
     place = network.last.weight.device
     log_posteriors = network(torch.from_numpy(shard.features).to(place), shard.rng).log_softmax(dim=2)
     states = torch.from_numpy(shard.states).to(place).unflatten(1, (-1, FRAME_STEP))
     loss = -log_posteriors.gather(2, states).mean() / SHARDS
-    return loss.item(), torch.autograd.grad(loss, list(network.parameters()))
+    names, parameters = zip(*network.named_parameters(), strict=True)
+    return loss.item(), dict(zip(names, torch.autograd.grad(loss, parameters), strict=True))
 
 
-def _step(
-    network: TimeDelayNetwork, optimiser: torch.optim.Optimizer, shards: Sequence[_Shard], threads: ThreadPoolExecutor
+def _learn(
+    network: TimeDelayNetwork,
+    update: Callable[[str, torch.Tensor], None],
+    shards: Sequence[_Shard],
+    threads: ThreadPoolExecutor,
 ) -> float:
     """Learn from one batch, and return its loss."""
-    losses, gradients = zip(*threads.map(partial(_loss_and_gradients, network), shards), strict=True)
-    for parameter, first, *others in zip(network.parameters(), *gradients, strict=True):
-        for gradient in others:
-            first.add_(gradient)
-        parameter.grad = first
-    torch.nn.utils.clip_grad_norm_(network.parameters(), _GRADIENT_NORM)
-    optimiser.step()
+    losses, by_shard = zip(*threads.map(partial(_loss_and_gradients, network), shards), strict=True)
+
+    def add_and_update(name: str) -> None:
+        update(name, reduce(torch.add, [gradients[name] for gradients in by_shard]))
+
+    list(threads.map(add_and_update, by_shard[0]))
     return sum(losses)
-
-
-def _optimiser(network: TimeDelayNetwork, schedule: Schedule, stored: dict[str, Array]) -> torch.optim.Optimizer:
-    optimiser = torch.optim.AdamW(
-        network.parameters(), betas=(0.9, 0.98), weight_decay=schedule.weight_decay, fused=True
-    )
-    state: dict[int, dict[str, torch.Tensor]] = {}
-    for key, array in stored.items():
-        parameter, name = key.split(".")
-        state.setdefault(int(parameter), {})[name] = torch.tensor(array)
-    optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
-    return optimiser
-
-
-def _optimiser_arrays(optimiser: torch.optim.Optimizer) -> dict[str, Array]:
-    return {
-        f"{parameter}.{name}": tensor.cpu().numpy()
-        for parameter, state in optimiser.state_dict()["state"].items()
-        for name, tensor in state.items()
-    }
 
 
 def train_epoch(
@@ -141,16 +125,17 @@ def train_epoch(
         network.load_arrays(before.weights)
     else:
         network.initialise(rng)
-    optimiser = _optimiser(network.to(device()), schedule, before.optimiser)
+    optimiser = Optimiser(network.to(device()), schedule.weight_decay, before.optimiser)
     losses: list[float] = []
     batch_frames = _PIECE_FRAMES * schedule.batch_pieces
     with one_thread(), ThreadPoolExecutor(cores, initializer=torch.set_num_threads, initargs=(1,)) as threads:
         for utterances in groups:
             for shards in _batches(utterances, schedule, rng):
                 share_of_epoch = min(1.0, (len(losses) + 0.5) * batch_frames / schedule.frames)
-                optimiser.param_groups[0]["lr"] = schedule.rate_at((before.epochs + share_of_epoch) / schedule.epochs)
-                losses.append(_step(network, optimiser, shards, threads))
+                rate = schedule.rate_at((before.epochs + share_of_epoch) / schedule.epochs)
+                update = partial(optimiser.update, learning_rate=rate, step=before.steps + len(losses) + 1)
+                losses.append(_learn(network, update, shards, threads))
     loss = float(np.mean(losses))
     require(math.isfinite(loss), f"the network's training diverged in epoch {before.epochs + 1}")
     seconds = before.seconds + time.process_time() - start
-    return Learning(network.arrays(), _optimiser_arrays(optimiser), before.epochs + 1, seconds, loss)
+    return Learning(network.arrays(), optimiser.arrays(), before.epochs + 1, before.steps + len(losses), seconds, loss)
