@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 Scp = Annotated[Path, Option(metavar="FILE", help="A list of HTK parameter files.")]
 Text = Annotated[Path, Option(metavar="FILE", help="Their transcripts.")]
 ModelPath = Annotated[Path, Option(metavar="MODEL.mmf", help="From `train`, or from HTK.")]
+LanguageModel = Annotated[Path | None, Option(metavar="FILE.arpa", help="A bigram, for dictation.")]
 DeltaWindow = Annotated[int, Option(min=1, max=50, help="For deltas that the files lack.")]
 AccelerationWindow = Annotated[int, Option(min=1, max=50, help="Likewise.")]
 
@@ -48,6 +49,7 @@ def _hmm_settings(settings: list[str] | None) -> "Hmm":
     targets = resolve_all(texts, {"hmm": Hmm()})
     hmm = with_texts(Hmm(), {target.field: texts[key] for key, target in targets.items()})
     require(hmm.penalty is None, "the penalty is not part of a model: give it to decode, as --penalty")
+    require(hmm.lm_weight is None, "the weight is not part of a model: give it to decode, as --lm-weight")
     return hmm
 
 
@@ -58,6 +60,7 @@ def train(
     out: Annotated[Path, Option(metavar="MODEL.mmf")],
     backend: o.Backend = None,
     lexicon: Annotated[Path | None, Option(metavar="FILE", help="For triphones of words other than digits.")] = None,
+    language_model: LanguageModel = None,
     settings: o.Settings = None,
     jobs: o.Jobs = None,
     encoding: o.Encoding = None,
@@ -65,6 +68,8 @@ def train(
     """Train whole-word HMMs by the Aurora-2 recipe, or triphones."""
     from aurora_bench.backends import registry
     from aurora_bench.backends.mmf import format_model
+    from aurora_bench.backends.word_hmms import WordHmms
+    from aurora_bench.data.language_model import read_bigram
     from aurora_bench.engine.feature_files import train_on_files
     from aurora_bench.formats.files import check_writable, write_file
     from aurora_bench.formats.htk import read_list
@@ -73,14 +78,21 @@ def train(
     from aurora_bench.runtime.pool import Pool
 
     back_end = registry.chosen(backend)(_hmm_settings(settings))
+    require(isinstance(back_end, WordHmms), f"train writes Gaussians, and the {back_end.name} back end has none")
     listed = read_list(scp, encoding)
     transcripts = _transcripts_of(listed, scp, text, encoding)
     vocabulary = {word for words in transcripts.values() for word in words}
-    pronunciations = read_lexicon(lexicon, encoding, vocabulary=vocabulary) if lexicon else DIGIT_LEXICON
+    bigram = None
+    pronunciations = DIGIT_LEXICON
+    if lexicon:
+        pronunciations = read_lexicon(lexicon, encoding, vocabulary=None if language_model else vocabulary)
+    if language_model:
+        require("lexicon" in back_end.from_protocol, "word models train without --language-model: give it to decode")
+        bigram = read_bigram(language_model, pronunciations, encoding)
     check_writable(out.parent)
     files = list(listed.values())
     with Pool(jobs, progress=progress) as pool:
-        trained = train_on_files(files, list(transcripts.values()), back_end, pronunciations, pool)
+        trained = train_on_files(files, list(transcripts.values()), back_end, pronunciations, pool, bigram)
     model = Model.from_arrays(trained.arrays)
     write_file(out, format_model(model, files[0].header().kind))
     say(f"{out}: {len(model.words)} words, log likelihood {trained.log_likelihood:.3f} a frame in the last pass")
@@ -94,6 +106,8 @@ def decode(
     mlf: Annotated[Path | None, Option(metavar="FILE", help="Also write the words with times as an MLF.")] = None,
     labels: Annotated[Path | None, Option(metavar="DIR", help="Also write them as one .lab file each.")] = None,
     penalty: Annotated[float, Option(help="Log likelihood added for each word, as HVite's -p.")] = 0.0,
+    language_model: LanguageModel = None,
+    lm_weight: Annotated[float | None, Option(min=0.01, max=1000, help="As HVite's -s; 12 by default.")] = None,
     delta_window: DeltaWindow = 3,
     acceleration_window: AccelerationWindow = 2,
     jobs: o.Jobs = None,
@@ -101,7 +115,8 @@ def decode(
 ) -> None:
     """Recognise strings of the model's words."""
     from aurora_bench.backends.mmf import read_mmf
-    from aurora_bench.engine.feature_files import Windows, decode_files
+    from aurora_bench.backends.word_hmms import Hmm, WordHmms
+    from aurora_bench.engine.feature_files import Windows, decode_files, graph_for
     from aurora_bench.formats.files import write_file
     from aurora_bench.formats.htk import read_list
     from aurora_bench.formats.labels import format_labels, format_mlf
@@ -110,9 +125,12 @@ def decode(
 
     model_file = read_mmf(model)
     require(abs(penalty) <= 1e4, "--penalty must be between -10000 and 10000")
+    require(language_model or lm_weight is None, "--lm-weight needs --language-model")
+    weight = WordHmms(Hmm(lm_weight=lm_weight)).lm_weight
+    graph = graph_for(model_file.model, penalty, language_model, weight, encoding)
     files = read_list(scp, encoding)
     with Pool(jobs, progress=progress) as pool:
-        paths = decode_files(model_file, files, penalty, Windows(delta_window, acceleration_window), pool)
+        paths = decode_files(model_file, files, graph, Windows(delta_window, acceleration_window), pool)
 
     segments = paths.segments()
     words = {name: [word for _, _, word in timed_words] for name, timed_words in segments.items()}

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,15 @@ from aurora_bench import limits
 from aurora_bench.arrays import Array, batches
 from aurora_bench.backends.base import BackEnd, Examples, Language, Site, Trained, TrainingSet
 from aurora_bench.backends.mmf import ModelFile
+from aurora_bench.data.language_model import read_bigram
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.htk import Header, Listed, missing_derivatives
 from aurora_bench.formats.labels import Segment
 from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.formats.transcripts import Words, normalise_word
 from aurora_bench.frontend.cepstrum import regression
+from aurora_bench.hmm.bigram import Bigram
+from aurora_bench.hmm.bigram_loop import BigramLoop
 from aurora_bench.hmm.forced_alignment import Transcripts, why_not_alignable
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
@@ -122,12 +126,42 @@ def _warn_of_skipped(
     logger.warning("Skipped %d utterances that have no words or are too short for them, such as %s", count, example)
 
 
+@dataclass(frozen=True)
+class _GivenBigram:
+    """A language model that is at hand, and that no cache needs to know."""
+
+    bigram: Bigram
+    digest: str = ""
+
+    def load(self) -> Bigram:
+        return self.bigram
+
+
+def _language(transcripts: Sequence[Words], lexicon: Lexicon, bigram: Bigram | None) -> Language:
+    vocabulary = {word for words in transcripts for word in words}
+    if bigram is None:
+        require(
+            len(vocabulary) <= limits.VOCABULARY_WORDS,
+            f"over the limit of {limits.VOCABULARY_WORDS} words. More need --backend triphone and --language-model",
+        )
+    else:
+        vocabulary.update(bigram.words)
+    words = tuple(sorted(vocabulary))
+    pronunciations = {word: lexicon[word] for word in words if word in lexicon}
+    return Language(words, lexicon=pronunciations, model=None if bigram is None else _GivenBigram(bigram))
+
+
 def train_on_files(
-    files: Sequence[Listed], transcripts: Sequence[Words], back_end: BackEnd, lexicon: Lexicon, pool: Pool
+    files: Sequence[Listed],
+    transcripts: Sequence[Words],
+    back_end: BackEnd,
+    lexicon: Lexicon,
+    pool: Pool,
+    bigram: Bigram | None = None,
 ) -> Trained:
-    vocabulary = tuple(sorted({word for words in transcripts for word in words}))
-    require(len(vocabulary) <= limits.VOCABULARY_WORDS, f"over the limit of {limits.VOCABULARY_WORDS} words")
-    language = Language(vocabulary, lexicon={word: lexicon[word] for word in vocabulary if word in lexicon})
+    """With a `bigram`, triphones are trained for dictation, and its words get models too."""
+    language = _language(transcripts, lexicon, bigram)
+    back_end = back_end.for_language(language)
     if reason := back_end.why_unsuited(language):
         raise InputError(f"training {reason}")
 
@@ -195,12 +229,25 @@ class _TestSet:
         return {name: by_name[name] for name in self.files}
 
 
+def graph_for(model: Model, penalty: float, language_model: Path | None, weight: float, encoding: str | None) -> Graph:
+    """`penalty` is added to the log likelihood for each word, and `weight` multiplies the language model's."""
+    if language_model is None:
+        require(
+            len(model.pronunciations) <= limits.VOCABULARY_WORDS,
+            f"the model is over the limit of {limits.VOCABULARY_WORDS} words. More need --language-model",
+        )
+        return WordLoop(model, penalty)
+    spellings = {word.lower(): word for word in model.pronunciations}  # a model from elsewhere may have capitals
+    bigram = read_bigram(language_model, spellings, encoding)
+    return BigramLoop(model, replace(bigram, words=tuple(spellings[word] for word in bigram.words)), weight, penalty)
+
+
 def decode_files(
-    model_file: ModelFile, files: Mapping[str, Listed], penalty: float, windows: Windows, pool: Pool
+    model_file: ModelFile, files: Mapping[str, Listed], graph: Graph, windows: Windows, pool: Pool
 ) -> Paths:
-    """Recognise strings of the model's words. `penalty` is added to the log likelihood for each word."""
+    """Recognise strings of the model's words."""
     test_set = _TestSet(model_file, files, windows)
-    graphs = [WordLoop(model_file.model, penalty)] * len(test_set.chunks)
+    graphs = [graph] * len(test_set.chunks)
     hypotheses = test_set.search(graphs, pool, "Decoding")
     too_short = [name for name, hypothesis in hypotheses.items() if not hypothesis.has_path]
     if too_short:
