@@ -2,6 +2,7 @@ import logging
 import os
 import signal
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import aurora_bench
 from aurora_bench.cli import main
-from aurora_bench.corpus import download
+from aurora_bench.corpus import download, read_sentences
 
 from support import TINY, write
 
@@ -53,6 +54,8 @@ def isolated_from_the_user(tmp_path_factory):
         )
         patch.delenv("AURORA_BENCH_MIRROR", raising=False)
         patch.setattr(download, "GITHUB", "unset://nowhere")
+        for name in ("TRAINING", "HELD_OUT"):
+            patch.setattr(read_sentences, name, replace(getattr(read_sentences, name), url="unset://nowhere"))
         patch.setenv("AURORA_BENCH_SPEECH_COMMANDS_URL", "unset://nowhere")
         yield
 

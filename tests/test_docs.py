@@ -125,6 +125,9 @@ CHECKS = {
     "train": prints("2 words"),
     "decode": prints("3 utterances"),
     "align": prints("3 utterances"),
+    "plot": prints("Figure: .*Numbers: "),
+    "explain": prints("stored counts.*Page: "),
+    "verify": prints("Verified"),
     "score": prints(r'"words": 4, .*"wer": 0\.0'),
 }
 

@@ -73,14 +73,22 @@ class Mixture:
 
 
 def apply_chain(
-    speech: FilteredSpeech, noise: AddedNoise | None = None, transmission: Transmission | None = None
+    speech: FilteredSpeech,
+    noise: AddedNoise | None = None,
+    transmission: Transmission | None = None,
+    keeps_speech: bool = True,
 ) -> Mixture:
-    """The speech after its room and channel, with the noise, rounded to 16 bits, and then transmitted."""
+    """The speech after its room and channel, with the noise, rounded to 16 bits, and then transmitted.
+
+    Without `keeps_speech`, the speech only sets the noise's level and length.
+    """
     if noise is None:
         samples, scale = quantise(speech.received.samples)
         added = np.zeros_like(samples)
     else:
         samples, added, scale = add_noise(speech.received, noise.recording, noise.snr, noise.offset)
+    if not keeps_speech:
+        samples = quantise(added).samples
     if transmission is not None:
         samples = transmission.codec.apply(samples, transmission.rng, speech.rate)
     return Mixture(samples, added, scale, speech)

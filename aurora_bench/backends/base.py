@@ -31,6 +31,7 @@ class Language:
     connected: bool = True  # strings of words, or exactly one
     lexicon: Lexicon = field(default_factory=dict)
     closed: bool = True  # whether a back end may be told the vocabulary: it is small, and training has it
+    may_be_silent: bool = False  # whether an utterance may hold no speech. With a language model it always may
     model: LanguageModel | None = None  # with one, only its words are recognised; the lexicon has them all
 
 

@@ -1,12 +1,12 @@
 """Pretrained weights: finding them on Hugging Face or in a folder, and loading them whole."""
 
 import hashlib
-import importlib.util
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from aurora_bench import extras
 from aurora_bench.errors import InputError, first_few, require
 
 _WEIGHT_FILES = ("*.safetensors", "pytorch_model*.bin")
@@ -15,11 +15,7 @@ _TRAINING_ONLY_WEIGHTS = ("masked_spec_embed",)  # published wav2vec2 checkpoint
 
 
 def require_extra() -> None:
-    require(
-        all(importlib.util.find_spec(name) for name in ("torch", "transformers")),
-        "pretrained recognisers need the extra 'neural': pip install 'aurora-bench[neural]' "
-        "(in a clone: .venv/bin/pip install -e '.[neural]')",
-    )
+    extras.require("neural", "pretrained recognisers")
 
 
 def _first_line(error: Exception) -> str:

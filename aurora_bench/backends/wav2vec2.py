@@ -12,6 +12,8 @@ from aurora_bench.backends.base import Batch, Heard, Language
 from aurora_bench.backends.pretrained import Pretrained
 from aurora_bench.errors import require
 
+_GAPS_AT_START = [0, 1]  # the states of a blank and a space before any word
+
 
 @dataclass(frozen=True)
 class _Graph:
@@ -24,9 +26,8 @@ class _Graph:
 
 
 def _graph(spellings: Mapping[str, Sequence[int]], blank: int, space: int, connected: bool) -> _Graph:
-    gaps_at_start = [0, 1]
     gaps_after_word = [2, 3]
-    gaps_before_word = gaps_at_start + gaps_after_word if connected else gaps_at_start
+    gaps_before_word = _GAPS_AT_START + gaps_after_word if connected else _GAPS_AT_START
     graph = _Graph([blank, space, blank, space], [(0, 1), (1, 0), (2, 3), (3, 2)], {}, list(gaps_after_word))
     for word, letters in spellings.items():
         first = len(graph.tokens)
@@ -46,10 +47,20 @@ def _graph(spellings: Mapping[str, Sequence[int]], blank: int, space: int, conne
 
 
 def best_words(
-    scores: Array, spellings: Mapping[str, Sequence[int]], blank: int, space: int, connected: bool
+    scores: Array,
+    spellings: Mapping[str, Sequence[int]],
+    blank: int,
+    space: int,
+    connected: bool,
+    may_be_silent: bool = False,
 ) -> list[str]:
-    """The words on the best CTC path through (frames, tokens) log `scores` that spells one or more of them."""
+    """The words on the best CTC path through (frames, tokens) log `scores` that spells one or more of them.
+
+    If the utterance `may_be_silent`, a path without words is allowed too.
+    """
     graph = _graph(spellings, blank, space, connected)
+    if may_be_silent:
+        graph.finals.extend(_GAPS_AT_START)
     states = np.arange(len(graph.tokens))
     arcs = np.concatenate([np.column_stack([states, states]), graph.arcs])
     sources, targets = arcs[np.lexsort(arcs.T)].T  # sorted by target, and then by source
@@ -101,7 +112,10 @@ class Wav2vec2(Pretrained):
         spellings = {word: [token_of[letter] for letter in word] for word in language.vocabulary}
         blank = tokenizer.pad_token_id
         space = tokenizer.word_delimiter_token_id
-        return [Heard(best_words(scores, spellings, blank, space, language.connected)) for scores in utterance_scores]
+        return [
+            Heard(best_words(scores, spellings, blank, space, language.connected, language.may_be_silent))
+            for scores in utterance_scores
+        ]
 
 
 def _letter_scores(network: Any, extractor: Any, signals: Sequence[Array]) -> list[Array]:

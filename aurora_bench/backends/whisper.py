@@ -3,6 +3,9 @@
 Decoding is greedy, with the paper's guard against loops (its section 4.5): a transcript that reaches the token limit
 or compresses too well is drawn again at rising temperatures, and the last attempt stands. The paper's other trigger,
 a low mean log probability, is not used: it would redraw transcripts that are only hard to hear.
+
+Where an utterance may be silent, the paper's test for that applies too: a transcript is dropped if Whisper gives its
+token for "no speech" a high probability, and the transcript a low one.
 """
 
 import inspect
@@ -13,6 +16,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Heard, Language
@@ -24,6 +28,9 @@ TEMPERATURES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 _MOST_COMPRESSION = 2.4
 _TOKENS_A_SECOND = 10
 _SPARE_TOKENS = 10
+_NO_SPEECH_PROBABILITY = 0.6
+_LOW_LOG_PROBABILITY = -1.0  # for each token
+_NO_SPEECH_BEFORE_NO_TIMESTAMPS = 1  # where that token lies in every vocabulary; its name differs between them
 REDRAWN = "made Whisper loop, and were decoded again at a higher temperature"
 STILL_LOOPING = "made Whisper loop at every temperature"
 
@@ -37,6 +44,13 @@ class Attempt:
     token_limit: int
     tokens: list[int] = field(default_factory=list)
     cut_off: bool = False  # by the token limit
+    no_speech: float = 0.0  # Whisper's probability of that
+    log_probability: float = 0.0  # of the tokens and the end
+
+    @property
+    def seems_silent(self) -> bool:
+        mean_log_probability = self.log_probability / (len(self.tokens) + 1)
+        return self.no_speech > _NO_SPEECH_PROBABILITY and mean_log_probability < _LOW_LOG_PROBABILITY
 
     def __post_init__(self) -> None:
         seed = zlib.crc32(self.utterance_id.encode(errors="replace")), round(100 * self.temperature)
@@ -55,8 +69,8 @@ def is_repetitive(text: str) -> bool:
 
 
 @lru_cache(maxsize=1)
-def _speller(tokenizer: Any, vocabulary: tuple[str, ...], connected: bool) -> Speller:
-    return Speller(tokenizer, Language(vocabulary, connected))
+def _speller(tokenizer: Any, vocabulary: tuple[str, ...], connected: bool, may_be_silent: bool) -> Speller:
+    return Speller(tokenizer, Language(vocabulary, connected, may_be_silent=may_be_silent))
 
 
 class _Writer:
@@ -85,6 +99,8 @@ class _Writer:
                 use_cache=True,
                 **{self.memory_name: memory},
             )
+            if memory is None:
+                self._note_no_speech(attempts, output.logits[:, 0].cpu().numpy())
             memory = output[self.memory_name]
             logits = output.logits[:, -1].cpu().numpy()
             going_on = [row for row, attempt in enumerate(attempts) if self._extend(attempt, logits[row])]
@@ -97,10 +113,17 @@ class _Writer:
                 attempts = [attempts[row] for row in going_on]
             newest_tokens = [attempt.tokens[-1:] for attempt in attempts]
 
+    def _note_no_speech(self, attempts: Sequence[Attempt], first_logits: Array) -> None:
+        """From the (utterances, tokens) logits after the prompt's first token."""
+        token = self.prompt[-1] - _NO_SPEECH_BEFORE_NO_TIMESTAMPS
+        for attempt, probabilities in zip(attempts, scipy.special.softmax(first_logits, axis=1), strict=True):
+            attempt.no_speech = float(probabilities[token])
+
     def _extend(self, attempt: Attempt, logits: Array) -> bool:
         """Add a token. Returns False if the transcript has ended instead."""
         allowed = np.array(self.speller.allowed(attempt.tokens)) if self.speller else self.text_tokens
         token = int(allowed[attempt.choose(logits[allowed])])
+        attempt.log_probability += float(logits[token] - scipy.special.logsumexp(logits[self.text_tokens]))
         if token == self.end:
             return False
         if len(attempt.tokens) == attempt.token_limit:
@@ -136,7 +159,7 @@ class Whisper(Pretrained):
         tokenizer = processor.tokenizer
         speller = None
         if self.decoding == "vocabulary":
-            speller = _speller(tokenizer, language.vocabulary, language.connected)
+            speller = _speller(tokenizer, language.vocabulary, language.connected, language.may_be_silent)
         writer = _Writer(network, self._prompt(network, tokenizer), tokenizer.eos_token_id, speller)
         encoded = _encode(network, processor.feature_extractor, batch.values)
         rate = processor.feature_extractor.sampling_rate
@@ -150,7 +173,9 @@ class Whisper(Pretrained):
             pending = []
             for index, attempt in attempts.items():
                 text = tokenizer.decode(attempt.tokens)
-                if attempt.cut_off or is_repetitive(text):
+                if language.may_be_silent and attempt.seems_silent:
+                    heard[index] = Heard(())
+                elif attempt.cut_off or is_repetitive(text):
                     heard[index] = Heard(text.split(), STILL_LOOPING)
                     pending.append(index)
                 else:

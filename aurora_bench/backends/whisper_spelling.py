@@ -26,11 +26,14 @@ class Speller:
         self.marks = {token_of[mark] for mark in ",.-"}
         self.end = tokenizer.eos_token_id
         self.connected = language.connected
+        self.may_be_silent = language.may_be_silent
 
     def allowed(self, written: Sequence[int]) -> list[int]:
-        """The tokens that may follow. As with the HMMs, at least one word is said."""
+        """The tokens that may follow. As with the HMMs, at least one word is said unless the language may be silent."""
         word_starts = self.followers[()] | self.numerals
         if not written:
+            if self.may_be_silent:
+                word_starts.add(self.end)
             return sorted(word_starts)
         allowed = self._continuations(written)
         word_is_whole = self._ends_with_a_word(written)

@@ -120,7 +120,7 @@ class WordHmms(BackEnd):
         if language.model is not None:
             return BigramLoop(topology, language.model.load(), self.lm_weight, self.penalty)
         if language.connected:
-            return WordLoop(topology, self.penalty)
+            return WordLoop(topology, self.penalty, language.may_be_silent)
         return SingleWord(topology, self.penalty)
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:

@@ -24,12 +24,14 @@ ResultsBackend = Annotated[str | None, Option(metavar="FILE", help="The result's
 
 def _report_losses(comparison: "Comparison", margin: float) -> bool:
     """Say where WER is worse. Returns whether it is anywhere."""
+    from aurora_bench.report.values import PValue, text_of
     from aurora_bench.studies.regression import largest_losses, losses
 
     lost = losses(comparison, margin)
     for row in lost:
         place = "overall" if row.kind == "overall" else f"set {row.name}"
-        say(f"  worse in {row.training} training, {place}: {row.first:.2f} -> {row.second:.2f} % (p = {row.p:.2g})")
+        p = text_of(PValue(row.p))
+        say(f"  worse in {row.training} training, {place}: {row.first:.2f} -> {row.second:.2f} % (p: {p})")
     for row in largest_losses(comparison):
         if any(loss.training == row.training for loss in lost):
             say(f"  largest loss by {row.kind} in {row.training} training: {row.name}, {row.change.value:+.2f} points")

@@ -25,6 +25,8 @@ _PUBLISHED = Path("reports/published")
 _LEADERBOARD = Path("reports/leaderboard")
 
 
+_NO_INVENTION = "invented words are counted only in runs of a protocol such as no-speech"
+
 app = Typer()
 
 
@@ -51,6 +53,17 @@ def _half_accuracy_json(comparison: "Comparison", mode: "Mode") -> dict[str, obj
     return content
 
 
+def _invention_json(comparison: "Comparison", mode: "Mode") -> dict[str, object] | None:
+    from aurora_bench.results.invention import invention
+
+    first = invention(comparison.first, mode)
+    second = invention(comparison.second, mode)
+    if first is None or second is None:
+        return None
+    estimates = {"first": first.overall(), "second": second.overall(), "change": first.change_to(second)}
+    return {name: asdict(estimate) for name, estimate in estimates.items()}
+
+
 def _comparison_json(comparison: "Comparison", differences: list["Difference"]) -> str:
     from aurora_bench.results.seed_spread import lacks_seed_spread
 
@@ -59,6 +72,7 @@ def _comparison_json(comparison: "Comparison", differences: list["Difference"]) 
         "seed_spread_unknown": lacks_seed_spread(comparison.first) or lacks_seed_spread(comparison.second),
         "snr_gain_db": {mode: comparison.snr_gain(mode) for mode in comparison.modes},
         "snr50_db": {mode: _half_accuracy_json(comparison, mode) for mode in comparison.modes},
+        "invented_a_minute": {mode: _invention_json(comparison, mode) for mode in comparison.modes},
         "differences": [asdict(difference) | {"verdict": difference.verdict} for difference in differences],
     }
     return json.dumps(content, indent=1)
@@ -78,12 +92,14 @@ def compare(
     first: Annotated[Path, Argument(metavar="A.json")],
     second: Annotated[Path, Argument(metavar="B.json")],
     kind: Annotated[
-        Literal["wer", "snr50"] | None, Option(help="One table only. By default both, or wer for a --format.")
+        Literal["wer", "snr50", "invented"] | None,
+        Option(help="One table only. By default all, or wer for a --format."),
     ] = None,
     style: Format = "text",
     as_json: options.Json = False,
 ) -> None:
     """Where B is better or worse than A, by paired tests."""
+    from aurora_bench.report.invention_tables import invention_comparison
     from aurora_bench.report.tables import difference_table, half_accuracy_comparison
     from aurora_bench.results.analysis import Comparison
     from aurora_bench.results.result import load_result
@@ -98,13 +114,19 @@ def compare(
         return
     wer_table = difference_table(comparison, differences)
     snr_table = half_accuracy_comparison(comparison)
+    invention_table = invention_comparison(comparison)
+    if kind == "invented":
+        require(invention_table.rows, _NO_INVENTION)
+        _print_table(invention_table, style)
+        return
     if kind == "snr50":
         _print_table(replace(snr_table, notes=wer_table.notes), style)
         return
     _print_table(wer_table, style)
     if style == "text":
-        if kind is None and snr_table.rows:
-            show_table(snr_table)
+        for further_table in (snr_table, invention_table):
+            if kind is None and further_table.rows:
+                show_table(further_table)
         _print_comparison_notes(comparison)
 
 
@@ -126,7 +148,7 @@ def _summaries(paths: list[Path], names: list[str] | None, binomial: bool = Fals
 def table(
     results: Results,
     kind: Annotated[
-        Literal["wer", "improvement", "snr50", "cells", "signals"],
+        Literal["wer", "improvement", "snr50", "invented", "cells", "signals"],
         Option(help="Which table. snr50 is the SNR at which accuracy is 50 %."),
     ] = "wer",
     style: Format = "text",
@@ -138,6 +160,8 @@ def table(
     from aurora_bench.report.tables import TABLES
 
     summaries = _summaries(results, names, binomial)
+    if kind == "invented":
+        require(all(TABLES[kind](summary).rows for summary in summaries.values()), _NO_INVENTION)
     if len(summaries) == 1 and not names:
         [summary] = summaries.values()
         _print_table(TABLES[kind](summary), style)

@@ -5,7 +5,7 @@ the condition and the utterance's id.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -147,6 +147,7 @@ class Mixing:
     rooms: Mapping[str, KnownRoom]
     half: Half
     seed: int
+    keeps_speech: bool = True
 
     def mixture(self, index: int, utterance_id: str, rate: int) -> Mixture:
         condition = self.conditions[index]
@@ -156,7 +157,7 @@ class Mixing:
         speech = filtered(stored, condition.channel, room, rate)
         try:
             noise = self._draw_noise(condition, utterance_id, speech)
-            return apply_chain(speech, noise, self._transmission(condition, utterance_id))
+            return apply_chain(speech, noise, self._transmission(condition, utterance_id), self.keeps_speech)
         except InputError as error:
             with_noise = f" with the noise {condition.noise}" if condition.noise else ""
             raise InputError(f"utterance {utterance_id}{with_noise}: {error}") from None
@@ -186,6 +187,12 @@ class Chunk:
     @property
     def ids(self) -> list[str]:
         return [utterance.id for utterance in self.utterances]
+
+    def without_speech(self) -> "Chunk":
+        """The noise of each mixture alone, just as loud and as long. Nothing is said in it."""
+        assert self.mixing is not None
+        utterances = [replace(utterance, words=()) for utterance in self.utterances]
+        return Chunk(utterances, f"{self.key} without speech", self.rate, replace(self.mixing, keeps_speech=False))
 
     def mixture(self, index: int) -> Mixture:
         """One utterance with its noise and its clean signal, which only a chunk with a `mixing` can give."""

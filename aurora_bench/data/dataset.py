@@ -96,6 +96,17 @@ class Dataset:
         return [cell for cell in self.protocol.cells if cell in present]
 
     @property
+    def speechless_tests(self) -> list[TestChunk]:
+        """The scored mixtures with their speech left out, if the protocol asks for those."""
+        if not self.protocol.recipe.without_speech:
+            return []
+        tests = []
+        for test in self.tests:
+            if cells := [cell for cell in test.cells if cell.snr is not None and self.protocol.is_scored(cell)]:
+                tests.append(TestChunk(test.chunk.without_speech(), cells, test.columns))
+        return tests
+
+    @property
     def opus_version(self) -> str | None:
         """The version of this machine's Opus library, if it codes any of the audio."""
         for chunk in self._all_chunks():
@@ -149,6 +160,8 @@ class Dataset:
                     parts.append(("spread evenly", mode))
         if protocol.rate != NARROWBAND_RATE:
             parts.append(("rate", protocol.rate))
+        if protocol.recipe.without_speech:
+            parts.append("without speech")
         return parts
 
     def prepare(self, pool: Pool) -> None:

@@ -199,6 +199,9 @@ def _write_protocol(path: Path, dataset: Dataset, speech: Mapping[str, str]) -> 
         values[f"hmm.{setting}"] = number
     if dataset.lexicon:
         values["lexicon"] = str(dataset.lexicon)
+    if dataset.dictation:
+        dataset.dictation.write(path.with_name("bigram.arpa"))
+        values["language_model"] = "bigram.arpa"
     for name, test_set in protocol.sets.items():
         for key, value in test_set.model_dump().items():
             values[f"sets.{_as_toml(name)}.{key}"] = value

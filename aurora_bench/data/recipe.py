@@ -147,6 +147,7 @@ class Recipe(TomlTable):
     rooms: dict[str, str] = Field({}, max_length=100)  # files, beside the built-in ones
     training: Training = Training()
     sample: Count | None = None  # test utterances drawn for each cell; by default, all
+    without_speech: bool = False  # whether each scored mixture is also played with its speech left out
     lexicon: str | None = None  # a file, or the name "pocketsphinx"
     language_model: LanguageModelTable | None = None
     units: Literal["words", "lexicon"] = "words"  # what is recognised and scored
@@ -181,6 +182,8 @@ class Recipe(TomlTable):
             self._check_nothing_is_drawn_or_rewritten()
         if self.grammar == "single" and (self.language_model or self.in_units):
             raise ValueError("grammar = 'single' allows one word, so it goes with neither language_model nor units")
+        if self.grammar == "single" and self.without_speech:
+            raise ValueError("grammar = 'single' always gives one word, so it does not go with without_speech")
         channels = {self.training.channel, *(test_set.channel for test_set in self.sets.values())}
         if "p341" in channels and self.rate != WIDEBAND_RATE:
             raise ValueError(f"the channel p341 needs rate = {WIDEBAND_RATE}")
@@ -199,7 +202,12 @@ class Recipe(TomlTable):
         return self
 
     def _check_nothing_is_drawn_or_rewritten(self) -> None:
-        uses = {"sample": self.sample, "training.utterances": self.training.utterances, "units": self.in_units}
+        uses = {
+            "sample": self.sample,
+            "training.utterances": self.training.utterances,
+            "units": self.in_units,
+            "without_speech": self.without_speech,
+        }
         for key, is_used in uses.items():
             if is_used:
                 raise ValueError(f"{key} does not apply to audio that is already mixed")

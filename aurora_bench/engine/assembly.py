@@ -11,7 +11,7 @@ import numpy as np
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Mode
-from aurora_bench.engine.counting import Outcome
+from aurora_bench.engine.counting import Invented, Outcome
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.plugins.overrides import without_paths
 from aurora_bench.results.credits import credits_of
@@ -117,11 +117,14 @@ def _cell_counts(mode: Mode, cell: Cell, words: int, counts: Array, measures: Ma
 
 def _cells(dataset: Dataset, outcomes: Mapping[Mode, Outcome], measures: Sequence[Array]) -> list[CellCounts]:
     measures_of = _signal_measures(dataset, measures)
-    return [
-        _cell_counts(mode, cell, int(outcome.words[row].sum()), outcome.counts[:, row], measures_of.get(cell, {}))
-        for mode, outcome in outcomes.items()
-        for row, cell in enumerate(dataset.cells)
-    ]
+    cells = []
+    for mode, outcome in outcomes.items():
+        for row, cell in enumerate(dataset.cells):
+            invented = outcome.invented.get(cell, Invented())
+            others = {"invented": invented.words, "speechless_seconds": round(invented.seconds, 3)}
+            others |= measures_of.get(cell, {})
+            cells.append(_cell_counts(mode, cell, int(outcome.words[row].sum()), outcome.counts[:, row], others))
+    return cells
 
 
 def _confusions(outcome: Outcome) -> dict[str, dict[str, int]]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Heard
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk
+from aurora_bench.data.protocol import Cell
 from aurora_bench.errors import require
 from aurora_bench.formats.markers import is_marker
 from aurora_bench.formats.transcripts import Words
@@ -115,6 +117,25 @@ def count_chunk(
     )
 
 
+class Invented(NamedTuple):
+    """What was recognised in noise without speech. Both are summed over the runs."""
+
+    words: int = 0
+    seconds: float = 0.0
+
+
+def invented_by_cell(tests: Sequence[TestChunk], chunks: Sequence[Recognised]) -> dict[Cell, Invented]:
+    """`chunks` is parallel to `tests`, in which nothing is said."""
+    totals: dict[Cell, Invented] = {}
+    for test, recognised in zip(tests, chunks, strict=True):
+        words = int(recognised.counts.sum())
+        seconds = len(recognised.counts) * recognised.audio
+        for cell in test.cells:
+            so_far = totals.get(cell, Invented())
+            totals[cell] = Invented(so_far.words + words, so_far.seconds + seconds)
+    return totals
+
+
 @dataclass
 class Outcome:
     """One training mode over a whole data set."""
@@ -129,6 +150,7 @@ class Outcome:
     seconds: Counter[str] = field(default_factory=Counter)
     audio: float = 0.0
     remarks: Counter[str] = field(default_factory=Counter)  # over the scored cells
+    invented: dict[Cell, Invented] = field(default_factory=dict)  # in the cells that were also played without speech
     skipped: int = 0  # training utterances
     dimensions: int | None = None
 

@@ -25,11 +25,18 @@ def language_of(dataset: Dataset) -> Language:
     closed = 0 < len(training_words) <= limits.VOCABULARY_WORDS
     if dictation := dataset.dictation:
         vocabulary = tuple(sorted({*training_words, *test_words, *dictation.words}))
-        return Language(vocabulary, connected, dictation.lexicon, closed=False, model=dictation.model)
+        return Language(
+            vocabulary,
+            connected,
+            dictation.lexicon,
+            closed=False,
+            may_be_silent=recipe.without_speech,
+            model=dictation.model,
+        )
 
     vocabulary = tuple(sorted({*training_words, *test_words}))
     lexicon = DIGIT_LEXICON
     if dataset.lexicon:
         lexicon = _lexicon(dataset.lexicon, signature(dataset.lexicon), recipe.speech.encoding, vocabulary)
     pronunciations = {word: lexicon[word] for word in vocabulary if word in lexicon}
-    return Language(vocabulary, connected, pronunciations, closed)
+    return Language(vocabulary, connected, pronunciations, closed, may_be_silent=recipe.without_speech)

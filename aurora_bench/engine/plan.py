@@ -105,6 +105,7 @@ def _keys(setup: Setup, inputs: Inputs) -> Keys:
             language.vocabulary,
             language.connected,
             language.closed,
+            language.may_be_silent,
             language.model.digest if language.model else None,
         ),
     )

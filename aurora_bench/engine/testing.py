@@ -8,7 +8,7 @@ from functools import partial
 from aurora_bench.arrays import Array
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
-from aurora_bench.engine.counting import Outcome, Recognised, gather
+from aurora_bench.engine.counting import Outcome, Recognised, gather, invented_by_cell
 from aurora_bench.engine.evaluation import Measured, Test, evaluate
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.training import Learnt, StoredModel
@@ -38,7 +38,8 @@ def _test_of(chunk: Chunk, plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], pl
     cell_size = place.dataset.protocol.recipe.sample or len(place.dataset.test)
     stride = max(1, round(cell_size / _MEASURED_UTTERANCES))
     measures = None
-    if plan.keys.enhancer and chunk.mixing:  # audio that came mixed has no clean speech to measure against
+    has_clean_speech = chunk.mixing is not None and chunk.mixing.keeps_speech  # to measure against
+    if plan.keys.enhancer and has_clean_speech:
         measures = place.store.entry("outcomes", package.digest(plan.keys.enhancer, chunk.key, stride))
     return Test(chunk, counts, measures, stride)
 
@@ -85,8 +86,13 @@ def _announce_if_long(plan: Plan, due: Sequence[Test], place: Workplace) -> None
         logger.info("The protocol open-large-sample is made for slow systems")
 
 
-def _outcome(learnt: Learnt, tests: Sequence[Test], place: Workplace) -> Outcome:
-    outcome = gather(place.dataset, [cache.load(test.counts[learnt], Recognised) for test in tests])
+def _outcome(learnt: Learnt, tests: Sequence[Test], speechless: Sequence[Test], place: Workplace) -> Outcome:
+    def recognised(some_tests: Sequence[Test]) -> list[Recognised]:
+        return [cache.load(test.counts[learnt], Recognised) for test in some_tests]
+
+    outcome = gather(place.dataset, recognised(tests))
+    if speechless:
+        outcome.invented = invented_by_cell(place.dataset.speechless_tests, recognised(speechless))
     for path in learnt.models:
         model = cache.load(path, StoredModel)
         outcome.seconds.update(model.seconds)
@@ -104,11 +110,14 @@ def untested_utterances(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place
 
 
 def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace, measure: bool = True) -> Tested:
-    """Without `measure`, an enhancer's output gets no signal measures."""
+    """Without `measure`, an enhancer's output gets no signal measures, and no noise is played without its speech."""
     tests = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.tests]
-    if not measure:
+    speechless = []
+    if measure:
+        speechless = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.speechless_tests]
+    else:
         tests = [replace(test, measures=None) for test in tests]
-    due = [test for test in map(_still_due, tests) if test.counts or test.measures]
+    due = [test for test in map(_still_due, [*tests, *speechless]) if test.counts or test.measures]
     if due:
         _announce_if_long(plan, due, place)
         threads = place.pool.fit(plan.back_end.most_workers())
@@ -116,7 +125,7 @@ def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace, me
         place.run(
             f"{plan.subject.system}: testing", [partial(evaluate, plan.tested, group, threads) for group in groups]
         )
-    outcomes = {mode: _outcome(learnt, tests, place) for mode, learnt in learnt_by_mode.items()}
+    outcomes = {mode: _outcome(learnt, tests, speechless, place) for mode, learnt in learnt_by_mode.items()}
     for mode, outcome in outcomes.items():
         note_whereabouts(place.store, plan, place.dataset.protocol, mode, outcome.errors)
     return Tested(outcomes, [cache.load(test.measures, Measured).values for test in tests if test.measures])

@@ -48,17 +48,19 @@ def _node_arcs(topology: Topology, repeats: bool) -> Array:
     return arcs
 
 
-def _final_weights(topology: Topology) -> Array:
+def _final_weights(topology: Topology, may_be_silent: bool) -> Array:
     """(nodes,) the weight of ending the utterance in each."""
     weights = np.full(NODES, IMPOSSIBLE, np.float32)
     weights[SP] = safe_log(1 - topology.sp_stay)
     weights[TRAILING_SIL + SIL_STATES - 1] = safe_log(topology.sil_transitions[-1, -1])
     weights[JUNCTION] = 0
+    if may_be_silent:
+        weights[LEADING_SIL + SIL_STATES - 1] = safe_log(topology.sil_transitions[-1, -1])
     return weights
 
 
 class Network:
-    def __init__(self, topology: Topology, repeats: bool, penalty: float) -> None:
+    def __init__(self, topology: Topology, repeats: bool, penalty: float, may_be_silent: bool = False) -> None:
         require(topology.lengths.min() >= 2, "each word needs two or more states")
         self.topology = topology
         self.positions = len(topology.rows)
@@ -72,7 +74,7 @@ class Network:
         self.word_exits = word_exits.astype(np.float32)  # (words,) from the last position to the junction
 
         self.arcs = _node_arcs(topology, repeats)
-        self.final_weights = _final_weights(topology)
+        self.final_weights = _final_weights(topology, may_be_silent)
         self.predecessors, self.predecessor_weights = self._ways_in()
 
         # For each place but the junction:

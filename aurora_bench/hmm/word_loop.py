@@ -22,9 +22,10 @@ class WordLoop(Graph):
 
     topology: Topology
     penalty: float = 0.0  # nats added to the log likelihood for each word
+    may_be_silent: bool = False  # whether `sil` alone is allowed too
 
     def best_paths(self, scores: Scores) -> list[Hypothesis]:
-        network = Network(self.topology, self.repeats, self.penalty)
+        network = Network(self.topology, self.repeats, self.penalty, self.may_be_silent)
         shortest_word = int(self.topology.lengths.min())
         usable = [index for index, frames in enumerate(scores.lengths) if frames >= shortest_word]
         usable_lengths = [scores.lengths[index] for index in usable]

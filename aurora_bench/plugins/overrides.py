@@ -1,6 +1,7 @@
 """`--set stage.field=value`."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -94,7 +95,8 @@ def without_paths(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [without_paths(item) for item in value]
     if looks_like_a_path(value):
-        return str(value).replace("\\", "/").rstrip("/").rpartition("/")[2]
+        without_host = re.sub(r"(?<=\w)://[^/]*", "", str(value))
+        return without_host.replace("\\", "/").rstrip("/").rpartition("/")[2]
     try:
         plain = value.item() if hasattr(value, "item") else value
         return json.loads(json.dumps(plain, allow_nan=False))

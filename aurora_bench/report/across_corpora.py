@@ -9,8 +9,8 @@ from typing import NamedTuple
 from aurora_bench.data.protocol import Mode
 from aurora_bench.report.boards import Board, Standing
 from aurora_bench.report.table_formats import Table
-from aurora_bench.report.tables import heading
 from aurora_bench.report.values import Value
+from aurora_bench.report.wording import heading
 from aurora_bench.results.analysis import FEWEST_RANKED, spearman
 from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import Estimate

@@ -18,8 +18,9 @@ from aurora_bench.report.charts import (
     without_interval,
 )
 from aurora_bench.report.table_formats import Table
-from aurora_bench.report.tables import SIGNAL_MEASURES, circumstances, figure_heading, heading, training_name
+from aurora_bench.report.tables import SIGNAL_MEASURES
 from aurora_bench.report.values import Value, significant, with_interval
+from aurora_bench.report.wording import circumstances, figure_heading, heading, training_name
 from aurora_bench.results.analysis import AVERAGE
 from aurora_bench.results.seed_spread import NO_SEED_SPREAD
 from aurora_bench.scoring.averages import OVERALL

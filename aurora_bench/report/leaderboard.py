@@ -17,8 +17,8 @@ from aurora_bench.report.pages import render
 from aurora_bench.report.result_page import BoardLink, write_report
 from aurora_bench.report.set_descriptions import describe_sets
 from aurora_bench.report.table_formats import FORMATS, Table
-from aurora_bench.report.tables import figure_heading, heading, training_name
 from aurora_bench.report.values import Value
+from aurora_bench.report.wording import figure_heading, heading, training_name
 from aurora_bench.results.references import published_figures
 from aurora_bench.results.result import Result, load_result
 from aurora_bench.scoring.averages import OVERALL

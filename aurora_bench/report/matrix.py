@@ -11,8 +11,8 @@ from aurora_bench.hmm.vts import Vts
 from aurora_bench.report.board_views import SEED_MARK
 from aurora_bench.report.boards import Board, Standing
 from aurora_bench.report.table_formats import Table
-from aurora_bench.report.tables import training_name
 from aurora_bench.report.values import Interval, PValue, Value, with_interval
+from aurora_bench.report.wording import training_name
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import ALPHA, Estimate

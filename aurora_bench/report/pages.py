@@ -5,8 +5,8 @@ from functools import cache
 
 import jinja2
 
-from aurora_bench.report.tables import figure_heading, heading, training_name
 from aurora_bench.report.values import decimals, significant
+from aurora_bench.report.wording import figure_heading, heading, training_name
 
 
 def _number(value: float | None, digits: int = 2) -> str:

@@ -12,8 +12,9 @@ from aurora_bench.data.protocol import Mode
 from aurora_bench.report.charts import BLUE, Chart, Series, Style, without_interval
 from aurora_bench.report.snr_plot import Line, snr_chart
 from aurora_bench.report.table_formats import Table
-from aurora_bench.report.tables import SIGNAL_MEASURES, training_name
+from aurora_bench.report.tables import SIGNAL_MEASURES
 from aurora_bench.report.values import Value
+from aurora_bench.report.wording import training_name
 from aurora_bench.results.analysis import Summary, modes_in_table_order
 from aurora_bench.results.curves import curve_weights
 from aurora_bench.results.result import CellCounts, Result

@@ -12,6 +12,7 @@ from markupsafe import Markup
 from aurora_bench.data.protocol import Mode, protocol_files
 from aurora_bench.formats.files import read_start, write_file
 from aurora_bench.report.charts import inline_charts
+from aurora_bench.report.invention_tables import invention_table
 from aurora_bench.report.pages import render
 from aurora_bench.report.result_charts import room_charts, signal_charts, signal_points, snr_charts
 from aurora_bench.report.set_descriptions import describe_sets
@@ -22,6 +23,7 @@ from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.results.seed_spread import seed_notes
 from aurora_bench.runtime import package
 from aurora_bench.scoring.alignment import Errors
+from aurora_bench.scoring.confusions import RARER
 
 _MOST_WORDS_IN_A_TABLE = 40  # of all pairs; beyond that, the commonest errors are listed
 _LISTED_ERRORS = 30
@@ -76,7 +78,7 @@ def _commonest_errors(confusions: Mapping[str, Mapping[str, int]]) -> list[_Conf
         _Confusion(times, said, heard)
         for said, times_by_heard in confusions.items()
         for heard, times in times_by_heard.items()
-        if heard != said
+        if heard != said and RARER not in (said, heard)
     ]
     return sorted(errors, key=lambda error: -error.times)[:_LISTED_ERRORS]
 
@@ -137,6 +139,7 @@ def result_page(summary: Summary, board: BoardLink | None = None) -> str:
         room_charts=inline_charts(room_charts(summary)),
         signal_charts=inline_charts(signal_charts(summary)),
         signal_points=signal_points(result),
+        invention_table=invention_table(summary),
         signal_table=signal_table(summary),
         cell_grids={mode: _cell_grid(result, mode) for mode in modes},
         errors_by_set={mode: _errors_by_set(result, mode) for mode in modes},

@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from aurora_bench.report.invention_tables import INVENTED
 from aurora_bench.report.table_formats import Table
-from aurora_bench.report.tables import HALF_ACCURACY, TABLES, circumstances, heading, training_name
+from aurora_bench.report.tables import HALF_ACCURACY, TABLES
 from aurora_bench.report.values import Value
+from aurora_bench.report.wording import circumstances, heading, training_name
 from aurora_bench.results.analysis import AVERAGE, Summary
 from aurora_bench.results.result import Result
 from aurora_bench.results.seed_spread import NO_SEED_SPREAD, lacks_seed_spread
@@ -15,6 +17,7 @@ _SUBJECTS = {
     "wer": "WER (%)",
     "improvement": "Relative improvement of the averages (%)",
     "snr50": HALF_ACCURACY,
+    "invented": INVENTED,
     "cells": "Counts",
     "signals": "Signal measures",
 }

@@ -7,8 +7,8 @@ from aurora_bench.data.protocol import Mode
 from aurora_bench.errors import require, unknown
 from aurora_bench.report.charts import MOST_SERIES, Chart, Series, Style, nth_style
 from aurora_bench.report.table_formats import Table
-from aurora_bench.report.tables import training_name
 from aurora_bench.report.values import Value, with_interval
+from aurora_bench.report.wording import training_name
 from aurora_bench.results.analysis import Summary
 from aurora_bench.results.curves import Curve
 from aurora_bench.scoring.averages import OVERALL

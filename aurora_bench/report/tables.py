@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from aurora_bench.data.protocol import Mode
+from aurora_bench.report.invention_tables import invention_table
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import PValue, Value, with_interval
-from aurora_bench.results.analysis import AVERAGE, Comparison, Difference, Figure, Summary, modes_in_table_order
+from aurora_bench.report.wording import circumstances, heading, latex_label, training_name, who_is_compared
+from aurora_bench.results.analysis import Comparison, Difference, Figure, Summary, modes_in_table_order
 from aurora_bench.results.result import Result
 from aurora_bench.results.seed_spread import NO_SEED_SPREAD, lacks_seed_spread, seed_notes
 from aurora_bench.scoring.averages import OVERALL
@@ -14,39 +16,6 @@ from aurora_bench.scoring.significance import ALPHA, Estimate
 
 SIGNAL_MEASURES = {"stoi": "STOI", "si_sdr": "SI-SDR (dB)"}
 HALF_ACCURACY = "SNR (dB) at which accuracy is 50%"
-
-
-def heading(name: str) -> str:
-    """The name of a row or column of the Aurora tables, capitalised unless it is a set's."""
-    return name.capitalize() if name in ("multi", "clean", AVERAGE, OVERALL) else name
-
-
-def training_name(row: str) -> str:
-    """Such as "clean training"."""
-    names = {"clean": "clean training", "multi": "multi-condition training", AVERAGE: "mean of both trainings"}
-    return names[row]
-
-
-def figure_heading(figure: str, row: str) -> str:
-    """Such as "WER after clean training". "Clean WER" would read as the WER on clean speech."""
-    if row == AVERAGE:
-        return f"Average {figure}"
-    return f"{figure} after {row} training"
-
-
-def circumstances(result: Result, protocol: str | None = None) -> str:
-    """Such as "on smoke (synthetic speech), standard back end". `protocol` stands in for the protocol's name."""
-    if protocol is None:
-        protocol = result.protocol
-    if result.data.synthetic:
-        protocol += " (synthetic speech)"
-    return f"on {protocol}, {result.back_end_label}"
-
-
-def _label(kind: str, *results: Result) -> str:
-    """For LaTeX, such as "wer synth cms"."""
-    names = [result.relative_path.stem for result in results]
-    return " ".join([kind, results[0].protocol, *names])
 
 
 def _aurora_table(
@@ -59,7 +28,7 @@ def _aurora_table(
         values = [figure.value if isinstance(figure, Estimate) else figure for figure in by_set]
         table_rows.append([heading(row), *values, with_interval(overall)])
     header = ["Training", *map(heading, summary.columns)]
-    return Table(title, header, table_rows, _label(kind, summary.result), seed_notes([summary.result]))
+    return Table(title, header, table_rows, latex_label(kind, summary.result), seed_notes([summary.result]))
 
 
 def _figure_table(summary: Summary, kind: str, title: str, estimate_of: Callable[[Figure], Estimate | None]) -> Table:
@@ -110,7 +79,7 @@ def cell_table(summary: Summary) -> Table:
             header.append(field)
     rows = [[getattr(cell, field) for field in header] for cell in result.cells]
     title = f"Counts of {result.label} {circumstances(result)}; no SNR is clean speech"
-    table = Table(title, header, rows, _label("cells", result))
+    table = Table(title, header, rows, latex_label("cells", result))
     return replace(table, latex_form=_cells_for_paper(table, result))
 
 
@@ -123,26 +92,29 @@ def signal_table(summary: Summary) -> Table:
         stoi_percent = None if stoi is None else 100 * stoi
         rows.append([signal, stoi_percent, result.signal_measure(f"{prefix}si_sdr")])
     title = f"Signal measures of {result.label}, averaged as WER is"
-    return Table(title, ["Signal", "STOI (%)", "SI-SDR (dB)"], rows, _label("signals", result))
+    return Table(title, ["Signal", "STOI (%)", "SI-SDR (dB)"], rows, latex_label("signals", result))
 
 
 TABLES = {
     "wer": wer_table,
     "improvement": improvement_table,
     "snr50": half_accuracy_table,
+    "invented": invention_table,
     "cells": cell_table,
     "signals": signal_table,
 }
 
 
 def headline_tables(summary: Summary) -> list[Table]:
-    """WER and, where the result has them, its improvement and its signal measures."""
+    """WER and, where the result has them, its improvement, its signal measures and its invented words."""
     result = summary.result
     tables = [wer_table(summary)]
     if result.reference and result.reference.system != result.label:
         tables.append(improvement_table(summary))
     if result.signal_measure("si_sdr") is not None:
         tables.append(signal_table(summary))
+    if (invented := invention_table(summary)).rows:
+        tables.append(invented)
     return tables
 
 
@@ -169,22 +141,13 @@ def _differences_for_paper(table: Table, differences: Sequence[Difference]) -> T
     return replace(table, rows=rows, notes=notes, grouped=True)
 
 
-def _who_is_compared(comparison: Comparison) -> str:
-    first = comparison.first
-    second = comparison.second
-    return (
-        f"on {first.protocol}. "
-        f"A is {first.label} ({first.back_end_label}); B is {second.label} ({second.back_end_label})"
-    )
-
-
 def difference_table(comparison: Comparison, differences: Sequence[Difference]) -> Table:
     results = [comparison.first, comparison.second]
     table = Table(
-        title=f"WER (%) {_who_is_compared(comparison)}",
+        title=f"WER (%) {who_is_compared(comparison)}",
         header=["Training", "Where", "A", "B", "B - A", "p", "B is"],
         rows=[_difference_row(difference) for difference in differences],
-        label=_label("compare", *results),
+        label=latex_label("compare", *results),
         notes=seed_notes(results),
     )
     return replace(table, latex_form=_differences_for_paper(table, differences))
@@ -198,8 +161,8 @@ def half_accuracy_comparison(comparison: Comparison) -> Table:
         if first != "":
             p = None if change is None else PValue(change.p)
             rows.append([heading(mode), with_interval(first), with_interval(second), with_interval(change), p])
-    title = f"{HALF_ACCURACY} (lower is better) {_who_is_compared(comparison)}"
-    label = _label("compare snr50", comparison.first, comparison.second)
+    title = f"{HALF_ACCURACY} (lower is better) {who_is_compared(comparison)}"
+    label = latex_label("compare snr50", comparison.first, comparison.second)
     return Table(title, ["Training", "A", "B", "B - A", "p"], rows, label)
 
 

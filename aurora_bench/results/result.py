@@ -50,6 +50,8 @@ class CellCounts(Record):
     si_sdr: float | None = None  # dB
     unprocessed_stoi: float | None = None
     unprocessed_si_sdr: float | None = None
+    speechless_seconds: Amount = 0  # for which its noise was also played without the speech, summed over runs
+    invented: Count = 0  # the words that were recognised in that time
 
     @property
     def room_and_noise(self) -> str:

@@ -17,6 +17,7 @@ from typing import Any, Self, TypeVar
 import psutil
 from threadpoolctl import ThreadpoolController
 
+from aurora_bench import extras
 from aurora_bench.errors import InputError, require
 from aurora_bench.progress import Advance, Progress, silent
 from aurora_bench.runtime import package
@@ -144,10 +145,9 @@ class Pool:
         return 1 if self.jobs else loky.cpu_count() // wanted
 
     def _connect(self) -> Executor:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError("--scheduler needs Dask: install aurora-bench with its extra 'cluster'") from None
+        extras.require("cluster", "--scheduler")
+        import distributed
+
         try:
             self._client = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:

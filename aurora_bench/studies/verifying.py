@@ -22,6 +22,7 @@ from aurora_bench.studies.repeating import Repetition, as_named, cell_of, with_c
 
 # How far a cell's signal measures may move: by rounding, and where a seed or a codec amplifies it.
 _MEASURE_LIMITS = {"stoi": (0.005, 0.05), "si_sdr": (0.1, 1.5)}
+_INVENTION_LIMITS = (1, 5)  # likewise for its invented words, in square roots of their number
 
 
 @dataclass(frozen=True)
@@ -139,8 +140,19 @@ def compare_counts(stored: Result, new: Result) -> list[CellCheck]:
     return [CellCheck(stored.cells[row], new.cells[new_row], verdict) for (row, new_row), verdict in verdicts.items()]
 
 
+def _wrong_invention(stated: CellCounts, measured: CellCounts, is_amplified: bool) -> Iterator[Discrepancy]:
+    if abs(stated.speechless_seconds - measured.speechless_seconds) > 0.01:
+        key = f"speechless_seconds in {stated.condition}"
+        yield Discrepancy(key, stated.speechless_seconds, measured.speechless_seconds)
+    narrow, wide = _INVENTION_LIMITS
+    limit = (wide if is_amplified else narrow) * np.sqrt(measured.invented + 1)
+    if abs(stated.invented - measured.invented) > limit:
+        yield Discrepancy(f"invented in {stated.condition}", stated.invented, measured.invented)
+
+
 def _wrong_measures(cells: Sequence[CellCheck], is_amplified: bool) -> Iterator[Discrepancy]:
     for cell in cells:
+        yield from _wrong_invention(cell.stated, cell.measured, is_amplified)
         for name, (narrow, wide) in _MEASURE_LIMITS.items():
             limit = wide if is_amplified else narrow
             for key in (name, f"unprocessed_{name}"):

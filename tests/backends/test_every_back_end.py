@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from plugins.trainees import RECOGNISING_MODEL, SCORING_MODEL
 
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import Batch, Examples, Language, Site, TrainingSet
@@ -18,6 +17,7 @@ from aurora_bench.runtime import cache
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.stages import Dtw, Ffnn
 
+from plugins.trainees import RECOGNISING_MODEL, SCORING_MODEL
 from support import write
 
 LEXICON = {"up": (("a", "b"),), "down": (("c", "d"),)}

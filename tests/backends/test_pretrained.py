@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import aurora_bench
+from aurora_bench import extras
 from aurora_bench.backends.base import Batch, Language
 from aurora_bench.backends.wav2vec2 import best_words
 from aurora_bench.corpus import an4
@@ -26,7 +27,7 @@ def utterances(shared):
 
 
 def test_without_the_extra_the_message_has_the_install_command(cli, monkeypatch):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name, *_: None)
+    monkeypatch.setattr(extras, "find_spec", lambda name, *_: None)
     assert "pip install -e '.[neural]'" in cli("run", "whisper_tiny", "--protocol", "smoke", code=2).err
 
 
@@ -45,9 +46,10 @@ def test_the_ctc_search_against_trying_every_path(seed):
     assert "".join(best_words(scores, spellings, 0, 1, True)) == re.sub("[_ ]", "", text(best))
 
 
-def words_heard(back_end, signals, vocabulary=DIGIT_WORDS):
+def words_heard(back_end, signals, vocabulary=DIGIT_WORDS, may_be_silent=False):
     batch = Batch([f"utterance-{index}" for index in range(len(signals))], signals, 8000)
-    return [heard.words for heard in back_end.decode({}, batch, Language(vocabulary))]
+    language = Language(vocabulary, may_be_silent=may_be_silent)
+    return [heard.words for heard in back_end.decode({}, batch, language)]
 
 
 @needs_extra
@@ -59,6 +61,10 @@ def test_the_real_model_hears_digits_and_keeps_to_them_in_noise(utterances, kind
     errors = [aurora_bench.score(u.words, words).total for u, words in zip(utterances, heard, strict=True)]
     assert sum(errors) <= 2
     assert all(word.strip(",.-").lower() in DIGIT_WORDS or word[0].isdigit() for word in in_noise)
+    assert in_noise
+    spoken, silent = words_heard(kind(), [signals[0], noise], may_be_silent=True)
+    assert spoken == heard[0]
+    assert not silent
     [held] = words_heard(kind(), signals[:1], ("yes", "no"))
     assert held[0].lower().strip(",.-") in {"yes", "no"}
     [free] = words_heard(kind(decoding="free"), signals[:1], ("yes", "no"))

@@ -4,7 +4,6 @@ import csv
 
 import numpy as np
 import pytest
-from plugins.trainees import MINUTE, edited
 
 from aurora_bench import InputError, training_pairs
 from aurora_bench.acoustics.level import active_level, rms_level
@@ -13,6 +12,7 @@ from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.audio import read_audio
 from aurora_bench.runtime.cache import Cache
 
+from plugins.trainees import MINUTE, edited
 from support import write
 
 

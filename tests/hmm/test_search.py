@@ -187,3 +187,15 @@ def test_unfit_scores_are_refused(model, matrices, cause):
 def test_a_loop_refuses_words_of_one_state_whose_repeats_it_could_not_count(model):
     with pytest.raises(InputError, match="two or more"):
         search(MatrixScores(random_scores([9])), WordLoop(replace(model, chain_lengths=np.array([1, 7, 4]))))
+
+
+def test_a_loop_that_may_be_silent_takes_the_better_of_words_and_none(model):
+    matrices = random_scores(LENGTHS)
+    for matrix in matrices[::2]:
+        matrix[:, 12:] += 6
+    hypotheses = search(MatrixScores(matrices), WordLoop(model, may_be_silent=True))
+    graph = plain.word_loop(model)
+    graph.may_end(graph.units[0])
+    for hypothesis, matrix in zip(hypotheses, matrices, strict=True):
+        assert_same_path(hypothesis, graph.viterbi(matrix))
+    assert {bool(hypothesis.words) for hypothesis in hypotheses} == {True, False}

@@ -2,8 +2,8 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from plugins.trainees import MINUTE
 
+from plugins.trainees import MINUTE
 from support import write
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from plugins.trainees import MINUTE, RECOGNISING_MODEL, SCORING_MODEL, edited, measure, noting, own_file
 
 import aurora_bench
 from aurora_bench import InputError, load_result
 from aurora_bench.backends.hybrid import Hybrid
 
+from plugins.trainees import MINUTE, RECOGNISING_MODEL, SCORING_MODEL, edited, measure, noting, own_file
 from support import ROOT, counts, write
 
 SCORING = noting(SCORING_MODEL)

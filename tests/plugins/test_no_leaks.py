@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from plugins.trainees import measure, own_file, trained
 
 from aurora_bench import training_pairs
 from aurora_bench.corpus.registry import SOURCES
 from aurora_bench.formats.audio import read_audio, write_audio
 
+from plugins.trainees import measure, own_file, trained
 from support import tone, write
 
 HZ = {

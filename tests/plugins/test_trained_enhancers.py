@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from plugins.trainees import ENHANCER, MINUTE, edited, measure, own_file, trained
 
 import aurora_bench
 from aurora_bench import InputError
@@ -20,6 +19,7 @@ from aurora_bench.plugins.trainable import Weights
 from aurora_bench.runtime import cache
 from aurora_bench.runtime.cache import Cache
 
+from plugins.trainees import ENHANCER, MINUTE, edited, measure, own_file, trained
 from support import ROOT, counts, speech, write
 
 RETURN = 'return {"gains": np.minimum(gains, 1)}'

@@ -1,12 +1,12 @@
 """Users' `train` on a Dask cluster."""
 
 from distributed import LocalCluster
-from plugins.trainees import ENHANCER, SCORING_MODEL, measure, noting, own_file
 
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.plugins.plugin import find_plugin
 
+from plugins.trainees import ENHANCER, SCORING_MODEL, measure, noting, own_file
 from support import counts
 
 
