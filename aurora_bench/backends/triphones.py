@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 UNKNOWN = "<unk>"  # in training for dictation, any word without a pronunciation, and its one phone
 _MOST_WARNINGS = 10
 _SECONDS_A_SENTENCE = 0.08  # of CPU time, for 5 s of speech and 5,000 words
-_TRAINING_SECONDS_A_FRAME = 7e-5
+_TRAINING_SECONDS_A_FRAME = 8e-5
 
 
 def _trainable_phones(data: TrainingSet, lexicon: Lexicon) -> set[str]:

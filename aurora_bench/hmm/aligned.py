@@ -12,7 +12,7 @@ from aurora_bench.hmm.search import Hypothesis
 from aurora_bench.hmm.topology import Topology
 
 PRIOR_FRAMES = 10.0  # each Gaussian is drawn towards its whole state, as if it had so many more frames of that
-ITERATIONS = 4  # of expectation and maximisation, at each number of Gaussians
+ITERATIONS = 12  # at each number of Gaussians: the halves of a split one move apart only slowly
 _BLOCK = 2048  # frames whose statistics are added up in single precision
 
 
