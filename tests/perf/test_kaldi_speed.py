@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import time
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -19,6 +20,10 @@ from aurora_bench.engine.setup import Setup
 from aurora_bench.formats.arpa import write_arpa
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
+from aurora_bench.hmm.gaussian_scores import GaussianScores
+from aurora_bench.hmm.model import Model
+from aurora_bench.hmm.search import search
+from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.training import moments
 from aurora_bench.plugins.pipeline import run_stages
 from aurora_bench.plugins.plugin import find_plugin
@@ -28,6 +33,7 @@ from support import write
 
 CELLS = {"clean": ("A", "babble", None), "babble": ("A", "babble", 10)}
 FRAMES_A_SECOND = 100
+MIRROR = os.environ.get("AURORA_BENCH_MIRROR")  # read now, since the tests hide it
 
 
 class Part:
@@ -92,10 +98,20 @@ def run_kaldi(recipe, parts, language, folder):
     return {name: float(user) + float(system) for name, (user, system) in zip(parts, times, strict=True)}
 
 
+def wer_keeping(word_ends, back_end, arrays, part, language):
+    """The WER with another value of the search's one shortcut that can matter."""
+    model = Model.from_arrays(arrays)
+    graph = replace(back_end.graph(model, language), word_ends=word_ends)
+    hypotheses = search(GaussianScores(model, part.batch().values), graph)
+    transcripts = [list(map(word_of, hypothesis.words)) for hypothesis in hypotheses]
+    return part.wer(dict(zip(part.words, transcripts, strict=True)))
+
+
 @pytest.mark.skipif(not os.environ.get("KALDI_BIN"), reason="needs Kaldi: make perf KALDI_BIN=folder KALDI_EGS=folder")
 def test_against_kaldi(shared, tmp_path, monkeypatch, record_property):
-    if mirror := os.environ.get("BENCH_DATA"):
-        monkeypatch.setenv("AURORA_BENCH_MIRROR", mirror)
+    if not MIRROR:
+        pytest.skip("needs the recordings: set AURORA_BENCH_MIRROR")
+    monkeypatch.setenv("AURORA_BENCH_MIRROR", MIRROR)
     parts, language = parts_and_language(tmp_path)
     kaldi_seconds = run_kaldi(shared / "tools/kaldi_recipe.sh", parts, language, tmp_path)
 
@@ -118,4 +134,7 @@ def test_against_kaldi(shared, tmp_path, monkeypatch, record_property):
         record_property(f"CPU s a second, {name}, ours", round(seconds / part.seconds, 4))
         record_property(f"CPU s a second, {name}, Kaldi", round(kaldi_seconds[name] / part.seconds, 4))
         record_property(f"times as fast as Kaldi, {name}", round(kaldi_seconds[name] / seconds, 1))
+        for word_ends in (4, 64):
+            wer = wer_keeping(word_ends, back_end, trained.arrays, part, language)
+            record_property(f"% WER, {name}, ours with {word_ends} word ends", round(wer, 1))
     assert wers["clean"] <= 39
