@@ -15,7 +15,6 @@ _DIGEST_CHARACTERS = 16
 _LABELS = (
     "system",
     "variant",
-    "description",
     "protocol",
     "backend_settings",
     "oracle",
@@ -140,10 +139,18 @@ def _of_utterances(stored: Result, new: Result) -> Iterator[Discrepancy]:
             yield Discrepancy(f"an utterance's {kind}", *differing[0])
 
 
+def _is_of_this_release(stored: Result, new: Result) -> bool:
+    """Another release may describe a built-in system in other words."""
+    same_version = stored.versions.get("aurora-bench") == new.versions.get("aurora-bench")
+    return same_version and (stored.provenance is None) == (new.provenance is None)
+
+
 def _statements(stored: Result, new: Result) -> Iterator[Discrepancy]:
     """All that must be the same, whether or not it is."""
     for key in _LABELS:
         yield Discrepancy(key, getattr(stored, key), getattr(new, key))
+    if _is_of_this_release(stored, new):
+        yield Discrepancy("description", stored.description, new.description)
     has_a_longer_name = new.provenance and new.provenance.backend and stored.backend.endswith(f"-{new.backend}")
     if not has_a_longer_name:  # which an output folder gives to the second of two users' files of one name
         yield Discrepancy("backend", stored.backend, new.backend)
@@ -176,6 +183,8 @@ def harmless_differences(stored: Result, new: Result) -> list[Discrepancy]:
         for name in stored.versions | new.versions
         if name != WEIGHTS and (stored.provenance or name in stored.versions)
     ]
+    if not _is_of_this_release(stored, new):
+        statements.append(Discrepancy("description", stored.description, new.description))
     statements.append(Discrepancy("data.description", stored.data.description, new.data.description))
     if stored.provenance and new.provenance:
         stated_files = [file.name for file in stored.provenance.files]

@@ -138,6 +138,12 @@ def test_a_wrong_label_is_named(cms, key, value):
     assert any(mismatch.startswith(key) for mismatch in verification.mismatches)
 
 
+def test_an_older_releases_description_gets_a_note(cms):
+    verification = judged(as_released(forged(cms, {"description": "In other words."})), cms)
+    assert verification.verdict == "identical"
+    assert any(note.startswith("description") for note in verification.notes)
+
+
 def test_a_reference_made_worse_fails(cms):
     worse = {mode: {name: 2 * wer for name, wer in by_set.items()} for mode, by_set in cms.reference.wer.items()}
     stored = forged(cms, {"reference.wer": worse, "reference.errors": pack_counts(2 * cms.reference_errors)})
