@@ -15,7 +15,7 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.backends.aligner_features import for_gaussians
 from aurora_bench.backends.base import BackEnd, Examples, Heard, Language, Site, Trained, TrainingSet, Workers
-from aurora_bench.backends.triphones import Triphones
+from aurora_bench.backends.triphones import Dictation
 from aurora_bench.backends.word_hmms import Hmm, WordHmms
 from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation
@@ -29,8 +29,9 @@ from aurora_bench.hmm.training import WORD_STATES
 
 _PREFIX = "aligner."  # of the aligner's arrays among those of a trained model
 _SCORES_AT_ONCE = 20_000_000
-_FOR_WORDS = Hmm(states=WORD_STATES, gaussians=3, penalty=-20.0)
-_FOR_DICTATION = Hmm(gaussians=8, penalty=0.0, lm_weight=7.0)
+# The penalties and the weight were chosen on open-large-dev and sentences-dev.
+_FOR_WORDS = Hmm(states=WORD_STATES, gaussians=3, penalty=-60.0)
+_FOR_DICTATION = Hmm(gaussians=8, penalty=0.0, lm_weight=6.0)
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,14 @@ class _HeldScores(MatrixScores):
         self.frames_a_row = frames_a_row
 
     def matrix(self, utterance: int, states: Array) -> Array:
-        rows = super().matrix(utterance, states)
-        return rows.repeat(self.frames_a_row, axis=0)[: self.lengths[utterance]]
+        return self.whole_matrix(utterance)[:, states]
+
+    def whole_matrix(self, utterance: int) -> Array:
+        return self.matrices[utterance].repeat(self.frames_a_row, axis=0)[: self.lengths[utterance]]
 
 
-def _usual(language: Language) -> Hmm:
-    return _FOR_WORDS if language.model is None else _FOR_DICTATION
+def _usual(is_dictation: bool) -> Hmm:
+    return _FOR_DICTATION if is_dictation else _FOR_WORDS
 
 
 def _as_spoken(chunk: Examples, hmms: WordHmms, language: Language) -> Examples:
@@ -118,21 +121,21 @@ class Hybrid(BackEnd):
 
     hmm: Hmm = field(default_factory=Hmm)  # its sizes are the aligner's, and the rest is the search's
     adaptation: Adaptation | None = None  # only so that a system which has one can be refused
-    usual: Hmm = _FOR_WORDS  # the values for what `hmm` leaves open, as `for_language` chooses them
+    is_dictation: bool = False  # `for_language` sets it
 
     @property
     def changed_settings(self) -> str:
-        changes = self.hmm.given().items() - self.usual.given().items()
+        changes = self.hmm.given().items() - _usual(self.is_dictation).given().items()
         return " ".join(f"{name}={value:g}" for name, value in sorted(changes))
 
     def for_language(self, language: Language) -> Self:
-        return replace(self, usual=_usual(language))
+        return replace(self, is_dictation=language.model is not None)
 
     def hmms(self, language: Language) -> WordHmms:
         """The back end that aligns and searches: word models for a small vocabulary, and triphones for dictation."""
         given: dict[str, Any] = self.hmm.given()
-        hmm = replace(_usual(language), **given)
-        return WordHmms(hmm) if language.model is None else Triphones(hmm).for_language(language)
+        hmm = replace(_usual(language.model is not None), **given)
+        return WordHmms(hmm) if language.model is None else Dictation(hmm, discriminative=False)
 
     def parameters(self, language: Language) -> dict[str, dict[str, Any]]:
         return {self.hmm.key: self.hmms(language).hmm.given()}

@@ -9,10 +9,15 @@ from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Heard, Language, Site, Trained, TrainingSet
 from aurora_bench.backends.hybrid import Hybrid
+from aurora_bench.backends.triphones import Dictation
 from aurora_bench.parameters import Parameters, bounded
 
-_SECONDS_A_WEIGHT_AND_FRAME = 4e-11  # of CPU time, in one epoch
-_SECONDS_A_WEIGHT_AND_UTTERANCE = 1e-8  # in decoding
+# CPU seconds, for the announcement of long work:
+_ALIGNING_A_FRAME = 7e-5
+_TRAINING_A_WEIGHT_ON_A_FRAME = 5.5e-11
+_DECODING_AN_UTTERANCE_BY_A_WEIGHT = 7e-9
+
+_WORKERS_WITH_A_GPU = 4  # each takes some of its memory
 
 
 @dataclass(frozen=True)
@@ -33,21 +38,25 @@ class Neural(Parameters):
 
 @dataclass(frozen=True)
 class Recipe:
+    """The network and its training, which are the same for every system."""
+
     width: int
     layers: int
     epochs: int
-    dropout: float = 0.1
+    longest_reach: int  # in rows of 30 ms
+    dropout: float
     learning_rate: float = 0.012
     weight_decay: float = 0.1
 
     @property
     def reaches(self) -> list[int]:
         """How many rows each layer looks back and ahead."""
-        return [1 + layer % 4 for layer in range(self.layers)]
+        return [1 + layer % self.longest_reach for layer in range(self.layers)]
 
 
-FOR_WORDS = Recipe(width=128, layers=5, epochs=10)
-FOR_DICTATION = Recipe(width=256, layers=5, epochs=4)
+# Chosen on open-large-dev and sentences-dev.
+FOR_WORDS = Recipe(width=128, layers=5, epochs=4, longest_reach=4, dropout=0.1)
+FOR_DICTATION = Recipe(width=192, layers=8, epochs=6, longest_reach=3, dropout=0.15)
 
 
 @dataclass(frozen=True)
@@ -93,10 +102,18 @@ class NeuralHmms(Hybrid):
         return 3 * self.recipe.width**2 * (self.recipe.layers + 2)
 
     def expected_training_seconds(self, frames: int) -> float:
-        return _SECONDS_A_WEIGHT_AND_FRAME * self._weights * frames * self.recipe.epochs * self.runs
+        an_epoch = _TRAINING_A_WEIGHT_ON_A_FRAME * self._weights * frames
+        return _ALIGNING_A_FRAME * frames + an_epoch * self.recipe.epochs * self.runs
 
     def expected_seconds(self, utterances: int) -> float:
-        return _SECONDS_A_WEIGHT_AND_UTTERANCE * self._weights * utterances * self.runs
+        scoring = _DECODING_AN_UTTERANCE_BY_A_WEIGHT * self._weights * utterances
+        searching = Dictation().expected_seconds(utterances) if self.is_dictation else 0.0
+        return (scoring + searching) * self.runs
+
+    def most_workers(self) -> int:
+        from aurora_bench.backends.neural_network import device
+
+        return super().most_workers() if device().type == "cpu" else _WORKERS_WITH_A_GPU
 
     def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
         from aurora_bench.backends.neural_model import train_networks

@@ -14,6 +14,7 @@ from aurora_bench.backends.hybrid import Aligner, ChunkStates
 from aurora_bench.backends.neural_network import TimeDelayNetwork, device, one_thread
 from aurora_bench.backends.neural_training import Labelled, Learning, Schedule, train_epoch
 from aurora_bench.errors import require
+from aurora_bench.hmm.training import flat_start
 from aurora_bench.seeds import seeded
 
 if TYPE_CHECKING:
@@ -39,12 +40,8 @@ class _Material:
         return sum(len(states) == 0 for chunk in self.aligned for states in chunk.states)
 
     def standardisation(self) -> dict[str, Array]:
-        count, total, total_square = self.data.moments
-        mean = total / count
-        variance = total_square / count - mean**2
-        is_constant = variance <= 1e-11 * mean**2
-        deviation = np.sqrt(np.where(is_constant, np.maximum(mean**2, 1), variance))
-        return {"mean": mean.astype(np.float32), "deviation": deviation.astype(np.float32)}
+        mean, deviation = flat_start(["any"], self.data.moments, states=1).basis
+        return {"mean": mean, "deviation": deviation}
 
     def log_priors(self) -> Array:
         """A state without frames counts as an average one, so that the network's low posterior stays a low score."""
