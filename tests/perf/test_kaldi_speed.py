@@ -93,7 +93,9 @@ def run_kaldi(recipe, parts, language, folder):
     write_arpa(folder / "bigram.arpa", language.model.load().ngrams())
     data = [part.write_for_kaldi(folder / name) for name, part in parts.items()]
     command = ["bash", recipe, folder / "kaldi", lexicon, folder / "bigram.arpa", *data]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    with (folder / "printed.txt").open("w") as file:
+        subprocess.run(command, stdout=file, stderr=file, check=True)
+    printed = (folder / "printed.txt").read_text()
     times = re.findall(r"CPU seconds: ([\d.]+) user, ([\d.]+) system", printed)
     return {name: float(user) + float(system) for name, (user, system) in zip(parts, times, strict=True)}
 
