@@ -150,7 +150,7 @@ def test_a_set_that_does_not_fit_into_memory_is_read_in_parts(monkeypatch):
 
 
 def test_a_sweep_runs_each_system_with_each_back_end_that_suits_it(cli, tmp_path, tiny):
-    settings = [f"--set=neural.{setting}" for setting in ("seeds=2", "width=32", "layers=2")]
+    settings = ["--set", "neural.seeds=2", "--set", "neural.width=32", "--set", "neural.epochs=6"]
     options = ["--protocol", tiny, "--training", "multi", "--jobs", 1, "--out", "out", *settings]
     printed = cli("sweep", "baseline_mfcc", "mfcc_mllr", "--backend", "standard", "--backend", "neural", *options).out
     assert "Skipped with the neural back end: mfcc_mllr adapts Gaussians by MLLR" in printed
@@ -160,6 +160,6 @@ def test_a_sweep_runs_each_system_with_each_back_end_that_suits_it(cli, tmp_path
     assert runs == {("baseline_mfcc", "standard"): 1, ("mfcc_mllr", "standard"): 1, ("baseline_mfcc", "neural"): 2}
     neural = results["baseline_mfcc", "neural"]
     assert neural.wer["multi"]["A"] < 30  # guessing misses nine words in ten
-    assert neural.backend_settings == "width=32 layers=2"
+    assert neural.backend_settings == "width=32 epochs=6"
     assert neural.parameters["neural"].items() >= {"seed": 0, "seeds": 2, "width": 32}.items()
     assert neural.versions["torch"].startswith(torch.__version__.partition("+")[0])
