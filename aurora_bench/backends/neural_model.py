@@ -20,7 +20,7 @@ from aurora_bench.seeds import seeded
 if TYPE_CHECKING:
     from aurora_bench.backends.neural import Recipe
 
-_VALUES_AT_ONCE = 80_000_000  # of features: five hours of 40 bands. A larger set is read a part at a time
+_VALUES_AT_ONCE = 40_000_000  # of features: nearly three hours of 40 bands. A larger set is read a part at a time
 
 
 @dataclass(frozen=True)
