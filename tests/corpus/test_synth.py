@@ -91,6 +91,7 @@ def test_synthetic_audio_at_twice_the_rate_is_the_same_audio():
 def test_the_audio_does_not_depend_on_the_size_of_the_chunks(tiny, monkeypatch, tmp_path):
     def training_chunks(weight):
         monkeypatch.setattr(dataset_module, "_CHUNK_WEIGHT", weight)
+        monkeypatch.setattr(dataset_module, "_TRAINING_UTTERANCES", 1)
         monkeypatch.setenv("AURORA_BENCH_CACHE", str(tmp_path / str(weight)))
         bench = Bench(jobs=1)
         dataset = bench.dataset(load_protocol(tiny))
