@@ -29,8 +29,8 @@ def _idle_modes(protocol: Protocol) -> Iterator[Unused]:
         reason = "it is for multi-condition training, which training.modes leaves out"
         for key in _CHAIN_KEYS:
             yield Unused(("training", key), f"{reason}. Clean training takes training.clean.{key}")
-        yield Unused(("training", "noises"), reason)
-        yield Unused(("training", "snrs"), reason)
+        for key in ("noises", "snrs"):
+            yield Unused(("training", key), f"{reason}. Only an enhancer's training pairs get it")
     if "clean" not in protocol.modes():
         yield Unused(("training", "clean"), "training.modes leaves out clean training")
 

@@ -1,3 +1,6 @@
+import os
+import shutil
+
 import numpy as np
 import pytest
 
@@ -101,3 +104,18 @@ def matrix_results(altered, edited, over):
         [altered("whisper_tiny", **whisper), altered("gate+whisper_tiny", [1] + [0] * 15, **whisper)],
     ]
     return [over(result, results[0]) for results in columns for result in results]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    candidates = [os.environ.get("AURORA_BENCH_CHROMIUM"), shutil.which("chromium"), shutil.which("google-chrome")]
+    programs = [program for program in candidates if program]
+    if not programs:
+        pytest.skip("needs Chromium on the PATH, or AURORA_BENCH_CHROMIUM")
+    with sync_playwright() as playwright:
+        arguments = ["--mute-audio", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        browser = playwright.chromium.launch(executable_path=programs[0], args=arguments)
+        yield browser
+        browser.close()

@@ -2,9 +2,7 @@
 
 import base64
 import io
-import os
 import re
-import shutil
 from collections import Counter
 from dataclasses import replace
 
@@ -227,20 +225,6 @@ def test_a_bad_choice_is_refused(cli, altered, tiny_result, options, code, messa
     tiny_result.save("a.json")
     altered("other", data_id="other").save("other.json")
     assert message in cli("explain", "a.json", *options, code=code).err
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    candidates = [os.environ.get("AURORA_BENCH_CHROMIUM"), shutil.which("chromium"), shutil.which("google-chrome")]
-    programs = [program for program in candidates if program]
-    if not programs:
-        pytest.skip("needs Chromium on the PATH, or AURORA_BENCH_CHROMIUM")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=programs[0], args=["--mute-audio"])
-        yield browser
-        browser.close()
 
 
 def with_nasty_names(explanation):

@@ -1,8 +1,5 @@
 """The site in Chromium, on a phone and on a desk."""
 
-import os
-import shutil
-
 import pytest
 
 from aurora_bench.report.leaderboard import build_site
@@ -75,19 +72,8 @@ def site(altered, edited, over, matrix_results, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser_page():
-    from playwright.sync_api import sync_playwright
-
-    candidates = [os.environ.get("AURORA_BENCH_CHROMIUM"), shutil.which("chromium"), shutil.which("google-chrome")]
-    programs = [program for program in candidates if program]
-    if not programs:
-        pytest.skip("needs Chromium on the PATH, or AURORA_BENCH_CHROMIUM")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=programs[0], args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
-        yield browser.new_page(offline=True)
-        browser.close()
+def browser_page(browser):
+    return browser.new_page(offline=True)
 
 
 @pytest.fixture
