@@ -149,6 +149,10 @@ class BackEnd(Parameters):
         """What a result records of a choice of `--backend` beside the system's parameters, by part."""
         return {}
 
+    def cautions(self, dimensions: int) -> list[str]:
+        """Sentences on how features of this size may mislead it, which a run warns of and a result keeps."""
+        return []
+
     def versions(self) -> dict[str, str]:
         """Those of the libraries that it needs beyond the package's own, which a result records."""
         return {}

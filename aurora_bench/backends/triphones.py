@@ -25,6 +25,7 @@ UNKNOWN = "<unk>"  # in training for dictation, any word without a pronunciation
 _MOST_WARNINGS = 10
 _SECONDS_A_SENTENCE = 0.08  # of CPU time, for 5 s of speech and 5,000 words
 _TRAINING_SECONDS_A_FRAME = 8e-5
+_TUNED_DIMENSIONS = 39  # of the features with which the language model's weight was chosen
 
 
 def _trainable_phones(data: TrainingSet, lexicon: Lexicon) -> set[str]:
@@ -147,6 +148,14 @@ class Dictation(Triphones):
 
     def expected_training_seconds(self, frames: int) -> float:
         return frames * _TRAINING_SECONDS_A_FRAME
+
+    def cautions(self, dimensions: int) -> list[str]:
+        if self.hmm.lm_weight is not None or dimensions < 2 * _TUNED_DIMENSIONS:
+            return []
+        return [
+            f"The language model's weight was chosen for {_TUNED_DIMENSIONS} values a frame, and this system has "
+            f"{dimensions}, which drown it out. A larger hmm.lm_weight may give far fewer errors."
+        ]
 
     def spoken(self, words: Sequence[str], language: Language) -> Sequence[str]:
         return [word if word in language.lexicon else UNKNOWN for word in words]

@@ -55,12 +55,18 @@ def _modes(dataset: Dataset, training: str | None) -> list[Mode]:
     return modes
 
 
-def _subject(plan: Plan, reused: bool) -> Subject:
+def _subject(plan: Plan, dimensions: int | None, reused: bool) -> Subject:
     """The plan's subject, with what its back end has to record."""
     subject = plan.subject
-    parameters = {**plan.back_end.parameters(plan.tested.language), **subject.parameters}
+    cautions = plan.back_end.cautions(dimensions) if dimensions else []
+    for caution in cautions:
+        logger.warning("%s: %s", subject.system, caution)
     return replace(
-        subject, parameters=parameters, versions={**subject.versions, **plan.back_end.versions()}, reused=reused
+        subject,
+        parameters={**plan.back_end.parameters(plan.tested.language), **subject.parameters},
+        versions={**subject.versions, **plan.back_end.versions()},
+        notes=[*subject.notes, *cautions],
+        reused=reused,
     )
 
 
@@ -128,7 +134,8 @@ class Bench:
         if hypotheses:
             depends_on_training = plan.back_end.trains or plan.has_fitted_stages
             write_hypotheses(hypotheses, plugin.name, dataset, tested.outcomes, depends_on_training)
-        return assemble(_subject(plan, reused=not place.did_work), dataset, tested.outcomes, tested.measures)
+        subject = _subject(plan, tested.outcomes[modes[0]].dimensions, reused=not place.did_work)
+        return assemble(subject, dataset, tested.outcomes, tested.measures)
 
     def run(
         self,

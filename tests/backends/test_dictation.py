@@ -10,7 +10,7 @@ import aurora_bench
 from aurora_bench.backends import labelled_frames
 from aurora_bench.backends.base import Batch, Examples, Language, Site, TrainingSet
 from aurora_bench.backends.labelled_frames import NO_LABEL, LabelledFrames
-from aurora_bench.backends.triphones import Triphones
+from aurora_bench.backends.triphones import Dictation, Triphones
 from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.formats.htk import write_features
 from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
@@ -155,6 +155,15 @@ def test_train_and_decode_with_an_arpa_file(cli, tmp_path, training):
 
 def test_a_weight_without_a_language_model_is_refused(cli, tiny):
     assert "does not apply" in cli("run", "cms", "--protocol", tiny, "--set", "hmm.lm_weight=9", code=2).err
+
+
+def test_wide_features_get_a_warning_unless_the_weight_is_given(cli):
+    run = ["run", "gabor_mfcc", "--protocol", "sentences-smoke", "--training", "clean", "--jobs", "1"]
+    assert "this system has 78, which drown it out" in cli(*run).err
+    result = aurora_bench.load_result("reports/runs/sentences-smoke/gabor_mfcc.json")
+    assert any("hmm.lm_weight" in note for note in result.data.notes)
+    assert not Dictation().cautions(39)
+    assert not Dictation(Hmm(lm_weight=40)).cautions(311)
 
 
 def test_sentences_smoke_is_recognised_and_gives_the_same_counts_on_dask():
