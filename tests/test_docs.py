@@ -241,12 +241,12 @@ def test_the_readmes_figures_are_the_published_ones():
         assert figures == expected
 
 
-@pytest.mark.parametrize("small", ["synth", "open"])
-def test_the_rank_correlations_are_those_of_the_published_results(small, cli):
-    printed = cli("study", "agreement", PUBLISHED / small, PUBLISHED / "open-large").out
+@pytest.mark.parametrize("protocol", ["synth", "open", "open-natural", "sentences"])
+def test_the_rank_correlations_are_those_of_the_published_results(protocol, cli):
+    printed = cli("study", "agreement", PUBLISHED / protocol, PUBLISHED / "open-large").out
     (clean, systems), (multi, _) = re.findall(r"rho ([\d.]+) over (\d+)", printed)
     page = ROOT / "docs/protocols.md"
-    assert [f"`{small}`", clean, multi] in table_rows(page)
+    assert [f"`{protocol}`", clean, multi] in table_rows(page)
     assert f"{systems} published" in page.read_text()
 
 
