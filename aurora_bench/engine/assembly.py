@@ -160,9 +160,9 @@ def _remarks(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
     ]
 
 
-def _notes(subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
+def _notes(subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome], cautions: Sequence[str]) -> list[str]:
     notes = [*subject.notes]
-    for caution in [*_cautions(dataset, outcomes), *_remarks(dataset, outcomes)]:
+    for caution in [*cautions, *_cautions(dataset, outcomes), *_remarks(dataset, outcomes)]:
         logger.warning("%s: %s", subject.system, caution)
         notes.append(caution)
     if not dataset.vocabulary:
@@ -218,11 +218,15 @@ def _provenance(subject: Subject, dataset: Dataset) -> Provenance | None:
 
 
 def assemble(
-    subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome], measures: Sequence[Array] = ()
+    subject: Subject,
+    dataset: Dataset,
+    outcomes: Mapping[Mode, Outcome],
+    measures: Sequence[Array] = (),
+    cautions: Sequence[str] = (),
 ) -> Result:
-    """A result that has no reference yet."""
+    """A result that has no reference yet. `cautions` are the back end's, and join those on the outcomes."""
     first = next(iter(outcomes.values()))
-    data = _data(dataset, _notes(subject, dataset, outcomes))
+    data = _data(dataset, _notes(subject, dataset, outcomes, cautions))
     cells = _cells(dataset, outcomes, measures)
     measured = {
         "format": FORMAT,

@@ -55,18 +55,12 @@ def _modes(dataset: Dataset, training: str | None) -> list[Mode]:
     return modes
 
 
-def _subject(plan: Plan, dimensions: int | None, reused: bool) -> Subject:
+def _subject(plan: Plan, reused: bool) -> Subject:
     """The plan's subject, with what its back end has to record."""
     subject = plan.subject
-    cautions = plan.back_end.cautions(dimensions) if dimensions else []
-    for caution in cautions:
-        logger.warning("%s: %s", subject.system, caution)
+    parameters = {**plan.back_end.parameters(plan.tested.language), **subject.parameters}
     return replace(
-        subject,
-        parameters={**plan.back_end.parameters(plan.tested.language), **subject.parameters},
-        versions={**subject.versions, **plan.back_end.versions()},
-        notes=[*subject.notes, *cautions],
-        reused=reused,
+        subject, parameters=parameters, versions={**subject.versions, **plan.back_end.versions()}, reused=reused
     )
 
 
@@ -134,8 +128,9 @@ class Bench:
         if hypotheses:
             depends_on_training = plan.back_end.trains or plan.has_fitted_stages
             write_hypotheses(hypotheses, plugin.name, dataset, tested.outcomes, depends_on_training)
-        subject = _subject(plan, tested.outcomes[modes[0]].dimensions, reused=not place.did_work)
-        return assemble(subject, dataset, tested.outcomes, tested.measures)
+        dimensions = tested.outcomes[modes[0]].dimensions
+        cautions = plan.back_end.cautions(dimensions) if dimensions else []
+        return assemble(_subject(plan, reused=not place.did_work), dataset, tested.outcomes, tested.measures, cautions)
 
     def run(
         self,
