@@ -7,7 +7,7 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.frontend.stage import FittedStage, LearntFrom, Track
-from aurora_bench.frontend.wiener import quiet_frames
+from aurora_bench.frontend.views import views
 from aurora_bench.parameters import bounded
 from aurora_bench.tandem.convolution import Muon, initial_network, scores
 from aurora_bench.tandem.perturbation import NoisyPerturber
@@ -21,14 +21,8 @@ _WARM_UP = 30  # the learning rate rises for so many steps, and then falls to 0
 
 def network_input(values: Array, start: int = 0) -> Array:
     """(steps, bands, 15): five frames, each against the utterance's mean spectrum, its noise and its peak."""
-    values = (values - values.max()).clip(-9, 0)
-    noise = values[quiet_frames(values, 0.2)].mean(axis=0)
-    against_mean = values - values.mean(axis=0)
-    against_noise = (values - noise).clip(0, 9) / 2
-    against_peak = 3 * np.exp(0.4 * values) - 1
-    views = np.stack([against_mean, against_noise, against_peak], axis=1)
     centres = np.arange(start, len(values), STEP)
-    context = views.take(centres[:, None] + np.arange(-2, 3), axis=0, mode="clip")
+    context = views(values).take(centres[:, None] + np.arange(-2, 3), axis=0, mode="clip")
     return context.reshape(len(centres), -1, values.shape[1]).transpose(0, 2, 1)
 
 

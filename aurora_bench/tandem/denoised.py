@@ -7,14 +7,10 @@ from aurora_bench.frontend.cepstrum import regression
 from aurora_bench.frontend.gabor_bank import GaborBank
 from aurora_bench.frontend.normalisation import MeanVariance
 from aurora_bench.frontend.wiener import quiet_frames
+from aurora_bench.perturbation.maskers import relative_power
 
 # The standard bank without its fastest and finest filters, which add more noise than speech.
 _GABOR = GaborBank(temporal=GaborBank.temporal[:-1], spectral=GaborBank.spectral[:-1])
-
-
-def relative_power(values: Array) -> Array:
-    """From (frames, bands) natural logarithms of magnitudes to power, relative to the utterance's peak."""
-    return np.exp(2 * (values - values.max()).clip(-15, 0))
 
 
 def denoised_roots(values: Array) -> Array:
