@@ -1,4 +1,4 @@
-"""Back ends in which another model takes the Gaussians' place. Nothing here needs torch.
+"""Back ends in which another model takes the Gaussians' place. Torch is not needed to import this module.
 
 HMMs with Gaussians are trained first, as an aligner. They give each training frame's state, which the model learns to
 score, and the states and transitions that the search uses with its scores.
@@ -29,6 +29,7 @@ from aurora_bench.hmm.training import WORD_STATES
 
 _PREFIX = "aligner."  # of the aligner's arrays among those of a trained model
 _SCORES_AT_ONCE = 20_000_000
+_WORKERS_WITH_A_GPU = 4  # each takes some of its memory
 # The penalties and the weight were chosen on open-large-dev and sentences-dev.
 _FOR_WORDS = Hmm(states=WORD_STATES, gaussians=3, penalty=-60.0)
 _FOR_DICTATION = Hmm(gaussians=8, penalty=0.0, lm_weight=6.0)
@@ -100,6 +101,13 @@ class _HeldScores(MatrixScores):
 
     def whole_matrix(self, utterance: int) -> Array:
         return self.matrices[utterance].repeat(self.frames_a_row, axis=0)[: self.lengths[utterance]]
+
+
+def workers_for_networks(without_a_gpu: int) -> int:
+    """How many workers may use a torch network side by side."""
+    from aurora_bench.backends.neural_network import device
+
+    return without_a_gpu if device().type == "cpu" else _WORKERS_WITH_A_GPU
 
 
 def _usual(is_dictation: bool) -> Hmm:

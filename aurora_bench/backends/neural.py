@@ -8,7 +8,7 @@ from typing import Any, Self
 from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Heard, Language, Site, Trained, TrainingSet
-from aurora_bench.backends.hybrid import Hybrid
+from aurora_bench.backends.hybrid import Hybrid, workers_for_networks
 from aurora_bench.backends.triphones import Dictation
 from aurora_bench.parameters import Parameters, bounded
 
@@ -16,8 +16,6 @@ from aurora_bench.parameters import Parameters, bounded
 _ALIGNING_A_FRAME = 7e-5
 _TRAINING_A_WEIGHT_ON_A_FRAME = 5.5e-11
 _DECODING_AN_UTTERANCE_BY_A_WEIGHT = 7e-9
-
-_WORKERS_WITH_A_GPU = 4  # each takes some of its memory
 
 
 @dataclass(frozen=True)
@@ -111,15 +109,14 @@ class NeuralHmms(Hybrid):
         return (scoring + searching) * self.runs
 
     def most_workers(self) -> int:
-        from aurora_bench.backends.neural_network import device
-
-        return super().most_workers() if device().type == "cpu" else _WORKERS_WITH_A_GPU
+        return workers_for_networks(super().most_workers())
 
     def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
-        from aurora_bench.backends.neural_model import train_networks
+        from aurora_bench.backends.network_runs import train_networks
+        from aurora_bench.backends.neural_model import PlainCourse
 
         seeds = range(self.neural.seed, self.neural.seed + self.neural.seeds)
-        return train_networks(sets, self.aligners(sets, language, site), self.recipe, seeds, site)
+        return train_networks(sets, self.aligners(sets, language, site), PlainCourse(self.recipe), seeds, site)
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
         from aurora_bench.backends.neural_model import state_scores

@@ -53,6 +53,8 @@ class TimeDelayNetwork(nn.Module):
     Its first weights and its dropout are drawn from given generators, so that threads can share a network.
     """
 
+    precision = torch.float32  # of its products and the optimiser's; the weights are always kept in single precision
+
     def __init__(self, dimensions: int, states: int, width: int, reaches: Sequence[int], dropout: float = 0.0) -> None:
         super().__init__()
         self.dropout = dropout

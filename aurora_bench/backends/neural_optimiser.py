@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import torch
 
 from aurora_bench.arrays import Array
+from aurora_bench.backends.neural_network import TimeDelayNetwork
 
 _MOMENTUM = 0.9
 _SQUARE_MOMENTUM = 0.98
@@ -33,8 +34,9 @@ def orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
 class Optimiser:
     """Updates one parameter at a time, so that several threads can each take one. `stored` is from `arrays`."""
 
-    def __init__(self, network: torch.nn.Module, weight_decay: float, stored: Mapping[str, Array]) -> None:
+    def __init__(self, network: TimeDelayNetwork, weight_decay: float, stored: Mapping[str, Array]) -> None:
         self.parameters = dict(network.named_parameters())
+        self.precision = network.precision
         self.weight_decay = weight_decay
         self.averages = {}
         for name, parameter in self.parameters.items():
@@ -51,7 +53,7 @@ class Optimiser:
         parameter = self.parameters[name].detach()
         mean = self.averages[f"mean.{name}"].lerp_(gradient, 1 - _MOMENTUM)
         if parameter.ndim == 2 and not name.startswith("last."):
-            direction = orthogonalised(gradient.lerp(mean, _MOMENTUM))
+            direction = orthogonalised(gradient.lerp(mean, _MOMENTUM).to(self.precision))
             size = _ADAMS_STEP * max(parameter.shape) ** 0.5
         else:
             square = self.averages[f"square.{name}"].lerp_(gradient.square(), 1 - _SQUARE_MOMENTUM)

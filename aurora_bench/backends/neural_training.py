@@ -22,14 +22,13 @@ from aurora_bench.backends.neural_optimiser import Optimiser
 from aurora_bench.errors import require
 from aurora_bench.seeds import seeded
 
-SHARDS = 4
 _PIECE_FRAMES = 64 * FRAME_STEP
 _WARM_UP = 0.05  # the share of training during which the learning rate rises
 _LEAST_BATCHES = 100  # in an epoch: a small training set gets smaller batches
 
 
 class Labelled(NamedTuple):
-    features: Array  # (frames, dimensions) standardised, in single precision
+    features: Array  # (frames, …) in single precision
     states: Array  # (frames,)
 
 
@@ -40,6 +39,7 @@ class Schedule:
     learning_rate: float  # at its peak
     weight_decay: float
     seed: int
+    shards: int = 4  # of a batch
     shard_pieces: int = 8  # at most so many pieces of about two seconds are in a shard
 
     def rate_at(self, share: float) -> float:
@@ -48,8 +48,8 @@ class Schedule:
 
     @property
     def batch_pieces(self) -> int:
-        affordable = self.frames // (_PIECE_FRAMES * SHARDS * _LEAST_BATCHES)
-        return SHARDS * max(1, min(self.shard_pieces, affordable))
+        affordable = self.frames // (_PIECE_FRAMES * self.shards * _LEAST_BATCHES)
+        return self.shards * max(1, min(self.shard_pieces, affordable))
 
 
 @dataclass(frozen=True)
@@ -77,17 +77,17 @@ def _batches(utterances: Sequence[Labelled], schedule: Schedule, rng: np.random.
     states = np.concatenate([utterance.states for utterance in ring], dtype=np.int64)
     batches = math.ceil(len(states) / (_PIECE_FRAMES * schedule.batch_pieces))
     starts = _PIECE_FRAMES * rng.permutation(batches * schedule.batch_pieces)
-    for batch_starts in starts.reshape(batches, SHARDS, -1):
+    for batch_starts in starts.reshape(batches, schedule.shards, -1):
         frames = (batch_starts[:, :, None] + np.arange(_PIECE_FRAMES)) % len(states)
-        yield list(map(_Shard, features[frames], states[frames], rng.spawn(SHARDS)))
+        yield list(map(_Shard, features[frames], states[frames], rng.spawn(schedule.shards)))
 
 
-def _loss_and_gradients(network: TimeDelayNetwork, shard: _Shard) -> tuple[float, dict[str, torch.Tensor]]:
+def _loss_and_gradients(network: TimeDelayNetwork, shards: int, shard: _Shard) -> tuple[float, dict[str, torch.Tensor]]:
     """The shard's part of the batch's cross-entropy, in nats a frame. A row is scored against each of its frames."""
     place = network.last.weight.device
     log_posteriors = network(torch.from_numpy(shard.features).to(place), shard.rng).log_softmax(dim=2)
     states = torch.from_numpy(shard.states).to(place).unflatten(1, (-1, FRAME_STEP))
-    loss = -log_posteriors.gather(2, states).mean() / SHARDS
+    loss = -log_posteriors.gather(2, states).mean() / shards
     names, parameters = zip(*network.named_parameters(), strict=True)
     return loss.item(), dict(zip(names, torch.autograd.grad(loss, parameters), strict=True))
 
@@ -99,7 +99,7 @@ def _learn(
     threads: ThreadPoolExecutor,
 ) -> float:
     """Learn from one batch, and return its loss."""
-    losses, by_shard = zip(*threads.map(partial(_loss_and_gradients, network), shards), strict=True)
+    losses, by_shard = zip(*threads.map(partial(_loss_and_gradients, network, len(shards)), shards), strict=True)
 
     def add_and_update(name: str) -> None:
         update(name, reduce(torch.add, [gradients[name] for gradients in by_shard]))

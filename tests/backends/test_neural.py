@@ -17,7 +17,7 @@ from aurora_bench.runtime.pool import Pool
 
 torch = pytest.importorskip("torch", reason="needs the extra neural")
 
-from aurora_bench.backends import neural_model  # noqa: E402
+from aurora_bench.backends import network_runs, neural_model  # noqa: E402
 from aurora_bench.backends.neural_network import TimeDelayNetwork  # noqa: E402
 from aurora_bench.backends.neural_optimiser import Optimiser, orthogonalised  # noqa: E402
 
@@ -142,7 +142,7 @@ def test_a_set_that_does_not_fit_into_memory_is_read_in_parts(monkeypatch):
         return train_epoch(network, before, groups, *others)
 
     monkeypatch.setattr(neural_model, "train_epoch", watching)
-    monkeypatch.setattr(neural_model, "_VALUES_AT_ONCE", 10 * 50 * 9)
+    monkeypatch.setattr(network_runs, "_VALUES_AT_ONCE", 10 * 50 * 9)
     train(replace(SMALL, epochs=1))
     [groups] = seen
     assert [len(group) for group in groups] == [10, 10, 10]
