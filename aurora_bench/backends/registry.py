@@ -32,7 +32,7 @@ CHOICES = {
 DEFAULT = "standard"
 EXTERNAL = "external"  # what results call every back end that is not trained here
 FILE_SUFFIX = ".py"  # in the name of a user's acoustic model, and of no other back end
-_SEEDED_RECOGNISERS = ("ffnn",)  # of those that systems bring
+_SEEDED_RECOGNISERS = ("ffnn", "conv_hybrid")  # of those that systems bring
 
 
 def _class_in(choice: Choice, class_name: str) -> Any:
@@ -71,6 +71,11 @@ def is_seeded(name: str) -> bool:
 
 def describe_choices() -> str:
     return "; ".join(f"{name}: {choice.summary}" for name, choice in CHOICES.items())
+
+
+def is_brought(name: str) -> bool:
+    """Whether a back end of this name is a system's own, which `--backend` cannot put after another front end."""
+    return name not in CHOICES and not is_users_file(name)
 
 
 def choice_behind(name: str) -> str | None:

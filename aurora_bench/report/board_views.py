@@ -90,6 +90,8 @@ def _marked_label(board: Board, standing: Standing) -> str:
         label += " [oracle]"
     if standing.result.uses_outside_data:
         label += " [outside data]"
+    elif standing.result.brings_its_back_end:
+        label += " [own back end]"
     other_reference = board.other_reference(standing)
     if other_reference:
         label += f" [improvement over {other_reference}]"

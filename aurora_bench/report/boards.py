@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
-from aurora_bench.backends import registry
 from aurora_bench.data.protocol import Mode, safe_name
 from aurora_bench.plugins.plugin import BASELINE
 from aurora_bench.results.analysis import AVERAGE, Figure, Summary
@@ -216,8 +215,8 @@ def _shared_columns(standings: Sequence[Standing]) -> list[str]:
 
 
 def _example(results: Sequence[Result]) -> Result:
-    """A result that describes a board's data and back end: if possible, one that was trained here."""
-    return min(results, key=lambda result: result.uses_outside_data)
+    """A result that describes a board's data and back end: if possible, one that does not bring its own."""
+    return min(results, key=lambda result: (result.brings_its_back_end, result.uses_outside_data))
 
 
 def _commonest(names: Iterable[str | None], otherwise: str) -> str:
@@ -237,8 +236,8 @@ class _BoardKey(NamedTuple):
 
 
 def _board_key(result: Result) -> _BoardKey:
-    """A back end that was trained elsewhere joins the board of the default one."""
-    back_end = result.data.backend if registry.is_trained_elsewhere(result.backend) else result.backend
+    """A system that brings its back end joins the board of the default one, where its reference is."""
+    back_end = result.data.backend if result.brings_its_back_end else result.backend
     return _BoardKey(result.data.id, back_end, result.backend_settings)
 
 

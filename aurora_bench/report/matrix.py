@@ -104,13 +104,13 @@ def _is_enhancer(result: Result) -> bool:
 def _trained_recogniser(board: Board) -> Recogniser | None:
     """None for a recogniser that a system brings, since no other front end can be put before it."""
     example = board.example
-    choice = registry.CHOICES.get(example.backend)
-    if choice is None and not registry.is_users_file(example.backend):
+    if example.brings_its_back_end:
         return None
+    choice = registry.CHOICES.get(example.backend)
     standings = [
         standing
         for standing in board.standings
-        if not standing.result.oracle and not standing.result.has_untrained_back_end
+        if not standing.result.oracle and not standing.result.brings_its_back_end
     ]
     references = [_name_of_reference(standing.result) for standing in standings]
     if not references:

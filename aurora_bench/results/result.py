@@ -292,6 +292,10 @@ class Result(Record):
         return self.backend == self.data.backend and not self.backend_settings
 
     @property
+    def brings_its_back_end(self) -> bool:
+        return registry.is_brought(self.backend)
+
+    @property
     def has_untrained_back_end(self) -> bool:
         return registry.is_trained_elsewhere(self.backend)
 

@@ -34,9 +34,7 @@ def lacks_seed_spread(result: Result) -> bool:
 
 def shares_a_seeded_back_end(result: Result) -> bool:
     """Whether its back end's training is random, and is also its reference's, as any that `--backend` names is."""
-    name = result.backend
-    is_a_choice = registry.choice_behind(name) is not None or registry.is_users_file(name)
-    return is_a_choice and registry.is_seeded(name)
+    return not result.brings_its_back_end and registry.is_seeded(result.backend)
 
 
 def seed_notes(results: Iterable[Result]) -> list[str]:

@@ -128,6 +128,18 @@ def test_other_data_back_ends_and_settings_have_boards_of_their_own(altered):
     assert [ranks(board) for board in make_boards(results)] == [[("a", "1")]] * 4
 
 
+def test_a_system_with_its_own_back_end_is_ranked_on_the_main_board_and_marked(altered):
+    [board] = make_boards([altered("net", backend="conv_hybrid"), altered("a", 1)])
+    assert ranks(board) == [("net", "1"), ("a", "2")]
+    assert board.title == "tiny, standard back end"
+    assert "net [own back end]" in board_table(board).csv()
+
+
+def test_no_board_takes_the_name_of_the_published_table(altered, edited):
+    [board] = make_boards([edited(altered("a", protocol="aurora2", backend="own"), data={"backend": "published"})])
+    assert board.name == "aurora2-published-0"
+
+
 def test_outside_data_is_ranked_apart(altered):
     [board] = make_boards([altered("a", 1), altered("b", 2, backend="external"), altered("c", outside_data=True)])
     assert ranks(board) == [("a", "1"), ("c", "o1"), ("b", "o2")]

@@ -53,10 +53,9 @@ def overall_wer(result):
         pytest.param([{"system": "m" * 90 + "a"}, {"system": "m" * 90 + "b"}], id="long names"),
         pytest.param([{"backend_settings": "states=8"}, {"backend_settings": "states 8"}], id="settings"),
         pytest.param(
-            [{"backend": "net-2", "data_id": "a"}, {"backend": "net", "data_id": "b"}, {"backend": "net"}],
+            [{"backend_settings": "2", "data_id": "a"}, {"data_id": "b"}, {}],
             id="a numbered name that is taken",
         ),
-        pytest.param([{"protocol": "aurora2", "backend": "published"}], id="the published table's name"),
     ],
 )
 def test_results_that_share_a_name_share_no_page_or_export(altered, tmp_path, differences):
