@@ -1,5 +1,6 @@
 """The parts that systems are made of. docs/stages.md describes them."""
 
+from aurora_bench.backends.conv_hybrid import ConvHybrid
 from aurora_bench.backends.dtw import Dtw
 from aurora_bench.backends.ffnn import Ffnn
 from aurora_bench.backends.wav2vec2 import Wav2vec2
@@ -46,6 +47,7 @@ __all__ = [
     "Branch",
     "Cepstrum",
     "ContributionFilter",
+    "ConvHybrid",
     "ConvTandem",
     "Deltas",
     "DropFrames",

@@ -8,6 +8,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.formats.transcripts import Words
+from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.parameters import Parameters
 from aurora_bench.progress import Advance, Progress
@@ -117,12 +118,17 @@ class BackEnd(Parameters):
     trains: ClassVar[bool] = True
     outside_data: ClassVar[bool] = False  # whether it has learnt from more than the protocol's training set
     from_protocol: ClassVar[tuple[str, ...]] = ()  # what it uses of a protocol's "lexicon" and `[hmm]` keys
+    extra: ClassVar[str | None] = None  # the optional part of the installation that a system with it needs
     task_utterances: ClassVar[int] = 220  # tested in one task: enough for quick batches, and little to lose
 
     @property
     def name(self) -> str:
         """What results call it."""
         return self.key if self.trains else EXTERNAL
+
+    @property
+    def learnt_from(self) -> LearntFrom:
+        return "outside data" if self.outside_data else "training set"
 
     @property
     def changed_settings(self) -> str:

@@ -21,6 +21,7 @@ class Pretrained(BackEnd):
     takes = "samples"
     trains = False
     outside_data = True
+    extra = "neural"
     task_utterances = 50
     architecture: ClassVar[str]  # the class in `transformers`
     seconds_a_gigabyte: ClassVar[float]  # of weights, for one utterance on one core

@@ -116,7 +116,7 @@ def run(
 @app.command()
 def sweep(
     systems: Annotated[
-        list[str] | None, Argument(help="By default, every built-in system that fits and is trained here.")
+        list[str] | None, Argument(help="By default, every built-in system that fits and needs no torch.")
     ] = None,
     protocol: o.ProtocolName = "synth",
     data: o.Data = None,
@@ -147,7 +147,7 @@ def sweep(
     common_settings = parse_settings(settings or [])
     back_ends = _back_ends(backends or [], chosen)
     choices = {back_end: read_choice(back_end) for back_end in back_ends}
-    system_names = systems or grids.systems_trained_here()
+    system_names = systems or grids.systems_without_extras()
     plugins = {}
     for back_end in back_ends:
         applicable = grids.settings_for(back_end, back_ends, common_settings)

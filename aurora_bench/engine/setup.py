@@ -112,7 +112,7 @@ class Setup:
         loaded = self.plugin.load()
         system = loaded.system
         if system.recogniser and self.choice != dataset.protocol.recipe.backend:
-            return "uses no HMMs, so --backend does not apply"
+            return "brings its own back end, so --backend does not apply"
         for part in registry.own_settings(*registry.CHOICES).keys() - self.own_settings.keys():
             if texts := _back_end_texts(loaded, part):
                 return f"is given {part}.{min(texts)}, which the {self.choice} back end does not have"

@@ -27,7 +27,7 @@ def _rate_notes(narrower: Mapping[str, int], audio_rate: int) -> list[str]:
 
 def _language_notes(setup: Setup) -> list[str]:
     recogniser = setup.plugin.load().system.recogniser
-    if isinstance(recogniser, BackEnd) and recogniser != setup.back_end():
+    if isinstance(recogniser, BackEnd) and not recogniser.trains and recogniser != setup.back_end():
         return ["Decoding is free, since the protocol has no small training vocabulary to hold the recogniser to."]
     return []
 

@@ -32,7 +32,7 @@ class System:
         Where the values are still samples, a plain function `features(signal, rate)` or one named `enhance`.
     adaptation : `Mllr()` or `Vts()`
         Adapts the HMMs to each utterance.
-    recogniser : `Ffnn()`, `Dtw()`, `Whisper()`, `Wav2vec2()` or a function `transcribe(signal, rate)`
+    recogniser : `ConvHybrid()`, `Ffnn()`, `Dtw()`, `Whisper()`, `Wav2vec2()` or a function `transcribe(signal, rate)`
         Takes the HMMs' place. The last three take samples.
     depends : paths
         Files and folders that the system reads outside Python, so that a change to one is noticed.
@@ -99,10 +99,10 @@ class System:
         return "outside data" if self.outside_data else self._learning_of_parts()
 
     def _learning_of_parts(self) -> LearntFrom:
-        back_end = self.own_back_end
-        if back_end is not None and back_end.outside_data:
-            return "outside data"
-        return widest([self.declared_learning, *(stage.learnt_from for stage in self.stages)])
+        sources = [self.declared_learning, *(stage.learnt_from for stage in self.stages)]
+        if back_end := self.own_back_end:
+            sources.append(back_end.learnt_from)
+        return widest(sources)
 
     @property
     def own_back_end(self) -> BackEnd | None:

@@ -81,9 +81,10 @@ def settings_for(back_end: str, back_ends: Sequence[str], settings: Mapping[str,
     return {key: text for key, text in settings.items() if not key.lower().startswith(prefixes)}
 
 
-def systems_trained_here() -> list[str]:
-    """The built-in systems without the pretrained ones, which take hours."""
-    return [name for name in builtin_systems() if not find_plugin(name).load().system.outside_data]
+def systems_without_extras() -> list[str]:
+    """The built-in systems without those that need torch, which take far longer."""
+    back_ends = {name: find_plugin(name).load().system.own_back_end for name in builtin_systems()}
+    return [name for name, back_end in back_ends.items() if back_end is None or back_end.extra is None]
 
 
 class Skipped(NamedTuple):

@@ -15,7 +15,7 @@ from aurora_bench.plugins.acoustic_model import AcousticModel
 from aurora_bench.plugins.model_file import read_choice
 from aurora_bench.runtime import cache
 from aurora_bench.runtime.pool import Pool
-from aurora_bench.stages import Dtw, Ffnn
+from aurora_bench.stages import ConvHybrid, Dtw, Ffnn
 
 from plugins.trainees import RECOGNISING_MODEL, SCORING_MODEL
 from support import write
@@ -25,6 +25,7 @@ LANGUAGE = Language(("down", "up"), connected=False, lexicon=LEXICON)
 SMALL = {"neural": {"neural": Neural(width=32, layers=2, epochs=8)}}
 BACK_ENDS = [
     *(registry.chosen(name)(Hmm(gaussians=2), **SMALL.get(name, {})) for name in registry.CHOICES),
+    ConvHybrid(width=32, layers=2, epochs=8, masking=0.3),
     SingleWords(Dtw()),
     SingleWords(Ffnn("gabor", 8, 60)),
 ]
@@ -63,7 +64,7 @@ def back_end(request, tmp_path_factory):
     if isinstance(request.param, str):
         path = write(tmp_path_factory.mktemp("model") / request.param, USERS_FILES[request.param])
         return AcousticModel(Hmm(gaussians=2), file=read_choice(path)).for_language(LANGUAGE)
-    if request.param.name == "neural":
+    if request.param.name in ("neural", "conv_hybrid"):
         pytest.importorskip("torch", reason="needs the extra neural")
     return request.param.for_language(LANGUAGE)
 

@@ -1,0 +1,80 @@
+"""A training utterance as another speaker might say it, in another place. `conv_hybrid` learns from these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aurora_bench.arrays import Array
+from aurora_bench.perturbation import maskers, surroundings, voices
+from aurora_bench.perturbation.fluency import Speech, WordStates, made_fluent
+
+_CROWDS = (4, 6, 12, 30)  # talkers in babble
+_MADE_UP_NOISE = 0.3  # the share of maskers that are not babble
+_LONGER_LEAD_INS = 0.3  # the share of utterances that get one
+_LONGEST_LEAD_IN = 80  # frames
+_STRAY_SOUNDS = 0.3  # likewise
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Of the utterances, the share that gets each kind of change."""
+
+    fluent: float
+    masking: float
+    rooms: float
+    narrowing: float
+
+
+class Reteller:
+    """Its babble is made of `utterances`. Only words that have HMMs of their own, in a `numbering`, are made fluent."""
+
+    def __init__(
+        self, utterances: Sequence[Array], shares: Shares, first_of_silence: int, numbering: WordStates | None
+    ) -> None:
+        self.speech_power = np.concatenate([maskers.relative_power(values) for values in utterances])
+        self.shares = shares
+        self.first_of_silence = first_of_silence
+        self.numbering = numbering
+
+    def __call__(self, speech: Speech, rng: np.random.Generator) -> Speech:
+        if self.numbering and rng.random() < self.shares.fluent:
+            speech = made_fluent(speech, self.numbering, rng)
+        if rng.random() < _LONGER_LEAD_INS:
+            speech = self._after_more_silence(speech, rng)
+        speech = speech.at(voices.frames_at_another_tempo(len(speech.states), rng))
+        power = maskers.relative_power(voices.in_another_voice(speech.values, rng))
+        if rng.random() < _STRAY_SOUNDS * self.shares.masking:
+            power = self._with_a_stray_sound(power, speech.states, rng)
+        if rng.random() < self.shares.rooms:
+            power = surroundings.in_a_room(power, rng)
+        if rng.random() < self.shares.masking:
+            power = maskers.masked(power, self._masker(len(power), rng), rng)
+        if rng.random() < self.shares.narrowing:
+            power = surroundings.band_limited(power, rng)
+        values = surroundings.coloured(0.5 * np.log(power), rng)
+        return Speech(values.astype(np.float32, copy=False), speech.states)
+
+    def _after_more_silence(self, speech: Speech, rng: np.random.Generator) -> Speech:
+        """The silence before the first word is played to and fro, without its last frames."""
+        silent_frames = int(np.argmax(speech.states < self.first_of_silence)) - 3
+        if silent_frames < 2:
+            return speech
+        added_frames = int(rng.integers(_LONGEST_LEAD_IN))
+        lead_in = np.pad(np.arange(silent_frames), (added_frames, 0), mode="reflect")
+        return speech.at(np.concatenate([lead_in, np.arange(silent_frames, len(speech.states))]))
+
+    def _with_a_stray_sound(self, power: Array, states: Array, rng: np.random.Generator) -> Array:
+        """Such as a breath or a click in a pause, 0 to 30 dB below the mean power."""
+        silent_frames = np.flatnonzero(states >= self.first_of_silence)
+        if not len(silent_frames):
+            return power
+        frames, bands = power.shape
+        sound = maskers.burst(rng, frames, bands, rng.choice(silent_frames))
+        gain = power.mean() / sound.mean(axis=1).max() * 10 ** -rng.uniform(0, 3)
+        return power + (gain * sound).astype(np.float32)
+
+    def _masker(self, frames: int, rng: np.random.Generator) -> Array:
+        if rng.random() < _MADE_UP_NOISE:
+            return maskers.made_up_noise(frames, self.speech_power.shape[1], maskers.real_grain, rng)
+        return maskers.babble(self.speech_power, frames, _CROWDS, maskers.real_grain, rng)

@@ -1,0 +1,105 @@
+"""`ConvHybrid`. test_every_back_end.py checks that it learns, and test_neural.py the training that it shares."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy
+
+from aurora_bench import load_result
+from aurora_bench.backends.base import Language
+from aurora_bench.stages import ConvHybrid
+from aurora_bench.studies.grid import systems_without_extras
+
+torch = pytest.importorskip("torch", reason="needs the extra neural")
+
+from aurora_bench.backends.conv_network import ConvNetwork, rectified_convolution  # noqa: E402
+
+DIGITS = Language(("one", "two"))
+
+
+def brief(epochs):
+    return ["--set", "width=32", "--set", "layers=2", "--set", f"epochs={epochs}", "--set", "masking=0.3", "--jobs", 1]
+
+
+def network(precision):
+    made = ConvNetwork(bands=16, states=7, width=24, reaches=[1, 2])
+    made.initialise(np.random.default_rng(0))
+    made.precision = precision
+    return made
+
+
+def test_a_convolution_is_scipys_correlation():
+    values = np.random.default_rng(0).normal(size=(9, 10, 2)).astype(np.float32)
+    linear = torch.nn.Linear(3 * 4 * 2, 1)
+    kernel = np.zeros((5, 4, 2))
+    kernel[::2] = linear.weight.detach().reshape(3, 4, 2).numpy()
+    padded = np.pad(values, ((2, 2), (0, 0), (0, 0)))
+    expected = scipy.signal.correlate(padded, kernel, "valid")[:, ::2] + linear.bias.item()
+    [convolved] = rectified_convolution(torch.tensor(values[None]), linear, (3, 4), (1, 2), reach=2).detach()
+    np.testing.assert_allclose(convolved, np.maximum(expected, 0), atol=1e-5)
+
+
+def test_a_row_hears_as_far_back_as_ahead():
+    features = np.random.default_rng(1).normal(size=(60, 16, 3)).astype(np.float32)
+    changed = features.copy()
+    changed[31] += 1  # the middle frame of row 10
+    log_posteriors = network(torch.float32).log_posteriors
+    differs = (log_posteriors(features) != log_posteriors(changed)).any(axis=1)
+    assert differs.tolist() == [abs(row - 10) <= 4 for row in range(20)]
+
+
+def test_half_precision_gives_nearly_the_same_scores():
+    features = np.random.default_rng(1).normal(size=(60, 16, 3)).astype(np.float32)
+    half = network(torch.bfloat16).log_posteriors(features)
+    single = network(torch.float32).log_posteriors(features)
+    assert 0 < np.abs(half - single).max() < 0.05
+
+
+@pytest.mark.parametrize(("hours", "epochs"), [(0.1, 32), (5.5, 10), (500, 1)])
+def test_a_larger_training_set_gets_fewer_epochs(hours, epochs):
+    assert ConvHybrid().epochs_for(round(hours * 360_000)) == epochs
+
+
+def test_only_what_changes_the_weights_trains_again():
+    usual = ConvHybrid().for_language(DIGITS)
+    key = usual.training_key(DIGITS)
+    assert replace(usual, penalty=-9, prior_weight=1).training_key(DIGITS) == key
+    assert replace(usual, seed=1).training_key(DIGITS) != key
+    assert replace(usual, fluent=0).training_key(DIGITS) != key
+    assert usual.training_key(replace(DIGITS, connected=False)) != key
+
+
+def test_a_sweep_of_all_systems_needs_no_torch():
+    assert "conv_tandem" in systems_without_extras()
+    assert not {"conv_hybrid", "whisper_tiny", "wav2vec2"} & set(systems_without_extras())
+
+
+def test_a_run_on_digits_says_what_it_learnt_from_and_joins_the_baselines_board(cli, tmp_path, tiny):
+    cli("run", "conv_hybrid", "--protocol", tiny, "--training", "multi", "--out", "out", *brief(epochs=12))
+    [result] = map(load_result, (tmp_path / "out/tiny").glob("conv_hybrid*.json"))
+    assert result.wer["multi"]["A"] < 50  # guessing misses nine words in ten
+    assert result.learnt_from == "made-up interference"
+    assert result.random_training
+    assert not any("Decoding is free" in note for note in result.data.notes)
+    assert "tiny-standard: 2 results" in cli("leaderboard", "out").out
+
+
+def test_it_takes_dictation(cli, tmp_path):
+    cli("run", "conv_hybrid", "--protocol", "sentences-smoke", "--training", "clean", "--out", "out", *brief(epochs=4))
+    [result] = map(load_result, (tmp_path / "out/sentences-smoke").glob("conv_hybrid*.json"))
+    clean = next(cell for cell in result.cells if cell.snr is None)
+    assert clean.substitutions + clean.deletions + clean.insertions < 0.3 * clean.words
+    assert result.parameters["conv_hybrid"]["lm_weight"] > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--set", "bands=10"], "takes 11 to 64 log-mel bands, not 10"),
+        (["--set", "lm_weight=5"], "without a language model, so conv_hybrid.lm_weight does not apply"),
+        (["--backend", "neural"], "brings its own back end, so --backend does not apply"),
+    ],
+)
+def test_what_does_not_suit_it_is_refused(cli, tiny, options, message):
+    assert message in cli("run", "conv_hybrid", "--protocol", tiny, "--jobs", 1, *options, code=2).err

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from aurora_bench.perturbation import maskers, surroundings
+from aurora_bench.perturbation.fluency import Speech, WordStates
+from aurora_bench.perturbation.retelling import Reteller, Shares
+from aurora_bench.stages import Log, MelBands, Spectrum
+
+from support import through
+
+
+def decibels(ratio):
+    return 10 * np.log10(ratio)
+
+
+def neighbours_correlation(values, axis):
+    centred = np.moveaxis(values - values.mean(axis=0), axis, 0)
+    return np.corrcoef(centred[1:].ravel(), centred[:-1].ravel())[0, 1]
+
+
+@pytest.mark.parametrize("axis", [0, 1], ids=["frames", "bands"])
+def test_made_up_noise_is_as_alike_in_neighbours_as_analysed_noise_is(axis):
+    rng = np.random.default_rng(1)
+    analysed = through(rng.laplace(0, 500, 160_000), Spectrum(), MelBands(32), Log())
+    made_up = maskers.real_grain(rng, 2000, 32)
+    assert neighbours_correlation(analysed, axis) > 0.15
+    assert neighbours_correlation(made_up, axis) == pytest.approx(neighbours_correlation(analysed, axis), abs=0.03)
+
+
+def test_maskers_are_added_at_ratios_over_the_stated_range():
+    rng = np.random.default_rng(0)
+    power = rng.random((50, 12))
+    noise = 1000 * rng.random((50, 12))
+    ratios = [decibels(power.sum() / (maskers.masked(power, noise, rng) - power).sum()) for _ in range(300)]
+    assert min(ratios) == pytest.approx(-7, abs=0.5)
+    assert max(ratios) == pytest.approx(20, abs=0.5)
+
+
+def test_echoes_follow_a_click_with_reverberation_times_over_the_stated_range():
+    rng = np.random.default_rng(0)
+    click = np.zeros((40, 32), np.float32)
+    click[5] = 1
+    seconds = []
+    for _ in range(100):
+        power = surroundings.in_a_room(click, rng)
+        np.testing.assert_array_equal(power[:6], click[:6])
+        slope, _ = np.polyfit(np.arange(34) / 100, decibels(power[6:]).mean(axis=1), 1)
+        seconds.append(-60 / slope)
+    assert min(seconds) == pytest.approx(0.15, abs=0.03)
+    assert max(seconds) == pytest.approx(0.9, abs=0.08)
+
+
+def test_a_narrow_channel_spares_the_middle_bands_and_may_empty_the_outer_ones():
+    rng = np.random.default_rng(0)
+    gains = np.array([surroundings.band_limited(np.ones((20, 32)), rng).mean(axis=0) for _ in range(100)])
+    np.testing.assert_allclose(gains[:, 5:20], 1, atol=0.01)
+    assert gains[:, 0].min() < 0.001
+    assert gains[:, 24].min() < 0.001
+
+
+@pytest.mark.parametrize(
+    "states",
+    [
+        pytest.param([4] * 20 + [0, 1, 2, 3] * 8 + [6] * 20, id="words in silence"),
+        pytest.param([0, 1, 2, 3] * 2, id="no silence"),
+        pytest.param([4, 5, 6], id="no word"),
+        pytest.param([4], id="one frame"),
+    ],
+)
+def test_every_retelling_is_finite_and_has_a_state_for_each_frame(states):
+    rng = np.random.default_rng(0)
+    values = rng.normal(5, 3, (len(states), 12)).astype(np.float32)
+    values[::7] = -50  # digital silence
+    given = values.copy()
+    retell = Reteller([values], Shares(0.5, 0.5, 0.5, 0.5), first_of_silence=4, numbering=WordStates(4, 4))
+    for _ in range(50):
+        retold = retell(Speech(given, np.array(states)), rng)
+        assert retold.values.shape == (len(retold.states), 12)
+        assert retold.values.dtype == np.float32
+        assert np.isfinite(retold.values).all()
+    np.testing.assert_array_equal(given, values)
