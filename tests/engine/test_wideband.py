@@ -76,7 +76,7 @@ def test_a_users_enhancer_stage_works_at_8_khz_and_gives_16_back():
 @pytest.mark.parametrize("name", builtin_systems())
 def test_every_built_in_system_gives_features_at_16_khz(name):
     plugin = find_plugin(name)
-    fields = {field for settings in plugin.load().parameters(16000).values() for field in settings}
+    fields = {field for stage in plugin.load().system.stages for field in stage.settings()}
     brief = {field: text for field, text in {"steps": "2", "epochs": "0"}.items() if field in fields}
     system = find_plugin(name, brief).load().system
     ids = ["first", "second", "third"]

@@ -81,10 +81,10 @@ def test_unchanged_systems_pass_under_another_blas_kernel(own_cache):
     assert "1 unchanged" in done.stdout
 
 
-def test_every_built_in_system_that_trains_is_pinned(cli):
+def test_every_built_in_system_that_needs_no_torch_is_pinned(cli):
     pinned_systems = sorted(path.stem for path in (ROOT / "regress").glob("*/*.json"))
     systems = json.loads(cli("list", "--json").out)["systems"]
-    assert pinned_systems == [name for name in systems if not name.startswith(("whisper", "wav2vec2"))]
+    assert pinned_systems == [name for name in systems if not name.startswith(("whisper", "wav2vec2", "conv_hybrid"))]
 
 
 @pytest.fixture
