@@ -60,6 +60,8 @@ SWEEP := $(BIN)/aurora-bench sweep --out $(PUBLISHED) --protocol
 TEN_BEST := conv_tandem robust gabor_fbank etsi_afe mva pncc heq gabor_mfcc vts log_mmse
 DICTATION := baseline_mfcc cms mva asbss_kalman_mllr etsi_afe gabor_fbank linlog_rasta plp_ri mfcc_ri modulation_ft
 ENHANCERS := log_mmse dereverb wpe
+MATRIX := baseline_mfcc asbss_mllr asbss_kalman_mllr cepstrum_2d gabor fbank mva pncc etsi_afe gabor_fbank log_mmse \
+	examples/mask_enhancer.py
 
 publish: install
 	$(BIN)/pip install --quiet --editable '.[neural,sphinx]'
@@ -74,6 +76,12 @@ publish: install
 	$(SWEEP) open-large-sample baseline_mfcc conv_tandem $(ENHANCERS) wav2vec2 whisper_tiny whisper_base
 	$(SWEEP) open-large-sample --then whisper_tiny $(ENHANCERS)
 	$(SWEEP) sentences $(DICTATION) wav2vec2 whisper_tiny
+	$(SWEEP) open-large --backend neural baseline_mfcc
+	$(SWEEP) sentences --backend neural baseline_mfcc fbank etsi_afe
+	$(SWEEP) open-large-sample --backend standard,triphone,neural $(MATRIX)
+	$(SWEEP) open-large-sample --backend standard,neural asbss asbss_kalman
+	$(SWEEP) open-natural --backend standard,triphone,neural $(MATRIX)
+	$(SWEEP) open-natural --backend neural asbss asbss_kalman
 	$(BIN)/aurora-bench study claims --out $(PUBLISHED)
 	$(BIN)/aurora-bench study modulation --out $(PUBLISHED)
 	$(BIN)/aurora-bench study modulation --protocol sentences-phones-dev --filter dft --edges 0,1,2,4,8,16,25 --out $(PUBLISHED)

@@ -241,6 +241,19 @@ def test_the_readmes_figures_are_the_published_ones():
         assert figures == expected
 
 
+def test_the_surviving_gains_are_the_published_ones():
+    rows = [row for row in table_rows(ROOT / "docs/neural.md") if "*" in "".join(row) and row[0].startswith("`")]
+    assert len(rows) > 3
+    for name, *figures in rows:
+        expected = []
+        for mode in ("clean", "multi"):
+            for back_end in ("", ".neural"):
+                result = load_result(PUBLISHED / f"open-large-sample/{name.split('`')[1]}{back_end}.json")
+                gain = 100 * (1 - result.wer[mode]["overall"] / result.reference.wer[mode]["overall"])
+                expected.append(f"{gain:.0f}".replace("-", "−"))
+        assert [figure.removesuffix("\\*") for figure in figures] == expected
+
+
 @pytest.mark.parametrize("protocol", ["synth", "open", "open-natural", "sentences"])
 def test_the_rank_correlations_are_those_of_the_published_results(protocol, cli):
     printed = cli("study", "agreement", PUBLISHED / protocol, PUBLISHED / "open-large").out
