@@ -32,7 +32,7 @@ CHOICES = {
 DEFAULT = "standard"
 EXTERNAL = "external"  # what results call every back end that is not trained here
 FILE_SUFFIX = ".py"  # in the name of a user's acoustic model, and of no other back end
-_SEEDED_RECOGNISERS = ("ffnn", "conv_hybrid")  # of those that systems bring
+_SEEDED_RECOGNISERS = ("ffnn",)  # of those that systems bring
 
 
 def _class_in(choice: Choice, class_name: str) -> Any:
