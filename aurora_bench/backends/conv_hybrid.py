@@ -11,7 +11,7 @@ from typing import NamedTuple
 from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import BackEnd, Batch, Heard, Language, Site, Trained, TrainingSet
-from aurora_bench.backends.hybrid import Hybrid, workers_for_networks
+from aurora_bench.backends.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
 from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.errors import require
 from aurora_bench.frontend.stage import LearntFrom
@@ -20,8 +20,7 @@ from aurora_bench.perturbation.retelling import Shares
 
 _FEWEST_BANDS = 11  # what the two convolutions over bands span
 _FRAMES_AN_HOUR = 360_000
-# CPU seconds, for the announcement of long work. They are for single precision, which is the slower.
-_ALIGNING_A_FRAME = 7e-5
+# Rough CPU seconds, for the announcement of long work:
 _TRAINING_ON_A_FRAME = 5e-5
 _DECODING_AN_UTTERANCE = 0.005
 _DECODING_A_SENTENCE = 0.1
@@ -124,7 +123,7 @@ class ConvHybrid(BackEnd):
         return {"torch": importlib.metadata.version("torch")}
 
     def expected_training_seconds(self, frames: int) -> float:
-        return frames * (_ALIGNING_A_FRAME + _TRAINING_ON_A_FRAME * self.epochs_for(frames) * self.runs)
+        return frames * (ALIGNING_SECONDS_A_FRAME + _TRAINING_ON_A_FRAME * self.epochs_for(frames) * self.runs)
 
     def expected_seconds(self, utterances: int) -> float:
         each = _DECODING_AN_UTTERANCE if self.lm_weight is None else _DECODING_A_SENTENCE

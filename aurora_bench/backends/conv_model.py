@@ -1,7 +1,7 @@
 """The model of `ConvHybrid`: how it is trained, and how it scores. This module imports torch."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.backends.conv_network import ConvNetwork
 from aurora_bench.backends.network_runs import Material
-from aurora_bench.backends.neural_network import device, one_thread
+from aurora_bench.backends.neural_network import trained_log_posteriors
 from aurora_bench.backends.neural_training import Labelled, Learning, Schedule, train_epoch
 from aurora_bench.frontend.views import VIEWS, views
 from aurora_bench.hmm.topology import SIL_STATES
@@ -60,8 +60,15 @@ class VariedCourse:
 
     def next_epoch(self, material: Material, seed: int, before: Learning, cores: int) -> Learning:
         network = _network(self.settings, material.dimensions, material.state_count)
-        schedule = Schedule(self.epochs(material), material.frames, _LEARNING_RATE, _WEIGHT_DECAY, seed)
-        schedule = replace(schedule, shards=2, shard_pieces=16)  # in half precision, larger products are quicker
+        schedule = Schedule(
+            self.epochs(material),
+            material.frames,
+            _LEARNING_RATE,
+            _WEIGHT_DECAY,
+            seed,
+            shards=2,
+            shard_pieces=16,  # in half precision, larger products are quicker
+        )
         groups = self._groups(material, seeded("retelling", seed, before.epochs))
         return train_epoch(network, before, groups, schedule, cores)
 
@@ -69,9 +76,4 @@ class VariedCourse:
 def log_posteriors(model: Mapping[str, Array], settings: "ConvHybrid", features: Sequence[Array]) -> Iterator[Array]:
     """Those of each utterance: (rows, states)."""
     network = _network(settings, features[0].shape[1], len(model["log_priors"]))
-    network.load_arrays(model)
-    network.to(device())
-    for values in features:
-        with one_thread():
-            scores = network.log_posteriors(_network_input(values))
-        yield scores
+    return trained_log_posteriors(network, model, map(_network_input, features))

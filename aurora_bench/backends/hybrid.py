@@ -27,6 +27,8 @@ from aurora_bench.hmm.search import search
 from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.training import WORD_STATES
 
+ALIGNING_SECONDS_A_FRAME = 7e-5  # of CPU time, with the aligner's training
+
 _PREFIX = "aligner."  # of the aligner's arrays among those of a trained model
 _SCORES_AT_ONCE = 20_000_000
 _WORKERS_WITH_A_GPU = 4  # each takes some of its memory

@@ -8,12 +8,11 @@ from typing import Any, Self
 from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Heard, Language, Site, Trained, TrainingSet
-from aurora_bench.backends.hybrid import Hybrid, workers_for_networks
+from aurora_bench.backends.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
 from aurora_bench.backends.triphones import Dictation
 from aurora_bench.parameters import Parameters, bounded
 
 # CPU seconds, for the announcement of long work:
-_ALIGNING_A_FRAME = 7e-5
 _TRAINING_A_WEIGHT_ON_A_FRAME = 5.5e-11
 _DECODING_AN_UTTERANCE_BY_A_WEIGHT = 7e-9
 
@@ -101,7 +100,7 @@ class NeuralHmms(Hybrid):
 
     def expected_training_seconds(self, frames: int) -> float:
         an_epoch = _TRAINING_A_WEIGHT_ON_A_FRAME * self._weights * frames
-        return _ALIGNING_A_FRAME * frames + an_epoch * self.recipe.epochs * self.runs
+        return ALIGNING_SECONDS_A_FRAME * frames + an_epoch * self.recipe.epochs * self.runs
 
     def expected_seconds(self, utterances: int) -> float:
         scoring = _DECODING_AN_UTTERANCE_BY_A_WEIGHT * self._weights * utterances

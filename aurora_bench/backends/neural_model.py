@@ -8,7 +8,7 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.network_runs import Material
-from aurora_bench.backends.neural_network import TimeDelayNetwork, device, one_thread
+from aurora_bench.backends.neural_network import TimeDelayNetwork, trained_log_posteriors
 from aurora_bench.backends.neural_training import Labelled, Learning, Schedule, train_epoch
 from aurora_bench.hmm.training import flat_start
 from aurora_bench.seeds import seeded
@@ -56,9 +56,6 @@ class PlainCourse:
 def state_scores(model: Mapping[str, Array], recipe: "Recipe", features: Sequence[Array]) -> Iterator[Array]:
     """Each utterance's (rows, states) log posteriors less the log priors."""
     network = _network(recipe, len(model["mean"]), len(model["log_priors"]))
-    network.load_arrays(model)
-    network.to(device())
-    for values in features:
-        with one_thread():
-            log_posteriors = network.log_posteriors(_standardised(values, model))
+    inputs = (_standardised(values, model) for values in features)
+    for log_posteriors in trained_log_posteriors(network, model, inputs):
         yield log_posteriors - model["log_priors"]

@@ -1,6 +1,6 @@
 """A time-delay network that scores HMM states. This module imports torch."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -96,3 +96,15 @@ class TimeDelayNetwork(nn.Module):
         with torch.inference_mode():
             [logits] = self(filled[None].to(self.last.weight.device))
             return logits.log_softmax(dim=1).cpu().numpy()
+
+
+def trained_log_posteriors(
+    network: TimeDelayNetwork, weights: Mapping[str, Array], inputs: Iterable[Array]
+) -> Iterator[Array]:
+    """Each utterance's (rows, states). The network gives the shape, and its weights are replaced."""
+    network.load_arrays(weights)
+    network.to(device())
+    for features in inputs:
+        with one_thread():
+            log_posteriors = network.log_posteriors(features)
+        yield log_posteriors

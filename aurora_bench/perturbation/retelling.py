@@ -13,7 +13,7 @@ _CROWDS = (4, 6, 12, 30)  # talkers in babble
 _MADE_UP_NOISE = 0.3  # the share of maskers that are not babble
 _LONGER_LEAD_INS = 0.3  # the share of utterances that get one
 _LONGEST_LEAD_IN = 80  # frames
-_STRAY_SOUNDS = 0.3  # likewise
+_STRAY_SOUNDS = 0.3  # the share of utterances that get one, where all are masked
 
 
 @dataclass(frozen=True)
