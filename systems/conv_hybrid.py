@@ -1,8 +1,8 @@
-"""A convolutional network scores the HMMs' states, for digits and for sentences. Needs the extra `neural`.
+"""Convolutional networks score the HMMs' states, for digits and for sentences. Needs the extra `neural`.
 
-The network learns from the protocol's training set alone: from copies of it that are made fluent, put into other
-voices, and given made-up noise, rooms and channels. After H. Bourlard and N. Morgan, "Connectionist speech
-recognition: a hybrid approach", 1994.
+They learn from the protocol's training set alone: from copies of it that are made fluent, put into other voices, and
+given made-up noise, rooms and channels. After H. Bourlard and N. Morgan, "Connectionist speech recognition: a hybrid
+approach", 1994.
 """
 
 from aurora_bench import System

@@ -1,4 +1,4 @@
-"""A convolutional network that scores HMM states, and learns from varied copies of its training set.
+"""Convolutional networks that score HMM states, and learn from varied copies of the training set.
 
 Torch is imported only to train or decode.
 """
@@ -7,6 +7,8 @@ import importlib.metadata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from aurora_bench import extras
 from aurora_bench.arrays import Array
@@ -19,54 +21,71 @@ from aurora_bench.parameters import bounded
 from aurora_bench.perturbation.retelling import Shares
 
 _FEWEST_BANDS = 11  # what the two convolutions over bands span
-_FRAMES_AN_HOUR = 360_000
-# Rough CPU seconds, for the announcement of long work:
-_TRAINING_ON_A_FRAME = 5e-5
-_DECODING_AN_UTTERANCE = 0.005
+# CPU seconds for each network, for the announcement of long work:
+_TRAINING_ON_A_FRAME = 3e-5
+_DECODING_AN_UTTERANCE = 0.003
 _DECODING_A_SENTENCE = 0.1
 
 
-class _Search(NamedTuple):
+class _Usual(NamedTuple):
+    """The settings that follow from the vocabulary."""
+
+    networks: int
+    width: int
     prior_weight: float
     penalty: float
     lm_weight: float | None
 
 
 # Chosen on the three -dev protocols.
-_FOR_WORDS = _Search(prior_weight=0.0, penalty=5.0, lm_weight=None)
-_FOR_DICTATION = _Search(prior_weight=0.6, penalty=0.0, lm_weight=6.0)
+_FOR_WORDS = _Usual(networks=3, width=128, prior_weight=0.0, penalty=20.0, lm_weight=None)
+_FOR_DICTATION = _Usual(networks=1, width=192, prior_weight=0.6, penalty=0.0, lm_weight=6.0)
+
+
+def _as_one(members: Sequence[Trained]) -> Trained:
+    """Each array gets a first axis, along which the members lie."""
+    first = members[0]
+    arrays = {name: np.stack([member.arrays[name] for member in members]) for name in first.arrays}
+    return replace(first, arrays=arrays, seconds=sum(member.seconds for member in members))
+
+
+def _members(model: Mapping[str, Array]) -> list[dict[str, Array]]:
+    """The inverse of `_as_one`."""
+    count = len(model["log_priors"])
+    return [{name: arrays[index] for name, arrays in model.items()} for index in range(count)]
 
 
 @dataclass(frozen=True)
 class ConvHybrid(BackEnd):
-    """Recognises (frames, bands) log-mel magnitudes with a convolutional network and HMMs. It needs the extra `neural`.
+    """Recognises (frames, bands) log-mel magnitudes with convolutional networks and HMMs. It needs the extra `neural`.
 
     Every epoch retells the training set: in other voices and at other tempos, and a share of it with each of four
-    further changes.
+    further changes. A setting that is None gets the usual value for the vocabulary.
 
     Parameters
     ----------
-    width, layers : of the part of the network that looks along time
-    epochs, hours : training ends after so many epochs, or once the network has heard about so many hours
+    networks : so many are trained, and their log posteriors are averaged
+    width, layers : of the part of a network that looks along time
+    epochs : of each network's training
     fluent : the share of strings whose words are hurried and run together, where words have HMMs of their own
     masking : the share that is overlaid with other training utterances, or with noise made of random numbers
     rooms : the share that gets made-up echoes
     narrowing : the share that loses its lowest and highest bands
-    seed, seeds : so many networks are trained and tested, with `seed`, `seed` + 1 and so on
-    prior_weight : of the states' log priors, which are taken from the log posteriors. None is the usual value
-    penalty, lm_weight : as those of the HMM back ends. None is the usual value
+    seed, seeds : the whole is trained and tested `seeds` times, with `seed`, `seed` + 1 and so on
+    prior_weight : of the states' log priors, which are taken from the log posteriors
+    penalty, lm_weight : as those of the HMM back ends
 
-    >>> ConvHybrid(hours=10).epochs_for(frames=720_000)
-    5
+    >>> ConvHybrid(masking=0, rooms=0).learnt_from
+    'training set'
     """
 
     from_protocol = ("lexicon",)
     extra = "neural"
 
-    width: int = bounded(192, 8, 4096)
+    networks: int | None = bounded(None, 1, 16)
+    width: int | None = bounded(None, 8, 4096)
     layers: int = bounded(8, 1, 32)
-    epochs: int = bounded(32, 1, 1000)
-    hours: float = bounded(55.0, 0.01)
+    epochs: int = bounded(16, 1, 1000)
     fluent: float = bounded(0.7, 0, 1)
     masking: float = bounded(0.85, 0, 1)
     rooms: float = bounded(0.25, 0, 1)
@@ -89,10 +108,10 @@ class ConvHybrid(BackEnd):
     def shares(self) -> Shares:
         return Shares(self.fluent, self.masking, self.rooms, self.narrowing)
 
-    def epochs_for(self, frames: int) -> int:
-        """For a training set of that size."""
-        affordable = round(self.hours * _FRAMES_AN_HOUR / max(frames, 1))
-        return max(1, min(self.epochs, affordable))
+    @property
+    def _networks_a_run(self) -> int:
+        assert self.networks is not None  # `for_language` has set it
+        return self.networks
 
     @property
     def _hybrid(self) -> Hybrid:
@@ -123,11 +142,12 @@ class ConvHybrid(BackEnd):
         return {"torch": importlib.metadata.version("torch")}
 
     def expected_training_seconds(self, frames: int) -> float:
-        return frames * (ALIGNING_SECONDS_A_FRAME + _TRAINING_ON_A_FRAME * self.epochs_for(frames) * self.runs)
+        epochs = self.epochs * self._networks_a_run * self.runs
+        return frames * (ALIGNING_SECONDS_A_FRAME + _TRAINING_ON_A_FRAME * epochs)
 
     def expected_seconds(self, utterances: int) -> float:
         each = _DECODING_AN_UTTERANCE if self.lm_weight is None else _DECODING_A_SENTENCE
-        return each * utterances * self.runs
+        return each * utterances * self._networks_a_run * self.runs
 
     def most_workers(self) -> int:
         return workers_for_networks(super().most_workers())
@@ -140,13 +160,20 @@ class ConvHybrid(BackEnd):
         require(_FEWEST_BANDS <= bands <= 64, f"{self.key} takes {_FEWEST_BANDS} to 64 log-mel bands, not {bands}")
         aligners = self._hybrid.aligners(sets, language, site)
         course = VariedCourse(self, self._word_states(language))
-        return train_networks(sets, aligners, course, range(self.seed, self.seed + self.seeds), site)
+        size = self._networks_a_run
+        seeds = range(size * self.seed, size * (self.seed + self.seeds))
+        return [
+            [_as_one(networks[first : first + size]) for first in range(0, len(networks), size)]
+            for networks in train_networks(sets, aligners, course, seeds, site)
+        ]
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
-        from aurora_bench.backends.conv_model import log_posteriors
+        from aurora_bench.backends.conv_model import mean_log_posteriors
         from aurora_bench.backends.neural_network import FRAME_STEP
 
+        members = _members(model)
+        first = members[0]  # all have the same aligner and priors
         assert self.prior_weight is not None  # `for_language` has set it
-        log_priors = self.prior_weight * model["log_priors"]
-        scores = (posteriors - log_priors for posteriors in log_posteriors(model, self, batch.values))
-        return self._hybrid.heard(model, scores, [len(values) for values in batch.values], language, FRAME_STEP)
+        log_priors = self.prior_weight * first["log_priors"]
+        scores = (posteriors - log_priors for posteriors in mean_log_posteriors(members, self, batch.values))
+        return self._hybrid.heard(first, scores, [len(values) for values in batch.values], language, FRAME_STEP)

@@ -13,6 +13,7 @@ _CROWDS = (4, 6, 12, 30)  # talkers in babble
 _MADE_UP_NOISE = 0.3  # the share of maskers that are not babble
 _LONGER_LEAD_INS = 0.3  # the share of utterances that get one
 _LONGEST_LEAD_IN = 80  # frames
+_OTHER_VOCAL_TRACTS = 0.85  # the share of utterances that get one
 _STRAY_SOUNDS = 0.3  # the share of utterances that get one, where all are masked
 
 
@@ -27,33 +28,41 @@ class Shares:
 
 
 class Reteller:
-    """Its babble is made of `utterances`. Only words that have HMMs of their own, in a `numbering`, are made fluent."""
+    """Its babble is made of `utterances`. Only words with HMMs of their own, of `word_states` each, are made fluent."""
 
     def __init__(
-        self, utterances: Sequence[Array], shares: Shares, first_of_silence: int, numbering: WordStates | None
+        self, utterances: Sequence[Array], shares: Shares, first_of_silence: int, word_states: int | None
     ) -> None:
         self.speech_power = np.concatenate([maskers.relative_power(values) for values in utterances])
         self.shares = shares
         self.first_of_silence = first_of_silence
-        self.numbering = numbering
+        self.numbering = WordStates(word_states, first_of_silence) if word_states else None
 
     def __call__(self, speech: Speech, rng: np.random.Generator) -> Speech:
         if self.numbering and rng.random() < self.shares.fluent:
             speech = made_fluent(speech, self.numbering, rng)
         if rng.random() < _LONGER_LEAD_INS:
             speech = self._after_more_silence(speech, rng)
-        speech = speech.at(voices.frames_at_another_tempo(len(speech.states), rng))
-        power = maskers.relative_power(voices.in_another_voice(speech.values, rng))
+        values = self._elsewhere(voices.with_another_timbre(speech.values, rng), speech.states, rng)
+
+        # Stretching leaves traces. If the speech alone had them, a network would tell it from noise by those.
+        if rng.random() < _OTHER_VOCAL_TRACTS:
+            values = voices.with_another_vocal_tract(values, rng)
+        frames = voices.frames_at_another_tempo(len(values), rng)
+        return Speech(values.astype(np.float32, copy=False), speech.states).at(frames)
+
+    def _elsewhere(self, values: Array, states: Array, rng: np.random.Generator) -> Array:
+        """In another room and noise, and through another channel."""
+        power = maskers.relative_power(values)
         if rng.random() < _STRAY_SOUNDS * self.shares.masking:
-            power = self._with_a_stray_sound(power, speech.states, rng)
+            power = self._with_a_stray_sound(power, states, rng)
         if rng.random() < self.shares.rooms:
             power = surroundings.in_a_room(power, rng)
         if rng.random() < self.shares.masking:
             power = maskers.masked(power, self._masker(len(power), rng), rng)
         if rng.random() < self.shares.narrowing:
             power = surroundings.band_limited(power, rng)
-        values = surroundings.coloured(0.5 * np.log(power), rng)
-        return Speech(values.astype(np.float32, copy=False), speech.states)
+        return surroundings.coloured(0.5 * np.log(power), rng)
 
     def _after_more_silence(self, speech: Speech, rng: np.random.Generator) -> Speech:
         """The silence before the first word is played to and fro, without its last frames."""

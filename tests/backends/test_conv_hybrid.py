@@ -8,23 +8,28 @@ import scipy
 
 from aurora_bench import load_result
 from aurora_bench.backends.base import Language
+from aurora_bench.frontend.views import views
 from aurora_bench.stages import ConvHybrid
 from aurora_bench.studies.grid import systems_without_extras
 
 torch = pytest.importorskip("torch", reason="needs the extra neural")
 
-from aurora_bench.backends.conv_network import ConvNetwork, rectified_convolution  # noqa: E402
+from aurora_bench.backends.conv_model import mean_log_posteriors  # noqa: E402
+from aurora_bench.backends.conv_network import ConvNetwork, quickest_precision, rectified_convolution  # noqa: E402
 
 DIGITS = Language(("one", "two"))
 
 
-def brief(epochs):
-    return ["--set", "width=32", "--set", "layers=2", "--set", f"epochs={epochs}", "--set", "masking=0.3", "--jobs", 1]
+def brief(**changes):
+    options = ["--jobs", 1]
+    for name, value in ({"networks": 1, "width": 32, "layers": 2, "masking": 0.3} | changes).items():
+        options += ["--set", f"{name}={value}"]
+    return options
 
 
-def network(precision):
+def network(precision, seed=0):
     made = ConvNetwork(bands=16, states=7, width=24, reaches=[1, 2])
-    made.initialise(np.random.default_rng(0))
+    made.initialise(np.random.default_rng(seed))
     made.precision = precision
     return made
 
@@ -56,9 +61,17 @@ def test_half_precision_gives_nearly_the_same_scores():
     assert 0 < np.abs(half - single).max() < 0.05
 
 
-@pytest.mark.parametrize(("hours", "epochs"), [(0.1, 32), (5.5, 10), (500, 1)])
-def test_a_larger_training_set_gets_fewer_epochs(hours, epochs):
-    assert ConvHybrid().epochs_for(round(hours * 360_000)) == epochs
+def test_three_networks_hear_three_vocal_tracts_and_their_log_posteriors_are_averaged():
+    values = np.random.default_rng(1).normal(size=(60, 16)).astype(np.float32)
+    models = []
+    expected = []
+    for seed, stretch in enumerate([0.95, 1, 1.05]):
+        member = network(quickest_precision(), seed)
+        models.append(member.arrays() | {"log_priors": np.zeros(7)})
+        stretched = np.array([np.interp(stretch * np.arange(16), np.arange(16), frame) for frame in values])
+        expected.append(member.log_posteriors(views(stretched).transpose(0, 2, 1).astype(np.float32)))
+    [scores] = mean_log_posteriors(models, ConvHybrid(width=24, layers=2), [values])
+    np.testing.assert_allclose(scores, np.mean(expected, axis=0), atol=0.01)
 
 
 def test_only_what_changes_the_weights_trains_again():
@@ -66,6 +79,7 @@ def test_only_what_changes_the_weights_trains_again():
     key = usual.training_key(DIGITS)
     assert replace(usual, penalty=-9, prior_weight=1).training_key(DIGITS) == key
     assert replace(usual, seed=1).training_key(DIGITS) != key
+    assert replace(usual, networks=2).training_key(DIGITS) != key
     assert replace(usual, fluent=0).training_key(DIGITS) != key
     assert usual.training_key(replace(DIGITS, connected=False)) != key
 
@@ -83,6 +97,19 @@ def test_a_run_on_digits_says_what_it_learnt_from_and_joins_the_baselines_board(
     assert result.random_training
     assert not any("Decoding is free" in note for note in result.data.notes)
     assert "tiny-standard: 2 results" in cli("leaderboard", "out").out
+
+
+def test_each_of_several_runs_has_networks_of_its_own(cli, tmp_path, tiny):
+    def wers_by_run(out, **seeds):
+        options = brief(networks=2, epochs=2, **seeds)
+        cli("run", "conv_hybrid", "--protocol", tiny, "--training", "clean", "--out", out, *options)
+        [result] = map(load_result, (tmp_path / out / "tiny").glob("conv_hybrid*.json"))
+        return np.transpose([cell.by_run for cell in result.cells]).tolist()
+
+    first, second = wers_by_run("early", seeds=2)
+    second_again, third = wers_by_run("late", seed=1, seeds=2)
+    assert second == second_again
+    assert first != second != third
 
 
 def test_it_takes_dictation(cli, tmp_path):

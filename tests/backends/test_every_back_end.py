@@ -25,7 +25,7 @@ LANGUAGE = Language(("down", "up"), connected=False, lexicon=LEXICON)
 SMALL = {"neural": {"neural": Neural(width=32, layers=2, epochs=8)}}
 BACK_ENDS = [
     *(registry.chosen(name)(Hmm(gaussians=2), **SMALL.get(name, {})) for name in registry.CHOICES),
-    ConvHybrid(width=32, layers=2, epochs=8, masking=0.3),
+    ConvHybrid(networks=2, width=32, layers=2, epochs=8, masking=0.3),
     SingleWords(Dtw()),
     SingleWords(Ffnn("gabor", 8, 60)),
 ]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aurora_bench.perturbation import maskers, surroundings
-from aurora_bench.perturbation.fluency import Speech, WordStates
+from aurora_bench.perturbation.fluency import Speech
 from aurora_bench.perturbation.retelling import Reteller, Shares
 from aurora_bench.stages import Log, MelBands, Spectrum
 
@@ -72,10 +72,23 @@ def test_every_retelling_is_finite_and_has_a_state_for_each_frame(states):
     values = rng.normal(5, 3, (len(states), 12)).astype(np.float32)
     values[::7] = -50  # digital silence
     given = values.copy()
-    retell = Reteller([values], Shares(0.5, 0.5, 0.5, 0.5), first_of_silence=4, numbering=WordStates(4, 4))
+    retell = Reteller([values], Shares(0.5, 0.5, 0.5, 0.5), first_of_silence=4, word_states=4)
     for _ in range(50):
         retold = retell(Speech(given, np.array(states)), rng)
         assert retold.values.shape == (len(retold.states), 12)
         assert retold.values.dtype == np.float32
         assert np.isfinite(retold.values).all()
     np.testing.assert_array_equal(given, values)
+
+
+def test_a_repeated_frame_is_repeated_with_its_noise():
+    rng = np.random.default_rng(0)
+    speech = Speech(rng.normal(5, 1, (80, 12)).astype(np.float32), np.arange(80))
+    retell = Reteller([speech.values], Shares(0, 1, 0, 0), first_of_silence=80, word_states=None)
+    repeats = 0
+    for _ in range(20):
+        values, states = retell(speech, rng)
+        is_repeat = np.diff(states) == 0
+        assert not np.diff(values, axis=0)[is_repeat].any()
+        repeats += is_repeat.sum()
+    assert repeats > 20
