@@ -115,6 +115,12 @@ def test_the_index_claims_nothing_that_the_results_lack(altered, tmp_path):
     assert re.findall('href="https?:', index) == []
 
 
+@pytest.mark.parametrize("back_end", ["standard", "conv_hybrid"])
+def test_the_index_says_if_a_leader_does_not_use_the_boards_back_end(altered, tmp_path, back_end):
+    build_site([altered("best", backend=back_end), altered("other", 1)], tmp_path)
+    assert ("(with its own back end)" in text(tmp_path / "index.html")) == (back_end == "conv_hybrid")
+
+
 @pytest.mark.parametrize("address", ["javascript:alert(1)", "example.org", "https://[", "https://me:key@example.org"])
 def test_the_projects_address_must_be_a_public_one_on_the_web(cli, altered, tmp_path, address):
     altered("a").save(tmp_path / "runs/a.json")
