@@ -34,6 +34,7 @@ class Language:
     closed: bool = True  # whether a back end may be told the vocabulary: it is small, and training has it
     may_be_silent: bool = False  # whether an utterance may hold no speech. With a language model it always may
     model: LanguageModel | None = None  # with one, only its words are recognised; the lexicon has them all
+    unit_states: int | None = None  # where phones or syllables stand in place of words: the states that one needs
 
 
 @dataclass(frozen=True)

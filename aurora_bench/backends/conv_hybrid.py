@@ -37,9 +37,16 @@ class _Usual(NamedTuple):
     lm_weight: float | None
 
 
-# Chosen on the three -dev protocols.
+# Chosen on the -dev protocols.
 _FOR_WORDS = _Usual(networks=3, width=128, prior_weight=0.0, penalty=20.0, lm_weight=None)
 _FOR_DICTATION = _Usual(networks=1, width=192, prior_weight=0.6, penalty=0.0, lm_weight=6.0)
+_FOR_UNITS = _FOR_DICTATION._replace(lm_weight=None)
+
+
+def _usual(language: Language) -> _Usual:
+    if language.model is not None:
+        return _FOR_DICTATION
+    return _FOR_UNITS if language.unit_states else _FOR_WORDS
 
 
 def _as_one(members: Sequence[Trained]) -> Trained:
@@ -113,13 +120,12 @@ class ConvHybrid(BackEnd):
         assert self.networks is not None  # `for_language` has set it
         return self.networks
 
-    @property
-    def _hybrid(self) -> Hybrid:
+    def _hybrid(self, language: Language) -> Hybrid:
         """It aligns and searches."""
-        return Hybrid(Hmm(penalty=self.penalty, lm_weight=self.lm_weight))
+        return Hybrid(Hmm(states=language.unit_states, penalty=self.penalty, lm_weight=self.lm_weight))
 
     def for_language(self, language: Language) -> "ConvHybrid":
-        usual = _FOR_WORDS if language.model is None else _FOR_DICTATION
+        usual = _usual(language)
         missing = {name: value for name, value in usual._asdict().items() if getattr(self, name) is None}
         return replace(self, **missing)
 
@@ -127,16 +133,16 @@ class ConvHybrid(BackEnd):
         extras.require("neural", self.key)
         if self.lm_weight is not None and language.model is None:
             return f"is used without a language model, so {self.key}.lm_weight does not apply"
-        return self._hybrid.why_unsuited(language)
+        return self._hybrid(language).why_unsuited(language)
 
     def _word_states(self, language: Language) -> int | None:
-        """Triphones learn how sounds run together from sentences. Whole words in strings must be shown it."""
-        has_strings_of_whole_words = language.model is None and language.connected
-        return self._hybrid.hmms(language).states if has_strings_of_whole_words else None
+        """Phones learn from sentences how sounds run together. Whole words in strings must be shown it."""
+        has_strings_of_whole_words = language.connected and _usual(language) is _FOR_WORDS
+        return self._hybrid(language).hmms(language).states if has_strings_of_whole_words else None
 
     def training_key(self, language: Language) -> object:
         network = replace(self, seeds=1, prior_weight=None, penalty=None, lm_weight=None).settings()
-        return self._hybrid.training_key(language), network, self._word_states(language), self.versions()
+        return self._hybrid(language).training_key(language), network, self._word_states(language), self.versions()
 
     def versions(self) -> dict[str, str]:
         return {"torch": importlib.metadata.version("torch")}
@@ -158,7 +164,7 @@ class ConvHybrid(BackEnd):
 
         bands = sets[0].moments.shape[1]
         require(_FEWEST_BANDS <= bands <= 64, f"{self.key} takes {_FEWEST_BANDS} to 64 log-mel bands, not {bands}")
-        aligners = self._hybrid.aligners(sets, language, site)
+        aligners = self._hybrid(language).aligners(sets, language, site)
         course = VariedCourse(self, self._word_states(language))
         size = self._networks_a_run
         seeds = range(size * self.seed, size * (self.seed + self.seeds))
@@ -176,4 +182,6 @@ class ConvHybrid(BackEnd):
         assert self.prior_weight is not None  # `for_language` has set it
         log_priors = self.prior_weight * first["log_priors"]
         scores = (posteriors - log_priors for posteriors in mean_log_posteriors(members, self, batch.values))
-        return self._hybrid.heard(first, scores, [len(values) for values in batch.values], language, FRAME_STEP)
+        return self._hybrid(language).heard(
+            first, scores, [len(values) for values in batch.values], language, FRAME_STEP
+        )

@@ -39,4 +39,7 @@ def language_of(dataset: Dataset) -> Language:
     if dataset.lexicon:
         lexicon = _lexicon(dataset.lexicon, signature(dataset.lexicon), recipe.speech.encoding, vocabulary)
     pronunciations = {word: lexicon[word] for word in vocabulary if word in lexicon}
-    return Language(vocabulary, connected, pronunciations, closed, may_be_silent=recipe.without_speech)
+    unit_states = int(recipe.hmm["states"]) if recipe.in_units else None
+    return Language(
+        vocabulary, connected, pronunciations, closed, may_be_silent=recipe.without_speech, unit_states=unit_states
+    )

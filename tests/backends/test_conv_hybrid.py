@@ -12,6 +12,8 @@ from aurora_bench.frontend.views import views
 from aurora_bench.stages import ConvHybrid
 from aurora_bench.studies.grid import systems_without_extras
 
+from support import write
+
 torch = pytest.importorskip("torch", reason="needs the extra neural")
 
 from aurora_bench.backends.conv_model import mean_log_posteriors  # noqa: E402
@@ -118,6 +120,15 @@ def test_it_takes_dictation(cli, tmp_path):
     clean = next(cell for cell in result.cells if cell.snr is None)
     assert clean.substitutions + clean.deletions + clean.insertions < 0.3 * clean.words
     assert result.parameters["conv_hybrid"]["lm_weight"] > 0
+
+
+def test_phones_get_short_models_so_that_all_training_utterances_fit(cli, tmp_path, tiny):
+    phones = write(tmp_path / "phones.toml", 'units = "lexicon"\n' + tiny.read_text())
+    cli("run", "conv_hybrid", "--protocol", phones, "--training", "clean", "--out", "out", *brief(epochs=8))
+    [result] = map(load_result, (tmp_path / "out/phones").glob("conv_hybrid*.json"))
+    assert result.skipped_training_utterances == {"clean": 0}
+    clean = result.cells[0]
+    assert clean.substitutions + clean.deletions + clean.insertions < clean.words / 2
 
 
 @pytest.mark.parametrize(
