@@ -57,31 +57,37 @@ leaderboard: install
 	@$(BIN)/aurora-bench leaderboard $(ARGS)
 
 SWEEP := $(BIN)/aurora-bench sweep --out $(PUBLISHED) --protocol
+HMM_SYSTEMS := asbss asbss_kalman asbss_kalman_mllr asbss_mllr baseline_mfcc blind_eq cepstrum_2d \
+	cepstrum_2d_connected cepstrum_2d_dct cms conv_tandem dereverb etsi_afe gabor gabor_fbank gabor_mfcc gabor_pemo heq \
+	jrasta_plp linlog_rasta log_mmse mfcc_mllr mfcc_ri modulation_ft mva plp plp_ri pncc robust specsub specsub_blind_eq \
+	specsub_blind_eq_oracle specsub_cms specsub_cms_oracle specsub_oracle vts wiener wpe
 TEN_BEST := conv_tandem robust gabor_fbank etsi_afe mva pncc heq gabor_mfcc vts log_mmse
 DICTATION := baseline_mfcc cms mva asbss_kalman_mllr etsi_afe gabor_fbank linlog_rasta plp_ri mfcc_ri modulation_ft
 ENHANCERS := log_mmse dereverb wpe
-MATRIX := baseline_mfcc asbss_mllr asbss_kalman_mllr cepstrum_2d gabor fbank mva pncc etsi_afe gabor_fbank log_mmse \
-	examples/mask_enhancer.py
+MASK := examples/mask_enhancer.py
+MATRIX := baseline_mfcc cepstrum_2d gabor fbank mva pncc etsi_afe gabor_fbank log_mmse $(MASK)
 
 publish: install
 	$(BIN)/pip install --quiet --editable '.[neural,sphinx]'
-	$(SWEEP) open-large
-	$(SWEEP) open-natural
-	$(SWEEP) open
+	$(SWEEP) open-large $(HMM_SYSTEMS) conv_hybrid
+	$(SWEEP) open-large --backend neural baseline_mfcc
+	$(SWEEP) open-natural $(HMM_SYSTEMS) conv_hybrid
+	$(SWEEP) open-natural --backend standard,triphone,neural $(MATRIX)
+	$(SWEEP) open-natural --backend triphone asbss_mllr asbss_kalman_mllr
+	$(SWEEP) open-natural --backend neural asbss asbss_kalman
+	$(SWEEP) sentences $(DICTATION) conv_hybrid wav2vec2 whisper_tiny
+	$(SWEEP) sentences --backend neural baseline_mfcc fbank etsi_afe
+	$(SWEEP) open-large-sample conv_tandem conv_hybrid $(ENHANCERS) wav2vec2 whisper_tiny whisper_base
+	$(SWEEP) open-large-sample --then whisper_tiny $(ENHANCERS) $(MASK)
+	$(SWEEP) open-large-sample --backend standard,triphone,neural $(MATRIX)
+	$(SWEEP) open-large-sample --backend standard,triphone asbss_mllr asbss_kalman_mllr
+	$(SWEEP) open-large-sample --backend standard,neural asbss asbss_kalman
+	$(SWEEP) hands-free baseline_mfcc $(TEN_BEST) conv_hybrid dereverb
+	$(SWEEP) open $(HMM_SYSTEMS)
 	$(SWEEP) open --backend complex baseline_mfcc
 	$(SWEEP) open --set part=absolute cepstrum_2d
-	$(SWEEP) synth
-	$(SWEEP) hands-free baseline_mfcc $(TEN_BEST) dereverb
+	$(SWEEP) synth $(HMM_SYSTEMS)
 	$(SWEEP) isolated baseline_mfcc
-	$(SWEEP) open-large-sample baseline_mfcc conv_tandem $(ENHANCERS) wav2vec2 whisper_tiny whisper_base
-	$(SWEEP) open-large-sample --then whisper_tiny $(ENHANCERS)
-	$(SWEEP) sentences $(DICTATION) wav2vec2 whisper_tiny
-	$(SWEEP) open-large --backend neural baseline_mfcc
-	$(SWEEP) sentences --backend neural baseline_mfcc fbank etsi_afe
-	$(SWEEP) open-large-sample --backend standard,triphone,neural $(MATRIX)
-	$(SWEEP) open-large-sample --backend standard,neural asbss asbss_kalman
-	$(SWEEP) open-natural --backend standard,triphone,neural $(MATRIX)
-	$(SWEEP) open-natural --backend neural asbss asbss_kalman
 	$(BIN)/aurora-bench study claims --out $(PUBLISHED)
 	$(BIN)/aurora-bench study modulation --out $(PUBLISHED)
 	$(BIN)/aurora-bench study modulation --protocol sentences-phones-dev --filter dft --edges 0,1,2,4,8,16,25 --out $(PUBLISHED)

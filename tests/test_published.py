@@ -1,0 +1,48 @@
+"""The published results, and the commands that make them."""
+
+import argparse
+import os
+import shlex
+import subprocess
+from pathlib import Path
+
+from aurora_bench import load_result
+from aurora_bench.data.protocol import load_protocol
+
+from support import ROOT
+
+PATHS = [path for path in (ROOT / "reports/published").glob("*/*.json") if path.parent.name != "studies"]
+
+
+def published_sweeps():
+    """The options of each sweep in `make publish`."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("systems", nargs="+")
+    for option in ("--out", "--protocol", "--backend", "--then", "--set"):
+        parser.add_argument(option, default="")
+    make = ["make", "--dry-run", "--silent", "-C", ROOT, "-o", "install", "publish"]
+    lines = subprocess.check_output(make, text=True, env={"PATH": os.environ["PATH"]}).splitlines()
+    return [parser.parse_args(words[2:]) for words in map(shlex.split, lines) if words[1] == "sweep"]
+
+
+def test_published_results_open_and_are_small():
+    assert {path.parent.name for path in PATHS} > {"open", "synth"}
+    for path in PATHS:
+        assert load_result(path).protocol == path.parent.name
+        assert path.stat().st_size < 300_000
+
+
+def test_make_publish_runs_all_that_is_published_and_nothing_else():
+    planned = set()
+    for sweep in published_sweeps():
+        back_ends = sweep.backend or load_protocol(sweep.protocol).recipe.backend
+        for system in sweep.systems:
+            name = Path(system).stem + (f"+{sweep.then}" if sweep.then else "")
+            planned |= {(sweep.protocol, name, back_end, sweep.set) for back_end in back_ends.split(",")}
+
+    published = set()
+    for result in map(load_result, PATHS):
+        brings_its_own = result.backend not in ("standard", "complex", "triphone", "neural")
+        back_end = load_protocol(result.protocol).recipe.backend if brings_its_own else result.backend
+        published.add((result.protocol, result.system, back_end, result.variant))
+    assert planned == published
