@@ -116,4 +116,9 @@ def across_corpora(all_boards: Sequence[Board]) -> AcrossCorpora:
             if uses[standing.result.label] == 1:
                 by_label.setdefault(standing.result.label, {})[board] = standing
     rows = {label: _gains(boards, standing_on) for label, standing_on in by_label.items() if len(standing_on) > 1}
-    return AcrossCorpora(boards, rows, _agreements(boards, list(by_label.values())))
+    front_ends = [
+        standing_on
+        for standing_on in by_label.values()
+        if not any(standing.result.brings_its_back_end for standing in standing_on.values())
+    ]
+    return AcrossCorpora(boards, rows, _agreements(boards, front_ends))

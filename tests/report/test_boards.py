@@ -112,6 +112,18 @@ def test_agreement_counts_the_pairs_that_two_boards_order_differently(altered):
     assert (agreement.systems, agreement.pairs_told_apart, agreement.pairs_reversed) == (4, 5, 1)
 
 
+def test_a_system_with_its_own_back_end_has_no_part_in_the_agreement(altered):
+    back_ends = {"a": "standard", "b": "standard", "c": "standard", "net": "conv_hybrid"}
+    results = [
+        altered(system, extra, data_id=data_id, backend=back_end)
+        for data_id in ("x", "y")
+        for extra, (system, back_end) in enumerate(back_ends.items())
+    ]
+    across = across_corpora(make_boards(results))
+    assert "net" in across.rows
+    assert across.agreements[0].systems == 3
+
+
 def test_an_oracle_has_no_rank(altered):
     [board] = make_boards([altered("cheat", oracle=True), altered("honest", 1)])
     assert ranks(board) == [("honest", "1")]
