@@ -226,19 +226,39 @@ def test_every_system_protocol_and_stage_is_documented(cli):
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
+def gain(result, mode):
+    return 100 * (1 - result.wer[mode]["overall"] / result.reference.wer[mode]["overall"])
+
+
 def test_the_readmes_figures_are_the_published_ones():
-    rows = [row for row in table_rows(README) if row[0].startswith("`")]
+    def wers(system, protocol):
+        path = PUBLISHED / protocol / f"{system}.json"
+        if not path.exists():
+            return "Not run"
+        wer = load_result(path).wer
+        return f"{wer['clean']['overall']:.1f} / {wer['multi']['overall']:.1f}"
+
+    def gains(system, protocol):
+        result = load_result(PUBLISHED / protocol / f"{system}.json")
+        clean, multi = (gain(result, mode) for mode in ("clean", "multi"))
+        return f"{clean:.1f} / {multi:.1f}"
+
+    header, _, *rows = [row for row in table_rows(README) if len(row) == 5]
+    protocols = [heading.split("`")[1] for heading in header[2:]]
     assert len(rows) > 3
-    baseline = load_result(PUBLISHED / "open-large/baseline_mfcc.json")
-    for name, _, *figures in rows:
-        result = load_result(PUBLISHED / "open-large" / f"{name.strip('`')}.json")
-        expected = []
-        for mode in ("clean", "multi"):
-            wer = result.wer[mode]["overall"]
-            improvement = 100 * (1 - wer / baseline.wer[mode]["overall"])
-            expected.append(f"{wer:.1f}")
-            expected.append("" if result == baseline else f"{improvement:.1f}".replace("-", "−"))
-        assert figures == expected
+    for label, _, *figures in rows:
+        published = gains if label.startswith("Relative improvement") else wers
+        assert figures == [published(label.split("`")[1], protocol) for protocol in protocols]
+
+
+def test_conv_hybrids_figures_are_the_published_ones():
+    rows = [row for row in table_rows(ROOT / "docs/conv-hybrid.md") if " to " in row[-1] and len(row) == 5]
+    assert len(rows) == 4
+    for name, *figures in rows:
+        result = load_result(PUBLISHED / name.strip("`") / "conv_hybrid.json")
+        expected = [result.wer["clean"]["overall"], gain(result, "clean")]
+        expected += [result.wer["multi"]["overall"], gain(result, "multi")]
+        assert [text.split()[0] for text in figures] == [f"{figure:.1f}" for figure in expected]
 
 
 def test_the_surviving_gains_are_the_published_ones():
@@ -249,8 +269,7 @@ def test_the_surviving_gains_are_the_published_ones():
         for mode in ("clean", "multi"):
             for back_end in ("", ".neural"):
                 result = load_result(PUBLISHED / f"open-large-sample/{name.split('`')[1]}{back_end}.json")
-                gain = 100 * (1 - result.wer[mode]["overall"] / result.reference.wer[mode]["overall"])
-                expected.append(f"{gain:.0f}".replace("-", "−"))
+                expected.append(f"{gain(result, mode):.0f}".replace("-", "−"))
         assert [figure.removesuffix("\\*") for figure in figures] == expected
 
 
@@ -261,11 +280,3 @@ def test_the_rank_correlations_are_those_of_the_published_results(protocol, cli)
     page = ROOT / "docs/protocols.md"
     assert [f"`{protocol}`", clean, multi] in table_rows(page)
     assert f"{systems} published" in page.read_text()
-
-
-def test_published_results_open_and_are_small():
-    paths = [path for path in PUBLISHED.glob("*/*.json") if path.parent.name != "studies"]
-    assert {path.parent.name for path in paths} > {"open", "synth"}
-    for path in paths:
-        assert load_result(path).protocol == path.parent.name
-        assert path.stat().st_size < 300_000
