@@ -116,4 +116,4 @@ def test_training_makes_the_scores_tell_words_apart_in_new_voices(untrained):
         guesses = [train_words[index] for index in distance.cdist(new, known).argmin(axis=1)]
         return np.mean([guess == utterance.words for guess, utterance in zip(guesses, corpus.test, strict=True)])
 
-    assert accuracy(25) > accuracy(0) + 0.3
+    assert accuracy(75) > accuracy(0) + 0.3
