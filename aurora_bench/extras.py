@@ -1,6 +1,8 @@
 """The optional parts of the installation, and the error for one that is missing."""
 
 import os
+import shlex
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +11,7 @@ from aurora_bench.errors import InputError
 
 # If this variable names a file, the name of a missing extra is written to it. `make bench` then installs that extra.
 REQUEST_VARIABLE = "AURORA_BENCH_MISSING_EXTRA"
+_PROJECT_FILE = Path(__file__).parent.parent / "pyproject.toml"  # only a clone has it
 
 
 class Extra(NamedTuple):
@@ -30,6 +33,13 @@ def _is_installed(module: str) -> bool:
         return False
 
 
+def _how_to_install(name: str) -> str:
+    if _PROJECT_FILE.exists():
+        return f"In aurora-bench's folder, run: pip install -e '.[{name}]'"
+    # This Python's pip finds the package installed, and adds only what the extra needs.
+    return "Run: " + shlex.join([sys.executable, "-m", "pip", "install", f"aurora-bench[{name}]"])
+
+
 def require(name: str, needed_by: str | None = None) -> None:
     """Raise an `InputError` with the command that installs the extra, unless it is there. Nothing is imported."""
     extra = EXTRAS[name]
@@ -38,7 +48,5 @@ def require(name: str, needed_by: str | None = None) -> None:
         return
     if request := os.environ.get(REQUEST_VARIABLE):
         Path(request).write_text(name)
-    raise InputError(
-        f"{' and '.join(missing)} must be installed for {needed_by or extra.needed_by}. "
-        f"In aurora-bench's folder, run: pip install -e '.[{name}]'"
-    )
+    need = f"{' and '.join(missing)} must be installed for {needed_by or extra.needed_by}"
+    raise InputError(f"{need}. {_how_to_install(name)}")

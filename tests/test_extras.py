@@ -36,6 +36,13 @@ def test_a_missing_extra_is_named_to_the_user_and_to_make(monkeypatch, tmp_path)
     assert (tmp_path / "missing").read_text() == "sphinx"
 
 
+def test_without_a_clone_the_command_needs_no_folder(monkeypatch, tmp_path):
+    monkeypatch.setattr(extras, "_PROJECT_FILE", tmp_path / "pyproject.toml")
+    monkeypatch.setitem(extras.EXTRAS, "sphinx", extras.Extra(("not_there",), "words"))
+    with pytest.raises(InputError, match=r"Run: .*python.* -m pip install 'aurora-bench\[sphinx\]'$"):
+        extras.require("sphinx")
+
+
 @pytest.mark.parametrize(
     ("needs", "status", "pip", "steps", "error"),
     [
