@@ -42,7 +42,6 @@ def test_make_publish_runs_all_that_is_published_and_nothing_else():
 
     published = set()
     for result in map(load_result, PATHS):
-        brings_its_own = result.backend not in ("standard", "complex", "triphone", "neural")
-        back_end = load_protocol(result.protocol).recipe.backend if brings_its_own else result.backend
+        back_end = result.data.backend if result.brings_its_back_end else result.backend
         published.add((result.protocol, result.system, back_end, result.variant))
     assert planned == published

@@ -45,7 +45,8 @@ class VariedCourse:
     settings: "ConvHybrid"
     word_states: int | None  # in each word's HMM, where strings of such words are to be made fluent
 
-    def epochs(self, material: Material) -> int:
+    @property
+    def epochs(self) -> int:
         return self.settings.epochs
 
     def constants(self, material: Material) -> dict[str, Array]:
@@ -63,7 +64,7 @@ class VariedCourse:
     def next_epoch(self, material: Material, seed: int, before: Learning, cores: int) -> Learning:
         network = _network(self.settings, material.dimensions, material.state_count)
         schedule = Schedule(
-            self.epochs(material),
+            self.epochs,
             material.frames,
             _LEARNING_RATE,
             _WEIGHT_DECAY,

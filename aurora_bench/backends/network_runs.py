@@ -60,7 +60,8 @@ class Material:
 class Course(Protocol):
     """How one kind of network is trained. It travels with each task."""
 
-    def epochs(self, material: Material) -> int: ...
+    @property
+    def epochs(self) -> int: ...
 
     def next_epoch(self, material: Material, seed: int, before: Learning, cores: int) -> Learning: ...
 
@@ -124,7 +125,7 @@ def train_networks(
 ) -> list[list[Trained]]:
     """A model for each set and seed."""
     materials = [_material(data, aligner, site) for data, aligner in zip(sets, aligners, strict=True)]
-    by_set = [[_Trainee.resumed(material, seed, course.epochs(material)) for seed in seeds] for material in materials]
+    by_set = [[_Trainee.resumed(material, seed, course.epochs) for seed in seeds] for material in materials]
     _train([trainee for trainees in by_set for trainee in trainees], course, site)
     return [
         [_trained(trainee, course, aligner, len(seeds)) for trainee in trainees]

@@ -31,7 +31,8 @@ class PlainCourse:
 
     recipe: "Recipe"
 
-    def epochs(self, material: Material) -> int:
+    @property
+    def epochs(self) -> int:
         return self.recipe.epochs
 
     def constants(self, material: Material) -> dict[str, Array]:
