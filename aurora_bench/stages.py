@@ -1,10 +1,10 @@
 """The parts that systems are made of. docs/stages.md describes them."""
 
-from aurora_bench.backends.conv_hybrid import ConvHybrid
 from aurora_bench.backends.dtw import Dtw
 from aurora_bench.backends.ffnn import Ffnn
-from aurora_bench.backends.wav2vec2 import Wav2vec2
-from aurora_bench.backends.whisper import Whisper
+from aurora_bench.backends.neural.conv_hybrid import ConvHybrid
+from aurora_bench.backends.pretrained.wav2vec2 import Wav2vec2
+from aurora_bench.backends.pretrained.whisper import Whisper
 from aurora_bench.frontend.afe import AfeServer, AfeTerminal
 from aurora_bench.frontend.asbss import Asbss, Kalman
 from aurora_bench.frontend.cepstrum import Cepstrum, Deltas, Log

@@ -71,7 +71,7 @@ class Workers(Protocol):
 
 
 @dataclass(frozen=True)
-class Site:
+class TrainingContext:
     """Where training happens. `back_end` gives the back end inside a task: users' classes cannot be pickled."""
 
     workers: Workers
@@ -100,7 +100,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Heard:
+class Hypothesis:
     """What a back end made of one utterance.
 
     A `remark` completes the sentence "12 of 2,500 utterances …". The result has that sentence for each remark.
@@ -180,10 +180,10 @@ class BackEnd(Parameters):
         """A rough CPU time for all runs on a training set of so many frames, likewise."""
         return 0.0
 
-    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+    def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         """A model for each set and run."""
         raise NotImplementedError
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         """What was said in each utterance of the batch."""
         raise NotImplementedError

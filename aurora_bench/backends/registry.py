@@ -24,10 +24,12 @@ class Choice(NamedTuple):
 
 
 CHOICES = {
-    "standard": Choice("word_hmms", "WordHmms", "word models with 3 Gaussians a state"),
-    "complex": Choice("word_hmms", "ComplexHmms", "word models with 20"),
-    "triphone": Choice("triphones", "Triphones", "tied triphones"),
-    "neural": Choice("neural", "NeuralHmms", "a small network in the Gaussians' place", "Neural", seeded=True),
+    "standard": Choice("gaussian.word_hmms", "WordHmms", "word models with 3 Gaussians a state"),
+    "complex": Choice("gaussian.word_hmms", "ComplexHmms", "word models with 20"),
+    "triphone": Choice("gaussian.triphones", "Triphones", "tied triphones"),
+    "neural": Choice(
+        "neural.neural_hmms", "NeuralHmms", "a small network in the Gaussians' place", "Neural", seeded=True
+    ),
 }
 DEFAULT = "standard"
 EXTERNAL = "external"  # what results call every back end that is not trained here

@@ -8,7 +8,16 @@ from functools import partial
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import BackEnd, Batch, Examples, Heard, Language, Site, Trained, TrainingSet
+from aurora_bench.backends.base import (
+    BackEnd,
+    Batch,
+    Examples,
+    Hypothesis,
+    Language,
+    Trained,
+    TrainingContext,
+    TrainingSet,
+)
 from aurora_bench.errors import require
 from aurora_bench.parameters import Parameters
 
@@ -66,11 +75,11 @@ class SingleWords(BackEnd):
     def training_key(self, language: Language) -> object:
         return self.classifier
 
-    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
-        tasks = [partial(_train, site.back_end, data.chunks, run) for data in sets for run in range(self.runs)]
-        models = iter(site.workers.run(site.label, tasks))
+    def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
+        tasks = [partial(_train, context.back_end, data.chunks, run) for data in sets for run in range(self.runs)]
+        models = iter(context.workers.run(context.label, tasks))
         return [[next(models) for _ in range(self.runs)] for _ in sets]
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         labels = self.classifier.recognise(model, batch.values)
-        return [Heard([word]) for word in model["vocabulary"][labels].tolist()]
+        return [Hypothesis([word]) for word in model["vocabulary"][labels].tolist()]

@@ -12,7 +12,7 @@ from aurora_bench.cli.output import progress, say
 from aurora_bench.errors import InputError, require
 
 if TYPE_CHECKING:
-    from aurora_bench.backends.word_hmms import Hmm
+    from aurora_bench.backends.gaussian.word_hmms import Hmm
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def _transcripts_of(names: Collection[str], scp: Path, text: Path, encoding: str
 
 
 def _hmm_settings(settings: list[str] | None) -> "Hmm":
-    from aurora_bench.backends.word_hmms import Hmm
+    from aurora_bench.backends.gaussian.word_hmms import Hmm
     from aurora_bench.plugins.overrides import parse_settings, resolve_all, with_texts
 
     texts = parse_settings([] if settings is None else settings)
@@ -67,10 +67,10 @@ def train(
 ) -> None:
     """Train whole-word HMMs by the Aurora-2 recipe, or triphones."""
     from aurora_bench.backends import registry
-    from aurora_bench.backends.mmf import format_model
-    from aurora_bench.backends.word_hmms import WordHmms
+    from aurora_bench.backends.gaussian.mmf import format_model
+    from aurora_bench.backends.gaussian.word_hmms import WordHmms
     from aurora_bench.data.language_model import read_bigram
-    from aurora_bench.engine.feature_files import train_on_files
+    from aurora_bench.exchange.feature_files import train_on_files
     from aurora_bench.formats.files import check_writable, write_file
     from aurora_bench.formats.htk import read_list
     from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
@@ -114,9 +114,9 @@ def decode(
     encoding: o.Encoding = None,
 ) -> None:
     """Recognise strings of the model's words."""
-    from aurora_bench.backends.mmf import read_mmf
-    from aurora_bench.backends.word_hmms import Hmm, WordHmms
-    from aurora_bench.engine.feature_files import Windows, decode_files, graph_for
+    from aurora_bench.backends.gaussian.mmf import read_mmf
+    from aurora_bench.backends.gaussian.word_hmms import Hmm, WordHmms
+    from aurora_bench.exchange.feature_files import Windows, decode_files, graph_for
     from aurora_bench.formats.files import write_file
     from aurora_bench.formats.htk import read_list
     from aurora_bench.formats.labels import format_labels, format_mlf
@@ -156,8 +156,8 @@ def align(
     encoding: o.Encoding = None,
 ) -> None:
     """Find the times of words that are known: forced alignment."""
-    from aurora_bench.backends.mmf import read_mmf
-    from aurora_bench.engine.feature_files import Windows, align_files, spelt_as_in
+    from aurora_bench.backends.gaussian.mmf import read_mmf
+    from aurora_bench.exchange.feature_files import Windows, align_files, spelt_as_in
     from aurora_bench.formats.files import check_writable, write_file
     from aurora_bench.formats.htk import read_list
     from aurora_bench.formats.labels import format_mlf

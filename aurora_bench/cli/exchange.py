@@ -58,10 +58,10 @@ def export(
     ] = None,
 ) -> None:
     """Write a protocol's mixed audio in the Aurora-2 layout and as Kaldi data folders."""
-    from aurora_bench.data.export import export
-    from aurora_bench.data.pair_export import export_pairs
     from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
+    from aurora_bench.exchange.export import export
+    from aurora_bench.exchange.pair_export import export_pairs
 
     require(pairs or draws is None, "--draws needs --pairs")
     with Bench(jobs, None, progress) as bench:

@@ -29,7 +29,7 @@ _LEADS_OUTSIDE = re.compile(r"([A-Za-z]:|~|\.\.)?[/\\]")  # an id that is a path
 
 
 @dataclass(frozen=True)
-class Subject:
+class SystemInfo:
     """What a result says of its system. The fields are the result's."""
 
     system: str
@@ -160,7 +160,9 @@ def _remarks(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
     ]
 
 
-def _notes(subject: Subject, dataset: Dataset, outcomes: Mapping[Mode, Outcome], cautions: Sequence[str]) -> list[str]:
+def _notes(
+    subject: SystemInfo, dataset: Dataset, outcomes: Mapping[Mode, Outcome], cautions: Sequence[str]
+) -> list[str]:
     notes = [*subject.notes]
     for caution in [*cautions, *_cautions(dataset, outcomes), *_remarks(dataset, outcomes)]:
         logger.warning("%s: %s", subject.system, caution)
@@ -200,7 +202,7 @@ def _cost(outcome: Outcome) -> Cost:
     return Cost(real_time_factor=round(real_time_factor, 6), dimensions=outcome.dimensions)
 
 
-def _versions(subject: Subject, dataset: Dataset) -> dict[str, str]:
+def _versions(subject: SystemInfo, dataset: Dataset) -> dict[str, str]:
     versions = dict(package.versions())
     if dataset.opus_version:
         versions["opus"] = dataset.opus_version
@@ -211,14 +213,14 @@ def _rounded_seconds(outcome: Outcome) -> dict[str, float]:
     return {step: round(seconds, 2) for step, seconds in outcome.seconds.items()}
 
 
-def _provenance(subject: Subject, dataset: Dataset) -> Provenance | None:
+def _provenance(subject: SystemInfo, dataset: Dataset) -> Provenance | None:
     if subject.provenance is None:
         return None
     return subject.provenance.model_copy(update={"byte_order": dataset.protocol.recipe.speech.byte_order})
 
 
 def assemble(
-    subject: Subject,
+    subject: SystemInfo,
     dataset: Dataset,
     outcomes: Mapping[Mode, Outcome],
     measures: Sequence[Array] = (),

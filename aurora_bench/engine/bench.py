@@ -17,7 +17,7 @@ from aurora_bench.data.premixed import premixed_dataset
 from aurora_bench.data.protocol import Mode, Protocol
 from aurora_bench.data.unmixed import unmixed_dataset
 from aurora_bench.data.unused import warn_unless_back_end_uses
-from aurora_bench.engine.assembly import Subject, assemble
+from aurora_bench.engine.assembly import SystemInfo, assemble
 from aurora_bench.engine.fitting import fit
 from aurora_bench.engine.hypotheses import read_hypotheses, write_hypotheses
 from aurora_bench.engine.inputs import forget
@@ -27,7 +27,7 @@ from aurora_bench.engine.rehearsal import RehearsalFailed
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.testing import Tested, test
 from aurora_bench.engine.training import train
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.frontend.stage import Stage
@@ -55,7 +55,7 @@ def _modes(dataset: Dataset, training: str | None) -> list[Mode]:
     return modes
 
 
-def _subject(plan: Plan, reused: bool) -> Subject:
+def _subject(plan: Plan, reused: bool) -> SystemInfo:
     """The plan's subject, with what its back end has to record."""
     subject = plan.subject
     parameters = {**plan.back_end.parameters(plan.tested.language), **subject.parameters}
@@ -114,7 +114,7 @@ class Bench:
         modes = _modes(dataset, training)
         if fresh:
             forget(plugin, self.cache)
-        place = Workplace(dataset, self.cache, self.pool)
+        place = RunContext(dataset, self.cache, self.pool)
         plan = make_plan(plugin, backend, place)
 
         def steps() -> Tested:
@@ -193,7 +193,7 @@ class Bench:
         imported = read_hypotheses(
             folder, dataset, _modes(dataset, training), language_of(dataset).vocabulary, encoding
         )
-        subject = Subject(
+        subject = SystemInfo(
             name,
             "Transcripts made elsewhere.",
             EXTERNAL,
@@ -208,7 +208,7 @@ class Bench:
 
     def fitted_stages(self, plugin: Plugin, dataset: Dataset, training: str | None) -> list[Stage]:
         """The system's stages, ready to use, fitted on the first training mode unless one is named."""
-        place = Workplace(dataset, self.cache, self.pool)
+        place = RunContext(dataset, self.cache, self.pool)
         setup = Setup.of(plugin, dataset, None)
         if reason := setup.why_unfittable(dataset):
             raise InputError(f"the system {plugin.name} {reason}")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Heard
+from aurora_bench.backends.base import Hypothesis
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk
 from aurora_bench.data.protocol import Cell
@@ -81,7 +81,7 @@ def _times_of_words(words: Words, tokens: Sequence[str], token_times: Array | No
     return times
 
 
-def _remarks(transcripts: Sequence[Heard], comparisons: Sequence[Comparison]) -> dict[str, int]:
+def _remarks(transcripts: Sequence[Hypothesis], comparisons: Sequence[Comparison]) -> dict[str, int]:
     remarks = [transcript.remark for transcript in transcripts if transcript.remark]
     remarks += [MARKERS_REMARK for comparison in comparisons if comparison.markers]
     remarks += [UNSPACED_REMARK for comparison in comparisons if comparison.unspaced]
@@ -89,7 +89,7 @@ def _remarks(transcripts: Sequence[Heard], comparisons: Sequence[Comparison]) ->
 
 
 def count_chunk(
-    chunk: Chunk, runs: Sequence[Sequence[Heard]], vocabulary: Words, token_times: Sequence[Array | None]
+    chunk: Chunk, runs: Sequence[Sequence[Hypothesis]], vocabulary: Words, token_times: Sequence[Array | None]
 ) -> Recognised:
     """`runs` has, for each run and utterance, the tokens that a recogniser wrote.
 

@@ -10,7 +10,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.data.pairs import Pairs, pairs_of, why_no_pairs
 from aurora_bench.engine.inputs import files_and_marks, origins_of
 from aurora_bench.engine.rehearsal import REHEARSED_UTTERANCES, Rehearsed, rehearse, run_training, training_threads
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import require
 from aurora_bench.frontend.conventions import Convention
 from aurora_bench.frontend.stage import Track
@@ -66,7 +66,7 @@ def _train(enhancer: _Enhancer, files: TrainingFiles, threads: int, out: Path) -
     cache.store(out, Weights(arrays, package.arrays_digest(arrays), process_seconds() - start))
 
 
-def _trained(origin: Origin, place: Workplace) -> tuple[StoredState, Rehearsed]:
+def _trained(origin: Origin, place: RunContext) -> tuple[StoredState, Rehearsed]:
     alone = Plugin(origin)
     [stage] = trained_enhancers(alone.load().system.stages)
     pairs = pairs_of(place.dataset, place.store, place.pool, stage.pair_convention)
@@ -85,7 +85,7 @@ def _trained(origin: Origin, place: Workplace) -> tuple[StoredState, Rehearsed]:
     return StoredState(path, weights.digest, weights.seconds), rehearsed
 
 
-def with_trained_enhancers(plugin: Plugin, place: Workplace) -> tuple[Plugin, list[str]]:
+def with_trained_enhancers(plugin: Plugin, place: RunContext) -> tuple[Plugin, list[str]]:
     """The plug-in with the states of its enhancers, and warnings for the result."""
     untrained = {stage.code for stage in trained_enhancers(plugin.load().system.stages)}
     protocol = place.dataset.protocol

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Heard, Language
+from aurora_bench.backends.base import Hypothesis, Language
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.engine.counting import count_chunk
 from aurora_bench.engine.setup import Parts, Setup
@@ -57,7 +57,7 @@ def _measure(test: Test, unprocessed: Sequence[Track], enhanced: Sequence[Track]
 
 def _recognise(
     parts: Parts, learnt: Learnt, language: Language, ids: Sequence[str], tracks: Sequence[Track], threads: int
-) -> list[list[Heard]]:
+) -> list[list[Hypothesis]]:
     """The words of each run and utterance."""
     if not learnt.models:
         return [pipeline.recognise(parts.name, parts.back_end, {}, language, ids, tracks, threads)]

@@ -11,7 +11,7 @@ from aurora_bench.data.protocol import Mode
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.sampling import sample_for_fitting
 from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.workplace import Clock, Workplace
+from aurora_bench.engine.workplace import Clock, RunContext
 from aurora_bench.frontend.stage import FittedStage, Stage
 from aurora_bench.plugins import pipeline
 from aurora_bench.runtime import cache, package
@@ -67,7 +67,7 @@ def _fit(setup: Setup, chunks: Sequence[Chunk], out: Path) -> None:
     cache.store(out, _Learnt(package.arrays_digest(arrays), clock.seconds["fitting"], arrays))
 
 
-def fit(plan: Plan, modes: Sequence[Mode], place: Workplace) -> dict[Mode, Fitting]:
+def fit(plan: Plan, modes: Sequence[Mode], place: RunContext) -> dict[Mode, Fitting]:
     if not plan.has_fitted_stages:
         return dict.fromkeys(modes, Fitting())
     paths = {}

@@ -14,7 +14,7 @@ from typing import get_args
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Heard
+from aurora_bench.backends.base import Hypothesis
 from aurora_bench.data import made_for
 from aurora_bench.data.dataset import Dataset, TestChunk
 from aurora_bench.data.folders import kaldi_folder
@@ -234,7 +234,7 @@ class _CellWords:
         chunks = []
         for test in self.tests:
             names = [self.ids[column] for column in test.columns]
-            heard = [Heard(self.tokens.get(name, ())) for name in names]
+            heard = [Hypothesis(self.tokens.get(name, ())) for name in names]
             chunks.append(count_chunk(test.chunk, [heard], vocabulary, [self.times.get(name) for name in names]))
         return chunks
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from aurora_bench.arrays import Array
 from aurora_bench.engine.fixed_speech import fixed_speech
 from aurora_bench.engine.trial import Trial, needs_trial, same_outputs, try_out, users_enhancers
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.formats.files import write_file
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins.calibration import Calibration
@@ -113,7 +113,7 @@ def _warnings(name: str, trial: Trial, rate: int) -> list[str]:
     return warnings
 
 
-def _training_speech(place: Workplace) -> dict[str, Track]:
+def _training_speech(place: RunContext) -> dict[str, Track]:
     """A few of the protocol's longest training utterances, by id. An enhancer may treat real speech otherwise."""
     place.dataset.prepare(place.pool)
     training = place.dataset.training
@@ -127,7 +127,7 @@ def _training_speech(place: Workplace) -> dict[str, Track]:
     )
 
 
-def settle_inputs(plugin: Plugin, place: Workplace) -> Inputs:
+def settle_inputs(plugin: Plugin, place: RunContext) -> Inputs:
     store = place.store
     loaded = plugin.load()
     back_end = loaded.system.own_back_end

@@ -16,7 +16,7 @@ from aurora_bench.engine.rehearsal import REHEARSED_UTTERANCES, rehearse
 from aurora_bench.engine.sampling import spread_over
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.trial import Trial, same_outputs
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.hmm.training import moments
 from aurora_bench.plugins import pipeline
@@ -91,7 +91,7 @@ class _Rehearsing:
         return sample_outputs(self.file.name, loaded, state)
 
 
-def rehearsed_model(setup: Setup, front_end_key: str, place: Workplace) -> tuple[ModelFile, list[str]]:
+def rehearsed_model(setup: Setup, front_end_key: str, place: RunContext) -> tuple[ModelFile, list[str]]:
     """The setup's model file with what its rehearsal shows, and warnings for the result.
 
     The utterances are of the protocol's first training mode whichever is run, so that `--training` changes no key.
@@ -119,7 +119,7 @@ def _try_out(file: ModelFile, model: Mapping[str, Array]) -> Trial:
     return Trial(outputs, files=files, repeatable=same_outputs(outputs, again))
 
 
-def trained_behaviour(file: ModelFile, model: Mapping[str, Array], place: Workplace) -> str:
+def trained_behaviour(file: ModelFile, model: Mapping[str, Array], place: RunContext) -> str:
     """Stands in keys for what `scores` or `recognise` does and reads with this trained model."""
     [trial] = place.pool.map([partial(_try_out, file, model)])
     if not trial.repeatable:

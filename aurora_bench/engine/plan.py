@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any
 
 from aurora_bench.backends.base import BackEnd
-from aurora_bench.engine.assembly import Subject
+from aurora_bench.engine.assembly import SystemInfo
 from aurora_bench.engine.enhancer_training import with_trained_enhancers
 from aurora_bench.engine.inputs import Inputs, settle_inputs
 from aurora_bench.engine.model_trials import rehearsed_model
 from aurora_bench.engine.provenance import code_of, provenance_of
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.subject import describe
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.stage import widest
 from aurora_bench.plugins.model_file import Choice
@@ -42,7 +42,7 @@ class Plan:
     back_end: BackEnd
     has_fitted_stages: bool
     keys: Keys
-    subject: Subject
+    subject: SystemInfo
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _digest_stages(setup: Setup) -> _StageDigests:
     return _StageDigests(digests, complete=False)
 
 
-def _stage_digests(setup: Setup, key: str, place: Workplace) -> list[dict[str, Any]]:
+def _stage_digests(setup: Setup, key: str, place: RunContext) -> list[dict[str, Any]]:
     path = place.store.entry("outcomes", package.digest("stage digests", key, setup.rate))
     entry = cache.find(path, _StageDigests)
     if entry is None:
@@ -84,7 +84,7 @@ def _front_end_key(plugin: Plugin, inputs: Inputs) -> str:
     return _key(plugin, inputs, len(plugin.load().system.stages))
 
 
-def make_plan(plugin: Plugin, choice: Choice, place: Workplace) -> Plan:
+def make_plan(plugin: Plugin, choice: Choice, place: RunContext) -> Plan:
     """Refuses a system that does not suit the data, trains a user's enhancer, and tries any code of the user's."""
     setup = Setup.of(plugin, place.dataset, choice)
     if reason := setup.why_unsuited(place.dataset):
@@ -111,7 +111,7 @@ def _keys(setup: Setup, inputs: Inputs) -> Keys:
     )
 
 
-def _trained_without_enhancer(plan: Plan, place: Workplace) -> Plan:
+def _trained_without_enhancer(plan: Plan, place: RunContext) -> Plan:
     loaded = plan.tested.plugin.load()
     require(
         first_fitted(loaded.system.stages) >= loaded.enhancer_stages,
@@ -126,14 +126,14 @@ def _trained_without_enhancer(plan: Plan, place: Workplace) -> Plan:
     )
 
 
-def _with_random_training(subject: Subject, warnings: list[str]) -> Subject:
+def _with_random_training(subject: SystemInfo, warnings: list[str]) -> SystemInfo:
     """Of a user's `train` we cannot tell, so it counts as random."""
     assert subject.provenance is not None
     provenance = subject.provenance.model_copy(update={"random_training": True})
     return replace(subject, provenance=provenance, notes=[*warnings, *subject.notes])
 
 
-def _with_rehearsed_model(plan: Plan, inputs: Inputs, place: Workplace) -> Plan:
+def _with_rehearsed_model(plan: Plan, inputs: Inputs, place: RunContext) -> Plan:
     file, warnings = cache.retry_lost_entries(partial(rehearsed_model, plan.trained, plan.keys.front_end, place))
     tested = replace(plan.tested, model_file=file)
     code = file.load()
@@ -153,7 +153,7 @@ def _with_rehearsed_model(plan: Plan, inputs: Inputs, place: Workplace) -> Plan:
     )
 
 
-def plan_of(setup: Setup, place: Workplace) -> Plan:
+def plan_of(setup: Setup, place: RunContext) -> Plan:
     plugin, training_warnings = with_trained_enhancers(setup.plugin, place)
     parts = setup.load()
     place.pool.fit(parts.back_end.most_workers())

@@ -10,7 +10,7 @@ from aurora_bench.engine.fitting import fit
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.testing import test, untested_utterances
 from aurora_bench.engine.training import Learnt, train
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.runtime.cache import retry_lost_entries
 
 logger = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ class _NotInCache(Exception):
     pass
 
 
-class _CacheOnly(Workplace):
+class _CacheOnly(RunContext):
     """Lets a step go only as far as the cache carries it."""
 
     def run(self, label: str, tasks: Sequence[Callable[[], None]]) -> None:
@@ -36,11 +36,11 @@ class Trained:
     learnt: Learnt
 
 
-def _learn(plan: Plan, mode: Mode, place: Workplace) -> Learnt:
+def _learn(plan: Plan, mode: Mode, place: RunContext) -> Learnt:
     return train(plan, fit(plan, [mode], place), place)[mode]
 
 
-def trained_already(plan: Plan, mode: Mode, place: Workplace) -> Trained | None:
+def trained_already(plan: Plan, mode: Mode, place: RunContext) -> Trained | None:
     """The trained system, if the cache has all that it has learnt."""
     cache_only = _CacheOnly(place.dataset, place.store, place.pool)
     try:
@@ -49,7 +49,7 @@ def trained_already(plan: Plan, mode: Mode, place: Workplace) -> Trained | None:
         return None
 
 
-def _work_to_do(plan: Plan, mode: Mode, place: Workplace) -> str | None:
+def _work_to_do(plan: Plan, mode: Mode, place: RunContext) -> str | None:
     """In words, what the cache lacks."""
     trained = trained_already(plan, mode, place)
     if trained:
@@ -60,7 +60,7 @@ def _work_to_do(plan: Plan, mode: Mode, place: Workplace) -> str | None:
     return f"repeat its {mode} training on {training:,} utterances, and recognise {utterances:,}"
 
 
-def recall(plan: Plan, mode: Mode, place: Workplace, label: str) -> tuple[Trained, Outcome]:
+def recall(plan: Plan, mode: Mode, place: RunContext, label: str) -> tuple[Trained, Outcome]:
     """The system after one training mode, and its words in the cells of the workplace's data set."""
     if work := _work_to_do(plan, mode, place):
         logger.info(

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from aurora_bench.arrays import Array
 from aurora_bench.engine.trial import same_outputs
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.plugins.origins import Origin
 from aurora_bench.plugins.reading import files_digest, files_read
@@ -176,7 +176,7 @@ def _first_alike(behaviours: Mapping[str, _Behaviour], rehearsal: _Rehearsal) ->
     return None
 
 
-def rehearse(trainee: Trainee, known_inputs: str, place: Workplace) -> Rehearsed:
+def rehearse(trainee: Trainee, known_inputs: str, place: RunContext) -> Rehearsed:
     """`known_inputs` is a digest of the user's code, the files that it is known to read, and the utterances."""
     store = place.store
     prefix = package.digest("rehearsal", package.source_digest(), known_inputs)

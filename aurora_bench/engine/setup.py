@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from aurora_bench import limits
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd, Language
-from aurora_bench.backends.word_hmms import Hmm
+from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.engine.language import language_of
 from aurora_bench.errors import InputError

@@ -6,7 +6,7 @@ from typing import Any
 
 from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.backends.base import BackEnd
-from aurora_bench.engine.assembly import Subject
+from aurora_bench.engine.assembly import SystemInfo
 from aurora_bench.engine.inputs import Inputs
 from aurora_bench.engine.provenance import library_versions, provenance_of
 from aurora_bench.engine.setup import Setup
@@ -41,12 +41,12 @@ def _parameters(setup: Setup) -> dict[str, dict[str, Any]]:
     return replace(loaded, system=system).parameters(setup.rate)
 
 
-def describe(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Subject:
+def describe(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> SystemInfo:
     loaded = setup.plugin.load()
     back_end = setup.back_end()
     narrower = narrower_parts(loaded.system, setup.rate)
     weights = {WEIGHTS: inputs.revision} if inputs.revision else {}
-    return Subject(
+    return SystemInfo(
         system=setup.plugin.name,
         description=loaded.description,
         backend=back_end.name,

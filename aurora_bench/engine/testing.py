@@ -13,7 +13,7 @@ from aurora_bench.engine.evaluation import Measured, Test, evaluate
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.training import Learnt, StoredModel
 from aurora_bench.engine.whereabouts import note_whereabouts
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.runtime import cache, package
 from aurora_bench.scoring.comparison import is_digit_string
 
@@ -29,7 +29,7 @@ class Tested:
     measures: list[Array]  # with an enhancer, the signal measures of each of the data set's tests
 
 
-def _test_of(chunk: Chunk, plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace) -> Test:
+def _test_of(chunk: Chunk, plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext) -> Test:
     counts = {}
     for learnt in learnt_by_mode.values():
         model_names = [path.name for path in learnt.models]
@@ -71,7 +71,7 @@ def _utterances_in(tests: Sequence[Test]) -> int:
     return sum(len(test.chunk.utterances) * len(test.counts) for test in tests)
 
 
-def _announce_if_long(plan: Plan, due: Sequence[Test], place: Workplace) -> None:
+def _announce_if_long(plan: Plan, due: Sequence[Test], place: RunContext) -> None:
     utterances = _utterances_in(due)
     seconds = plan.back_end.expected_seconds(utterances)
     if seconds <= _LONG_SECONDS:
@@ -86,7 +86,7 @@ def _announce_if_long(plan: Plan, due: Sequence[Test], place: Workplace) -> None
         logger.info("The protocol open-large-sample is made for slow systems")
 
 
-def _outcome(learnt: Learnt, tests: Sequence[Test], speechless: Sequence[Test], place: Workplace) -> Outcome:
+def _outcome(learnt: Learnt, tests: Sequence[Test], speechless: Sequence[Test], place: RunContext) -> Outcome:
     def recognised(some_tests: Sequence[Test]) -> list[Recognised]:
         return [cache.load(test.counts[learnt], Recognised) for test in some_tests]
 
@@ -103,13 +103,13 @@ def _outcome(learnt: Learnt, tests: Sequence[Test], speechless: Sequence[Test], 
     return outcome
 
 
-def untested_utterances(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace) -> int:
+def untested_utterances(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext) -> int:
     """How many utterances `test` would have to recognise, since the cache lacks their words."""
     due = [_still_due(_test_of(test.chunk, plan, learnt_by_mode, place)) for test in place.dataset.tests]
     return _utterances_in(due)
 
 
-def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: Workplace, measure: bool = True) -> Tested:
+def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext, measure: bool = True) -> Tested:
     """Without `measure`, an enhancer's output gets no signal measures, and no noise is played without its speech."""
     tests = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.tests]
     speechless = []

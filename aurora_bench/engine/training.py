@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Examples, Site, Trained, TrainingSet
+from aurora_bench.backends.base import Examples, Trained, TrainingContext, TrainingSet
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
 from aurora_bench.engine.fitting import Fitting
@@ -18,7 +18,7 @@ from aurora_bench.engine.model_trials import trained_behaviour
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.rehearsal import training_threads
 from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.workplace import Clock, Workplace
+from aurora_bench.engine.workplace import Clock, RunContext
 from aurora_bench.hmm.training import moments
 from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.checks import common_dimensions
@@ -152,7 +152,7 @@ def _announce_if_long(plan: Plan, sets: Sequence[TrainingSet]) -> None:
         logger.info(message, plan.subject.system, seconds / 60)
 
 
-def _train(plan: Plan, jobs: Sequence[_Job], place: Workplace) -> None:
+def _train(plan: Plan, jobs: Sequence[_Job], place: RunContext) -> None:
     setup = plan.trained
     name = setup.plugin.name
     place.did_work = True
@@ -166,16 +166,16 @@ def _train(plan: Plan, jobs: Sequence[_Job], place: Workplace) -> None:
     extracted = [_gather_features(name, job) for job in jobs]
     sets = [features.data for features in extracted]
     _announce_if_long(plan, sets)
-    site = Site(
+    context = TrainingContext(
         place.pool, f"{name}: training", setup.back_end, training_threads(place.pool), bool(place.pool.scheduler)
     )
     with reporting_failures(f"system {name}", passing=(cache.LostEntry, MemoryError)):
-        trained = plan.back_end.train(sets, setup.language, site)
+        trained = plan.back_end.train(sets, setup.language, context)
     for job, features, runs in zip(jobs, extracted, trained, strict=True):
         _store_models(job, features, runs)
 
 
-def _tried(learnt: Learnt, plan: Plan, place: Workplace) -> Learnt:
+def _tried(learnt: Learnt, plan: Plan, place: RunContext) -> Learnt:
     """The words of a user's model also depend on what its code does with it today."""
     if plan.trained.model_file is None:
         return learnt
@@ -184,7 +184,7 @@ def _tried(learnt: Learnt, plan: Plan, place: Workplace) -> Learnt:
     return replace(learnt, fitting=replace(learnt.fitting, decoder=behaviour))
 
 
-def train(plan: Plan, fittings: Mapping[Mode, Fitting], place: Workplace) -> dict[Mode, Learnt]:
+def train(plan: Plan, fittings: Mapping[Mode, Fitting], place: RunContext) -> dict[Mode, Learnt]:
     """The modes are trained side by side, which keeps more workers busy."""
     if not plan.back_end.trains:
         return {mode: Learnt(fitting) for mode, fitting in fittings.items()}

@@ -12,7 +12,7 @@ from aurora_bench.runtime.pool import Pool
 
 
 @dataclass
-class Workplace:
+class RunContext:
     dataset: Dataset
     store: Cache
     pool: Pool

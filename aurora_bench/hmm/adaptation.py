@@ -9,7 +9,7 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.hmm.gaussian_scores import StateMixtures
 from aurora_bench.hmm.model import Mixtures, Model
-from aurora_bench.hmm.search import Graph, Hypothesis
+from aurora_bench.hmm.search import BestPath, Graph
 from aurora_bench.parameters import Parameters
 
 _LEAST_SHARE = 1e-3
@@ -19,7 +19,7 @@ _LEAST_SHARE = 1e-3
 class Adaptation(Parameters):
     """Searches a graph with Gaussians that are adapted to each utterance on its own, without its transcript."""
 
-    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[Hypothesis]:
+    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[BestPath]:
         raise NotImplementedError
 
 

@@ -8,7 +8,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.hmm.emissions import coefficients, share
 from aurora_bench.hmm.model import Mixtures, Model
 from aurora_bench.hmm.reestimation import update_mixtures
-from aurora_bench.hmm.search import Hypothesis
+from aurora_bench.hmm.search import BestPath
 from aurora_bench.hmm.topology import Topology
 
 PRIOR_FRAMES = 10.0  # each Gaussian is drawn towards its whole state, as if it had so many more frames of that
@@ -16,7 +16,7 @@ ITERATIONS = 12  # at each number of Gaussians: the halves of a split one move a
 _BLOCK = 2048  # frames whose statistics are added up in single precision
 
 
-def places(topology: Topology, hypotheses: Sequence[Hypothesis]) -> list[Array]:
+def places(topology: Topology, hypotheses: Sequence[BestPath]) -> list[Array]:
     """Where each frame of each path is: a position of the words' chains, or after those one of the states of sil.
 
     Neighbours in a chain must have different states.

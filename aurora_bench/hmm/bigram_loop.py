@@ -17,7 +17,7 @@ from aurora_bench.hmm.bigram_network import Network
 from aurora_bench.hmm.logarithms import IMPOSSIBLE
 from aurora_bench.hmm.scores import Scores
 from aurora_bench.hmm.scratch import scratch
-from aurora_bench.hmm.search import NO_PATH, Graph, Hypothesis
+from aurora_bench.hmm.search import NO_PATH, BestPath, Graph
 from aurora_bench.hmm.timeline import RULED_OUT, Silence, Timeline, starting
 from aurora_bench.hmm.topology import Topology
 
@@ -40,14 +40,14 @@ class BigramLoop(Graph):
     def _network(self) -> Network:
         return Network(self.topology, self.bigram, self.weight, self.penalty)
 
-    def best_paths(self, scores: Scores) -> list[Hypothesis]:
+    def best_paths(self, scores: Scores) -> list[BestPath]:
         hypotheses = [NO_PATH] * len(scores.lengths)
         for utterances in _side_by_side(scores.lengths, scores.state_count):
             for utterance, hypothesis in zip(utterances, self._search(scores, utterances), strict=True):
                 hypotheses[utterance] = hypothesis
         return hypotheses
 
-    def _search(self, scores: Scores, utterances: Sequence[int]) -> list[Hypothesis]:
+    def _search(self, scores: Scores, utterances: Sequence[int]) -> list[BestPath]:
         """For utterances that are sorted longest first."""
         frames = scores.lengths[utterances[0]]
         lane_count = 1 << (len(utterances) - 1).bit_length()  # a power of two is quicker, even with idle lanes
@@ -100,7 +100,7 @@ class _Lane:
         histories = self.network.words[ends.entries[: end + 1]]
         return ends.scores[: end + 1] + bigram.step * bigram.levels[histories, word].astype(float)
 
-    def trace_back(self, ends: WordEnds) -> Hypothesis:
+    def trace_back(self, ends: WordEnds) -> BestPath:
         network = self.network
         timeline = self.timeline
         end = timeline.frames

@@ -11,7 +11,7 @@ import numpy as np
 
 from aurora_bench.errors import require
 from aurora_bench.hmm.scores import Scores
-from aurora_bench.hmm.search import NO_PATH, Graph, Hypothesis
+from aurora_bench.hmm.search import NO_PATH, BestPath, Graph
 from aurora_bench.hmm.timeline import Timeline, Transitions, starting
 from aurora_bench.hmm.topology import SIL_STATES, Topology
 
@@ -25,7 +25,7 @@ class Transcripts(Graph):
     topology: Topology
     transcripts: Sequence[Sequence[str]]
 
-    def best_paths(self, scores: Scores) -> list[Hypothesis]:
+    def best_paths(self, scores: Scores) -> list[BestPath]:
         lengths = scores.lengths
         require(len(self.transcripts) == len(lengths), f"{len(self.transcripts)} transcripts for {len(lengths)} scores")
         for words in self.transcripts:
@@ -60,7 +60,7 @@ def _node_count(topology: Topology, words: Sequence[str]) -> int:
     return in_words + len(words) + 2 * SIL_STATES
 
 
-def _align(transitions: Transitions, scores: Scores, utterance: int, words: Sequence[str]) -> Hypothesis:
+def _align(transitions: Transitions, scores: Scores, utterance: int, words: Sequence[str]) -> BestPath:
     topology = transitions.topology
     choices = [topology.pronunciations[word] for word in words]
     in_words = [topology.chains[chain] for chains in choices for chain in chains]

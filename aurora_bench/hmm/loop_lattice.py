@@ -12,7 +12,7 @@ from aurora_bench.hmm.loop_network import JUNCTION, LEADING_SIL, NO_WORD, NODES,
 from aurora_bench.hmm.packing import Packing
 from aurora_bench.hmm.scores import ScoreSheet
 from aurora_bench.hmm.scratch import scratch
-from aurora_bench.hmm.search import NO_PATH, Hypothesis, Span
+from aurora_bench.hmm.search import NO_PATH, BestPath, Span
 from aurora_bench.hmm.topology import SIL_STATES
 
 
@@ -81,7 +81,7 @@ class Lattice:
         self.words[first_frames, inside_words] = IMPOSSIBLE
         self.nodes[LEADING_SIL + 1 :, first_frames] = IMPOSSIBLE
 
-    def trace_back(self) -> list[Hypothesis]:
+    def trace_back(self) -> list[BestPath]:
         """The best path of each member."""
         last_rows = self.packing.last_rows()
         endings = self.nodes[:, last_rows].T + self.network.final_weights
@@ -127,7 +127,7 @@ class Lattice:
             word_ends = self.words[rows[at_junction, None], network.last_positions] + network.word_exits
             places[at_junction] = network.last_positions[word_ends.argmax(axis=1)]
 
-    def _hypothesis(self, places: Array, score: float) -> Hypothesis:
+    def _hypothesis(self, places: Array, score: float) -> BestPath:
         """What a path through these (frames,) places says."""
         if not score > IMPOSSIBLE / 2:
             return NO_PATH
@@ -142,4 +142,4 @@ class Lattice:
         starts = visit_edges[first_visits].tolist()
         ends = visit_edges[first_visits + network.topology.lengths[spoken]].tolist()
         words = tuple(network.topology.words[index] for index in spoken.tolist())
-        return Hypothesis(words, tuple(map(Span, starts, ends)), network.state_at[places], score / UNIT)
+        return BestPath(words, tuple(map(Span, starts, ends)), network.state_at[places], score / UNIT)

@@ -13,7 +13,7 @@ from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation, Gaussians
 from aurora_bench.hmm.gaussian_scores import GaussianScores, StateMixtures
 from aurora_bench.hmm.model import Model
-from aurora_bench.hmm.search import Graph, Hypothesis, search
+from aurora_bench.hmm.search import BestPath, Graph, search
 from aurora_bench.parameters import bounded
 
 
@@ -153,11 +153,11 @@ class Mllr(Adaptation):
             return dimensions // self.blocks
         return {"bias": 0, "diagonal": 1, "full": dimensions}[self.transform]
 
-    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[Hypothesis]:
+    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[BestPath]:
         transform = MeanTransform(model, self._block_width(model.dimensions), self.prior)
         gaussians = transform.gaussians
 
-        def adapt(previous: list[Hypothesis], utterance: int) -> StateMixtures:
+        def adapt(previous: list[BestPath], utterance: int) -> StateMixtures:
             means = gaussians.means
             if previous[utterance].has_path:
                 means = transform.adapted_means(features[utterance], previous[utterance].states)

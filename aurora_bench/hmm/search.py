@@ -24,7 +24,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Hypothesis:
+class BestPath:
     """The best path through one utterance."""
 
     words: tuple[str, ...]  # as the topology names them, so that `word(2)` tells the pronunciation
@@ -38,7 +38,7 @@ class Hypothesis:
         return len(self.states) > 0
 
 
-NO_PATH = Hypothesis((), (), np.zeros(0, int), -np.inf)
+NO_PATH = BestPath((), (), np.zeros(0, int), -np.inf)
 
 
 class Graph(ABC):
@@ -47,11 +47,11 @@ class Graph(ABC):
     topology: Topology
 
     @abstractmethod
-    def best_paths(self, scores: Scores) -> list[Hypothesis]:
+    def best_paths(self, scores: Scores) -> list[BestPath]:
         """One for each utterance, counted in scored frames."""
 
 
-def search(scores: Scores, graph: Graph) -> list[Hypothesis]:
+def search(scores: Scores, graph: Graph) -> list[BestPath]:
     """The best path through each utterance, counted in frames of features.
 
     The last scored frame also stands for `scores.frame_step` of them, even if the features end sooner.
@@ -64,6 +64,6 @@ def search(scores: Scores, graph: Graph) -> list[Hypothesis]:
     return [_stretched(hypothesis, scores.frame_step) for hypothesis in hypotheses]
 
 
-def _stretched(hypothesis: Hypothesis, factor: int) -> Hypothesis:
+def _stretched(hypothesis: BestPath, factor: int) -> BestPath:
     spans = tuple(Span(factor * start, factor * end) for start, end in hypothesis.spans)
     return replace(hypothesis, spans=spans, states=np.repeat(hypothesis.states, factor))

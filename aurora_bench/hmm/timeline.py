@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.hmm.search import NO_PATH, Hypothesis, Span
+from aurora_bench.hmm.search import NO_PATH, BestPath, Span
 from aurora_bench.hmm.topology import SIL_STATES, SP_STATE, Topology
 
 RULED_OUT = -1e8  # stands for a score of −inf, which a running sum would never get over
@@ -161,10 +161,10 @@ class Timeline:
             arcs = self.transitions.sil_arcs[state]
             _, state = max((silence.leaving[source, end] + weight, source) for source, weight in arcs.items())
 
-    def hypothesis(self, log_likelihood: float) -> Hypothesis:
+    def hypothesis(self, log_likelihood: float) -> BestPath:
         """The path that has been traced, unless it passes a state that is ruled out."""
         if (self.matrix[np.arange(self.frames), self.columns[self._path]] <= RULED_OUT).any():
             return NO_PATH
         words = tuple(word for word, _ in reversed(self._words))
         spans = tuple(span for _, span in reversed(self._words))
-        return Hypothesis(words, spans, self._path, float(log_likelihood))
+        return BestPath(words, spans, self._path, float(log_likelihood))

@@ -19,7 +19,7 @@ from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation, Gaussians
 from aurora_bench.hmm.gaussian_scores import GaussianScores, StateMixtures
 from aurora_bench.hmm.model import Model
-from aurora_bench.hmm.search import Graph, Hypothesis, search
+from aurora_bench.hmm.search import BestPath, Graph, search
 from aurora_bench.parameters import bounded
 
 
@@ -164,14 +164,14 @@ class Vts(Adaptation):
         variances = old.variances * self._factors_of_variances(evidence, old.variances)
         return Environment(old.noise + noise_step, old.channel + channel_step, variances)
 
-    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[Hypothesis]:
+    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[BestPath]:
         fits = model.dimensions % 3 == 0 and 1 < model.dimensions // 3 <= self.bands
         require(fits, "Vts() needs cepstra ending in c0, with their deltas and accelerations")
         gaussians = Gaussians(model)
         compensator = Compensator(gaussians.means, gaussians.variances, self.bands)
         environments: dict[int, Environment] = {}
 
-        def adapt(previous: list[Hypothesis], utterance: int) -> StateMixtures:
+        def adapt(previous: list[BestPath], utterance: int) -> StateMixtures:
             values = features[utterance]
             if not previous:
                 environments[utterance] = self._initial(model, values)
@@ -183,7 +183,7 @@ class Vts(Adaptation):
             compensated = compensator.compensate(environments[utterance])
             return gaussians.mixtures(compensated.means, compensated.variances)
 
-        hypotheses: list[Hypothesis] = []
+        hypotheses: list[BestPath] = []
         for _ in range(self.iterations + 1):
             hypotheses = search(GaussianScores(model, features, partial(adapt, hypotheses)), graph)
         return hypotheses

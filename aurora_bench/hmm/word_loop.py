@@ -8,7 +8,7 @@ from aurora_bench.hmm.loop_lattice import Lattice
 from aurora_bench.hmm.loop_network import Network
 from aurora_bench.hmm.packing import Packing
 from aurora_bench.hmm.scores import Scores
-from aurora_bench.hmm.search import NO_PATH, Graph, Hypothesis
+from aurora_bench.hmm.search import NO_PATH, BestPath, Graph
 from aurora_bench.hmm.topology import Topology
 
 LATTICE_CELLS = 16_000_000  # frames × positions searched at once
@@ -24,7 +24,7 @@ class WordLoop(Graph):
     penalty: float = 0.0  # nats added to the log likelihood for each word
     may_be_silent: bool = False  # whether `sil` alone is allowed too
 
-    def best_paths(self, scores: Scores) -> list[Hypothesis]:
+    def best_paths(self, scores: Scores) -> list[BestPath]:
         network = Network(self.topology, self.repeats, self.penalty, self.may_be_silent)
         shortest_word = int(self.topology.lengths.min())
         usable = [index for index, frames in enumerate(scores.lengths) if frames >= shortest_word]

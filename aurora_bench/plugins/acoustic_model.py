@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Batch, Heard, Language, Site, Trained, TrainingSet
+from aurora_bench.backends.base import Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.external import heard_words
-from aurora_bench.backends.hybrid import Hybrid
+from aurora_bench.backends.neural.hybrid import Hybrid
 from aurora_bench.errors import require
 from aurora_bench.plugins.checks import real_array
 from aurora_bench.plugins.examples import Aligned, Labels, LabelsOnDemand, TrainingExamples, align
@@ -68,7 +68,7 @@ def _scores(code: ModelCode, model: Mapping[str, Array], features: Sequence[Arra
         yield _checked_scores(code.scores(state, values.copy()), (rows, int(model[_STATE_COUNT])), len(values))
 
 
-def _recognised(code: ModelCode, model: Mapping[str, Array], features: Sequence[Array]) -> list[Heard]:
+def _recognised(code: ModelCode, model: Mapping[str, Array], features: Sequence[Array]) -> list[Hypothesis]:
     assert code.recognise is not None
     state = unpacked(_under(_STATE, model))
     return [heard_words(code.recognise(state, values.copy()), "recognise") for values in features]
@@ -137,32 +137,34 @@ class AcousticModel(Hybrid):
             return f"is given hmm.{of_the_search[0]}, which does not apply to the search of {self.name}"
         return super().why_unsuited(language)
 
-    def _train_each(self, sets: Sequence[TrainingSet], labels: Sequence[Labels], site: Site) -> list[Trained]:
+    def _train_each(
+        self, sets: Sequence[TrainingSet], labels: Sequence[Labels], context: TrainingContext
+    ) -> list[Trained]:
         """One after the other in this process, with all its cores; on a cluster, side by side."""
         models = [data.checkpoints.find(_CHECKPOINT, Trained) if data.checkpoints else None for data in sets]
         tasks = [
-            partial(_train, self.file, data, states, site.cores)
+            partial(_train, self.file, data, states, context.cores)
             for data, states, model in zip(sets, labels, models, strict=True)
             if model is None
         ]
-        if site.is_cluster:
-            new_models = site.workers.run(f"{site.label} {self.name}", tasks)
+        if context.is_cluster:
+            new_models = context.workers.run(f"{context.label} {self.name}", tasks)
         else:
             new_models = []
             for number, task in enumerate(tasks, 1):
-                logger.info("%s %s, model %d of %d", site.label, self.name, number, len(tasks))
+                logger.info("%s %s, model %d of %d", context.label, self.name, number, len(tasks))
                 new_models.append(task())
         return [model or new_models.pop(0) for model in models]
 
-    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+    def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         if self.file.load().recognise:
-            on_demand = [LabelsOnDemand(self, data, language, site) for data in sets]
-            return [[model] for model in self._train_each(sets, on_demand, site)]
-        aligned = align(self, sets, language, site)
-        models = self._train_each(sets, [each.labels for each in aligned], site)
+            on_demand = [LabelsOnDemand(self, data, language, context) for data in sets]
+            return [[model] for model in self._train_each(sets, on_demand, context)]
+        aligned = align(self, sets, language, context)
+        models = self._train_each(sets, [each.labels for each in aligned], context)
         return [[_with_aligner(model, each)] for model, each in zip(models, aligned, strict=True)]
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         code = self.file.load()
         with reporting_failures(f"back end {self.name}", passing=(cache.LostEntry,)):
             if code.recognise:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Protocol, overload
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Language, Site, TrainingSet
-from aurora_bench.backends.hybrid import Hybrid
+from aurora_bench.backends.base import Language, TrainingContext, TrainingSet
+from aurora_bench.backends.neural.hybrid import Hybrid
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.seeds import stable_digest
@@ -43,11 +43,11 @@ class Aligned(NamedTuple):
     seconds: float  # of CPU time
 
 
-def align(back_end: Hybrid, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[Aligned]:
+def align(back_end: Hybrid, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[Aligned]:
     """Train HMMs on each set, and align it with them."""
     results = []
-    for aligner in back_end.aligners(sets, language, site):
-        chunks = aligner.align_all(site.workers, f"{site.label} set, aligning")
+    for aligner in back_end.aligners(sets, language, context):
+        chunks = aligner.align_all(context.workers, f"{context.label} set, aligning")
         labels = KnownLabels(aligner.state_count, [states for chunk in chunks for states in chunk.states])
         seconds = aligner.trained.seconds + sum(chunk.seconds for chunk in chunks)
         results.append(Aligned(labels, aligner.arrays, seconds))
@@ -57,13 +57,13 @@ def align(back_end: Hybrid, sets: Sequence[TrainingSet], language: Language, sit
 class LabelsOnDemand:
     """No HMM is trained until a state or their number is asked for. Only the process that made it has the workers."""
 
-    def __init__(self, back_end: Hybrid, data: TrainingSet, language: Language, site: Site) -> None:
+    def __init__(self, back_end: Hybrid, data: TrainingSet, language: Language, context: TrainingContext) -> None:
         self._align = partial(align, back_end, [data], language)
-        self._site = site
+        self._site = context
         self._process = os.getpid()
         self._known: KnownLabels | None = None
 
-    def _site_here(self) -> Site:
+    def _site_here(self) -> TrainingContext:
         return self._site if os.getpid() == self._process else replace(self._site, workers=Pool(jobs=1))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array, batches
-from aurora_bench.backends.base import BackEnd, Batch, Heard, Language
+from aurora_bench.backends.base import BackEnd, Batch, Hypothesis, Language
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
@@ -156,10 +156,10 @@ def recognise(
     ids: Sequence[str],
     tracks: Sequence[Track],
     threads: int = 1,
-) -> list[Heard]:
+) -> list[Hypothesis]:
     """The words of each utterance; none for one that is shorter than a frame."""
 
-    def decode(indices: Sequence[int]) -> list[Heard]:
+    def decode(indices: Sequence[int]) -> list[Hypothesis]:
         values = [tracks[index].values for index in indices]
         batch = Batch([ids[index] for index in indices], values, tracks[indices[0]].rate, threads)
         transcripts = back_end.decode(model, batch, language)
@@ -167,7 +167,7 @@ def recognise(
         require(longest <= limits.TRANSCRIPT_WORDS, f"returned over {limits.TRANSCRIPT_WORDS} words")
         return transcripts
 
-    transcripts = [Heard(())] * len(tracks)
+    transcripts = [Hypothesis(())] * len(tracks)
     usable = [index for index, track in enumerate(tracks) if not track.shorter_than_a_frame]
     if usable:
         for index, heard in zip(usable, _on_batch(f"system {system}", decode, ids, usable), strict=True):

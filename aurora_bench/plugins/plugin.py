@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from aurora_bench.backends import registry
-from aurora_bench.backends.word_hmms import Hmm
+from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.errors import require
 from aurora_bench.frontend.mel import HalfTheRate
 from aurora_bench.frontend.stage import Enhancer

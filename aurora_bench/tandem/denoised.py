@@ -3,11 +3,11 @@
 import numpy as np
 
 from aurora_bench.arrays import Array, dct_matrix
+from aurora_bench.augmentation.maskers import relative_power
 from aurora_bench.frontend.cepstrum import regression
 from aurora_bench.frontend.gabor_bank import GaborBank
 from aurora_bench.frontend.normalisation import MeanVariance
 from aurora_bench.frontend.wiener import quiet_frames
-from aurora_bench.perturbation.maskers import relative_power
 
 # The standard bank without its fastest and finest filters, which add more noise than speech.
 _GABOR = GaborBank(temporal=GaborBank.temporal[:-1], spectral=GaborBank.spectral[:-1])

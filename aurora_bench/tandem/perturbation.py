@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.perturbation import maskers, surroundings, voices
+from aurora_bench.augmentation import maskers, surroundings, voices
 from aurora_bench.tandem.states import Labelled
 
 _CROWDS = (4, 10, 30, 30)  # talkers in babble

@@ -16,8 +16,8 @@ from support import write
 
 torch = pytest.importorskip("torch", reason="needs the extra neural")
 
-from aurora_bench.backends.conv_model import mean_log_posteriors  # noqa: E402
-from aurora_bench.backends.conv_network import ConvNetwork, quickest_precision, rectified_convolution  # noqa: E402
+from aurora_bench.backends.neural.conv_model import mean_log_posteriors  # noqa: E402
+from aurora_bench.backends.neural.conv_network import ConvNetwork, quickest_precision, rectified_convolution  # noqa: E402
 
 DIGITS = Language(("one", "two"))
 

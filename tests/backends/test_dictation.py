@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import aurora_bench
-from aurora_bench.backends import labelled_frames
-from aurora_bench.backends.base import Batch, Examples, Language, Site, TrainingSet
-from aurora_bench.backends.labelled_frames import NO_LABEL, LabelledFrames
-from aurora_bench.backends.triphones import Dictation, Triphones
-from aurora_bench.backends.word_hmms import Hmm
+from aurora_bench.backends.base import Batch, Examples, Language, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian import labelled_frames
+from aurora_bench.backends.gaussian.labelled_frames import NO_LABEL, LabelledFrames
+from aurora_bench.backends.gaussian.triphones import Dictation, Triphones
+from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.formats.htk import write_features
 from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
 from aurora_bench.hmm.bigram import Bigram
@@ -90,7 +90,7 @@ def train(training, checkpoints=None):
         lengths = list(map(len, features[part]))
         chunks.append(Examples(partial(list, features[part]), lengths, transcripts[part], [""] * len(lengths)))
     data = TrainingSet(chunks, moments(features), checkpoints)
-    [[trained]] = BACK_END.train([data], LANGUAGE, Site(Pool(1), "", lambda: BACK_END))
+    [[trained]] = BACK_END.train([data], LANGUAGE, TrainingContext(Pool(1), "", lambda: BACK_END))
     return trained
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from aurora_bench.backends import registry
-from aurora_bench.backends.base import Batch, Examples, Language, Site, TrainingSet
-from aurora_bench.backends.neural import Neural
+from aurora_bench.backends.base import Batch, Examples, Language, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian.word_hmms import Hmm
+from aurora_bench.backends.neural.neural_hmms import Neural
 from aurora_bench.backends.single_words import SingleWords
-from aurora_bench.backends.word_hmms import Hmm
 from aurora_bench.hmm.training import moments
 from aurora_bench.plugins.acoustic_model import AcousticModel
 from aurora_bench.plugins.model_file import read_choice
@@ -48,8 +48,8 @@ def train(back_end, extra_features=()):
     transcripts = [(word,) for word in words] + [("up",)] * len(extra_features)
     speakers = [f"speaker-{index % 5}" for index in range(len(features))]
     examples = Examples(partial(list, features), [len(values) for values in features], transcripts, speakers)
-    site = Site(Pool(jobs=1), "training", lambda: back_end)
-    [runs] = back_end.train([TrainingSet([examples], moments(features))], LANGUAGE, site)
+    context = TrainingContext(Pool(jobs=1), "training", lambda: back_end)
+    [runs] = back_end.train([TrainingSet([examples], moments(features))], LANGUAGE, context)
     assert len(runs) == back_end.runs
     return runs[0]
 

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import pytest
 
-from aurora_bench.backends import hybrid
-from aurora_bench.backends.aligner_features import reduction_for
-from aurora_bench.backends.base import Examples, Language, Site, TrainingSet
-from aurora_bench.backends.hybrid import Hybrid
-from aurora_bench.backends.word_hmms import Hmm
+from aurora_bench.backends.base import Examples, Language, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian.word_hmms import Hmm
+from aurora_bench.backends.neural import hybrid
+from aurora_bench.backends.neural.aligner_features import reduction_for
+from aurora_bench.backends.neural.hybrid import Hybrid
 from aurora_bench.errors import InputError
 from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.hmm.training import moments
@@ -73,8 +73,8 @@ def aligned(request):
     features += [features[0][:5], features[0][:0]]
     examples = Examples(partial(list, features), list(map(len, features)), transcripts, ["anyone"] * len(features))
     back_end = Hybrid(Hmm(gaussians=1)).for_language(language)
-    site = Site(Pool(jobs=1), "training", lambda: back_end)
-    [aligner] = back_end.aligners([TrainingSet([examples], moments(features))], language, site)
+    context = TrainingContext(Pool(jobs=1), "training", lambda: back_end)
+    [aligner] = back_end.aligners([TrainingSet([examples], moments(features))], language, context)
     return Aligned(back_end, language, transcripts, aligner, aligner.align(0).states)
 
 

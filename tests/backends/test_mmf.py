@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aurora_bench import InputError
-from aurora_bench.backends.mmf import read_mmf
+from aurora_bench.backends.gaussian.mmf import read_mmf
 
 from support import write
 

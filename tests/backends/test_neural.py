@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from aurora_bench import load_result
-from aurora_bench.backends.base import Examples, Language, Site, TrainingSet
-from aurora_bench.backends.neural import Neural, NeuralHmms
-from aurora_bench.backends.word_hmms import Hmm
+from aurora_bench.backends.base import Examples, Language, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian.word_hmms import Hmm
+from aurora_bench.backends.neural.neural_hmms import Neural, NeuralHmms
 from aurora_bench.engine.training import _Checkpoints
 from aurora_bench.hmm.training import moments
 from aurora_bench.runtime.cache import Cache
@@ -17,9 +17,12 @@ from aurora_bench.runtime.pool import Pool
 
 torch = pytest.importorskip("torch", reason="needs the extra neural")
 
-from aurora_bench.backends import network_runs, neural_model  # noqa: E402
-from aurora_bench.backends.neural_network import TimeDelayNetwork  # noqa: E402
-from aurora_bench.backends.neural_optimiser import Optimiser, orthogonalised  # noqa: E402
+from aurora_bench.backends.neural import (
+    network_runs,
+    tdnn_model,
+)
+from aurora_bench.backends.neural.optimiser import Optimiser, orthogonalised  # noqa: E402
+from aurora_bench.backends.neural.tdnn import TimeDelayNetwork  # noqa: E402
 
 LANGUAGE = Language(("down", "up"))
 SMALL = Neural(width=16, layers=2, epochs=3)
@@ -88,7 +91,7 @@ def train(settings=SMALL, cores=1, checkpoints=None):
     chunks = [chunk(seed) for seed in range(3)]
     data = TrainingSet(chunks, sum(moments(each.features()) for each in chunks), checkpoints)
     back_end = NeuralHmms(Hmm(states=4, gaussians=1), neural=settings).for_language(LANGUAGE)
-    [runs] = back_end.train([data], LANGUAGE, Site(Pool(jobs=1), "training", lambda: back_end, cores))
+    [runs] = back_end.train([data], LANGUAGE, TrainingContext(Pool(jobs=1), "training", lambda: back_end, cores))
     return [trained.arrays for trained in runs]
 
 
@@ -116,7 +119,7 @@ def test_each_of_several_runs_is_the_run_of_its_seed(model):
 
 def test_interrupted_training_resumes_from_its_last_epoch_with_the_same_weights(model, own_cache, monkeypatch):
     begun = []
-    train_epoch = neural_model.train_epoch
+    train_epoch = tdnn_model.train_epoch
 
     def interrupted_once(network, before, *others):
         begun.append(before.epochs)
@@ -124,7 +127,7 @@ def test_interrupted_training_resumes_from_its_last_epoch_with_the_same_weights(
             raise KeyboardInterrupt
         return train_epoch(network, before, *others)
 
-    monkeypatch.setattr(neural_model, "train_epoch", interrupted_once)
+    monkeypatch.setattr(tdnn_model, "train_epoch", interrupted_once)
     checkpoints = _Checkpoints("model", Cache().open())
     with pytest.raises(KeyboardInterrupt):
         train(checkpoints=checkpoints)
@@ -134,14 +137,14 @@ def test_interrupted_training_resumes_from_its_last_epoch_with_the_same_weights(
 
 def test_a_set_that_does_not_fit_into_memory_is_read_in_parts(monkeypatch):
     seen = []
-    train_epoch = neural_model.train_epoch
+    train_epoch = tdnn_model.train_epoch
 
     def watching(network, before, groups, *others):
         groups = list(groups)
         seen.append([{utterance.features.tobytes() for utterance in group} for group in groups])
         return train_epoch(network, before, groups, *others)
 
-    monkeypatch.setattr(neural_model, "train_epoch", watching)
+    monkeypatch.setattr(tdnn_model, "train_epoch", watching)
     monkeypatch.setattr(network_runs, "_VALUES_AT_ONCE", 10 * 50 * 9)
     train(replace(SMALL, epochs=1))
     [groups] = seen

@@ -11,7 +11,7 @@ import pytest
 import aurora_bench
 from aurora_bench import extras
 from aurora_bench.backends.base import Batch, Language
-from aurora_bench.backends.wav2vec2 import best_words
+from aurora_bench.backends.pretrained.wav2vec2 import best_words
 from aurora_bench.corpus import an4
 from aurora_bench.formats.transcripts import DIGIT_WORDS
 from aurora_bench.stages import Wav2vec2, Whisper

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import aurora_bench
-from aurora_bench.backends.mmf import read_mmf
+from aurora_bench.backends.gaussian.mmf import read_mmf
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.lexicon import read_lexicon
 from aurora_bench.formats.transcripts import read_transcripts

@@ -9,9 +9,9 @@ import scipy.special
 
 import aurora_bench
 from aurora_bench import InputError
-from aurora_bench.backends import whisper
 from aurora_bench.backends.base import Batch, Language
-from aurora_bench.backends.checkpoints import Checkpoint
+from aurora_bench.backends.pretrained import whisper
+from aurora_bench.backends.pretrained.checkpoints import Checkpoint
 from aurora_bench.corpus import an4
 from aurora_bench.formats.transcripts import DIGIT_WORDS
 from aurora_bench.stages import Whisper

@@ -7,10 +7,10 @@ import pytest
 
 import aurora_bench
 from aurora_bench.corpus import kaldi
-from aurora_bench.data.export import export
 from aurora_bench.data.folders import set_folders
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
+from aurora_bench.exchange.export import export
 
 from support import TINY, counts, write
 

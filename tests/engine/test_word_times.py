@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aurora_bench import Stage, Track
-from aurora_bench.backends.base import Heard
+from aurora_bench.backends.base import Hypothesis
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.engine.counting import count_chunk
@@ -65,7 +65,7 @@ def test_frames_that_cannot_be_placed_give_no_times(stages):
 
 def test_times_follow_the_words_that_scoring_makes_of_the_tokens():
     chunk = Chunk([Utterance("u", "s", ("air", "conditioning", "is", "fifty"), None)], "key", 8000)
-    heard = Heard(["[noise]", "air-conditioning", "IS", "50"])
+    heard = Hypothesis(["[noise]", "air-conditioning", "IS", "50"])
     counted = count_chunk(chunk, [[heard]], (), [np.array([[0, 1], [1, 2], [2, 3], [3, 4.0]])])
     assert counted.hypotheses == [["air", "conditioning", "is", "fifty"]]
     assert counted.times.tolist() == [[1, 2], [1, 2], [2, 3], [3, 4]]

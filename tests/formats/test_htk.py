@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aurora_bench import InputError
-from aurora_bench.backends.mmf import format_model, read_mmf
+from aurora_bench.backends.gaussian.mmf import format_model, read_mmf
 from aurora_bench.formats.htk import read_features, read_header, write_features
 
 from support import write

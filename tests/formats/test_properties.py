@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from aurora_bench import InputError, load_result
-from aurora_bench.backends.mmf import format_model, read_mmf
+from aurora_bench.backends.gaussian.mmf import format_model, read_mmf
 from aurora_bench.corpus import kaldi
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.formats.audio import read_audio, write_audio

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from aurora_bench.backends.mmf import read_mmf
+from aurora_bench.backends.gaussian.mmf import read_mmf
 from aurora_bench.formats.htk import read_features, read_list
 from aurora_bench.formats.transcripts import read_transcripts
 from aurora_bench.hmm.gaussian_scores import GaussianScores

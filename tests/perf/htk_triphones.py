@@ -5,7 +5,7 @@ import resource
 import subprocess
 from collections import Counter
 
-from aurora_bench.backends.mmf import format_model
+from aurora_bench.backends.gaussian.mmf import format_model
 from aurora_bench.hmm import training, trees, triphones
 
 from support import write

@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 
 import aurora_bench
-from aurora_bench.backends.mmf import format_model
-from aurora_bench.backends.triphones import Triphones
+from aurora_bench.backends.gaussian.mmf import format_model
+from aurora_bench.backends.gaussian.triphones import Triphones
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.feature_files import train_on_files
 from aurora_bench.engine.language import language_of
+from aurora_bench.exchange.feature_files import train_on_files
 from aurora_bench.formats.htk import Listed, write_features
 from aurora_bench.formats.transcripts import read_transcripts
 from aurora_bench.hmm.gaussian_scores import GaussianScores

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import aurora_bench
-from aurora_bench.backends.base import Batch, Examples, Site, TrainingSet
-from aurora_bench.backends.triphones import Dictation
+from aurora_bench.backends.base import Batch, Examples, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian.triphones import Dictation
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.engine.setup import Setup
@@ -119,7 +119,7 @@ def test_against_kaldi(shared, tmp_path, monkeypatch, record_property):
 
     back_end = Dictation()
     start = time.process_time()
-    [[trained]] = back_end.train([parts["train"].training_set()], language, Site(Pool(1), "", Dictation))
+    [[trained]] = back_end.train([parts["train"].training_set()], language, TrainingContext(Pool(1), "", Dictation))
     record_property("CPU s to train, ours", round(time.process_time() - start))
     record_property("CPU s to train, Kaldi", round(kaldi_seconds["train"]))
 

@@ -5,7 +5,7 @@ import pytest
 
 import aurora_bench
 from aurora_bench import InputError, load_result
-from aurora_bench.backends.hybrid import Hybrid
+from aurora_bench.backends.neural.hybrid import Hybrid
 
 from plugins.trainees import MINUTE, RECOGNISING_MODEL, SCORING_MODEL, edited, measure, noting, own_file
 from support import ROOT, counts, write

@@ -3,7 +3,7 @@
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.engine.enhancer_training import with_trained_enhancers
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.plugins.plugin import find_plugin, unload
 
 from support import write
@@ -106,7 +106,7 @@ def trained(system, protocol, **options):
     """An enhancer's state and the warnings, without the rest of a run."""
     try:
         with Bench(jobs=1) as bench:
-            place = Workplace(bench.dataset(load_protocol(protocol)), bench.cache, bench.pool)
+            place = RunContext(bench.dataset(load_protocol(protocol)), bench.cache, bench.pool)
             plugin, warnings = with_trained_enhancers(find_plugin(system, **options), place)
             return plugin.load().system.stages[0].state, warnings
     finally:

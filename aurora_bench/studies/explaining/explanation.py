@@ -18,7 +18,7 @@ from aurora_bench.engine.plan import make_plan
 from aurora_bench.engine.recall import Trained, recall, trained_already
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.whereabouts import Whereabouts, whereabouts_of
-from aurora_bench.engine.workplace import Workplace
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.plugins.plugin import BASELINE, find_plugin
 from aurora_bench.results.analysis import check_comparable, check_same_data
 from aurora_bench.results.result import CellCounts, Result
@@ -88,7 +88,7 @@ def _transcribed(
     trained = None
     if isinstance(source, Runnable):
         dataset = with_cells(dataset, chosen)
-        place = Workplace(dataset, bench.cache, bench.pool)
+        place = RunContext(dataset, bench.cache, bench.pool)
         trained, outcome = recall(make_plan(source.plugin, source.backend, place), mode, place, result.label)
     else:
         outcome = read_hypotheses(source, dataset, [mode], language_of(dataset).vocabulary, encoding).outcomes[mode]
@@ -96,7 +96,7 @@ def _transcribed(
     return Transcribed(result, material, outcome, [row_of[cell] for cell in chosen], trained)
 
 
-def _aligner(systems: Sequence[Transcribed], mode: Mode, place: Workplace) -> Trained | None:
+def _aligner(systems: Sequence[Transcribed], mode: Mode, place: RunContext) -> Trained | None:
     """The baseline, which a run leaves in the cache, or else one of the systems. Nothing is trained for this."""
     candidates = [system.trained for system in systems]
     baseline = find_plugin(BASELINE)
@@ -114,7 +114,7 @@ def _duel(counts: Sequence[Counts]) -> Duel | None:
     return Duel(int(np.sum(lead > 0)), int(np.sum(lead < 0)), int(np.sum(lead == 0)))
 
 
-def _explanation(systems: Sequence[Transcribed], mode: Mode, worst: int, place: Workplace) -> Explanation:
+def _explanation(systems: Sequence[Transcribed], mode: Mode, worst: int, place: RunContext) -> Explanation:
     """All that follows from the words."""
     material = systems[0].material
     material.prepare(place.pool)
@@ -155,7 +155,7 @@ def explain(results: Sequence[Result], choice: Choice, files: Files, worst: int,
             _transcribed(result, source, material, mode, bench, files.encoding)
             for result, source in zip(results, sources, strict=True)
         ]
-        return _explanation(systems, mode, worst, Workplace(dataset, bench.cache, bench.pool))
+        return _explanation(systems, mode, worst, RunContext(dataset, bench.cache, bench.pool))
 
     explanation = retry_lost_entries(steps)
     for disagreement in explanation.disagreements:

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Site, Trained, TrainingSet
-from aurora_bench.backends.hybrid import Aligner, ChunkStates
-from aurora_bench.backends.neural_training import Labelled, Learning
+from aurora_bench.backends.base import Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.neural.epoch import Labelled, Learning
+from aurora_bench.backends.neural.hybrid import Aligner, ChunkStates
 from aurora_bench.errors import require
 
 _VALUES_AT_ONCE = 40_000_000  # of a network's input: nearly three hours of 40 bands. More is read a part at a time
@@ -94,20 +94,20 @@ class _Trainee:
             self.material.data.checkpoints.save(f"network {self.seed}", learning)
 
 
-def _material(data: TrainingSet, aligner: Aligner, site: Site) -> Material:
-    material = Material(data, aligner.align_all(site.workers, f"{site.label} set, aligning"), aligner.state_count)
+def _material(data: TrainingSet, aligner: Aligner, context: TrainingContext) -> Material:
+    material = Material(data, aligner.align_all(context.workers, f"{context.label} set, aligning"), aligner.state_count)
     require(material.frames, "no training utterance could be aligned to its words")
     return material
 
 
-def _train(trainees: Sequence[_Trainee], course: Course, site: Site) -> None:
+def _train(trainees: Sequence[_Trainee], course: Course, context: TrainingContext) -> None:
     """The networks go through each epoch side by side, and share the cores."""
     epochs_left = sum(trainee.epochs_left for trainee in trainees)
-    with site.workers.progress(f"{site.label} the network", epochs_left) as advance:
+    with context.workers.progress(f"{context.label} the network", epochs_left) as advance:
         while due := [trainee for trainee in trainees if trainee.epochs_left]:
-            cores = math.ceil(site.cores / len(due))
+            cores = math.ceil(context.cores / len(due))
             tasks = [partial(course.next_epoch, each.material, each.seed, each.learning, cores) for each in due]
-            for trainee, learning in zip(due, site.workers.map(tasks, advance), strict=True):
+            for trainee, learning in zip(due, context.workers.map(tasks, advance), strict=True):
                 trainee.keep(learning)
 
 
@@ -121,12 +121,16 @@ def _trained(trainee: _Trainee, course: Course, aligner: Aligner, runs: int) -> 
 
 
 def train_networks(
-    sets: Sequence[TrainingSet], aligners: Sequence[Aligner], course: Course, seeds: Sequence[int], site: Site
+    sets: Sequence[TrainingSet],
+    aligners: Sequence[Aligner],
+    course: Course,
+    seeds: Sequence[int],
+    context: TrainingContext,
 ) -> list[list[Trained]]:
     """A model for each set and seed."""
-    materials = [_material(data, aligner, site) for data, aligner in zip(sets, aligners, strict=True)]
+    materials = [_material(data, aligner, context) for data, aligner in zip(sets, aligners, strict=True)]
     by_set = [[_Trainee.resumed(material, seed, course.epochs) for seed in seeds] for material in materials]
-    _train([trainee for trainees in by_set for trainee in trainees], course, site)
+    _train([trainee for trainees in by_set for trainee in trainees], course, context)
     return [
         [_trained(trainee, course, aligner, len(seeds)) for trainee in trainees]
         for trainees, aligner in zip(by_set, aligners, strict=True)

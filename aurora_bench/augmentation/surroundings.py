@@ -4,9 +4,9 @@ import numpy as np
 import scipy
 
 from aurora_bench.arrays import Array
+from aurora_bench.augmentation.curves import smooth_curve
+from aurora_bench.augmentation.maskers import real_grain
 from aurora_bench.frontend.framing import STANDARD_SHIFT_SECONDS
-from aurora_bench.perturbation.curves import smooth_curve
-from aurora_bench.perturbation.maskers import real_grain
 
 _REVERBERATION_SECONDS = (0.15, 0.9)  # in which the echoes fall by 60 dB
 _DIRECT_RATIO_DB = (-6, 12)

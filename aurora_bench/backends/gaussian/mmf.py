@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.mmf_parser import Definition, Macros, State, gconst, parse
+from aurora_bench.backends.gaussian.mmf_parser import Definition, Macros, State, gconst, parse
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.files import file_size, read_start
 from aurora_bench.formats.htk_strings import quote

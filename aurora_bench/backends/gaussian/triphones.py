@@ -7,10 +7,10 @@ from functools import partial
 from itertools import islice
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends import baum_welch, viterbi_training
-from aurora_bench.backends.base import Batch, Examples, Heard, Language, Site, Trained, TrainingSet
-from aurora_bench.backends.baum_welch import Progression
-from aurora_bench.backends.word_hmms import WordHmms
+from aurora_bench.backends.base import Batch, Examples, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian import baum_welch, viterbi_training
+from aurora_bench.backends.gaussian.baum_welch import Progression
+from aurora_bench.backends.gaussian.word_hmms import WordHmms
 from aurora_bench.errors import first_few, require
 from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.hmm import triphones
@@ -56,30 +56,32 @@ def _with_pronunciations(model: Model, chunk: Examples) -> Examples:
     return replace(chunk, transcripts=triphones.choose_pronunciations(model, chunk.features(), chunk.transcripts))
 
 
-def _train_monophones(sets: Sequence[TrainingSet], entries: Entries, site: Site) -> list[Progression]:
+def _train_monophones(sets: Sequence[TrainingSet], entries: Entries, context: TrainingContext) -> list[Progression]:
     starts = [Progression(triphones.monophones(entries, data.moments).to_arrays()) for data in sets]
-    return baum_welch.train(sets, starts, triphones.MONOPHONE_SCHEDULE, site, "monophones")
+    return baum_welch.train(sets, starts, triphones.MONOPHONE_SCHEDULE, context, "monophones")
 
 
-def _choose_pronunciations(data: TrainingSet, model: Model, site: Site) -> TrainingSet:
+def _choose_pronunciations(data: TrainingSet, model: Model, context: TrainingContext) -> TrainingSet:
     tasks = [partial(_with_pronunciations, model, chunk) for chunk in data.chunks]
-    return replace(data, chunks=site.workers.map(tasks))
+    return replace(data, chunks=context.workers.map(tasks))
 
 
 def _train_untied(
-    sets: Sequence[TrainingSet], monophones: Sequence[Progression], entries: Entries, site: Site
+    sets: Sequence[TrainingSet], monophones: Sequence[Progression], entries: Entries, context: TrainingContext
 ) -> list[Progression]:
     starts = []
     for progression in monophones:
         model = triphones.untie(progression.model, entries)
         starts.append(Progression(model.to_arrays(), seconds=progression.seconds))
-    return baum_welch.train(sets, starts, triphones.UNTIED_SCHEDULE, site, "triphones")
+    return baum_welch.train(sets, starts, triphones.UNTIED_SCHEDULE, context, "triphones")
 
 
-def _tie(sets: Sequence[TrainingSet], untied: Sequence[Progression], entries: Entries, site: Site) -> list[Progression]:
+def _tie(
+    sets: Sequence[TrainingSet], untied: Sequence[Progression], entries: Entries, context: TrainingContext
+) -> list[Progression]:
     models = {index: progression.model for index, progression in enumerate(untied)}
     tied = []
-    for index, statistics in baum_welch.gather(sets, site.workers, models).items():
+    for index, statistics in baum_welch.gather(sets, context.workers, models).items():
         model = triphones.tie(models[index], entries, statistics)
         tied.append(Progression(model.to_arrays(), seconds=untied[index].seconds + statistics.seconds))
     return tied
@@ -114,21 +116,21 @@ class Triphones(WordHmms):
     def training_key(self, language: Language) -> object:
         return "triphones", self.gaussians, sorted(language.lexicon.items())
 
-    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+    def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         for data in sets:
             _check_coverage(data, language.lexicon)
         entries = triphones.entries_of(language.lexicon)
-        monophones = _train_monophones(sets, entries, site)
+        monophones = _train_monophones(sets, entries, context)
         sets = [
-            _choose_pronunciations(data, progression.model, site)
+            _choose_pronunciations(data, progression.model, context)
             for data, progression in zip(sets, monophones, strict=True)
         ]
-        untied = _train_untied(sets, monophones, entries, site)
-        tied = _tie(sets, untied, entries, site)
-        ends = baum_welch.train(sets, tied, triphones.tied_schedule(self.gaussians), site, "tied states")
+        untied = _train_untied(sets, monophones, entries, context)
+        tied = _tie(sets, untied, entries, context)
+        ends = baum_welch.train(sets, tied, triphones.tied_schedule(self.gaussians), context, "tied states")
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         with_entries = super().decode(model, batch, language)
         return [replace(heard, words=[word_of(entry) for entry in heard.words]) for heard in with_entries]
 
@@ -169,7 +171,7 @@ class Dictation(Triphones):
             chunks.append(replace(chunk, transcripts=[self.spoken(words, language) for words in chunk.transcripts]))
         return replace(data, chunks=chunks)
 
-    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+    def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         sets = [self._as_spoken(data, language) for data in sets]
         lexicon = dict(language.lexicon)
         if any(UNKNOWN in words for data in sets for chunk in data.chunks for words in chunk.transcripts):
@@ -177,5 +179,5 @@ class Dictation(Triphones):
         for data in sets:
             _check_coverage(data, lexicon)
         entries = triphones.entries_of(lexicon)
-        ends = viterbi_training.train(sets, entries, self.gaussians, self.discriminative, site)
+        ends = viterbi_training.train(sets, entries, self.gaussians, self.discriminative, context)
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aurora_bench.arrays import Array
+from aurora_bench.augmentation.curves import smooth_curve
 from aurora_bench.hmm.topology import SP_STATE
-from aurora_bench.perturbation.curves import smooth_curve
 
 _MOST_CUT_AT_START = 0.15  # of a word's length
 _MOST_CUT_AT_END = 0.35

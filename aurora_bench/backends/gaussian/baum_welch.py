@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial, reduce
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Examples, Site, Trained, TrainingSet, Workers
+from aurora_bench.backends.base import Examples, Trained, TrainingContext, TrainingSet, Workers
 from aurora_bench.hmm import training
 from aurora_bench.hmm.forward_backward import Statistics, expect
 from aurora_bench.hmm.model import Model
@@ -82,7 +82,7 @@ def train(
     sets: Sequence[TrainingSet],
     starts: Sequence[Progression],
     schedule: Sequence[training.Step],
-    site: Site,
+    context: TrainingContext,
     phase: str = "",
 ) -> list[Progression]:
     """Bring a model for each set to the end of the schedule. `phase` names the checkpoints and the progress bar."""
@@ -94,8 +94,8 @@ def train(
         return progressions
 
     models = [training.Start(progression.model, progression.passes) for progression in progressions]
-    with site.workers.progress(f"{site.label} {phase}".strip(), tasks_left) as advance:
-        for outcome in training.baum_welch(models, schedule, partial(gather, sets, site.workers, advance=advance)):
+    with context.workers.progress(f"{context.label} {phase}".strip(), tasks_left) as advance:
+        for outcome in training.baum_welch(models, schedule, partial(gather, sets, context.workers, advance=advance)):
             index = outcome.trainee
             progressions[index] = progressions[index].after(outcome)
             checkpoints = sets[index].checkpoints

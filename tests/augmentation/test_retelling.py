@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from aurora_bench.perturbation import maskers, surroundings
-from aurora_bench.perturbation.fluency import Speech
-from aurora_bench.perturbation.retelling import Reteller, Shares
+from aurora_bench.augmentation import maskers, surroundings
+from aurora_bench.augmentation.fluency import Speech
+from aurora_bench.augmentation.retelling import Reteller, Shares
 from aurora_bench.stages import Log, MelBands, Spectrum
 
 from support import through

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.network_runs import Material
-from aurora_bench.backends.neural_network import TimeDelayNetwork, trained_log_posteriors
-from aurora_bench.backends.neural_training import Labelled, Learning, Schedule, train_epoch
+from aurora_bench.backends.neural.epoch import Labelled, Learning, Schedule, train_epoch
+from aurora_bench.backends.neural.network_runs import Material
+from aurora_bench.backends.neural.tdnn import TimeDelayNetwork, trained_log_posteriors
 from aurora_bench.hmm.training import flat_start
 from aurora_bench.seeds import seeded
 
 if TYPE_CHECKING:
-    from aurora_bench.backends.neural import Recipe
+    from aurora_bench.backends.neural.neural_hmms import Recipe
 
 
 def _standardised(values: Array, model: Mapping[str, Array]) -> Array:

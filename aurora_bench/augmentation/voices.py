@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.perturbation.curves import interpolation, smooth_curve, smooth_surface
+from aurora_bench.augmentation.curves import interpolation, smooth_curve, smooth_surface
 
 
 def frames_at_another_tempo(frames: int, rng: np.random.Generator) -> Array:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.perturbation import maskers, surroundings, voices
-from aurora_bench.perturbation.fluency import Speech, WordStates, made_fluent
+from aurora_bench.augmentation import maskers, surroundings, voices
+from aurora_bench.augmentation.fluency import Speech, WordStates, made_fluent
 
 _CROWDS = (4, 6, 12, 30)  # talkers in babble
 _MADE_UP_NOISE = 0.3  # the share of maskers that are not babble

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array
-from aurora_bench.backends import baum_welch
-from aurora_bench.backends.base import BackEnd, Batch, Heard, Language, Site, Trained, TrainingSet
+from aurora_bench.backends.base import BackEnd, Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian import baum_welch
 from aurora_bench.errors import require
 from aurora_bench.hmm import training
 from aurora_bench.hmm.adaptation import Adaptation
@@ -110,9 +110,9 @@ class WordHmms(BackEnd):
         model = training.flat_start(sorted(trainable), data.moments, self.states)
         return baum_welch.Progression(model.to_arrays())
 
-    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
+    def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         starts = [self._flat_start(data) for data in sets]
-        ends = baum_welch.train(sets, starts, training.word_schedule(self.gaussians), site)
+        ends = baum_welch.train(sets, starts, training.word_schedule(self.gaussians), context)
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
     def graph(self, topology: Topology, language: Language) -> Graph:
@@ -123,14 +123,14 @@ class WordHmms(BackEnd):
             return WordLoop(topology, self.penalty, language.may_be_silent)
         return SingleWord(topology, self.penalty)
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         hmms = Model.from_arrays(model)
         graph = self.graph(hmms, language)
         if self.adaptation is None:
             hypotheses = search(GaussianScores(hmms, batch.values), graph)
         else:
             hypotheses = self.adaptation.decode(hmms, batch.values, graph)
-        return [Heard(hypothesis.words, spans=hypothesis.spans) for hypothesis in hypotheses]
+        return [Hypothesis(hypothesis.words, spans=hypothesis.spans) for hypothesis in hypotheses]
 
 
 class ComplexHmms(WordHmms):

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 from aurora_bench import extras
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Batch, Heard, Language, Site, Trained, TrainingSet
-from aurora_bench.backends.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
-from aurora_bench.backends.triphones import Dictation
+from aurora_bench.backends.base import Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian.triphones import Dictation
+from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
 from aurora_bench.parameters import Parameters, bounded
 
 # CPU seconds, for the announcement of long work:
@@ -110,16 +110,16 @@ class NeuralHmms(Hybrid):
     def most_workers(self) -> int:
         return workers_for_networks(super().most_workers())
 
-    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
-        from aurora_bench.backends.network_runs import train_networks
-        from aurora_bench.backends.neural_model import PlainCourse
+    def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
+        from aurora_bench.backends.neural.network_runs import train_networks
+        from aurora_bench.backends.neural.tdnn_model import PlainCourse
 
         seeds = range(self.neural.seed, self.neural.seed + self.neural.seeds)
-        return train_networks(sets, self.aligners(sets, language, site), PlainCourse(self.recipe), seeds, site)
+        return train_networks(sets, self.aligners(sets, language, context), PlainCourse(self.recipe), seeds, context)
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
-        from aurora_bench.backends.neural_model import state_scores
-        from aurora_bench.backends.neural_network import FRAME_STEP
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
+        from aurora_bench.backends.neural.tdnn import FRAME_STEP
+        from aurora_bench.backends.neural.tdnn_model import state_scores
 
         scores = state_scores(model, self.recipe, batch.values)
         return self.heard(model, scores, [len(values) for values in batch.values], language, FRAME_STEP)

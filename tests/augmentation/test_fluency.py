@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from aurora_bench.perturbation.fluency import Speech, WordStates, joined, made_fluent
+from aurora_bench.augmentation.fluency import Speech, WordStates, joined, made_fluent
 
 NUMBERING = WordStates(in_a_word=4, first_of_silence=12)
 SILENCE = [12] * 5 + [13] * 5 + [14] * 5

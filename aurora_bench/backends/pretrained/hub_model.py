@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal, Self
 import psutil
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import BackEnd, Batch, Heard, Language
-from aurora_bench.backends.checkpoints import Checkpoint, require_extra
+from aurora_bench.backends.base import BackEnd, Batch, Hypothesis, Language
+from aurora_bench.backends.pretrained.checkpoints import Checkpoint, require_extra
 from aurora_bench.errors import InputError
 from aurora_bench.frontend.conventions import Convention
 from aurora_bench.parameters import bounded
@@ -58,11 +58,11 @@ class Pretrained(BackEnd):
     def expected_seconds(self, utterances: int) -> float:
         return utterances * self.seconds_a_gigabyte * self.checkpoint.weight_bytes() / 1e9
 
-    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Heard]:
+    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Hypothesis]:
         """The batch's signals are at the model's rate, and within ±1."""
         raise NotImplementedError
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         import torch
 
         network, processor = self.checkpoint.load(self.architecture)

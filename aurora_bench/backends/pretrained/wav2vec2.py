@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Batch, Heard, Language
-from aurora_bench.backends.pretrained import Pretrained
+from aurora_bench.backends.base import Batch, Hypothesis, Language
+from aurora_bench.backends.pretrained.hub_model import Pretrained
 from aurora_bench.errors import require
 
 _GAPS_AT_START = [0, 1]  # the states of a blank and a space before any word
@@ -101,11 +101,11 @@ class Wav2vec2(Pretrained):
 
     model: str = "facebook/wav2vec2-base-960h"
 
-    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Heard]:
+    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Hypothesis]:
         tokenizer = processor.tokenizer
         utterance_scores = _letter_scores(network, processor.feature_extractor, batch.values)
         if self.decoding == "free":
-            return [Heard(tokenizer.decode(scores.argmax(axis=1)).split()) for scores in utterance_scores]
+            return [Hypothesis(tokenizer.decode(scores.argmax(axis=1)).split()) for scores in utterance_scores]
         token_of = {text.lower(): token for text, token in tokenizer.get_vocab().items()}
         for word in language.vocabulary:
             require(set(word) <= set(token_of), f"the model {self.model} cannot spell {word!r}")
@@ -113,7 +113,7 @@ class Wav2vec2(Pretrained):
         blank = tokenizer.pad_token_id
         space = tokenizer.word_delimiter_token_id
         return [
-            Heard(best_words(scores, spellings, blank, space, language.connected, language.may_be_silent))
+            Hypothesis(best_words(scores, spellings, blank, space, language.connected, language.may_be_silent))
             for scores in utterance_scores
         ]
 

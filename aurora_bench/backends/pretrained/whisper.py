@@ -19,9 +19,9 @@ import numpy as np
 import scipy
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Batch, Heard, Language
-from aurora_bench.backends.pretrained import Pretrained
-from aurora_bench.backends.whisper_spelling import Speller
+from aurora_bench.backends.base import Batch, Hypothesis, Language
+from aurora_bench.backends.pretrained.hub_model import Pretrained
+from aurora_bench.backends.pretrained.whisper_spelling import Speller
 from aurora_bench.errors import require
 
 TEMPERATURES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -155,7 +155,7 @@ class Whisper(Pretrained):
     model: str = "openai/whisper-tiny"
     language: str = "en"
 
-    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Heard]:
+    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Hypothesis]:
         tokenizer = processor.tokenizer
         speller = None
         if self.decoding == "vocabulary":
@@ -165,7 +165,7 @@ class Whisper(Pretrained):
         rate = processor.feature_extractor.sampling_rate
         token_limits = [_SPARE_TOKENS + _TOKENS_A_SECOND * len(signal) // rate for signal in batch.values]
 
-        heard: dict[int, Heard] = {}
+        heard: dict[int, Hypothesis] = {}
         pending = list(range(len(batch.ids)))
         for temperature in TEMPERATURES:
             attempts = {index: Attempt(batch.ids[index], temperature, token_limits[index]) for index in pending}
@@ -174,12 +174,12 @@ class Whisper(Pretrained):
             for index, attempt in attempts.items():
                 text = tokenizer.decode(attempt.tokens)
                 if language.may_be_silent and attempt.seems_silent:
-                    heard[index] = Heard(())
+                    heard[index] = Hypothesis(())
                 elif attempt.cut_off or is_repetitive(text):
-                    heard[index] = Heard(text.split(), STILL_LOOPING)
+                    heard[index] = Hypothesis(text.split(), STILL_LOOPING)
                     pending.append(index)
                 else:
-                    heard[index] = Heard(text.split(), REDRAWN if temperature else "")
+                    heard[index] = Hypothesis(text.split(), REDRAWN if temperature else "")
             if not pending:
                 break
         return [heard[index] for index in range(len(batch.ids))]

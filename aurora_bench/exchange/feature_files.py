@@ -11,8 +11,8 @@ import numpy as np
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array, batches
-from aurora_bench.backends.base import BackEnd, Examples, Language, Site, Trained, TrainingSet
-from aurora_bench.backends.mmf import ModelFile
+from aurora_bench.backends.base import BackEnd, Examples, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian.mmf import ModelFile
 from aurora_bench.data.language_model import read_bigram
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.htk import Header, Listed, missing_derivatives
@@ -25,7 +25,7 @@ from aurora_bench.hmm.bigram_loop import BigramLoop
 from aurora_bench.hmm.forced_alignment import Transcripts, why_not_alignable
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
-from aurora_bench.hmm.search import Graph, Hypothesis, search
+from aurora_bench.hmm.search import BestPath, Graph, search
 from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.training import moments
 from aurora_bench.hmm.word_loop import WordLoop
@@ -63,7 +63,7 @@ class _Derivatives(NamedTuple):
 class Paths:
     """The best path through each utterance, by its id."""
 
-    hypotheses: dict[str, Hypothesis]
+    hypotheses: dict[str, BestPath]
     period: float  # seconds from one frame to the next
 
     def segments(self) -> dict[str, list[Segment]]:
@@ -71,7 +71,7 @@ class Paths:
         return {name: _segments(hypothesis) for name, hypothesis in self.hypotheses.items()}
 
 
-def _segments(hypothesis: Hypothesis) -> list[Segment]:
+def _segments(hypothesis: BestPath) -> list[Segment]:
     pairs = zip(hypothesis.spans, hypothesis.words, strict=True)
     return [(span.start, span.end, word_of(entry)) for span, entry in pairs]
 
@@ -168,7 +168,9 @@ def train_on_files(
     headers = _read_headers(files)
     chunks = _chunks(files, headers, transcripts)
     totals = np.sum(pool.run("Reading features", [partial(_moments, chunk) for chunk in chunks]), axis=0)
-    [[trained]] = back_end.train([TrainingSet(chunks, totals)], language, Site(pool, "Training", lambda: back_end))
+    [[trained]] = back_end.train(
+        [TrainingSet(chunks, totals)], language, TrainingContext(pool, "Training", lambda: back_end)
+    )
     if trained.skipped:
         _warn_of_skipped(trained.skipped, files, headers, transcripts)
     return trained
@@ -198,7 +200,7 @@ def _derivatives_for(model_file: ModelFile, file: Listed, header: Header, window
     return _Derivatives(needed, width)
 
 
-def _search(model: Model, files: Sequence[Listed], derivatives: _Derivatives, graph: Graph) -> list[Hypothesis]:
+def _search(model: Model, files: Sequence[Listed], derivatives: _Derivatives, graph: Graph) -> list[BestPath]:
     features = [derivatives.append_to(values) for values in _read(files)]
     return search(GaussianScores(model, features), graph)
 
@@ -218,12 +220,12 @@ class _TestSet:
         for batch in batches(list(self.frames.values()), _CHUNK_FRAMES):
             self.chunks.append([names[index] for index in batch])
 
-    def search(self, graphs: Sequence[Graph], pool: Pool, label: str) -> dict[str, Hypothesis]:
+    def search(self, graphs: Sequence[Graph], pool: Pool, label: str) -> dict[str, BestPath]:
         """With one graph for each chunk. The result is in the files' order."""
         tasks = []
         for names, graph in zip(self.chunks, graphs, strict=True):
             tasks.append(partial(_search, self.model, [self.files[name] for name in names], self.derivatives, graph))
-        by_name: dict[str, Hypothesis] = {}
+        by_name: dict[str, BestPath] = {}
         for names, hypotheses in zip(self.chunks, pool.run(label, tasks), strict=True):
             by_name.update(zip(names, hypotheses, strict=True))
         return {name: by_name[name] for name in self.files}

@@ -12,13 +12,13 @@ import numpy as np
 
 from aurora_bench import extras
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import BackEnd, Batch, Heard, Language, Site, Trained, TrainingSet
-from aurora_bench.backends.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
-from aurora_bench.backends.word_hmms import Hmm
+from aurora_bench.augmentation.retelling import Shares
+from aurora_bench.backends.base import BackEnd, Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian.word_hmms import Hmm
+from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
 from aurora_bench.errors import require
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.parameters import bounded
-from aurora_bench.perturbation.retelling import Shares
 
 _FEWEST_BANDS = 11  # what the two convolutions over bands span
 # CPU seconds for each network, for the announcement of long work:
@@ -158,24 +158,24 @@ class ConvHybrid(BackEnd):
     def most_workers(self) -> int:
         return workers_for_networks(super().most_workers())
 
-    def train(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[list[Trained]]:
-        from aurora_bench.backends.conv_model import VariedCourse
-        from aurora_bench.backends.network_runs import train_networks
+    def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
+        from aurora_bench.backends.neural.conv_model import VariedCourse
+        from aurora_bench.backends.neural.network_runs import train_networks
 
         bands = sets[0].moments.shape[1]
         require(_FEWEST_BANDS <= bands <= 64, f"{self.key} takes {_FEWEST_BANDS} to 64 log-mel bands, not {bands}")
-        aligners = self._hybrid(language).aligners(sets, language, site)
+        aligners = self._hybrid(language).aligners(sets, language, context)
         course = VariedCourse(self, self._word_states(language))
         size = self._networks_a_run
         seeds = range(size * self.seed, size * (self.seed + self.seeds))
         return [
             [_as_one(networks[first : first + size]) for first in range(0, len(networks), size)]
-            for networks in train_networks(sets, aligners, course, seeds, site)
+            for networks in train_networks(sets, aligners, course, seeds, context)
         ]
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Heard]:
-        from aurora_bench.backends.conv_model import mean_log_posteriors
-        from aurora_bench.backends.neural_network import FRAME_STEP
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
+        from aurora_bench.backends.neural.conv_model import mean_log_posteriors
+        from aurora_bench.backends.neural.tdnn import FRAME_STEP
 
         members = _members(model)
         first = members[0]  # all have the same aligner and priors

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.conv_network import ConvNetwork
-from aurora_bench.backends.network_runs import Material
-from aurora_bench.backends.neural_network import trained_log_posteriors
-from aurora_bench.backends.neural_training import Labelled, Learning, Schedule, train_epoch
+from aurora_bench.augmentation.fluency import Speech
+from aurora_bench.augmentation.retelling import Reteller
+from aurora_bench.augmentation.voices import bands_at
+from aurora_bench.backends.neural.conv_network import ConvNetwork
+from aurora_bench.backends.neural.epoch import Labelled, Learning, Schedule, train_epoch
+from aurora_bench.backends.neural.network_runs import Material
+from aurora_bench.backends.neural.tdnn import trained_log_posteriors
 from aurora_bench.frontend.views import VIEWS, views
 from aurora_bench.hmm.topology import SIL_STATES
-from aurora_bench.perturbation.fluency import Speech
-from aurora_bench.perturbation.retelling import Reteller
-from aurora_bench.perturbation.voices import bands_at
 from aurora_bench.seeds import seeded
 
 if TYPE_CHECKING:
-    from aurora_bench.backends.conv_hybrid import ConvHybrid
+    from aurora_bench.backends.neural.conv_hybrid import ConvHybrid
 
 _LEARNING_RATE = 0.012
 _WEIGHT_DECAY = 0.1

@@ -15,10 +15,10 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends import baum_welch
-from aurora_bench.backends.base import Examples, Site, TrainingSet
-from aurora_bench.backends.baum_welch import Progression
-from aurora_bench.backends.labelled_frames import NO_LABEL, LabelledFrames
+from aurora_bench.backends.base import Examples, TrainingContext, TrainingSet
+from aurora_bench.backends.gaussian import baum_welch
+from aurora_bench.backends.gaussian.baum_welch import Progression
+from aurora_bench.backends.gaussian.labelled_frames import NO_LABEL, LabelledFrames
 from aurora_bench.hmm import aligned, trees, triphones
 from aurora_bench.hmm.discriminative import BATCH_FRAMES, Discriminator
 from aurora_bench.hmm.forced_alignment import Transcripts
@@ -114,17 +114,17 @@ class _Fitted(NamedTuple):
 class _Round:
     """From one model of a training set to the next."""
 
-    def __init__(self, data: TrainingSet, before: Progression, site: Site, label: str) -> None:
+    def __init__(self, data: TrainingSet, before: Progression, context: TrainingContext, label: str) -> None:
         self.data = data
         self.before = before
-        self.site = site
+        self.context = context
         self.label = label
         self.seconds = before.seconds
         self.flat = flat_start(["any"], data.moments, states=1)
         self.alignments = self._run("aligning", [partial(_align, before.arrays, chunk) for chunk in data.chunks])
 
     def _run(self, step: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        outcomes = self.site.workers.run(f"{self.label}, {step}", [partial(_timed, task) for task in tasks])
+        outcomes = self.context.workers.run(f"{self.label}, {step}", [partial(_timed, task) for task in tasks])
         self.seconds += sum(outcome.seconds for outcome in outcomes)
         return [outcome.value for outcome in outcomes]
 
@@ -187,7 +187,7 @@ class _Alignment:
 
 
 def _after_round(
-    name: str, data: TrainingSet, before: Progression, entries: Entries, gaussians: int, site: Site
+    name: str, data: TrainingSet, before: Progression, entries: Entries, gaussians: int, context: TrainingContext
 ) -> _Fitted:
     checkpoints = data.checkpoints
     if checkpoints is not None:
@@ -195,37 +195,37 @@ def _after_round(
         alignment = checkpoints.find(f"{name}' alignment", _Alignment)
         if progression is not None and alignment is not None:
             return _Fitted(progression, alignment.states)
-    fitted = _Round(data, before, site, f"{site.label} {name}").finish(_Contexts.of(entries, data), gaussians)
+    fitted = _Round(data, before, context, f"{context.label} {name}").finish(_Contexts.of(entries, data), gaussians)
     if checkpoints is not None:
         checkpoints.save(name, fitted.progression)
         checkpoints.save(f"{name}' alignment", _Alignment(list(fitted.states)))
     return fitted
 
 
-def _discriminated(sets: Sequence[TrainingSet], fits: Sequence[_Fitted], site: Site) -> list[Progression]:
+def _discriminated(sets: Sequence[TrainingSet], fits: Sequence[_Fitted], context: TrainingContext) -> list[Progression]:
     tasks = []
     for data, fitted in zip(sets, fits, strict=True):
         frames = LabelledFrames(data.chunks, fitted.states, fitted.progression.model.dimensions)
         task = partial(_discriminate, fitted.progression.arrays, frames)
         tasks.append(partial(_timed, task))
     ends = []
-    for (before, _), outcome in zip(fits, site.workers.run(f"{site.label} discriminatively", tasks), strict=True):
+    for (before, _), outcome in zip(fits, context.workers.run(f"{context.label} discriminatively", tasks), strict=True):
         ends.append(replace(before, arrays=outcome.value, seconds=before.seconds + outcome.seconds))
     return ends
 
 
 def train(
-    sets: Sequence[TrainingSet], entries: Entries, gaussians: int, discriminative: bool, site: Site
+    sets: Sequence[TrainingSet], entries: Entries, gaussians: int, discriminative: bool, context: TrainingContext
 ) -> list[Progression]:
     """A model for each set, with a chain for each entry. The transcripts' words must all have one."""
     subsets = [_shortest(data, MONOPHONE_FRAMES) for data in sets]
     starts = [Progression(triphones.monophones(entries, data.moments).to_arrays()) for data in sets]
-    monophones = baum_welch.train(subsets, starts, triphones.MONOPHONE_SCHEDULE, site, "monophones")
+    monophones = baum_welch.train(subsets, starts, triphones.MONOPHONE_SCHEDULE, context, "monophones")
     fits = []
     for data, start in zip(sets, monophones, strict=True):
         subset = _shortest(data, FIRST_FRAMES)
-        first = _after_round("first triphones", subset, start, entries, min(gaussians, FIRST_GAUSSIANS), site)
-        fits.append(_after_round("triphones", data, first.progression, entries, gaussians, site))
+        first = _after_round("first triphones", subset, start, entries, min(gaussians, FIRST_GAUSSIANS), context)
+        fits.append(_after_round("triphones", data, first.progression, entries, gaussians, context))
     if not discriminative:
         return [fitted.progression for fitted in fits]
-    return _discriminated(sets, fits, site)
+    return _discriminated(sets, fits, context)

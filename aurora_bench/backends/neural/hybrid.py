@@ -13,10 +13,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.aligner_features import for_gaussians
-from aurora_bench.backends.base import BackEnd, Examples, Heard, Language, Site, Trained, TrainingSet, Workers
-from aurora_bench.backends.triphones import Dictation
-from aurora_bench.backends.word_hmms import Hmm, WordHmms
+from aurora_bench.backends.base import (
+    BackEnd,
+    Examples,
+    Hypothesis,
+    Language,
+    Trained,
+    TrainingContext,
+    TrainingSet,
+    Workers,
+)
+from aurora_bench.backends.gaussian.triphones import Dictation
+from aurora_bench.backends.gaussian.word_hmms import Hmm, WordHmms
+from aurora_bench.backends.neural.aligner_features import for_gaussians
 from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.hmm.forced_alignment import Transcripts
@@ -107,7 +116,7 @@ class _HeldScores(MatrixScores):
 
 def workers_for_networks(without_a_gpu: int) -> int:
     """How many workers may use a torch network side by side."""
-    from aurora_bench.backends.neural_network import device
+    from aurora_bench.backends.neural.tdnn import device
 
     return without_a_gpu if device().type == "cpu" else _WORKERS_WITH_A_GPU
 
@@ -159,11 +168,11 @@ class Hybrid(BackEnd):
         """The aligner's. A subclass adds its own."""
         return self.hmms(language).training_key(language)
 
-    def aligners(self, sets: Sequence[TrainingSet], language: Language, site: Site) -> list[Aligner]:
+    def aligners(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[Aligner]:
         """Train an aligner for each set. That resumes from the sets' checkpoints."""
         hmms = self.hmms(language)
-        reduced = [for_gaussians(data, site.workers) for data in sets]
-        models = hmms.train(reduced, language, replace(site, label=f"{site.label} the aligner"))
+        reduced = [for_gaussians(data, context.workers) for data in sets]
+        models = hmms.train(reduced, language, replace(context, label=f"{context.label} the aligner"))
         return [
             Aligner(trained, [_as_spoken(chunk, hmms, language) for chunk in data.chunks])
             for [trained], data in zip(models, reduced, strict=True)
@@ -176,7 +185,7 @@ class Hybrid(BackEnd):
         lengths: Sequence[int],
         language: Language,
         frame_step: int = 1,
-    ) -> list[Heard]:
+    ) -> list[Hypothesis]:
         """The words for each utterance's (rows, states) log scores. `model` holds `Aligner.arrays`.
 
         `lengths` are in frames of features, and row r stands for the `frame_step` frames from r × `frame_step` on.
@@ -184,11 +193,11 @@ class Hybrid(BackEnd):
         """
         arrays = {name.removeprefix(_PREFIX): array for name, array in model.items() if name.startswith(_PREFIX)}
         graph = self.hmms(language).graph(Model.from_arrays(arrays), language)
-        heard: list[Heard] = []
+        heard: list[Hypothesis] = []
         for matrices in _in_groups(scores):
             group_lengths = lengths[len(heard) : len(heard) + len(matrices)]
             for hypothesis in search(_HeldScores(matrices, group_lengths, frame_step), graph):
-                heard.append(Heard([word_of(entry) for entry in hypothesis.words], spans=hypothesis.spans))
+                heard.append(Hypothesis([word_of(entry) for entry in hypothesis.words], spans=hypothesis.spans))
         return heard
 
 

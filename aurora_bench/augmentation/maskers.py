@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
+from aurora_bench.augmentation.curves import smooth_curve, smooth_surface
 from aurora_bench.frontend.mel import MelBands
 from aurora_bench.frontend.spectrum import Spectrum
 from aurora_bench.frontend.stage import Track
-from aurora_bench.perturbation.curves import smooth_curve, smooth_surface
 
 # Gives the (frames, bands) natural logarithms of how a noise's power varies by chance about its envelope.
 Grain = Callable[[np.random.Generator, int, int], Array]

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import torch
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.neural_network import TimeDelayNetwork
+from aurora_bench.backends.neural.tdnn import TimeDelayNetwork
 
 _MOMENTUM = 0.9
 _SQUARE_MOMENTUM = 0.98

@@ -17,8 +17,8 @@ import numpy as np
 import torch
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.neural_network import FRAME_STEP, TimeDelayNetwork, device, one_thread
-from aurora_bench.backends.neural_optimiser import Optimiser
+from aurora_bench.backends.neural.optimiser import Optimiser
+from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, device, one_thread
 from aurora_bench.errors import require
 from aurora_bench.seeds import seeded
 

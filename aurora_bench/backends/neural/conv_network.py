@@ -11,7 +11,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from aurora_bench.backends.neural_network import FRAME_STEP, TimeDelayNetwork, device
+from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, device
 from aurora_bench.frontend.views import VIEWS
 
 _FINE = (5, 5)  # the frames and bands that the first layer sees at once

@@ -1,0 +1,1 @@
+"""Networks that score HMM states: the aligner that labels their frames, the networks, and their training."""

@@ -1,0 +1,1 @@
+"""Recognisers whose weights come from a hub."""
