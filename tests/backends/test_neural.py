@@ -17,10 +17,7 @@ from aurora_bench.runtime.pool import Pool
 
 torch = pytest.importorskip("torch", reason="needs the extra neural")
 
-from aurora_bench.backends.neural import (
-    network_runs,
-    tdnn_model,
-)
+from aurora_bench.backends.neural import network_runs, tdnn_model  # noqa: E402
 from aurora_bench.backends.neural.optimiser import Optimiser, orthogonalised  # noqa: E402
 from aurora_bench.backends.neural.tdnn import TimeDelayNetwork  # noqa: E402
 
