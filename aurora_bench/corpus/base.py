@@ -1,7 +1,7 @@
 """What every source of speech or noise provides. Samples are on the 16-bit scale."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
@@ -33,6 +33,8 @@ class Utterance:
     speaker: str
     words: tuple[str, ...]
     clip: Clip
+    # What else its list says of it, such as {"Accent": "Irish"}, by the column's title. An empty cell is left out.
+    columns: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from aurora_bench.corpus.clips import TO_THE_END, File, checked_span
 from aurora_bench.corpus.kaldi import UNKNOWN_SPEAKER, parse_channel
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats import ljspeech, manifest
+from aurora_bench.formats.rows import OTHER
 from aurora_bench.formats.table import read_spreadsheet_text, table_rows
 from aurora_bench.formats.text import canonical, listed_path
 from aurora_bench.formats.transcripts import normalise
@@ -82,7 +83,8 @@ def _utterance(place: str, row: Row, folder: Path) -> Utterance:
     listed_id = row["id"] if row.get("id") else _default_id(clip, folder)
     utterance_id = "_".join(canonical(listed_id).split())
     speaker = " ".join(canonical(row.get("speaker", UNKNOWN_SPEAKER)).split())
-    return Utterance(utterance_id, speaker, normalise(row["text"].split()), clip)
+    columns = {title[1:]: cell for title, cell in row.items() if title.startswith(OTHER) and title[1:] and cell}
+    return Utterance(utterance_id, speaker, normalise(row["text"].split()), clip, columns)
 
 
 def _ljspeech_audio(name: str, folder: Path) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from aurora_bench import limits
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.rows import plain_title
+from aurora_bench.formats.rows import OTHER, plain_title
 from aurora_bench.formats.table import COLUMNS, refuse_other_times
 from aurora_bench.formats.text import Entry, numbered_lines
 
@@ -63,11 +63,16 @@ def _objects(path: Path, text: str) -> list[tuple[int, dict[str, Any]]]:
 def manifest_rows(path: Path, text: str) -> list[tuple[int, Row]]:
     """Each line's number and its known columns, among which are `path` and `text`."""
     rows = []
+    lines = text.split("\n")
     for number, members in _objects(path, text):
         place = f"{path}, line {number}"
         row = _row(place, members)
         require("path" in row, f"{place}: has no audio_filepath")
         require("text" in row, f"{place}: has no text")
+        known = {key for keys in COLUMNS.values() for key in keys}
+        for key, value in json.loads(lines[number - 1]).items():
+            if plain_title(key) not in known and isinstance(value, str | int | float):
+                row[OTHER + key] = str(value).strip()
         rows.append((number, row))
     return rows
 

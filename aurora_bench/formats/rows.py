@@ -11,6 +11,7 @@ from aurora_bench.errors import InputError, require
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 20
+OTHER = ":"  # in a row, stands before the title of a column that the reader does not know
 
 ColumnNames = Mapping[str, Collection[str]]
 """For each column that a reader knows, the titles that it may have, as `plain_title` gives them."""
@@ -88,7 +89,7 @@ def read_rows(path: Path, lines: Sequence[str], delimiter: str, skipped: int = 0
 
 
 def named_rows(
-    path: Path, lines: Sequence[str], header: Header, required: Collection[str]
+    path: Path, lines: Sequence[str], header: Header, required: Collection[str], keep_others: bool = False
 ) -> list[tuple[int, dict[str, str]]]:
     """Each row's line number and its known columns. A repeated header, as in joined files, is left out."""
     fewest_cells = 1 + max(header.columns.index(column) for column in required)
@@ -101,5 +102,9 @@ def named_rows(
         if len(cells) < fewest_cells or any(cells[width:]):
             raise InputError(f"{path}, line {number}: {len(cells)} cells, but the header has {width}")
         rows.append((number, {column: cell for column, cell in zip(header.columns, cells, strict=False) if column}))
+        if keep_others:
+            for column, title, cell in zip(header.columns, header.titles, cells, strict=False):
+                if column is None:
+                    rows[-1][1][OTHER + title.strip(' "')] = cell
         require(len(rows) <= limits.UTTERANCES, f"{path}: over the limit of {limits.UTTERANCES:,} utterances")
     return rows

@@ -79,4 +79,4 @@ def table_rows(path: Path, text: str) -> list[tuple[int, dict[str, str]]]:
             f"{path}: no header row with the columns 'path' and 'text' (others, such as 'speaker', are optional)"
         )
     refuse_other_times(f"{path}, line {header.line}", header.titles)
-    return named_rows(path, lines, header, _REQUIRED)
+    return named_rows(path, lines, header, _REQUIRED, keep_others=True)
