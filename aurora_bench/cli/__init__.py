@@ -10,7 +10,18 @@ from typing import Annotated
 
 import typer
 
-from aurora_bench.cli import back_end, checks, exchange, housekeeping, results, running, scoring, signals, study
+from aurora_bench.cli import (
+    back_end,
+    checks,
+    exchange,
+    housekeeping,
+    results,
+    running,
+    scoring,
+    signals,
+    study,
+    sweeping,
+)
 from aurora_bench.cli.output import say, say_error, show_log
 from aurora_bench.errors import InputError, NotComparable
 
@@ -22,6 +33,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(running.app)
+app.add_typer(sweeping.app)
 app.add_typer(results.app)
 app.add_typer(checks.app)
 app.add_typer(signals.app)

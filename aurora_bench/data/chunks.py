@@ -20,7 +20,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.corpus import own
 from aurora_bench.corpus.base import NoiseSource, Utterance
 from aurora_bench.corpus.registry import Source
-from aurora_bench.data.protocol import Condition, snr_for_draw
+from aurora_bench.data.protocol import Condition, snr_for_id
 from aurora_bench.errors import InputError
 from aurora_bench.formats.audio import to_16_bits
 from aurora_bench.frontend.framing import standard_framing
@@ -173,7 +173,7 @@ class Mixing:
     def _transmission(self, condition: Condition, utterance_id: str) -> Transmission | None:
         if condition.codec is None:
             return None
-        rng = seeded(self.seed, "packets", condition.noise, snr_for_draw(condition.snr), condition.room, utterance_id)
+        rng = seeded(self.seed, "packets", condition.noise, snr_for_id(condition.snr), condition.room, utterance_id)
         return Transmission(condition.codec, rng)
 
 

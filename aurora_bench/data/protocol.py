@@ -43,16 +43,8 @@ def is_scored(
 
 
 def snr_for_id(snr: float | None) -> float | None:
-    """An SNR as it enters ids and keys, where 5 and 5.0 must be the same."""
+    """An SNR as it enters ids, keys and seeds, where 5 and 5.0 must be the same."""
     return None if snr is None else float(snr)
-
-
-def snr_for_draw(snr: float | None) -> float | None:
-    """An SNR as it seeds lost packets and samples of the test set.
-
-    Zero stays as it is, because users' stored results depend on that: the default `snrs` has 0, and a file's has 0.0.
-    """
-    return snr if snr == 0 else snr_for_id(snr)
 
 
 @dataclass(frozen=True)

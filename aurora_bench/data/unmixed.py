@@ -12,7 +12,7 @@ from aurora_bench.data.bandwidth import bandwidth_notes
 from aurora_bench.data.chunks import Chunk, Half, KnownRoom, Mixing, StoredSpeech, prepare_noise, prepare_speech
 from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training, in_order, uses_opus, who_says_what
 from aurora_bench.data.division import divide_training_set
-from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_draw, snr_for_id
+from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_id
 from aurora_bench.data.sources import Finder, KnownNoise
 from aurora_bench.data.units import in_units
 from aurora_bench.data.unused import warn_of_unused_keys, warn_unused
@@ -28,13 +28,6 @@ logger = logging.getLogger(__name__)
 # The size of the groups in which clean speech is made. eSpeak's output depends on what it said before, so this
 # is part of the synthetic data: a change needs a new `synth.REVISION`.
 _SPOKEN_TOGETHER = 1100
-
-
-def _for_key(condition: Condition) -> Condition:
-    """Equal for two conditions only if they give the same audio."""
-    loses_packets = condition.codec and condition.codec.loss
-    snr = snr_for_draw(condition.snr) if loses_packets else snr_for_id(condition.snr)
-    return condition._replace(snr=snr)
 
 
 class _ChunkMaker:
@@ -88,7 +81,7 @@ class _ChunkMaker:
             mixing.seed,
             [(stored.entry.name, stored.position) for stored in mixing.speech],
             [distinct[condition] for condition in mixing.conditions],
-            [_for_key(condition) for condition in distinct],
+            [condition._replace(snr=snr_for_id(condition.snr)) for condition in distinct],
             [noise.training_fingerprint if mixing.half == "train" else noise.fingerprint for noise in noises],
             [room.fingerprint for room in mixing.rooms.values()],
             opus_version() if uses_opus(distinct) else None,
@@ -113,7 +106,7 @@ def _sampled_test_groups(protocol: Protocol, test: Sequence[Utterance], size: in
     by_id = {utterance.id: utterance for utterance in test}
     groups = []
     for cell in protocol.cells:
-        order = shuffled(by_id, protocol.recipe.seed, cell.set, cell.noise, snr_for_draw(cell.snr), cell.room)
+        order = shuffled(by_id, protocol.recipe.seed, cell.set, cell.noise, snr_for_id(cell.snr), cell.room)
         drawn = [by_id[name] for name in order[:size]]
         groups += [_TestGroup(utterances, [cell]) for utterances in cut(drawn)]
     return groups

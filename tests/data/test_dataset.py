@@ -131,3 +131,14 @@ def test_a_new_source_needs_only_its_entry_in_the_registry(dataset, tmp_path, mo
     data.prepare(Bench(jobs=1).pool)
     assert not data.protocol.is_for_tuning
     assert len(data.tests[0].chunk.tracks()[0].values) == len(speech())
+
+
+def test_the_default_snrs_and_the_same_written_out_give_one_id_and_one_audio(dataset):
+    lossy = "sample = 3" + TINY.replace("snrs = [20, 10]", "").replace("weight = 0.8", "packet_loss = 0.3")
+    by_default = dataset(lossy)
+    written = dataset("snrs = [20, 15, 10, 5, 0, -5]\n" + lossy)
+    assert by_default.identity() == written.identity()
+    written.prepare(Bench(jobs=1).pool)
+    for one, other in zip(by_default.tests, written.tests, strict=True):
+        assert one.chunk.ids == other.chunk.ids
+        np.testing.assert_array_equal(one.chunk.mixture(0).samples, other.chunk.mixture(0).samples)

@@ -140,3 +140,8 @@ def test_a_run_warns_of_a_lexicon_only_if_its_back_end_needs_none(protocol, tmp_
     path = protocol('lexicon = "words.dic"' + TINY).path
     aurora_bench.run("baseline_mfcc", path, training="clean", backend=back_end, settings={"gaussians": 1}, jobs=1)
     assert ("p.toml: lexicon" in caplog.text) == is_warned_of
+
+
+@pytest.mark.parametrize("parent", protocol_files())
+def test_other_snrs_are_scored_by_the_usual_rule_whatever_is_extended(protocol, parent):
+    assert protocol(f'extends = "{parent}"\nsnrs = [7, 0, -3]').scored_snrs == [7, 0]
