@@ -1,5 +1,6 @@
 """Regression checks: a new result against an old one, and folders of pinned results."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,15 +9,18 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from aurora_bench.data.protocol import Protocol, load_protocol, safe_name
+from aurora_bench import extras
+from aurora_bench.data.protocol import Mode, Protocol, load_protocol, safe_name
 from aurora_bench.engine.bench import Bench
-from aurora_bench.errors import require, unknown
+from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.documents import TomlTable, read_toml, validate
 from aurora_bench.formats.text import listed_path
 from aurora_bench.plugins.plugin import Plugin, find_plugin
 from aurora_bench.progress import Progress
 from aurora_bench.results.analysis import Comparison, Difference
 from aurora_bench.results.result import Result, StageDigest
+
+logger = logging.getLogger(__name__)
 
 TOLERANCE = 2e-4  # a stage's change, relative to the RMS of its output
 PINS_FILE = "pins.toml"
@@ -72,7 +76,10 @@ class _PinGroup(TomlTable):
 
     systems: list[str] = Field(min_length=1)
     protocol: str = "smoke"
+    backend: str | None = None
+    training: Mode | None = None
     set: dict[str, str | bool | int | float] = {}
+    extra: str | None = None  # without this part of the installation, the pins are passed over
 
 
 class _PinsFile(TomlTable):
@@ -83,6 +90,8 @@ class _PinsFile(TomlTable):
 class Pin:
     plugin: Plugin
     protocol: Protocol
+    backend: str | None  # the value of --backend
+    training: Mode | None
     path: Path  # of the pinned result
 
 
@@ -94,12 +103,30 @@ def _name_or_path(entry: str, suffix: str, folder: Path) -> str | Path:
 def _pins_of(group: _PinGroup, folder: Path) -> list[Pin]:
     protocol = load_protocol(_name_or_path(group.protocol, ".toml", folder))
     settings = {key: str(value) for key, value in group.set.items()}
+    backend = None
+    suffix = ".json"
+    if group.backend is not None:
+        backend = str(_name_or_path(group.backend, ".py", folder))
+        suffix = f".{safe_name(Path(backend).name)}.json"
     pins = []
     for system in group.systems:
         plugin = find_plugin(_name_or_path(system, ".py", folder), settings)
-        path = folder / safe_name(protocol.name) / f"{safe_name(plugin.name)}.json"
-        pins.append(Pin(plugin, protocol, path))
+        path = folder / safe_name(protocol.name) / (safe_name(plugin.name) + suffix)
+        pins.append(Pin(plugin, protocol, backend, group.training, path))
     return pins
+
+
+def _can_run(group: _PinGroup) -> bool:
+    if group.extra is None:
+        return True
+    if group.extra not in extras.EXTRAS:
+        raise unknown("extra", group.extra, extras.EXTRAS)
+    try:
+        extras.require(group.extra, f"the pins of {', '.join(group.systems)}")
+    except InputError as error:
+        logger.info("Passed over: %s", error)
+        return False
+    return True
 
 
 def _selected(pins: Sequence[Pin], systems: Sequence[str]) -> list[Pin]:
@@ -115,7 +142,7 @@ def read_pins(folder: Path, only: Sequence[str] | None = None) -> list[Pin]:
     listing = folder / PINS_FILE
     require(listing.is_file(), f"{listing}: no such file. docs/regression.md shows how to write one")
     pins: list[Pin] = []
-    for group in validate(_PinsFile, read_toml(listing), listing).pin:
+    for group in filter(_can_run, validate(_PinsFile, read_toml(listing), listing).pin):
         for pin in _pins_of(group, folder):
             is_repeated = any(earlier.path == pin.path for earlier in pins)
             require(not is_repeated, f"{listing}: {pin.plugin.name} is pinned twice on {pin.protocol.name}")
@@ -125,7 +152,7 @@ def read_pins(folder: Path, only: Sequence[str] | None = None) -> list[Pin]:
 
 def _measure_alone(pin: Pin, data: Path | None) -> Result:
     with Bench(jobs=1) as bench:
-        return bench.measure(pin.plugin, bench.dataset(pin.protocol, data))
+        return bench.measure(pin.plugin, bench.dataset(pin.protocol, data), pin.training, pin.backend)
 
 
 def measure_pins(pins: Sequence[Pin], data: Path | None, jobs: int | None, progress: Progress) -> list[Result]:
@@ -134,7 +161,7 @@ def measure_pins(pins: Sequence[Pin], data: Path | None, jobs: int | None, progr
         protocols = {pin.protocol.path: pin.protocol for pin in pins}
         datasets = {path: bench.dataset(protocol, data) for path, protocol in protocols.items()}
         if len(pins) < _MANY_PINS:
-            return [bench.measure(pin.plugin, datasets[pin.protocol.path]) for pin in pins]
+            return [bench.measure(pin.plugin, datasets[pin.protocol.path], pin.training, pin.backend) for pin in pins]
         for dataset in datasets.values():
             dataset.prepare(bench.pool)
         return bench.pool.run("Running the pinned systems", [partial(_measure_alone, pin, data) for pin in pins])

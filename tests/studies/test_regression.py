@@ -9,6 +9,9 @@ import subprocess
 
 import pytest
 
+from aurora_bench import load_result
+from aurora_bench.backends import registry
+
 from support import COMMAND, ROOT, write
 
 SYSTEM = (ROOT / "systems/baseline_mfcc.py").read_text()
@@ -81,10 +84,12 @@ def test_unchanged_systems_pass_under_another_blas_kernel(own_cache):
     assert "1 unchanged" in done.stdout
 
 
-def test_every_built_in_system_that_needs_no_torch_is_pinned(cli):
-    pinned_systems = sorted(path.stem for path in (ROOT / "regress").glob("*/*.json"))
+def test_every_built_in_system_without_downloaded_weights_and_every_back_end_is_pinned(cli):
+    pins = [load_result(path) for path in (ROOT / "regress").glob("*/*.json")]
     systems = json.loads(cli("list", "--json").out)["systems"]
-    assert pinned_systems == [name for name in systems if not name.startswith(("whisper", "wav2vec2", "conv_hybrid"))]
+    downloaded = ("whisper", "wav2vec2", "gtcrn", "ulunas", "dtln")
+    assert {pin.system for pin in pins} == {name for name in systems if not name.startswith(downloaded)}
+    assert {pin.backend for pin in pins} >= set(registry.CHOICES) - {"tuned"}
 
 
 @pytest.fixture
