@@ -13,6 +13,7 @@ from aurora_bench.seeds import shuffled
 URL = "https://storage.googleapis.com/download.tensorflow.org/data/speech_commands_v0.01.tar.gz"
 URL_VARIABLE = "AURORA_BENCH_SPEECH_COMMANDS_URL"
 SAMPLES_SHA256 = "0e5ca14985ac1f6040f7697a2235c1246f236aaae4c06a33046082274175146d"
+ARCHIVE_CHECKSUM = "sha256:743935421bb51cccdb6bdd152e04c5c70274e935c82119ad7faeec31780d811d"  # the publisher's
 _REVISION = "1"  # part of the data's identity: raise it with every change to how the clips are cut or joined
 CREDIT = "Speech: Speech Commands v0.01 (Pete Warden, Google and the volunteers who spoke; CC BY 4.0)."
 _JOINED = (
@@ -81,7 +82,7 @@ def _url() -> str:
 
 def speech(store: Store, isolated: bool, development: bool) -> Corpus:
     """Single digits or strings. For `development`, other speakers take the test set's place; training is the same."""
-    root, digest = store.locate(Archive("speech_commands", _url(), 1.5, SAMPLES_SHA256), _files)
+    root, digest = store.locate(Archive("speech_commands", _url(), 1.5, SAMPLES_SHA256, ARCHIVE_CHECKSUM), _files)
     paths = _paths(root)
     splits: dict[str, list[Utterance]] = {"train": [], "dev": [], "test": []}
     for (split, speaker), names in clips().items():

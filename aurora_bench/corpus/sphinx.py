@@ -1,45 +1,19 @@
-"""The English lexicon and language model that come with the package pocketsphinx."""
+"""The English lexicon and language model of pocketsphinx 5.1.1, as pinned downloads."""
 
-import logging
-from importlib.util import find_spec
-from pathlib import Path
-from typing import NamedTuple
-
-from aurora_bench import extras
-from aurora_bench.corpus.fingerprint import content_digest
-
-logger = logging.getLogger(__name__)
+from aurora_bench.corpus.download import Pinned
 
 NAME = "pocketsphinx"  # stands for either file in a protocol
-VERSION = "5.1.1"
+_COMMIT = "511126b492dcb267cf30d49d631946d7b61a9530"
 
 
-class PackagedFile(NamedTuple):
-    name: str
-    digest: str  # its `content_digest` in `VERSION`
-    credit: str
+def _pinned(name: str, sha256: str) -> Pinned:
+    return Pinned(f"pocketsphinx/{name}", "cmusphinx/pocketsphinx", _COMMIT, sha256, f"model/en-us/{name}")
 
 
-LEXICON = PackagedFile(
-    "cmudict-en-us.dict",
-    "0870abae9e466d4d223172a6d51d287c589fec6ca82ffc077d2d114951fa1f30",
-    "Lexicon: CMUdict, from pocketsphinx (Carnegie Mellon University; BSD licence).",
+LEXICON = _pinned("cmudict-en-us.dict", "20b5c293e1f311fb375fe067e500ec5636f4fc7af5594967263696def9b23bfe")
+LEXICON_CREDIT = "Lexicon: CMUdict, from pocketsphinx (Carnegie Mellon University; BSD licence)."
+
+LANGUAGE_MODEL = _pinned("en-us.lm.bin", "db21d0642286677699e6dbc859d2e5395570222361999387ce60f6e1d01995d6")
+LANGUAGE_MODEL_CREDIT = (
+    "Language model: the bigrams of pocketsphinx's en-us model (Carnegie Mellon University; BSD licence)."
 )
-LANGUAGE_MODEL = PackagedFile(
-    "en-us.lm.bin",
-    "284dc288316dd7437b338c32ebe1b87d78e7953bb2ceaf4caa51f08377bca9a6",
-    "Language model: the bigrams of pocketsphinx's en-us model (Carnegie Mellon University; BSD licence).",
-)
-
-
-def locate(file: PackagedFile, memo: Path | None = None) -> tuple[Path, list[str]]:
-    """The file's path, and the notes that a result must carry."""
-    extras.require("sphinx")
-    package = find_spec(NAME)
-    assert package is not None and package.origin is not None
-    path = Path(package.origin).parent / "model" / "en-us" / file.name
-    if content_digest([path], memo) == file.digest:
-        return path, [file.credit]
-    caution = f"The installed {file.name} is not that of pocketsphinx {VERSION}, so results will not be comparable."
-    logger.warning("%s Run: pip install %s==%s", caution, NAME, VERSION)
-    return path, [file.credit, caution]

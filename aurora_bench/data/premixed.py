@@ -7,6 +7,7 @@ from pathlib import Path
 
 from aurora_bench.corpus import own
 from aurora_bench.corpus.base import Corpus, Utterance
+from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.fingerprint import audio_digest
 from aurora_bench.corpus.layouts import Folder, TestFolder
 from aurora_bench.data.bandwidth import bandwidth_notes
@@ -150,7 +151,7 @@ def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dat
 
     trained = {utterance.id: utterance for mode in training for utterance in groups[mode]}
     corpus = Corpus(list(trained.values()), tested, _fingerprint(folders, copy))
-    wording = wording_of(protocol, corpus, (protocol.path.parent, data), cache)
+    wording = wording_of(protocol, corpus, (protocol.path.parent, data), cache, Store(cache.root))
     notes += [note for note in wording.notes if note not in protocol.recipe.notes]  # an export has its original's
     return Dataset(
         protocol,

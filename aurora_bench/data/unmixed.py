@@ -211,7 +211,7 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     corpus = finder.speech()
     noises = {name: finder.noise(name) for name in sorted(_noise_names(protocol))}
 
-    wording = wording_of(protocol, corpus, (finder.folder, protocol.path.parent), cache)
+    wording = wording_of(protocol, corpus, (finder.folder, protocol.path.parent), cache, finder.store)
 
     maker = _ChunkMaker(protocol, corpus, noises, rooms, cache)
     corpus = _as_scored(protocol, corpus, wording.lexicon)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from aurora_bench.corpus import sphinx
 from aurora_bench.corpus.base import Corpus
+from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.fingerprint import content_digest
 from aurora_bench.data.dictation import Dictation
 from aurora_bench.data.dictation_request import DictationRequest
@@ -39,23 +40,19 @@ class Wording:
         return fingerprint
 
 
-def _memo(cache: Cache) -> Path:
-    return cache.root / "digests"
-
-
 def _lexicon_digest(lexicon: Path, encoding: str | None) -> str:
     """Its path, encoding and spacing do not count."""
     lines = [" ".join(line.text.split()) for line in numbered_lines(read_text(lexicon, encoding))]
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
 
-def _with_lexicon(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], cache: Cache) -> Wording:
+def _with_lexicon(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], store: Store) -> Wording:
     name = protocol.recipe.lexicon
     if not name:
         return Wording(corpus.lexicon)
     if name == sphinx.NAME:
-        path, notes = sphinx.locate(sphinx.LEXICON, _memo(cache))
-        return Wording(path, notes=notes, digests={"lexicon": content_digest([path], _memo(cache))})
+        path = store.locate(sphinx.LEXICON).path
+        return Wording(path, notes=[sphinx.LEXICON_CREDIT], digests={"lexicon": content_digest([path], store.memo)})
     path = listed_path(name, *folders)
     return Wording(path, digests={"lexicon": _lexicon_digest(path, protocol.recipe.speech.encoding)})
 
@@ -70,29 +67,29 @@ def _check_only_digits(protocol: Protocol, corpus: Corpus, key: str) -> None:
     )
 
 
-def _model_source(table: LanguageModelTable, folders: Sequence[Path], cache: Cache) -> tuple[Path | None, list[str]]:
+def _model_source(table: LanguageModelTable, folders: Sequence[Path], store: Store) -> tuple[Path | None, list[str]]:
     """The file of the model or of its text, unless that is the training set's, and the notes that go with it."""
     if table.file == sphinx.NAME:
-        return sphinx.locate(sphinx.LANGUAGE_MODEL, _memo(cache))
+        return store.locate(sphinx.LANGUAGE_MODEL).path, [sphinx.LANGUAGE_MODEL_CREDIT]
     if table.text == TRAINING_TEXT:
         return None, []
     return listed_path(table.file or table.text or "", *folders), []
 
 
-def wording_of(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], cache: Cache) -> Wording:
-    """`folders` are where the protocol's paths may start."""
+def wording_of(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], cache: Cache, store: Store) -> Wording:
+    """`folders` are where the protocol's paths may start, and `store` has the public files."""
     recipe = protocol.recipe
     table = recipe.language_model
-    wording = _with_lexicon(protocol, corpus, folders, cache)
+    wording = _with_lexicon(protocol, corpus, folders, store)
     if wording.lexicon is None and (recipe.in_units or table):
         _check_only_digits(protocol, corpus, "units" if recipe.in_units else "language_model")
     if table is None or recipe.in_units:
         return wording
 
-    source, source_notes = _model_source(table, folders, cache)
+    source, source_notes = _model_source(table, folders, store)
     require(source or corpus.train, f"{protocol.path}: language_model.text names a training set, but there is none")
     request = DictationRequest(table, source, wording.lexicon, recipe.speech.encoding, corpus, protocol.path)
-    dictation = Dictation.cached(cache.entry("models", request.key(_memo(cache))), request.make)
+    dictation = Dictation.cached(cache.entry("models", request.key(store.memo)), request.make)
     if any(map(protocol.sets_key, ("language_model", "lexicon", "speech"))):
         for caution in dictation.content.cautions:
             logger.warning(caution)

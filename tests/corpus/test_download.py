@@ -16,7 +16,7 @@ import soundfile
 import urllib3
 
 from aurora_bench import InputError
-from aurora_bench.corpus import an4, download, read_sentences, transfer
+from aurora_bench.corpus import an4, download, read_sentences, speech_commands, transfer
 from aurora_bench.corpus.download import Archive, Pinned, Store
 from aurora_bench.corpus.fingerprint import content_digest
 
@@ -171,6 +171,18 @@ def test_an_archive_with_its_published_checksum_is_kept_though_it_misses_the_pin
     soundfile.write(store.downloads / "speech_commands/zero/a.wav", np.zeros(9), 8000)
     assert store.locate(mispinned, listed).digest == archive.sha256
     assert len(server.ranges) == 2
+
+
+def test_speech_commands_with_a_differing_clip_is_downloaded_once(server, archive, tmp_path, monkeypatch):
+    checksum = hashlib.sha256((server.folder / "all.tar.gz").read_bytes()).hexdigest()
+    monkeypatch.setattr(speech_commands, "ARCHIVE_CHECKSUM", f"sha256:{checksum}")
+    monkeypatch.setattr(speech_commands, "clips", lambda: {("train", "ann"): ["zero/a"], ("test", "bob"): ["zero/b"]})
+    monkeypatch.setenv(speech_commands.URL_VARIABLE, archive.url)
+    for _ in range(2):
+        store = Store(tmp_path / "cache")
+        speech_commands.speech(store, isolated=True, development=False)
+        assert store.altered == ["speech_commands"]
+    assert len(server.ranges) == 1
 
 
 def test_an_archive_that_misses_both_checksums_is_refused(archive, store):

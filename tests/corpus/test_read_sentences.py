@@ -24,10 +24,19 @@ def held_out(shared, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def bigram(held_out):
-    pytest.importorskip("pocketsphinx")
-    (lexicon, lexicon_notes), (model, model_notes) = map(sphinx.locate, (sphinx.LEXICON, sphinx.LANGUAGE_MODEL))
-    assert lexicon_notes + model_notes == [sphinx.LEXICON.credit, sphinx.LANGUAGE_MODEL.credit]
+def sphinx_store(tmp_path_factory):
+    """A mirror of the two files, taken from the package where it has a wheel for this Python."""
+    package = pytest.importorskip("pocketsphinx")
+    mirror = tmp_path_factory.mktemp("mirror")
+    (mirror / "pocketsphinx").symlink_to(package.get_model_path("en-us"))
+    return Store(tmp_path_factory.mktemp("cache"), mirror)
+
+
+@pytest.fixture(scope="module")
+def bigram(held_out, sphinx_store):
+    lexicon = sphinx_store.locate(sphinx.LEXICON).path
+    model = sphinx_store.locate(sphinx.LANGUAGE_MODEL).path
+    assert sphinx_store.altered == []
     pronounced = set(re.findall(r"(?m)^\S+", lexicon.read_text()))
     first = {word for utterance in held_out for word in utterance.words}
     size = load_protocol("sentences").recipe.language_model.words
@@ -51,10 +60,10 @@ def test_the_digest_of_the_bigram_is_the_one_in_published_data_ids(bigram):
     assert values_digest(bigram) == "a64a5762ba214c3114424a3591f963e8"
 
 
-def test_listed_and_other_pairs_have_the_values_that_pocketsphinx_gives(bigram):
+def test_listed_and_other_pairs_have_the_values_that_pocketsphinx_gives(bigram, sphinx_store):
     from pocketsphinx import NGramModel
 
-    model = NGramModel.readfile(str(sphinx.locate(sphinx.LANGUAGE_MODEL)[0]))
+    model = NGramModel.readfile(str(sphinx_store.locate(sphinx.LANGUAGE_MODEL).path))
     rng = np.random.default_rng(0)
     listed = rng.integers(len(bigram.histories), size=3000)
     ends = np.full(300, bigram.boundary)
