@@ -4,12 +4,12 @@ A fluent speaker is quicker, does not let each word die away, and runs one word 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.augmentation.curves import smooth_curve
+from aurora_bench.augmentation.utterance import AlignedUtterance
 from aurora_bench.hmm.topology import SP_STATE
 
 _MOST_CUT_AT_START = 0.15  # of a word's length
@@ -18,14 +18,6 @@ _HIGHEST_SPEED = 1.7
 _MOST_OVERLAP = 7  # frames
 _PAUSES = 0.1  # the share of joins that get one
 _PAUSE_FRAMES = (3, 40)
-
-
-class Speech(NamedTuple):
-    values: Array  # (frames, bands)
-    states: Array  # (frames,) of the HMMs
-
-    def at(self, frames: Array | slice) -> "Speech":
-        return Speech(self.values[frames], self.states[frames])
 
 
 @dataclass(frozen=True)
@@ -43,7 +35,7 @@ class WordStates:
         return [piece for piece in pieces if states[piece.start] < self.first_of_silence]
 
 
-def _hurried(word: Speech, speed: float, fewest_frames: int, rng: np.random.Generator) -> Speech:
+def _hurried(word: AlignedUtterance, speed: float, fewest_frames: int, rng: np.random.Generator) -> AlignedUtterance:
     """The word without its edges, at an uneven pace and another level. It still passes through all its states."""
     length = len(word.states)
     first = length * rng.uniform(0, _MOST_CUT_AT_START)
@@ -54,10 +46,10 @@ def _hurried(word: Speech, speed: float, fewest_frames: int, rng: np.random.Gene
     progress = (progress - progress[0]) / (progress[-1] - progress[0])  # from 0 to 1
     values = word.values[np.rint(first + progress * (last - first)).astype(int)]
     states = word.states[np.rint(progress * (length - 1)).astype(int)]
-    return Speech(values + 0.25 * rng.standard_normal(), states)
+    return AlignedUtterance(values + 0.25 * rng.standard_normal(), states)
 
 
-def joined(earlier: Speech, later: Speech, overlap: int = 0) -> Speech:
+def joined(earlier: AlignedUtterance, later: AlignedUtterance, overlap: int = 0) -> AlignedUtterance:
     """One fades into the other over `overlap` frames, in the middle of which the states change."""
     overlap = min(overlap, len(earlier.states), len(later.states))
     start = len(earlier.states) - overlap
@@ -66,10 +58,10 @@ def joined(earlier: Speech, later: Speech, overlap: int = 0) -> Speech:
     values = np.concatenate([earlier.values[:start], blend, later.values[overlap:]])
     earlier_share = overlap - overlap // 2
     states = np.concatenate([earlier.states[: start + earlier_share], later.states[earlier_share:]])
-    return Speech(values, states)
+    return AlignedUtterance(values, states)
 
 
-def made_fluent(speech: Speech, numbering: WordStates, rng: np.random.Generator) -> Speech:
+def made_fluent(speech: AlignedUtterance, numbering: WordStates, rng: np.random.Generator) -> AlignedUtterance:
     """The utterance's words in a new order, hurried and run together, between its own first and last silence."""
     spans = numbering.spans(speech.states)
     if not spans:
@@ -80,7 +72,7 @@ def made_fluent(speech: Speech, numbering: WordStates, rng: np.random.Generator)
     for position, index in enumerate(rng.permutation(len(spans))):
         if position > 0 and len(silence) and rng.random() < _PAUSES:
             frames = np.arange(rng.integers(*_PAUSE_FRAMES)) % len(silence)
-            pause = Speech(silence[frames], np.full(len(frames), numbering.first_of_silence + SP_STATE))
+            pause = AlignedUtterance(silence[frames], np.full(len(frames), numbering.first_of_silence + SP_STATE))
             fluent = joined(fluent, pause)
         overlap = int(rng.integers(1, _MOST_OVERLAP + 1))
         word = _hurried(speech.at(spans[index]), speed, numbering.in_a_word + overlap, rng)

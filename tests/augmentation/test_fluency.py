@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from aurora_bench.augmentation.fluency import Speech, WordStates, joined, made_fluent
+from aurora_bench.augmentation.fluency import WordStates, joined, made_fluent
+from aurora_bench.augmentation.utterance import AlignedUtterance
 
 NUMBERING = WordStates(in_a_word=4, first_of_silence=12)
 SILENCE = [12] * 5 + [13] * 5 + [14] * 5
@@ -14,7 +15,7 @@ def word(number):
 def speech(*parts):
     """In its two bands, a frame has its word's number times 100, and the opposite. Silence is word 3."""
     states = np.concatenate(parts)
-    return Speech(np.float32(np.outer(100 * (states // 4), [1, -1])), states)
+    return AlignedUtterance(np.float32(np.outer(100 * (states // 4), [1, -1])), states)
 
 
 STRING = speech(SILENCE, word(2), word(0), [13, 13], word(1), word(1), SILENCE)
@@ -30,8 +31,8 @@ def test_a_word_said_twice_without_a_pause_is_two_words():
 
 
 def test_a_join_fades_in_equal_steps_and_changes_state_in_its_middle():
-    earlier = Speech(np.zeros((6, 1), np.float32), np.zeros(6, int))
-    later = Speech(np.full((6, 1), 5, np.float32), np.ones(6, int))
+    earlier = AlignedUtterance(np.zeros((6, 1), np.float32), np.zeros(6, int))
+    later = AlignedUtterance(np.full((6, 1), 5, np.float32), np.ones(6, int))
     values, states = joined(earlier, later, overlap=4)
     np.testing.assert_allclose(values[:, 0], [0, 0, 1, 2, 3, 4, 5, 5], atol=1e-6)
     assert states.tolist() == [0, 0, 0, 0, 1, 1, 1, 1]

@@ -26,7 +26,7 @@ SMALL = Neural(width=16, layers=2, epochs=3)
 
 
 def network(reaches):
-    made = TimeDelayNetwork(dimensions=5, states=7, width=24, reaches=reaches, dropout=0.5)
+    made = TimeDelayNetwork(dimensions=5, states=7, widths=[24] * len(reaches), reaches=reaches, dropout=0.5)
     made.initialise(np.random.default_rng(0))
     return made
 
@@ -58,7 +58,7 @@ def test_an_update_keeps_the_singular_vectors_and_evens_out_their_values(shape):
 
 
 def test_the_output_layer_is_updated_by_adams_equations():
-    trained = network([])
+    trained = network([1])
     optimiser = Optimiser(trained, weight_decay=0.1, stored={})
     expected = trained.arrays()["last.weight"]
     gradients = np.random.default_rng(1).normal(size=(4, *expected.shape)).astype(np.float32)
@@ -138,7 +138,7 @@ def test_a_set_that_does_not_fit_into_memory_is_read_in_parts(monkeypatch):
 
     def watching(network, before, groups, *others):
         groups = list(groups)
-        seen.append([{utterance.features.tobytes() for utterance in group} for group in groups])
+        seen.append([{utterance.values.tobytes() for utterance in group} for group in groups])
         return train_epoch(network, before, groups, *others)
 
     monkeypatch.setattr(tdnn_model, "train_epoch", watching)

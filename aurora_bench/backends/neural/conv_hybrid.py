@@ -12,7 +12,7 @@ import numpy as np
 
 from aurora_bench import extras
 from aurora_bench.arrays import Array
-from aurora_bench.augmentation.retelling import Shares
+from aurora_bench.augmentation.augmenter import Shares
 from aurora_bench.backends.base import BackEnd, Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
@@ -20,7 +20,7 @@ from aurora_bench.errors import require
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.parameters import bounded
 
-_FEWEST_BANDS = 11  # what the two convolutions over bands span
+FEWEST_BANDS = 11  # what the two convolutions over bands span
 # CPU seconds for each network, for the announcement of long work:
 _TRAINING_ON_A_FRAME = 3e-5
 _DECODING_AN_UTTERANCE = 0.003
@@ -66,7 +66,7 @@ def _members(model: Mapping[str, Array]) -> list[dict[str, Array]]:
 class ConvHybrid(BackEnd):
     """Recognises (frames, bands) log-mel magnitudes with convolutional networks and HMMs. It needs the extra `neural`.
 
-    Every epoch retells the training set: in other voices and at other tempos, and a share of it with each of four
+    Every epoch augments the training set anew: with other voices and tempos, and a share of it with each of four
     further changes. A setting that is None gets the usual value for the vocabulary.
 
     Parameters
@@ -159,18 +159,19 @@ class ConvHybrid(BackEnd):
         return workers_for_networks(super().most_workers())
 
     def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
-        from aurora_bench.backends.neural.conv_model import VariedCourse
+        from aurora_bench.backends.neural.augmented_recipe import AugmentedRecipe
+        from aurora_bench.backends.neural.conv_model import architecture_of
         from aurora_bench.backends.neural.network_runs import train_networks
 
         bands = sets[0].moments.shape[1]
-        require(_FEWEST_BANDS <= bands <= 64, f"{self.key} takes {_FEWEST_BANDS} to 64 log-mel bands, not {bands}")
+        require(FEWEST_BANDS <= bands <= 64, f"{self.key} takes {FEWEST_BANDS} to 64 log-mel bands, not {bands}")
         aligners = self._hybrid(language).aligners(sets, language, context)
-        course = VariedCourse(self, self._word_states(language))
+        recipe = AugmentedRecipe(architecture_of(self), self.epochs, self.shares, self._word_states(language))
         size = self._networks_a_run
         seeds = range(size * self.seed, size * (self.seed + self.seeds))
         return [
             [_as_one(networks[first : first + size]) for first in range(0, len(networks), size)]
-            for networks in train_networks(sets, aligners, course, seeds, context)
+            for networks in train_networks(sets, aligners, recipe, seeds, context)
         ]
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:

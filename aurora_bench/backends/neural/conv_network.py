@@ -45,7 +45,7 @@ class ConvNetwork(TimeDelayNetwork):
     """Turns (utterances, frames, bands, views) into (utterances, rows, states) logits."""
 
     def __init__(self, bands: int, states: int, width: int, reaches: Sequence[int]) -> None:
-        super().__init__(bands, states, width, reaches)
+        super().__init__(bands, states, [width] * len(reaches), reaches)
         self.precision = quickest_precision()
         fine_places = (bands - _FINE[1]) // _BAND_STEP + 1
         coarse_places = (fine_places - _COARSE[1]) // _BAND_STEP + 1

@@ -17,6 +17,7 @@ import numpy as np
 import torch
 
 from aurora_bench.arrays import Array
+from aurora_bench.augmentation.utterance import AlignedUtterance
 from aurora_bench.backends.neural.optimiser import Optimiser
 from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, device, one_thread
 from aurora_bench.errors import require
@@ -25,11 +26,6 @@ from aurora_bench.seeds import seeded
 _PIECE_FRAMES = 64 * FRAME_STEP
 _WARM_UP = 0.05  # the share of training during which the learning rate rises
 _LEAST_BATCHES = 100  # in an epoch: a small training set gets smaller batches
-
-
-class Labelled(NamedTuple):
-    features: Array  # (frames, …) in single precision
-    states: Array  # (frames,)
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,7 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Learning:
+class Checkpoint:
     """How far a network's training has come."""
 
     weights: dict[str, Array] = field(default_factory=dict)
@@ -70,10 +66,12 @@ class _Shard(NamedTuple):
     rng: np.random.Generator
 
 
-def _batches(utterances: Sequence[Labelled], schedule: Schedule, rng: np.random.Generator) -> Iterator[list[_Shard]]:
+def _batches(
+    utterances: Sequence[AlignedUtterance], schedule: Schedule, rng: np.random.Generator
+) -> Iterator[list[_Shard]]:
     """The utterances lie in a ring in random order, which is cut into pieces. The last batch wraps around."""
     ring = [utterances[index] for index in rng.permutation(len(utterances))]
-    features = np.concatenate([utterance.features for utterance in ring])
+    features = np.concatenate([utterance.values for utterance in ring])
     states = np.concatenate([utterance.states for utterance in ring], dtype=np.int64)
     batches = math.ceil(len(states) / (_PIECE_FRAMES * schedule.batch_pieces))
     starts = _PIECE_FRAMES * rng.permutation(batches * schedule.batch_pieces)
@@ -110,14 +108,15 @@ def _learn(
 
 def train_epoch(
     network: TimeDelayNetwork,
-    before: Learning,
-    groups: Iterable[Sequence[Labelled]],
+    before: Checkpoint,
+    groups: Iterable[Sequence[AlignedUtterance]],
     schedule: Schedule,
     cores: int = 1,
-) -> Learning:
+) -> Checkpoint:
     """The next epoch. The network gives the shape, and its weights are replaced by those of `before`.
 
-    `groups` has the epoch's utterances, as many at a time as fit into memory. They may differ from epoch to epoch.
+    `groups` has the epoch's utterances in single precision, as many at a time as fit into memory. They may differ from
+    epoch to epoch.
     """
     start = time.process_time()
     rng = seeded("network", schedule.seed, before.epochs)
@@ -138,4 +137,6 @@ def train_epoch(
     loss = float(np.mean(losses))
     require(math.isfinite(loss), f"the network's training diverged in epoch {before.epochs + 1}")
     seconds = before.seconds + time.process_time() - start
-    return Learning(network.arrays(), optimiser.arrays(), before.epochs + 1, before.steps + len(losses), seconds, loss)
+    return Checkpoint(
+        network.arrays(), optimiser.arrays(), before.epochs + 1, before.steps + len(losses), seconds, loss
+    )

@@ -34,7 +34,7 @@ class Neural(Parameters):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Hyperparameters:
     """The network and its training, which are the same for every system."""
 
     width: int
@@ -52,14 +52,14 @@ class Recipe:
 
 
 # Chosen on open-large-dev and sentences-dev.
-FOR_WORDS = Recipe(width=128, layers=5, epochs=4, longest_reach=4, dropout=0.1)
-FOR_DICTATION = Recipe(width=192, layers=8, epochs=6, longest_reach=3, dropout=0.15)
+FOR_WORDS = Hyperparameters(width=128, layers=5, epochs=4, longest_reach=4, dropout=0.1)
+FOR_DICTATION = Hyperparameters(width=192, layers=8, epochs=6, longest_reach=3, dropout=0.15)
 
 
 @dataclass(frozen=True)
 class NeuralHmms(Hybrid):
     neural: Neural = Neural()
-    recipe: Recipe = FOR_WORDS  # as `for_language` chooses it
+    hyperparameters: Hyperparameters = FOR_WORDS  # as `for_language` chooses it
 
     @property
     def name(self) -> str:
@@ -76,10 +76,10 @@ class NeuralHmms(Hybrid):
 
     def for_language(self, language: Language) -> Self:
         usual = FOR_WORDS if language.model is None else FOR_DICTATION
-        return replace(super().for_language(language), recipe=replace(usual, **self.neural.changes()))
+        return replace(super().for_language(language), hyperparameters=replace(usual, **self.neural.changes()))
 
     def parameters(self, language: Language) -> dict[str, dict[str, Any]]:
-        own = {"seed": self.neural.seed, "seeds": self.neural.seeds, **vars(self.recipe)}
+        own = {"seed": self.neural.seed, "seeds": self.neural.seeds, **vars(self.hyperparameters)}
         return {self.neural.key: own} | super().parameters(language)
 
     def why_unsuited(self, language: Language) -> str | None:
@@ -88,7 +88,7 @@ class NeuralHmms(Hybrid):
         return super().why_unsuited(language)
 
     def training_key(self, language: Language) -> object:
-        return super().training_key(language), self.recipe, self.neural.seed, self.versions()
+        return super().training_key(language), self.hyperparameters, self.neural.seed, self.versions()
 
     def versions(self) -> dict[str, str]:
         return {"torch": importlib.metadata.version("torch")}
@@ -96,11 +96,11 @@ class NeuralHmms(Hybrid):
     @property
     def _weights(self) -> int:
         """Roughly: the first and the last layer are taken to be as large as one of the others."""
-        return 3 * self.recipe.width**2 * (self.recipe.layers + 2)
+        return 3 * self.hyperparameters.width**2 * (self.hyperparameters.layers + 2)
 
     def expected_training_seconds(self, frames: int) -> float:
         an_epoch = _TRAINING_A_WEIGHT_ON_A_FRAME * self._weights * frames
-        return ALIGNING_SECONDS_A_FRAME * frames + an_epoch * self.recipe.epochs * self.runs
+        return ALIGNING_SECONDS_A_FRAME * frames + an_epoch * self.hyperparameters.epochs * self.runs
 
     def expected_seconds(self, utterances: int) -> float:
         scoring = _DECODING_AN_UTTERANCE_BY_A_WEIGHT * self._weights * utterances
@@ -112,14 +112,15 @@ class NeuralHmms(Hybrid):
 
     def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         from aurora_bench.backends.neural.network_runs import train_networks
-        from aurora_bench.backends.neural.tdnn_model import PlainCourse
+        from aurora_bench.backends.neural.tdnn_model import PlainRecipe
 
         seeds = range(self.neural.seed, self.neural.seed + self.neural.seeds)
-        return train_networks(sets, self.aligners(sets, language, context), PlainCourse(self.recipe), seeds, context)
+        aligners = self.aligners(sets, language, context)
+        return train_networks(sets, aligners, PlainRecipe(self.hyperparameters), seeds, context)
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         from aurora_bench.backends.neural.tdnn import FRAME_STEP
         from aurora_bench.backends.neural.tdnn_model import state_scores
 
-        scores = state_scores(model, self.recipe, batch.values)
+        scores = state_scores(model, self.hyperparameters, batch.values)
         return self.heard(model, scores, [len(values) for values in batch.values], language, FRAME_STEP)

@@ -28,14 +28,14 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-class _Layer(nn.Module):
-    """Adds to each row a function of itself and of the rows `reach` before and after it."""
+class _TimeDelayLayer(nn.Module):
+    """Gives for each row a function of itself and of the rows `reach` before and after it."""
 
-    def __init__(self, width: int, reach: int) -> None:
+    def __init__(self, inputs: int, outputs: int, reach: int) -> None:
         super().__init__()
         self.reach = reach
-        self.norm = nn.LayerNorm(width)
-        self.linear = nn.Linear(3 * width, width)
+        self.norm = nn.LayerNorm(inputs)
+        self.linear = nn.Linear(3 * inputs, outputs)
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
         present = self.norm(rows)
@@ -49,19 +49,24 @@ class _Layer(nn.Module):
 class TimeDelayNetwork(nn.Module):
     """Turns (utterances, frames, dimensions) standardised features into (utterances, rows, states) logits.
 
-    A row stands for `FRAME_STEP` frames, of which there must be a multiple. There is a layer for each of `reaches`.
+    A row stands for `FRAME_STEP` frames, of which there must be a multiple. Each layer has one of `widths` and one
+    of `reaches`. Its output is added to its input or, where their widths differ, takes its place.
+
     Its first weights and its dropout are drawn from given generators, so that threads can share a network.
     """
 
     precision = torch.float32  # of its products and the optimiser's; the weights are always kept in single precision
 
-    def __init__(self, dimensions: int, states: int, width: int, reaches: Sequence[int], dropout: float = 0.0) -> None:
+    def __init__(
+        self, dimensions: int, states: int, widths: Sequence[int], reaches: Sequence[int], dropout: float = 0.0
+    ) -> None:
         super().__init__()
         self.dropout = dropout
-        self.first = nn.Linear(FRAME_STEP * dimensions, width)
-        self.layers = nn.ModuleList(_Layer(width, reach) for reach in reaches)
-        self.norm = nn.LayerNorm(width)
-        self.last = nn.Linear(width, states)
+        self.first = nn.Linear(FRAME_STEP * dimensions, widths[0])
+        input_widths = [widths[0], *widths[:-1]]
+        self.layers = nn.ModuleList(map(_TimeDelayLayer, input_widths, widths, reaches))
+        self.norm = nn.LayerNorm(widths[-1])
+        self.last = nn.Linear(widths[-1], states)
 
     def initialise(self, rng: np.random.Generator) -> None:
         for module in self.modules():
@@ -86,7 +91,8 @@ class TimeDelayNetwork(nn.Module):
         """In training, `rng` draws the units that drop out."""
         rows = self.first(features.reshape(len(features), -1, self.first.in_features))
         for layer in self.layers:
-            rows = rows + self._dropped(layer(rows), rng)
+            outputs = self._dropped(layer(rows), rng)
+            rows = rows + outputs if outputs.shape == rows.shape else outputs
         return self.last(self.norm(rows))
 
     def log_posteriors(self, features: Array) -> Array:

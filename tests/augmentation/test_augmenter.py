@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from aurora_bench.augmentation import maskers, surroundings
-from aurora_bench.augmentation.fluency import Speech
-from aurora_bench.augmentation.retelling import Reteller, Shares
+from aurora_bench.augmentation.augmenter import Augmenter, Shares
+from aurora_bench.augmentation.utterance import AlignedUtterance
 from aurora_bench.stages import Log, MelBands, Spectrum
 
 from support import through
@@ -67,27 +67,27 @@ def test_a_narrow_channel_spares_the_middle_bands_and_may_empty_the_outer_ones()
         pytest.param([4], id="one frame"),
     ],
 )
-def test_every_retelling_is_finite_and_has_a_state_for_each_frame(states):
+def test_every_copy_is_finite_and_has_a_state_for_each_frame(states):
     rng = np.random.default_rng(0)
     values = rng.normal(5, 3, (len(states), 12)).astype(np.float32)
     values[::7] = -50  # digital silence
     given = values.copy()
-    retell = Reteller([values], Shares(0.5, 0.5, 0.5, 0.5), first_of_silence=4, word_states=4)
+    augment = Augmenter([values], Shares(0.5, 0.5, 0.5, 0.5), first_of_silence=4, word_states=4)
     for _ in range(50):
-        retold = retell(Speech(given, np.array(states)), rng)
-        assert retold.values.shape == (len(retold.states), 12)
-        assert retold.values.dtype == np.float32
-        assert np.isfinite(retold.values).all()
+        augmented = augment(AlignedUtterance(given, np.array(states)), rng)
+        assert augmented.values.shape == (len(augmented.states), 12)
+        assert augmented.values.dtype == np.float32
+        assert np.isfinite(augmented.values).all()
     np.testing.assert_array_equal(given, values)
 
 
 def test_a_repeated_frame_is_repeated_with_its_noise():
     rng = np.random.default_rng(0)
-    speech = Speech(rng.normal(5, 1, (80, 12)).astype(np.float32), np.arange(80))
-    retell = Reteller([speech.values], Shares(0, 1, 0, 0), first_of_silence=80, word_states=None)
+    speech = AlignedUtterance(rng.normal(5, 1, (80, 12)).astype(np.float32), np.arange(80))
+    augment = Augmenter([speech.values], Shares(0, 1, 0, 0), first_of_silence=80, word_states=None)
     repeats = 0
     for _ in range(20):
-        values, states = retell(speech, rng)
+        values, states = augment(speech, rng)
         is_repeat = np.diff(states) == 0
         assert not np.diff(values, axis=0)[is_repeat].any()
         repeats += is_repeat.sum()

@@ -1,4 +1,4 @@
-"""A training utterance as another speaker might say it, in another place. `conv_hybrid` learns from these."""
+"""A training utterance as another speaker might say it, in another place."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,8 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.augmentation import maskers, surroundings, voices
-from aurora_bench.augmentation.fluency import Speech, WordStates, made_fluent
+from aurora_bench.augmentation.fluency import WordStates, made_fluent
+from aurora_bench.augmentation.utterance import AlignedUtterance
 
 _CROWDS = (4, 6, 12, 30)  # talkers in babble
 _MADE_UP_NOISE = 0.3  # the share of maskers that are not babble
@@ -27,7 +28,7 @@ class Shares:
     narrowing: float
 
 
-class Reteller:
+class Augmenter:
     """Its babble is made of `utterances`. Only words with HMMs of their own, of `word_states` each, are made fluent."""
 
     def __init__(
@@ -38,7 +39,7 @@ class Reteller:
         self.first_of_silence = first_of_silence
         self.numbering = WordStates(word_states, first_of_silence) if word_states else None
 
-    def __call__(self, speech: Speech, rng: np.random.Generator) -> Speech:
+    def __call__(self, speech: AlignedUtterance, rng: np.random.Generator) -> AlignedUtterance:
         if self.numbering and rng.random() < self.shares.fluent:
             speech = made_fluent(speech, self.numbering, rng)
         if rng.random() < _LONGER_LEAD_INS:
@@ -49,7 +50,7 @@ class Reteller:
         if rng.random() < _OTHER_VOCAL_TRACTS:
             values = voices.with_another_vocal_tract(values, rng)
         frames = voices.frames_at_another_tempo(len(values), rng)
-        return Speech(values.astype(np.float32, copy=False), speech.states).at(frames)
+        return AlignedUtterance(values.astype(np.float32, copy=False), speech.states).at(frames)
 
     def _elsewhere(self, values: Array, states: Array, rng: np.random.Generator) -> Array:
         """In another room and noise, and through another channel."""
@@ -64,7 +65,7 @@ class Reteller:
             power = surroundings.band_limited(power, rng)
         return surroundings.coloured(0.5 * np.log(power), rng)
 
-    def _after_more_silence(self, speech: Speech, rng: np.random.Generator) -> Speech:
+    def _after_more_silence(self, speech: AlignedUtterance, rng: np.random.Generator) -> AlignedUtterance:
         """The silence before the first word is played to and fro, without its last frames."""
         silent_frames = int(np.argmax(speech.states < self.first_of_silence)) - 3
         if silent_frames < 2:
