@@ -7,10 +7,11 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, as_completed, wait
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -100,6 +101,24 @@ def _on_cluster(task: Callable[[], T], source: str, cache_tag: Path | None) -> T
         return task()
 
 
+def _both_steps(task: Callable[[], Callable[[], T]]) -> T:
+    second_step = task()
+    return second_step()
+
+
+@contextmanager
+def _reporting_lost_workers() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
+            raise InputError(
+                f"a worker was lost ({type(error).__name__}): it crashed, was killed or ran out of memory. "
+                "Finished work is kept, and the same command resumes from it"
+            ) from None
+        raise
+
+
 class Pool:
     """Runs tasks, which are functions of no arguments that can be pickled and may run twice.
 
@@ -121,6 +140,7 @@ class Pool:
         self._executor: Any = None
         self._client: Any = None
         self._workers = jobs
+        self._gpu_pool: Pool | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -130,7 +150,14 @@ class Pool:
             self._client.close()
         elif self._executor is not None:
             self._executor.shutdown(kill_workers=error[0] is not None)
-        self._executor = self._client = None
+        if self._gpu_pool is not None:
+            self._gpu_pool.__exit__(*error)
+        self._executor = self._client = self._gpu_pool = None
+
+    def _local_workers(self) -> int:
+        import loky
+
+        return self._workers or loky.cpu_count()
 
     def fit(self, workers: int) -> int:
         """Use at most so many local workers from now on, unless `jobs` was given. Returns the cores that each has."""
@@ -139,10 +166,22 @@ class Pool:
         import loky
 
         wanted = self.jobs or max(1, min(workers, loky.cpu_count()))
-        if wanted != (self._workers or loky.cpu_count()):
+        if wanted != self._local_workers():
             self.__exit__(None)
             self._workers = wanted
         return 1 if self.jobs else loky.cpu_count() // wanted
+
+    def on_gpu(self, workers: int) -> "Pool":
+        """Where tasks run that put a network on the GPU: in so many processes of their own, beside the others.
+
+        It is this pool itself if `workers` is 0, as without a GPU, and also with one job and on a cluster.
+        """
+        if not workers or self.jobs == 1 or self.scheduler:
+            return self
+        if self._gpu_pool is None:
+            self._gpu_pool = Pool(progress=self.progress)
+        self._gpu_pool.fit(min(workers, self.jobs or workers))
+        return self._gpu_pool
 
     def _connect(self) -> Executor:
         extras.require("cluster", "--scheduler")
@@ -162,7 +201,7 @@ class Pool:
         import loky
 
         return loky.ProcessPoolExecutor(
-            self._workers or loky.cpu_count(),
+            self._local_workers(),
             initializer=_start_worker,
             initargs=(os.getpid(),),
             env=_WORKER_ENVIRONMENT,
@@ -179,18 +218,11 @@ class Pool:
         """The tasks' results, in their order."""
         if self.jobs == 1 and not self.scheduler:
             return _in_this_process(tasks, advance)
-        try:
+        with _reporting_lost_workers():
             futures = [self._submit(task) for task in tasks]
             for future in as_completed(futures):
                 future.result()
                 advance()
-        except Exception as error:
-            if isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith("distributed"):
-                raise InputError(
-                    f"a worker was lost ({type(error).__name__}): it crashed, was killed or ran out of memory. "
-                    "Finished work is kept, and the same command resumes from it"
-                ) from None
-            raise
         return [future.result() for future in futures]
 
     def run(self, label: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
@@ -199,3 +231,33 @@ class Pool:
             return []
         with self.progress(label, len(tasks)) as advance:
             return self.map(tasks, advance)
+
+    def run_in_two_steps(self, label: str, tasks: Sequence[Callable[[], Callable[[], T]]], gpu_workers: int) -> list[T]:
+        """`run` for tasks that do their work on the CPU, and return a second task that uses a network.
+
+        With a GPU, all the workers do first steps and feed `on_gpu(gpu_workers)`. Without one, a worker does both.
+        """
+        gpu_pool = self.on_gpu(gpu_workers)
+        if gpu_pool is self or not tasks:
+            return self.run(label, [partial(_both_steps, task) for task in tasks])
+        with self.progress(label, len(tasks)) as advance, _reporting_lost_workers():
+            return self._feed(gpu_pool, tasks, advance)
+
+    def _feed(self, gpu_pool: "Pool", tasks: Sequence[Callable[[], Callable[[], T]]], advance: Advance) -> list[T]:
+        """Only a few tasks are under way for each worker, since a second step holds its audio while it waits."""
+        most_under_way = 2 * (self._local_workers() + gpu_pool._local_workers())
+        waiting = deque(enumerate(tasks))
+        first_steps: dict[Future[Any], int] = {}  # with each task's index
+        second_steps: dict[Future[Any], int] = {}
+        results: dict[int, T] = {}
+        while len(results) < len(tasks):
+            while waiting and len(first_steps) + len(second_steps) < most_under_way:
+                index, task = waiting.popleft()
+                first_steps[self._submit(task)] = index
+            for future in wait([*first_steps, *second_steps], return_when=FIRST_COMPLETED).done:
+                if future in first_steps:
+                    second_steps[gpu_pool._submit(future.result())] = first_steps.pop(future)
+                else:
+                    results[second_steps.pop(future)] = future.result()
+                    advance()
+        return [results[index] for index in range(len(tasks))]
