@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import rich.progress
-from rich.cells import cell_len
 from rich.console import Console
 
 if TYPE_CHECKING:
@@ -50,31 +49,9 @@ def show_log() -> None:
     logger.setLevel(logging.INFO)
 
 
-def _padded(text: str, width: int, to_the_right: bool) -> str:
-    """`width` is in terminal cells, of which a Chinese character takes two."""
-    padding = " " * (width - cell_len(text))
-    return padding + text if to_the_right else text + padding
-
-
 def show_table(table: "Table") -> None:
-    """Prints the title, the aligned columns, the notes and an empty line. An empty entry shows as a dash."""
-    from aurora_bench.report.values import text_of
-
-    if len(table.interval_columns) == 1:
-        table = table.flattened()
-    columns = []
-    for index, values in enumerate(zip(table.header, *table.rows, strict=True)):
-        texts = [text_of(value) for value in values]
-        texts = [text if text else "-" for text in texts]
-        width = max(cell_len(text) for text in texts)
-        is_numeric = table.is_numeric(index)
-        columns.append([_padded(text, width, to_the_right=is_numeric) for text in texts])
-    say(table.title)
-    for row in zip(*columns, strict=True):
-        say(("  " + "  ".join(row)).rstrip())
-    for note in table.notes:
-        say(note)
-    say()
+    """Prints the table, and an empty line."""
+    say(table.text())
 
 
 class _ProgressLines:

@@ -8,6 +8,7 @@ from aurora_bench.results.invention import invention
 from aurora_bench.results.seed_spread import seed_notes
 
 INVENTED = "Words invented a minute in noise without speech"
+NO_INVENTION = "invented words are counted only in runs of a protocol such as no-speech"
 _NOTE = "The interval leaves out one noise at a time. Read it beside the WER: a deaf recogniser invents nothing."
 
 

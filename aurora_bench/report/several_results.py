@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from aurora_bench.report.invention_tables import INVENTED
 from aurora_bench.report.table_formats import Table
-from aurora_bench.report.tables import HALF_ACCURACY, TABLES
+from aurora_bench.report.tables import HALF_ACCURACY, TABLES, is_the_same_in_every_mode
 from aurora_bench.report.values import Value
-from aurora_bench.report.wording import circumstances, heading, training_name
+from aurora_bench.report.wording import circumstances, edit_notes, heading, protocol_name, training_name
 from aurora_bench.results.analysis import AVERAGE, Summary
 from aurora_bench.results.result import Result
 from aurora_bench.results.seed_spread import NO_SEED_SPREAD, lacks_seed_spread
@@ -32,37 +32,37 @@ def distinct_names(results: Sequence[Result]) -> list[str]:
         parts = [result.label]
         if protocols_differ:
             parts.append(result.protocol)
-        if back_ends_differ:
+        if back_ends_differ and not result.has_untrained_back_end:
             parts.append(result.back_end_label)
         names.append(", ".join(parts))
     return [f"{name} ({number})" if names.count(name) > 1 else name for number, name in enumerate(names, 1)]
 
 
-def _common_circumstances(results: Sequence[Result]) -> str:
+def common_circumstances(results: Sequence[Result]) -> str:
+    """The protocols, and the back end if all have the same."""
     if len({circumstances(result) for result in results}) == 1:
         return circumstances(results[0])
-    protocols = [result.protocol + (" (synthetic speech)" if result.data.synthetic else "") for result in results]
-    return "on " + " and ".join(dict.fromkeys(protocols))
+    return "on " + " and ".join(dict.fromkeys(protocol_name(result) for result in results))
 
 
-def _stacked(tables: Mapping[str, Table]) -> Table:
-    """The rows of all the tables, each with its system's name second, and under all the tables' headings."""
+def _stacked(tables: Mapping[str, Table], place: int) -> Table:
+    """The rows of all the tables, under all the tables' headings. Each has its system's name at the index `place`."""
     first, *_ = tables.values()
-    names = list(dict.fromkeys(name for table in tables.values() for name in table.header[1:]))
+    names = list(dict.fromkeys(name for table in tables.values() for name in table.header[place:]))
     names.sort(key=lambda name: name == heading(OVERALL))  # it stays last
     rows: list[list[Value]] = []
     for system, table in tables.items():
         for row in table.rows:
-            values = dict(zip(table.header[1:], row[1:], strict=True))
-            rows.append([row[0], system, *(values.get(name) for name in names)])
+            values = dict(zip(table.header[place:], row[place:], strict=True))
+            rows.append([*row[:place], system, *(values.get(name) for name in names)])
     system_heading = "system" if first.header[0].islower() else "System"
-    return Table("", [first.header[0], system_heading, *names], rows)
+    return Table("", [*first.header[:place], system_heading, *names], rows)
 
 
-def _for_paper(table: Table) -> Table:
+def for_paper(table: Table) -> Table:
     """Its first column becomes headings."""
-    trainings = {heading(row): training_name(row).capitalize() for row in ("multi", "clean", AVERAGE)}
-    rows = [[trainings.get(str(group), group), *values] for group, *values in table.rows]
+    trainings = {row: training_name(row).capitalize() for row in ("multi", "clean", AVERAGE)}
+    rows = [[trainings.get(str(group).lower(), group), *values] for group, *values in table.rows]
     return replace(table, rows=rows, grouped=True)
 
 
@@ -78,7 +78,7 @@ def _reference_notes(results: Mapping[str, Result]) -> list[str]:
 
 def cautions(results: Mapping[str, Result]) -> list[str]:
     """What a reader must know before setting these results, by their names, against each other."""
-    notes = []
+    notes = edit_notes(results)
     if len({result.data.id for result in results.values()}) > 1:
         notes.append("The results are not all from the same data, so they cannot be ranked against each other.")
     for name, result in results.items():
@@ -95,17 +95,19 @@ def cautions(results: Mapping[str, Result]) -> list[str]:
 def side_by_side(kind: str, summaries: Mapping[str, Summary]) -> Table:
     """One of `TABLES` for several systems, by their names. The rows of one training mode stand together."""
     results = {name: summary.result for name, summary in summaries.items()}
-    stacked = _stacked({name: TABLES[kind](summary) for name, summary in summaries.items()})
-    groups = list(dict.fromkeys(row[0] for row in stacked.rows))
     protocols = dict.fromkeys(result.protocol for result in results.values())
+    title = f"{_SUBJECTS[kind]} {common_circumstances(list(results.values()))}"
+    label = " ".join([kind, *protocols, *results])
     notes = cautions(results)
     if kind == "improvement":
         notes += _reference_notes(results)
-    table = replace(
-        stacked,
-        title=f"{_SUBJECTS[kind]} {_common_circumstances(list(results.values()))}",
-        rows=sorted(stacked.rows, key=lambda row: groups.index(row[0])),
-        label=" ".join([kind, *protocols, *results]),
-        notes=notes,
-    )
-    return replace(table, latex_form=_for_paper(table))
+
+    tables = {name: TABLES[kind](summary) for name, summary in summaries.items()}
+    if all(is_the_same_in_every_mode(kind, result) for result in results.values()):
+        stacked = _stacked({name: table.first_group() for name, table in tables.items()}, place=0)
+        return replace(stacked, title=title, label=label, notes=notes)
+    stacked = _stacked(tables, place=1)
+    groups = list(dict.fromkeys(row[0] for row in stacked.rows))
+    rows = sorted(stacked.rows, key=lambda row: groups.index(row[0]))
+    table = Table(title, stacked.header, rows, label, notes)
+    return replace(table, latex_form=for_paper(table))

@@ -1,4 +1,4 @@
-"""WER against SNR, for `plot` and for the reports."""
+"""WER against SNR or, where no noise was added, in each set: for `plot` and for the reports."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
@@ -8,9 +8,10 @@ from aurora_bench.errors import require, unknown
 from aurora_bench.report.charts import MOST_SERIES, Chart, Series, Style, nth_style
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import Value, with_interval
-from aurora_bench.report.wording import training_name
-from aurora_bench.results.analysis import Summary
+from aurora_bench.report.wording import heading, training_name
+from aurora_bench.results.analysis import Summary, depends_on_training, has_noise
 from aurora_bench.results.curves import Curve
+from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import Estimate
 
@@ -43,52 +44,103 @@ def snr_chart(title: str, lines: Sequence[Line]) -> Chart:
     return Chart(title, "SNR (dB)", series, names)
 
 
-class SnrPlot:
-    """Several systems' curves, by training mode, overall or in one set, and in all noises or one."""
+def set_chart(title: str, lines: Mapping[str, Mapping[str, Estimate]], styles: Sequence[Style]) -> Chart:
+    """`lines` has each system's WER in each set and overall. The systems' points stand side by side, not joined."""
+    columns = list(dict.fromkeys(column for wers in lines.values() for column in wers))
+    series = []
+    for index, (name, wers) in enumerate(lines.items()):
+        shift = 0.7 * ((index + 0.5) / len(lines) - 0.5)
+        places = [columns.index(column) + shift for column in wers]
+        series.append(Series(name, places, list(wers.values()), styles[index]._replace(line="none")))
+    return Chart(title, "Test set", series, {place: heading(column) for place, column in enumerate(columns)})
+
+
+def _chosen_modes(name: str, result: Result, mode: str | None, set_name: str, noise: str | None) -> list[Mode]:
+    """Raises `InputError` if the result lacks what was chosen."""
+    choices: list[tuple[str, str | None, Collection[str]]] = [
+        ("training mode", mode, list(result.wer)),
+        ("set", set_name, [*result.data.sets, OVERALL]),
+        ("noise", noise, {cell.noise for cell in result.cells if set_name in (OVERALL, cell.set)}),
+    ]
+    for kind, chosen, valid in choices:
+        if chosen is not None and chosen not in valid:
+            raise unknown(f"{kind} of {name},", chosen, valid)
+    return [training for training in sorted(result.wer) if mode in (None, training)]
+
+
+class _Curve(NamedTuple):
+    """One system in one panel."""
+
+    name: str
+    summary: Summary
+    mode: Mode
+    style: Style
+
+
+class WerPlot:
+    """Several systems, by training mode, overall or in one set, and in all noises or one.
+
+    Where nothing was trained there is one panel, whose mode is "".
+    """
 
     def __init__(
         self, summaries: Mapping[str, Summary], mode: str | None, set_name: str | None, noise: str | None
     ) -> None:
         require(len(summaries) <= MOST_SERIES, f"a plot has room for {MOST_SERIES} systems, not {len(summaries)}")
+        results = [summary.result for summary in summaries.values()]
         self._set_name = OVERALL if set_name is None else set_name
         self._noise = noise
-        self.lines: dict[Mode, list[Line]] = {}
+        self._is_against_snr = any(map(has_noise, results))
+        self._names_training = any(map(depends_on_training, results))
+        panels: dict[str, list[_Curve]] = {}
         for index, (name, summary) in enumerate(summaries.items()):
-            for training in self._modes_of(name, summary, mode):
-                curve = summary.curve(training, self._set_name, noise)
-                require(curve, f"{name} has no cells in noise for this choice, so there is no SNR to plot against")
-                self.lines.setdefault(training, []).append(Line(name, points_of(summary, curve), nth_style(index)))
+            modes = _chosen_modes(name, summary.result, mode, self._set_name, noise)
+            for training in modes if self._names_training else modes[:1]:
+                panel = panels.setdefault(training if self._names_training else "", [])
+                panel.append(_Curve(name, summary, training, nth_style(index)))
+        self._panels = dict(sorted(panels.items()))
 
-    def _modes_of(self, name: str, summary: Summary, mode: str | None) -> list[Mode]:
-        """Raises `InputError` if the result lacks what was chosen."""
-        result = summary.result
-        choices: list[tuple[str, str | None, Collection[str]]] = [
-            ("training mode", mode, list(result.wer)),
-            ("set", self._set_name, summary.columns),
-            ("noise", self._noise, {cell.noise for cell in result.cells if self._set_name in (OVERALL, cell.set)}),
-        ]
-        for kind, chosen, valid in choices:
-            if chosen is not None and chosen not in valid:
-                raise unknown(f"{kind} of {name},", chosen, valid)
-        return [training for training in sorted(result.wer) if mode in (None, training)]
+    def _by_snr(self, curve: _Curve) -> Points:
+        wers = curve.summary.curve(curve.mode, self._set_name, self._noise)
+        require(wers, f"{curve.name} has no cells in noise for this choice, so there is no SNR to plot against")
+        return points_of(curve.summary, wers)
+
+    def _by_set(self, curve: _Curve) -> dict[str, Estimate]:
+        figures = curve.summary.figures[curve.mode]
+        columns = [self._set_name] if self._set_name != OVERALL and self._set_name in figures else list(figures)
+        return {column: figures[column].wer for column in columns}
+
+    def _title(self, panel: str) -> str:
+        parts = [training_name(panel)] if panel else []
+        if self._set_name != OVERALL:
+            parts.append(f"set {self._set_name}")
+        if self._noise is not None:
+            parts.append(self._noise)
+        title = ", ".join(parts)
+        return title[:1].upper() + title[1:]
 
     def charts(self) -> list[Chart]:
         charts = []
-        for mode, lines in sorted(self.lines.items()):
-            parts = [training_name(mode).capitalize()]
-            if self._set_name != OVERALL:
-                parts.append(f"set {self._set_name}")
-            if self._noise is not None:
-                parts.append(self._noise)
-            charts.append(snr_chart(", ".join(parts), lines))
+        for panel, curves in self._panels.items():
+            if self._is_against_snr:
+                lines = [Line(curve.name, self._by_snr(curve), curve.style) for curve in curves]
+                charts.append(snr_chart(self._title(panel), lines))
+            else:
+                wers = {curve.name: self._by_set(curve) for curve in curves}
+                charts.append(set_chart(self._title(panel), wers, [curve.style for curve in curves]))
         return charts
 
     def table(self) -> Table:
         """A row for each point. Clean speech has no SNR."""
-        rows: list[list[Value]] = [
-            [line.name, mode, self._set_name, self._noise, snr, with_interval(wer)]
-            for mode, lines in sorted(self.lines.items())
-            for line in lines
-            for snr, wer in line.points.items()
-        ]
-        return Table("WER (%) against SNR (dB)", ["system", "training", "set", "noise", "snr", "wer"], rows)
+        rows: list[list[Value]] = []
+        for panel, curves in self._panels.items():
+            for curve in curves:
+                names: list[Value] = [curve.name, panel] if self._names_training else [curve.name]
+                if self._is_against_snr:
+                    points = self._by_snr(curve).items()
+                    rows += [[*names, self._set_name, self._noise, snr, with_interval(wer)] for snr, wer in points]
+                else:
+                    rows += [[*names, column, with_interval(wer)] for column, wer in self._by_set(curve).items()]
+        header = ["system", "training"] if self._names_training else ["system"]
+        header += ["set", "noise", "snr", "wer"] if self._is_against_snr else ["set", "wer"]
+        return Table("WER (%)", header, rows)

@@ -1,4 +1,4 @@
-"""The tables of one result, of a comparison and of a sweep."""
+"""The tables of one result, and of a comparison of two."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,14 +7,26 @@ from aurora_bench.data.protocol import Mode
 from aurora_bench.report.invention_tables import invention_table
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import PValue, Value, with_interval
-from aurora_bench.report.wording import circumstances, heading, latex_label, training_name, who_is_compared
-from aurora_bench.results.analysis import Comparison, Difference, Figure, Summary, modes_in_table_order
+from aurora_bench.report.wording import circumstances, edit_notes, heading, latex_label, training_name, who_is_compared
+from aurora_bench.results.analysis import (
+    Comparison,
+    Difference,
+    Figure,
+    Summary,
+    depends_on_training,
+    gain_depends_on_training,
+    has_noise,
+    is_as_recorded,
+    modes_in_table_order,
+)
 from aurora_bench.results.result import Result
 from aurora_bench.results.seed_spread import NO_SEED_SPREAD, lacks_seed_spread, seed_notes
 from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import ALPHA, Estimate
 
 SIGNAL_MEASURES = {"stoi": "STOI", "si_sdr": "SI-SDR (dB)"}
+NO_SNR = "no noise was added to this data, so it has no SNR at which accuracy is 50 %"
+SIGNIFICANT = "*"
 HALF_ACCURACY = "SNR (dB) at which accuracy is 50%"
 
 
@@ -58,27 +70,34 @@ def half_accuracy_table(summary: Summary) -> Table:
 
 
 def _cells_for_paper(table: Table, result: Result) -> Table:
-    """A heading for each noise, and under it a row for each SNR."""
+    """With short headings, and the condition in words."""
     counts = slice(table.header.index("words"), table.header.index("wer") + 1)
     measures = [index for index, name in enumerate(table.header) if name.endswith(tuple(SIGNAL_MEASURES))]
+    as_recorded = is_as_recorded(result)
     rows: list[list[Value]] = []
     for cell, row in zip(result.cells, table.rows, strict=True):
-        group = f"{training_name(cell.training).capitalize()}, set {cell.set}, {cell.room_and_noise}"
-        rows.append([group, cell.snr_label, *row[counts], *(row[index] for index in measures)])
-    header = ["Condition", "SNR", "Words", "Sub.", "Del.", "Ins.", "WER", *(table.header[index] for index in measures)]
+        condition = [cell.set] if as_recorded else [f"{cell.set} {cell.room_and_noise}", cell.snr_label]
+        training = training_name(cell.training).capitalize()
+        rows.append([training, *condition, *row[counts], *(row[index] for index in measures)])
+    header = ["Training", "Set"] if as_recorded else ["Training", "Set and noise", "SNR"]
+    header += ["Words", "Sub.", "Del.", "Ins.", "WER", *(table.header[index] for index in measures)]
     title = f"Counts of {result.label} {circumstances(result)}"
     return replace(table, title=title, header=header, rows=rows, grouped=True)
 
 
 def cell_table(summary: Summary) -> Table:
-    """A row for each cell. The columns of rooms and signal measures are there only if some cell has them."""
+    """A row for each cell. The columns of noises, rooms and signal measures are there only if some cell has them."""
     result = summary.result
-    header = ["training", "set", "noise", "snr", "words", "substitutions", "deletions", "insertions", "wer"]
+    title = f"Counts of {result.label} {circumstances(result)}"
+    header = ["training", "set"]
+    if has_noise(result):
+        title += "; no SNR is clean speech"
+        header += ["noise", "snr"]
+    header += ["words", "substitutions", "deletions", "insertions", "wer"]
     for field in ("room", "stoi", "si_sdr", "unprocessed_stoi", "unprocessed_si_sdr"):
         if any(getattr(cell, field) is not None for cell in result.cells):
             header.append(field)
     rows = [[getattr(cell, field) for field in header] for cell in result.cells]
-    title = f"Counts of {result.label} {circumstances(result)}; no SNR is clean speech"
     table = Table(title, header, rows, latex_label("cells", result))
     return replace(table, latex_form=_cells_for_paper(table, result))
 
@@ -105,17 +124,33 @@ TABLES = {
 }
 
 
+def is_the_same_in_every_mode(kind: str, result: Result) -> bool:
+    """Whether that one of `TABLES` has a column of training modes which says nothing, since nothing was trained."""
+    if kind == "signals":
+        return False
+    return not (gain_depends_on_training(result) if kind == "improvement" else depends_on_training(result))
+
+
+def result_table(kind: str, summary: Summary) -> Table:
+    """One of `TABLES`, as it is shown for one result."""
+    result = summary.result
+    table = TABLES[kind](summary)
+    if is_the_same_in_every_mode(kind, result):
+        table = table.first_group()
+    return table.with_notes(edit_notes({result.label: result}))
+
+
 def headline_tables(summary: Summary) -> list[Table]:
     """WER and, where the result has them, its improvement, its signal measures and its invented words."""
     result = summary.result
-    tables = [wer_table(summary)]
-    if result.reference and result.reference.system != result.label:
-        tables.append(improvement_table(summary))
+    kinds = ["wer"]
+    if result.reference and summary.reference_result is not result:
+        kinds.append("improvement")
     if result.signal_measure("si_sdr") is not None:
-        tables.append(signal_table(summary))
-    if (invented := invention_table(summary)).rows:
-        tables.append(invented)
-    return tables
+        kinds.append("signals")
+    if invention_table(summary).rows:
+        kinds.append("invented")
+    return [result_table(kind, summary) for kind in kinds]
 
 
 def _difference_row(difference: Difference) -> list[Value]:
@@ -132,22 +167,24 @@ def _difference_row(difference: Difference) -> list[Value]:
 
 
 def _differences_for_paper(table: Table, differences: Sequence[Difference]) -> Table:
-    """Narrow enough for one column."""
+    """For one column of a page: a mark stands for the verdict, and single noises are left out."""
     rows: list[list[Value]] = []
-    for difference, row in zip(differences, table.rows, strict=True):
-        verdict = difference.verdict if difference.p < ALPHA else "–"
-        rows.append([training_name(difference.training).capitalize(), *row[1:-1], verdict])
-    notes = ["A dash is too close to tell. p allows for the number of rows of its kind (Holm).", *table.notes]
-    return replace(table, rows=rows, notes=notes, grouped=True)
+    for difference, (_, group, first, second, _, p, _) in zip(differences, table.rows, strict=True):
+        if difference.kind != "noise":
+            change = with_interval(difference.change, SIGNIFICANT if difference.p < ALPHA else "")
+            rows.append([training_name(difference.training).capitalize(), group, first, second, change, p])
+    notes = [f"{SIGNIFICANT} Significant. p allows for the number of rows of its kind (Holm).", *table.notes]
+    return replace(table, header=table.header[:-1], rows=rows, notes=notes, grouped=True)
 
 
-def difference_table(comparison: Comparison, differences: Sequence[Difference]) -> Table:
+def difference_table(comparison: Comparison, differences: Sequence[Difference], groups: str = "Where") -> Table:
+    """`groups` is the heading over the groups' names."""
     results = [comparison.first, comparison.second]
     table = Table(
         title=f"WER (%) {who_is_compared(comparison)}",
-        header=["Training", "Where", "A", "B", "B - A", "p", "B is"],
+        header=["Training", groups, "A", "B", "B - A", "p", "B is"],
         rows=[_difference_row(difference) for difference in differences],
-        label=latex_label("compare", *results),
+        label=latex_label("compare" if groups == "Where" else f"compare {groups}", *results),
         notes=seed_notes(results),
     )
     return replace(table, latex_form=_differences_for_paper(table, differences))

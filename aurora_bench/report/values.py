@@ -14,7 +14,10 @@ class PValue(float):
 
 
 class Interval(NamedTuple):
-    """A value with its 95 % interval. A missing one is all None, and may have a `mark` in its place."""
+    """A value with its 95 % interval. One of too few utterances has no ends.
+
+    A missing one is all None, and may have a `mark` in its place.
+    """
 
     value: float | None
     low: float | None
@@ -27,6 +30,8 @@ Value = str | int | float | Interval | None
 
 def with_interval(estimate: Estimate | str | None, mark: str = "") -> Interval:
     """An entry of a column of intervals. A text says why there is no figure."""
+    if isinstance(estimate, Estimate) and math.isinf(estimate.high):
+        return Interval(float(estimate.value), None, None, mark)
     if isinstance(estimate, Estimate):
         return Interval(float(estimate.value), float(estimate.low), float(estimate.high), mark)
     return Interval(None, None, None, "" if estimate is None else estimate)
@@ -50,8 +55,9 @@ def text_of(value: Value) -> str:
     if value is None:
         return ""
     if isinstance(value, Interval):
-        if value.value is None or value.low is None or value.high is None:
-            return text_of(value.mark)
+        if value.low is None or value.high is None:
+            return text_of(value.value) + text_of(value.mark)
+        assert value.value is not None
         return f"{decimals(value.value)}{value.mark} ({decimals(value.low, 1)} to {decimals(value.high, 1)})"
     if isinstance(value, PValue):
         return f"<{_SMALLEST_SHOWN_P}" if value < _SMALLEST_SHOWN_P else decimals(value, 3)

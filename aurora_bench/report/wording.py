@@ -1,5 +1,7 @@
 """What tables and pages call things."""
 
+from collections.abc import Mapping
+
 from aurora_bench.results.analysis import AVERAGE, Comparison
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
@@ -23,13 +25,27 @@ def figure_heading(figure: str, row: str) -> str:
     return f"{figure} after {row} training"
 
 
+def system_with_back_end(result: Result) -> str:
+    """Such as "mva (triphone back end)". A recogniser that is not trained here has no back end to name."""
+    return result.label if result.has_untrained_back_end else f"{result.label} ({result.back_end_label})"
+
+
+def protocol_name(result: Result, name: str | None = None) -> str:
+    """Such as "smoke (synthetic speech)". `name` stands in for the protocol's."""
+    if name is None:
+        name = result.protocol
+    return f"{name} (synthetic speech)" if result.data.synthetic else name
+
+
 def circumstances(result: Result, protocol: str | None = None) -> str:
     """Such as "on smoke (synthetic speech), standard back end". `protocol` stands in for the protocol's name."""
-    if protocol is None:
-        protocol = result.protocol
-    if result.data.synthetic:
-        protocol += " (synthetic speech)"
-    return f"on {protocol}, {result.back_end_label}"
+    where = f"on {protocol_name(result, protocol)}"
+    return where if result.has_untrained_back_end else f"{where}, {result.back_end_label}"
+
+
+def edit_notes(results: Mapping[str, Result]) -> list[str]:
+    """A sentence for each of the results, by their names, whose file is not as its run left it."""
+    return [f"{name} was edited after its run." for name, result in results.items() if result.was_edited]
 
 
 def latex_label(kind: str, *results: Result) -> str:
@@ -39,9 +55,6 @@ def latex_label(kind: str, *results: Result) -> str:
 
 
 def who_is_compared(comparison: Comparison) -> str:
-    first = comparison.first
-    second = comparison.second
-    return (
-        f"on {first.protocol}. "
-        f"A is {first.label} ({first.back_end_label}); B is {second.label} ({second.back_end_label})"
-    )
+    first = system_with_back_end(comparison.first)
+    second = system_with_back_end(comparison.second)
+    return f"on {comparison.first.protocol}. A is {first}; B is {second}"

@@ -33,6 +33,39 @@ def modes_in_table_order(result: Result) -> list[Mode]:
     return sorted(result.wer, reverse=True)
 
 
+def depends_on_training(result: Result) -> bool:
+    """Whether anything learnt from the protocol's training sets. If not, tables name no training mode.
+
+    Imported transcripts may come from a recogniser that was trained on the export, unless they serve every mode.
+    """
+    if not result.has_untrained_back_end:
+        return True
+    if len(result.wer) == 1:
+        return result.is_imported and any(result.data.training_utterances.values())
+    first, second = (result.errors[_is_of_mode(result, mode)] for mode in result.wer)
+    return not np.array_equal(first, second)
+
+
+def gain_depends_on_training(result: Result) -> bool:
+    """As `depends_on_training`, for the result together with its reference."""
+    if depends_on_training(result):
+        return True
+    if result.reference is None:
+        return False
+    first, *others = (by_set[OVERALL] for by_set in result.reference.wer.values())
+    return not np.allclose(others, first) if others else any(result.data.training_utterances.values())
+
+
+def has_noise(result: Result) -> bool:
+    """Whether noise was added, at a known SNR, in any cell."""
+    return any(cell.snr is not None for cell in result.cells)
+
+
+def is_as_recorded(result: Result) -> bool:
+    """Whether the recordings were tested with no noise, room or codec added."""
+    return not (has_noise(result) or result.data.codecs or any(cell.room for cell in result.cells))
+
+
 @dataclass(frozen=True)
 class Figure:
     """One entry of the Aurora tables, in percent. A result without a reference has only `wer`."""
@@ -73,7 +106,8 @@ def _is_reference_of(result: Result, other: Result) -> bool:
 class Summary:
     """A result's averages, as `figures[row][column]`.
 
-    The rows are the training modes and, if there are two, their average. The columns are the sets and overall.
+    The rows are the training modes and, if there are two, their average. The columns are the sets and overall;
+    a single set has no column beside that.
     A result does not record its reference's seeds. They count if the reference's own result is among `others`.
     """
 
@@ -84,9 +118,8 @@ class Summary:
         self.reference_result = next((other for other in [result, *others] if _is_reference_of(result, other)), None)
         self._cell_wers = _CellWers(self.jackknife.cell_wers(result.errors), wers_by_run(result))
         self._weights = _table_weights(result)
-        self.columns = [
-            column for column in [*result.data.sets, OVERALL] if all(column in row for row in self._weights.values())
-        ]
+        sets = [name for name in result.data.sets if all(name in row for row in self._weights.values())]
+        self.columns = [*sets, OVERALL] if len(sets) > 1 else [OVERALL]
 
     @property
     def method(self) -> str:
@@ -255,7 +288,7 @@ class Difference:
     """Two results' WERs in one group of cells. `compare --json` prints these fields."""
 
     training: Mode
-    kind: str  # "overall", "set", "noise" or "snr"
+    kind: str  # "overall", "set", "noise" or "snr"; or the column of the corpus's list that makes the groups
     name: str  # of the group
     first: float
     second: float
@@ -272,6 +305,12 @@ class Difference:
     @property
     def improvement(self) -> float | None:
         return improvement(self.first, self.second)
+
+
+def with_holm(differences: Sequence[Difference]) -> list[Difference]:
+    """The differences as one family of tests, whose p-values allow for their number."""
+    corrected = holm([difference.p for difference in differences])
+    return [replace(difference, p=p) for difference, p in zip(differences, corrected, strict=True)]
 
 
 def _average_in_mode(summary: Summary, mode: Mode, weights: Array) -> Measured:
@@ -316,8 +355,23 @@ class Comparison:
             for kind in kinds:
                 for name, weights in group_weights(self.first, mode, kind).items():
                     differences.append(self._difference(mode, kind, name, weights))
-        corrected = holm([difference.p for difference in differences])
-        return [replace(difference, p=p) for difference, p in zip(differences, corrected, strict=True)]
+        return with_holm(differences)
+
+    @property
+    def depends_on_training(self) -> bool:
+        return depends_on_training(self.first) or depends_on_training(self.second)
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of group in which the cells differ."""
+        kinds = [OVERALL]
+        if len(self._first_summary.columns) > 1:
+            kinds.append("set")
+        if len({(cell.set, cell.room_and_noise) for cell in self.first.cells}) > 1 and not is_as_recorded(self.first):
+            kinds.append("noise")
+        if len({cell.snr for cell in self.first.cells}) > 1:
+            kinds.append("snr")
+        return kinds
 
     def snr_gain(self, mode: Mode) -> float | None:
         """How many dB of SNR the second result gains at equal WER; None if their curves share no WER."""

@@ -33,10 +33,14 @@ def stated_width(source):
 def complaints(sources, folder):
     """Of LaTeX, when each table is set in an article whose text is as wide as the table states."""
     if shutil.which("pdflatex") is None:
-        pytest.skip("needs pdflatex, with booktabs")
-    lines = [r"\documentclass{article}\usepackage{booktabs}\hfuzz=0pt\begin{document}"]
+        pytest.skip("needs pdflatex, with booktabs and longtable")
+    lines = [r"\documentclass{article}\usepackage{booktabs,longtable}\hfuzz=0pt\begin{document}"]
     for source in sources:
-        lines += [rf"\textwidth={stated_width(source)}mm \columnwidth=\textwidth", source, r"\clearpage"]
+        lines += [
+            rf"\textwidth={stated_width(source)}mm \columnwidth=\textwidth \hsize=\textwidth",
+            source,
+            r"\clearpage",
+        ]
     write(folder / "paper.tex", "\n".join([*lines, r"\end{document}"]))
     command = ["pdflatex", "-draftmode", "-no-shell-escape", "-interaction=nonstopmode", "paper.tex"]
     log = subprocess.run(command, cwd=folder, capture_output=True, check=False).stdout.decode(errors="replace")
@@ -92,3 +96,13 @@ def test_a_table_has_booktabs_rules_and_a_label(comparison):
     source = TABLES["wer"](Summary(comparison.first)).latex()
     assert r"\label{tab:wer-hands-free-baseline-mfcc}" in source
     assert re.findall(r"\\(\w+rule|hline)", source) == ["toprule", "midrule", "bottomrule"]
+
+
+def test_a_board_is_one_longtable():
+    [board, *_] = make_boards([load_result(path) for path in PUBLISHED.glob("open/*.json")])
+    assert re.findall(r"\\begin\{(\w*table\*?)\}", board_table(board).latex()) == ["longtable"]
+
+
+def test_a_mark_follows_its_figure():
+    source = Table("", ["Gain"], [[Interval(22.82, 20, 25, "*†")]]).latex()
+    assert source.index("22.82") < source.index(r"{*}$\dagger$")

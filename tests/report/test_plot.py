@@ -7,7 +7,7 @@ from matplotlib.text import Text
 
 from aurora_bench import load_result
 from aurora_bench.report.charts import MOST_SERIES, Chart, Series, chart_figure, nth_style, without_interval
-from aurora_bench.report.snr_plot import SnrPlot
+from aurora_bench.report.snr_plot import WerPlot
 from aurora_bench.results.analysis import Summary
 
 from support import ROOT, rows
@@ -36,7 +36,7 @@ def test_a_pdf_is_80_mm_wide_and_has_no_type_3_font(cli, tmp_path):
 
 def test_the_figure_draws_the_tables_numbers_and_all_its_text_lies_inside():
     names = ["_hidden", "a name that is much too long for one line of the legend"]
-    plot = SnrPlot({name: Summary(load_result(path)) for name, path in zip(names, FILES, strict=True)}, None, "A", None)
+    plot = WerPlot({name: Summary(load_result(path)) for name, path in zip(names, FILES, strict=True)}, None, "A", None)
     figure = chart_figure(plot.charts())
     FigureCanvasAgg(figure).draw()
 

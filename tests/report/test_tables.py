@@ -75,4 +75,4 @@ def test_table_prints_the_average_of_the_training_modes(cli, tmp_path, tiny_resu
 def test_table_prints_a_row_for_each_cell(cli, tmp_path, tiny_result):
     tiny_result.save(tmp_path / "a.json")
     printed = cli("table", "a.json", "--kind", "cells", "--format", "latex").out
-    assert len(re.findall(r"^(clean|\d+ dB) & ", printed, re.MULTILINE)) == len(tiny_result.cells)
+    assert len(re.findall(r"^[AC] car & (clean|\d+ dB) & ", printed, re.MULTILINE)) == len(tiny_result.cells)
