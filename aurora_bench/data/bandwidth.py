@@ -2,11 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
-
-import soundfile
 
 from aurora_bench.acoustics.channels import WIDEBAND_CHANNELS
 from aurora_bench.arrays import NARROWBAND_RATE
@@ -14,19 +10,13 @@ from aurora_bench.corpus.base import NoiseSource, Utterance
 from aurora_bench.corpus.clips import File, Recordings
 from aurora_bench.data.protocol import Protocol
 from aurora_bench.errors import first_few
+from aurora_bench.formats.audio import stated_rate
 
 logger = logging.getLogger(__name__)
 
 
-def _file_rate(path: Path) -> int:
-    """A file without a header is at 8 kHz. A damaged one is reported later, when it is read."""
-    with suppress(soundfile.SoundFileError, TypeError):  # TypeError is raised for the suffix .raw
-        return int(soundfile.info(path).samplerate)
-    return NARROWBAND_RATE
-
-
 def _speech_note(utterances: Iterable[Utterance], rate: int) -> str | None:
-    file_rate = cache(_file_rate)
+    file_rate = cache(stated_rate)
     clips = {utterance.clip for utterance in utterances}
     # Speech that is synthesised, joined or levelled is made at 8 kHz.
     wide = [clip for clip in clips if isinstance(clip, File) and not clip.equalised and file_rate(clip.path) >= rate]
@@ -40,14 +30,14 @@ def _speech_note(utterances: Iterable[Utterance], rate: int) -> str | None:
 
 def _noise_note(noises: Mapping[str, NoiseSource], rate: int) -> str | None:
     def is_wide(noise: NoiseSource) -> bool:
-        return isinstance(noise, Recordings) and all(_file_rate(path) >= rate for path in noise.paths)
+        return isinstance(noise, Recordings) and all(stated_rate(path) >= rate for path in noise.paths)
 
     narrow = [name for name, noise in noises.items() if not is_wide(noise)]
     return f"These noises lack the upper band: {first_few(narrow)}." if narrow else None
 
 
 def _channel_note(protocol: Protocol) -> str | None:
-    if any(test_set.channel in WIDEBAND_CHANNELS for test_set in protocol.sets.values()):
+    if any(test_set.channel in (*WIDEBAND_CHANNELS, "none") for test_set in protocol.sets.values()):
         return None
     return 'Every set passes a telephone channel, which removes the upper band: the wideband channel is "p341".'
 

@@ -1,8 +1,14 @@
-"""Audio files to mono floats on the 16-bit scale (±32768), and back."""
+"""Audio files to mono floats on the 16-bit scale (±32768), and back.
+
+libsndfile reads WAV, FLAC, SPHERE and their like, and PyAV all that is compressed with loss. (PyAV refuses some FLAC
+files of Speech Commands.) The first bytes say which it is, since corpora name SPHERE files .wav.
+"""
 
 import io
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -12,7 +18,8 @@ import soundfile
 from aurora_bench import limits
 from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.containers import SIGNATURE_BYTES, Stream, conversion_advice, find_streams, has_header
+from aurora_bench.formats import audio_headers, audio_lossy
+from aurora_bench.formats.audio_lossy import Block
 from aurora_bench.formats.files import file_size, read_start, write_file
 from aurora_bench.formats.interrupts import uninterrupted
 from aurora_bench.formats.resampling import resample
@@ -24,10 +31,12 @@ ByteOrder = Literal["big", "little"]
 HEADERLESS_RATE = 8000
 RAW_SUFFIXES = (".08", ".raw", ".pcm", ".sw")
 SUFFIXES = (".wav", ".flac", ".sph", ".nist", ".ogg", ".mp3", ".aif", ".aiff", ".au", *RAW_SUFFIXES)
+RECORDER_SUFFIXES = (".m4a", ".mp4", ".aac", ".webm", ".wma", ".amr", ".3gp", ".opus", ".oga", ".caf")
 
 _WRITTEN_CONTAINERS = {".flac": "FLAC", ".sph": "NIST", ".nist": "NIST"}
 _DTYPES = {"big": ">i2", "little": "<i2"}
 _BYTES_TO_JUDGE_ORDER = 2**18
+_OGG_PADDING = 0.25  # seconds that PyAV may leave at the end of a short file, at most
 _BLOCK_VALUES = 2**20
 _UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's, for a FLAC file that was written to a pipe
 
@@ -38,7 +47,7 @@ class Recording(NamedTuple):
 
 
 class _SequentialFile(soundfile.SoundFile):
-    """soundfile seeks after each read, which makes MP3 drop samples and fails in a FLAC file of unknown length."""
+    """soundfile seeks after each read, which fails in a FLAC file of unknown length."""
 
     def seekable(self) -> bool:
         return False
@@ -49,7 +58,7 @@ def _check_length(seconds: float, limit: float) -> None:
 
 
 def is_headerless(path: Path) -> bool:
-    return path.suffix.lower() in RAW_SUFFIXES and not has_header(read_start(path, SIGNATURE_BYTES))
+    return path.suffix.lower() in RAW_SUFFIXES and not audio_headers.has_header(path)
 
 
 def check_headerless(path: Path, size: int, limit: float = limits.UTTERANCE_SECONDS) -> None:
@@ -73,6 +82,7 @@ def detect_byte_order(paths: Iterable[Path]) -> ByteOrder:
     return "big" if roughness["big"] <= roughness["little"] else "little"
 
 
+@cache
 def _channel_weights(channels: int, channel: int | None) -> Array:
     """(channels,) factors that take one channel, or the mean of all, from ±1 to the 16-bit scale."""
     if channel is None:
@@ -83,83 +93,52 @@ def _channel_weights(channels: int, channel: int | None) -> Array:
     return (FULL_SCALE * weights).astype(np.float32)
 
 
-def _read_mono(file: soundfile.SoundFile, channel: int | None, limit: float) -> Array:
-    """Read an open file to its end, but not much beyond `limit` seconds."""
-    weights = _channel_weights(file.channels, channel)
-    block_length = min(_BLOCK_VALUES // file.channels, file.frames)
-    blocks = [np.zeros(0, np.float32)]
+def _libsndfile_blocks(path: Path, limit: float) -> Iterator[Block]:
+    # The file is not given by name, since libsndfile would then guess a format from the suffix.
+    with path.open("rb") as opened, _SequentialFile(opened.fileno(), closefd=False) as file:
+        states_its_length = file.frames != _UNKNOWN_LENGTH
+        if states_its_length:
+            _check_length(file.frames / file.samplerate, limit)
+        block_length = min(_BLOCK_VALUES // file.channels, file.frames)
+        length = 0
+        while length < file.frames:
+            samples = file.read(block_length, "float32", always_2d=True)
+            if not len(samples):
+                break
+            length += len(samples)
+            yield Block(samples, file.samplerate)
+        if file.format == "FLAC" and states_its_length and length < file.frames:
+            raise InputError(f"truncated: {length:,} of {file.frames:,} samples are there")
+
+
+def _mono(blocks: Iterable[Block], channel: int | None, limit: float) -> Recording:
+    """The blocks joined. Reading stops soon after `limit` seconds."""
+    pieces = []
     length = 0
     loudest = 0.0
-    while length < file.frames:
-        block = file.read(block_length, "float32", always_2d=True)
-        if not len(block):
-            break
+    for block, rate in blocks:
+        channels = block.shape[1]
+        is_usual = limits.LOWEST_SAMPLE_RATE <= rate <= limits.SAMPLE_RATE and channels <= limits.AUDIO_CHANNELS
+        require(is_usual, f"{channels} channels at {rate} Hz is outside the limits")
         length += len(block)
-        require(length <= (limit + 1) * file.samplerate, f"the audio is over the limit of {limit:,.0f} s")
+        require(length <= limit * rate, f"the audio is over the limit of {limit:,.0f} s")
         with np.errstate(all="ignore"):
-            blocks.append(block @ weights)
+            pieces.append(block @ _channel_weights(channels, channel))
         loudest = max(loudest, FULL_SCALE * float(np.abs(block).max()))
+    require(pieces, "holds no samples")
 
-    samples = np.concatenate(blocks)
+    samples = np.concatenate(pieces)
     if channel is None and loudest > 100 and np.abs(samples).max() < 0.02 * loudest:
         raise InputError("its channels cancel when averaged, as if one were inverted. Keep only one")
-    return samples
-
-
-def _stated_length(file: soundfile.SoundFile, stream: Stream) -> int | None:
-    """The samples in each channel, if that is known before decoding."""
-    if stream.samples is not None:
-        return stream.samples
-    if file.frames == _UNKNOWN_LENGTH:
-        return None
-    return file.frames
+    return Recording(samples, rate)
 
 
 @uninterrupted()
-def _decode_stream(path: Path, stream: Stream, channel: int | None, limit: float) -> Recording:
-    with path.open("rb") as opened:
-        # The file is not given by name, since libsndfile would then guess a format from the suffix.
-        source = opened.fileno() if stream.content is None else io.BytesIO(stream.content)
-        with _SequentialFile(source, closefd=False) as file:
-            rate = file.samplerate
-            usual = limits.LOWEST_SAMPLE_RATE <= rate <= limits.SAMPLE_RATE and file.channels <= limits.AUDIO_CHANNELS
-            require(usual, f"{file.channels} channels at {rate} Hz is outside the limits")
-            stated_length = _stated_length(file, stream)
-            if stated_length is not None:
-                _check_length(stated_length / rate, limit)
-
-            samples = _read_mono(file, channel, limit)[stream.added_samples :]
-            length_is_exact = file.format == "FLAC" or stream.samples is not None
-            if length_is_exact and stated_length is not None and len(samples) < stated_length:
-                raise InputError(f"truncated: {len(samples):,} of {stated_length:,} samples are there")
-            return Recording(samples, rate)
-
-
 def _decode(path: Path, channel: int | None, limit: float) -> Recording:
-    """All of a file's streams, one after the other, at the highest of their rates."""
-    recordings = []
-    seconds = 0.0
-    for stream in find_streams(path, limit):
-        recording = _decode_stream(path, stream, channel, limit)
-        seconds += len(recording.samples) / recording.rate
-        _check_length(seconds, limit)
-        if len(recording.samples):
-            recordings.append(recording)
-    require(recordings, "holds no samples")
-    if len(recordings) == 1:
-        return recordings[0]
-    rate = max(recording.rate for recording in recordings)
-    converted = [resample(recording.samples, recording.rate, rate) for recording in recordings]
-    return Recording(np.concatenate(converted), rate)
-
-
-def _unreadable_error(path: Path, error: soundfile.SoundFileError) -> InputError:
-    cause = getattr(error, "error_string", str(error)).rstrip(".")
-    if has_header(read_start(path, SIGNATURE_BYTES)):
-        advice = f"It is damaged, or in a coding that is not supported. {conversion_advice(path)}"
-    else:
-        advice = f"Headerless files must end in {', '.join(RAW_SUFFIXES)}"
-    return InputError(f"{path}: not readable audio ({cause}). {advice}")
+    audio_headers.check_whole(path)
+    if audio_headers.is_for_libsndfile(path):
+        return _mono(_libsndfile_blocks(path, limit), channel, limit)
+    return _mono(audio_lossy.blocks(path), channel, limit)
 
 
 def read_recording(
@@ -180,12 +159,18 @@ def read_recording(
 
     try:
         recording = _decode(path, channel, limit)
+    except audio_lossy.UnknownFormat:
+        advice = f"Headerless files must end in {', '.join(RAW_SUFFIXES)}"
+        if audio_headers.has_header(path):
+            advice = "It is truncated or damaged"
+        raise InputError(f"{path}: not readable audio. {advice}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except soundfile.SoundFileError as error:
-        raise _unreadable_error(path, error) from None
+        cause = getattr(error, "error_string", str(error)).rstrip(".")
+        raise InputError(f"{path}: not readable audio ({cause}). It is damaged, or in an unusual coding") from None
     require(np.isfinite(recording.samples).all(), f"{path}: holds NaN or infinite samples")
     peak = np.abs(recording.samples).max()
     require(peak <= 100 * FULL_SCALE, f"{path}: float samples far outside ±1. Scale them to that range")
@@ -215,18 +200,29 @@ def read_reporting_order(
 
 
 @uninterrupted()
+def stated_rate(path: Path) -> int:
+    """A file's rate in Hz, from its header. A file that cannot be read counts as 8 kHz; reading it gives the cause."""
+    with suppress(InputError, OSError, soundfile.SoundFileError):
+        if file_size(path) and not is_headerless(path):
+            if not audio_headers.is_for_libsndfile(path):
+                return audio_lossy.stated_rate(path)
+            with path.open("rb") as opened, soundfile.SoundFile(opened.fileno(), closefd=False) as file:
+                return int(file.samplerate)
+    return HEADERLESS_RATE
+
+
+@uninterrupted()
 def has_more_than_it_states(path: Path) -> bool:
-    """Whether libsndfile on its own would miss some of the audio. A file that it cannot open has not."""
-    try:
-        if not file_size(path) or is_headerless(path):
-            return False
-        first, *others = find_streams(path, limits.NOISE_SECONDS)
-        if not others and first.samples is None:
-            return False
-        with path.open("rb") as opened, soundfile.SoundFile(opened.fileno(), closefd=False) as file:
-            return first.samples is None or bool(others) or file.frames < first.samples
-    except (InputError, OSError, soundfile.SoundFileError):
-        return False
+    """Whether this is an MP3 or Ogg file of which libsndfile would miss some audio. Data ids hold that."""
+    with suppress(InputError, OSError, soundfile.SoundFileError):
+        if file_size(path) and not is_headerless(path) and not audio_headers.is_for_libsndfile(path):
+            with path.open("rb") as opened, soundfile.SoundFile(opened.fileno(), closefd=False) as file:
+                stated_seconds = (file.frames + 0.5) / file.samplerate
+                if file.subtype.startswith("MPEG"):
+                    return audio_lossy.seconds(path) > stated_seconds
+                if file.format == "OGG":
+                    return audio_lossy.seconds(path) > stated_seconds + _OGG_PADDING
+    return False
 
 
 def to_16_bits(samples: Array) -> Array:

@@ -109,7 +109,7 @@ BAD_FILES = {
     "a folder": lambda path: path.mkdir(),
     "not a regular file": os.mkfifo,
     "not readable audio": lambda path: path.write_text("one two three\n" * 50),
-    "starts like an MP3": lambda path: path.write_bytes(b"\xff\xfb\x90\x00" + bytes(9000)),
+    "Headerless files must end in": lambda path: path.write_bytes(b"\xff\xfb\x90\x00" + bytes(9000)),
     "truncated": first_half_of("WAV"),
     "truncated: the header": first_half_of("NIST"),
     "(truncated|not readable)": first_half_of("FLAC"),

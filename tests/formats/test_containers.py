@@ -1,9 +1,9 @@
 """Files that are cut, joined or written to a pipe give all of their audio, or a refusal that names the cause."""
 
 import io
-import shlex
 import struct
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -11,7 +11,7 @@ from scipy import signal
 
 from aurora_bench import InputError
 from aurora_bench.corpus.fingerprint import audio_digest, content_digest
-from aurora_bench.formats.audio import read_audio
+from aurora_bench.formats.audio import read_audio, stated_rate
 
 from support import tone
 
@@ -106,38 +106,36 @@ def test_an_mp3_inside_a_wav_is_read_to_its_end(saved):
     np.testing.assert_array_equal(read_audio(saved(wav)), read_audio(saved(mp3)))
 
 
-@pytest.mark.parametrize(("container", "second_coding"), [("MP3", None), ("OGG", "VORBIS"), ("OGG", "OPUS")])
-@pytest.mark.parametrize("between", [b"", ID3V1 + ID3V2], ids=["nothing", "tags"])
-def test_joined_files_give_the_audio_of_each(saved, container, second_coding, between):
-    first = coded_tone(500, container)
-    second = coded_tone(900, container, subtype=second_coding)
-    expected = np.concatenate([read_audio(saved(content), rate=16000) for content in (first, second, first)])
-    joined = saved(first + between + second + between + first)
-    np.testing.assert_array_equal(read_audio(joined, rate=16000), expected)
+@pytest.mark.parametrize(("container", "coding"), [("MP3", None), ("OGG", "VORBIS"), ("OGG", "OPUS")])
+def test_joined_files_give_the_audio_of_each(saved, container, coding):
+    joined = saved(b"".join(coded_tone(hz, container, subtype=coding) for hz in (500, 900, 700)))
+    samples = read_audio(joined)
+    assert 3 * 8000 <= len(samples) <= 3 * 8000 + 2 * MP3_PADDING
+    assert pitches(samples, 3) == [500, 900, 700]
     with pytest.raises(InputError, match="over the limit of 2 s"):
         read_audio(joined, limit=2)
 
 
-@pytest.mark.parametrize("second_rate", [16000, 44100])
-@pytest.mark.parametrize("first_has_xing", [True, False])
-@pytest.mark.parametrize("second_has_xing", [True, False])
-def test_joined_mp3s_need_no_xing_header_and_no_common_rate(saved, second_rate, first_has_xing, second_has_xing):
-    first = coded_tone(500, "MP3")
-    second = coded_tone(900, "MP3", second_rate)
-    if not first_has_xing:
-        first = without_xing(first)
-    if not second_has_xing:
-        second = without_xing(second)
-    samples = read_audio(saved(first + second))
-    assert 16000 <= len(samples) <= 16000 + MP3_PADDING
-    assert pitches(samples, 2) == [500, 900]
+@pytest.mark.parametrize(
+    ("container", "between", "second_rate"), [("MP3", ID3V1 + ID3V2, 16000), ("MP3", b"", 44100), ("OGG", b"", 44100)]
+)
+def test_joined_files_that_cannot_be_read_whole_are_refused(saved, container, between, second_rate):
+    with pytest.raises(InputError, match=r"a\.x: .*joined"):
+        read_audio(saved(coded_tone(500, container) + between + coded_tone(900, container, second_rate)))
+
+
+@pytest.mark.parametrize("ending", [bytes(3000), b"LYRICSBEGIN" + 300 * b"x" + ID3V1], ids=["padding", "lyrics"])
+def test_what_follows_the_last_frame_of_an_mp3_is_left_out(saved, ending):
+    mp3 = coded_tone(500, "MP3")
+    expected = read_audio(saved(mp3), rate=16000)
+    np.testing.assert_array_equal(read_audio(saved(mp3 + ending), rate=16000)[:16000], expected)
 
 
 @pytest.mark.parametrize("container", ["MP3", "OGG"])
-def test_a_truncated_file_is_not_hidden_by_one_joined_to_it(saved, container):
-    content = coded(np.random.default_rng(0).normal(0, 0.1, 48000), container)
-    with pytest.raises(InputError, match="truncated"):
-        read_audio(saved(content[: len(content) // 2] + content))
+def test_pyav_agrees_with_libsndfile(saved, container):
+    path = saved(coded(np.column_stack([tone(500), 0.5 * tone(900)]) / 2, container, 8000), "a")
+    expected, _ = soundfile.read(path)
+    np.testing.assert_allclose(read_audio(path, channel=1)[:8000], 32768 * expected[:, 1], atol=0.2)
 
 
 @pytest.mark.parametrize("container", ["WAV", "FLAC", "AIFF", "AU", "NIST", "W64", "RF64"])
@@ -146,27 +144,58 @@ def test_other_joined_files_are_refused(saved, container):
         read_audio(saved(2 * coded_tone(500, container)))
 
 
-@pytest.mark.parametrize(
-    ("format_name", "head"),
-    [("M4A", b"\0\0\0\x1cftypM4A "), ("WebM", b"\x1a\x45\xdf\xa3\x9f\x42\x86\x81"), ("AMR", b"#!AMR\n")],
-)
-@pytest.mark.parametrize("name", ["my take.m4a", "take.wav", "take.raw"])
-def test_a_recorders_format_is_refused_with_a_command_that_converts_it(saved, format_name, head, name):
-    path = saved(head.ljust(4000, b"\1"), name)
-    with pytest.raises(InputError, match=format_name) as refusal:
-        read_audio(path)
-    explanation, _, arguments = str(refusal.value).rpartition("ffmpeg -i")
-    source, target = shlex.split(arguments)
-    assert source == str(path)
-    assert target != source
-    assert target.endswith(".wav")
-    assert ".raw" not in explanation.removeprefix(str(path))
+RECORDERS = {
+    "a phone's M4A": ("mp4", "aac", {}),
+    "Safari's MP4": ("mp4", "aac", {"movflags": "empty_moov+frag_keyframe"}),
+    "WebM": ("webm", "libopus", {}),
+    "a browser's WebM, without a length": ("webm", "libopus", {"live": "1"}),
+    "AAC": ("adts", "aac", {}),
+}
+
+
+def recorded(container, codec, options):
+    """Two seconds of 700 Hz."""
+    buffer = io.BytesIO()
+    with av.open(buffer, "w", format=container, options=options) as file:
+        stream = file.add_stream(codec, rate=48000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(0.25 * tone(700, 2, 48000).astype(np.float32)[None], "fltp", "mono")
+        frame.sample_rate = 48000
+        file.mux([*stream.encode(frame), *stream.encode(None)])
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("recorder", RECORDERS)
+def test_what_phones_and_browsers_record_is_read_whatever_its_name(saved, recorder):
+    path = saved(recorded(*RECORDERS[recorder]), "concat:my take.wav")
+    samples = read_audio(path)
+    assert len(samples) == pytest.approx(16000, abs=400)
+    assert pitches(samples, 2) == [700, 700]
+    assert samples[2000:-2000].std() == pytest.approx(8192 / np.sqrt(2), rel=0.05)
+    assert stated_rate(path) == 48000
+
+
+@pytest.mark.parametrize("recorder", ["a phone's M4A", "Safari's MP4", "WebM"])
+def test_a_truncated_recording_is_refused(saved, recorder):
+    content = recorded(*RECORDERS[recorder])
+    with pytest.raises(InputError, match=r"a\.x: .*truncated"):
+        read_audio(saved(content[: len(content) // 2]))
+
+
+def test_joined_m4a_files_are_refused(saved):
+    with pytest.raises(InputError, match="joined"):
+        read_audio(saved(2 * recorded("mp4", "aac", {})))
+
+
+def test_a_playlist_is_not_followed(saved):
+    saved(coded_tone(500, "MP3"), "other.mp3")
+    with pytest.raises(InputError, match="not readable audio"):
+        read_audio(saved(b"ffconcat version 1.0\nfile other.mp3\n", "list.mp3"))
 
 
 def test_only_a_file_that_holds_more_than_it_states_changes_the_data_id(saved):
     mp3 = coded(loud_then_plain(16000), "MP3")
     ogg = coded_tone(500, "OGG")
-    for content in (mp3, ogg, coded_tone(500, "WAV")):
+    for content in (mp3, ogg, coded_tone(500, "OGG", subtype="OPUS"), coded_tone(500, "WAV")):
         assert audio_digest([saved(content)]) == content_digest([saved(content)])
     for content in (without_xing(mp3), mp3 + mp3, ogg + ogg):
         assert audio_digest([saved(content)]) != content_digest([saved(content)])
