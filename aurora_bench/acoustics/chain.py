@@ -104,7 +104,7 @@ def mix(
     speech, noise : (samples,)
         On the 16-bit scale, ±32768. Noise that is too short is looped.
     snr : dB
-    channel : "g712", "mirs", "highpass", "tilt", "p341" or "none"
+    channel : "g712", "mirs", "highpass", "tilt", "p341", "desktop" or "none"
         Both signals pass it. Levels are measured after G.712 in any case.
     offset : samples
         Where in the noise to start.

@@ -5,8 +5,10 @@ mirs      the modified intermediate reference system, a handset whose gain rises
 highpass  the band of the isolated-word task, above 300 Hz
 tilt      a first difference, which rises by 6 dB an octave and has 0 dB at 1333 Hz
 p341      the wideband telephone band of ITU-T P.341, 50 to 7000 Hz, which Aurora-4 uses
+desktop   P.341 after a cheap desktop microphone, thin in the bass and with a peak at 4.5 kHz, for set C at 16 kHz
 
-P.341 is defined at 16 kHz. The others are defined at 8 kHz: audio at 16 kHz is converted to that and back.
+P.341 and the microphone are defined at 16 kHz. The others are defined at 8 kHz: audio at 16 kHz is converted to
+that and back.
 """
 
 from functools import cache
@@ -19,8 +21,8 @@ from aurora_bench.arrays import Array
 from aurora_bench.errors import require
 from aurora_bench.formats.resampling import resample
 
-Channel = Literal["g712", "mirs", "highpass", "tilt", "p341", "none"]
-WIDEBAND_CHANNELS = ("p341", "none")  # those that pass anything above 4 kHz
+Channel = Literal["g712", "mirs", "highpass", "tilt", "p341", "desktop", "none"]
+WIDEBAND_CHANNELS = ("p341", "desktop")  # those that need 16 kHz
 TELEPHONE_RATE = 8000
 WIDEBAND_RATE = 16000
 
@@ -41,6 +43,10 @@ _MIRS_DB = {
 }
 # fmt: on
 
+# Likewise. The curve is made up. Its depth was chosen on sentences-dev, to cost the baseline what noise at 20 dB does.
+_DESKTOP_DB = {0: -13.5, 125: -13.5, 250: -6, 500: 0, 1000: 1.5, 2000: -3, 3000: 4.5, 4500: 9, 6000: 0, 8000: -6}
+_WIDEBAND_TAPS = 641
+
 
 @cache
 def _mirs_taps() -> Array:
@@ -56,7 +62,16 @@ def _mirs_taps() -> Array:
 @cache
 def _p341_taps() -> Array:
     """A windowed band-pass whose edges lie so that its gain is −3 dB at 50 and 7000 Hz."""
-    return scipy.signal.firwin(641, [41, 7009], pass_zero=False, window=("kaiser", 3.5), fs=WIDEBAND_RATE)
+    return scipy.signal.firwin(_WIDEBAND_TAPS, [41, 7009], pass_zero=False, window=("kaiser", 3.5), fs=WIDEBAND_RATE)
+
+
+@cache
+def _desktop_taps() -> Array:
+    """The microphone and P.341 as one filter."""
+    hz = np.linspace(0, WIDEBAND_RATE / 2, 513)
+    gain_db = scipy.interpolate.PchipInterpolator(list(_DESKTOP_DB), list(_DESKTOP_DB.values()))(hz)
+    microphone = scipy.signal.firwin2(_WIDEBAND_TAPS, hz, 10 ** (gain_db / 20), fs=WIDEBAND_RATE)
+    return np.convolve(microphone, _p341_taps())
 
 
 def _without_delay(samples: Array, taps: Array) -> Array:
@@ -76,12 +91,12 @@ def _telephone_channel(samples: Array, channel: Channel) -> Array:
 
 
 def apply_channel(samples: Array, channel: Channel, rate: int = TELEPHONE_RATE) -> Array:
-    """Filter (samples,) at `rate` Hz, keeping their number. MIRS and P.341 have linear phase and no delay."""
+    """Filter (samples,) at `rate` Hz, keeping their number. MIRS and the wideband channels have no delay."""
     samples = np.asarray(samples, float)
     if channel == "none" or not len(samples):
         return samples
-    if channel == "p341":
-        require(rate == WIDEBAND_RATE, f"the channel p341 is defined at {WIDEBAND_RATE} Hz, not at {rate} Hz")
-        return _without_delay(samples, _p341_taps())
+    if channel in WIDEBAND_CHANNELS:
+        require(rate == WIDEBAND_RATE, f"the channel {channel} is defined at {WIDEBAND_RATE} Hz, not at {rate} Hz")
+        return _without_delay(samples, _p341_taps() if channel == "p341" else _desktop_taps())
     filtered = _telephone_channel(resample(samples, rate, TELEPHONE_RATE), channel)
     return resample(filtered, TELEPHONE_RATE, rate)[: len(samples)]

@@ -76,8 +76,8 @@ def mix(
     speech: Annotated[Path, Argument(metavar="SPEECH")],
     out: Annotated[Path, Argument(metavar="OUT", help="16-bit: .wav, .flac, .sph, or headerless .08.")],
     channel: Annotated[
-        Literal["g712", "mirs", "highpass", "tilt", "p341", "none"],
-        Option(help="For speech and noise. p341 needs --rate 16000."),
+        Literal["g712", "mirs", "highpass", "tilt", "p341", "desktop", "none"],
+        Option(help="For speech and noise. p341 and desktop need --rate 16000."),
     ] = "g712",
     noise: Annotated[Path | None, Option(metavar="FILE")] = None,
     snr: Annotated[float | None, Option(metavar="DB")] = None,
@@ -94,12 +94,13 @@ def mix(
 ) -> None:
     """Pass speech through a room, add noise at an SNR, and pass a channel and a codec."""
     from aurora_bench.acoustics.chain import FilteredSpeech, Transmission, apply_chain
+    from aurora_bench.acoustics.channels import WIDEBAND_CHANNELS
     from aurora_bench.acoustics.codecs import Codec
     from aurora_bench.formats.audio import read_reporting_order, write_audio
     from aurora_bench.seeds import seeded
 
     require((noise is None) == (snr is None), "--noise and --snr go together")
-    require(channel != "p341" or rate == 16000, "--channel p341 needs --rate 16000")
+    require(channel not in WIDEBAND_CHANNELS or rate == 16000, f"--channel {channel} needs --rate 16000")
     if burst != _USUAL_BURST and not packet_loss:
         logger.warning("--burst is not used: no packet is lost without --packet-loss")
     if offset and noise is None and not packet_loss:  # it also seeds the loss of packets

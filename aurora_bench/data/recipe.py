@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from aurora_bench import limits
-from aurora_bench.acoustics.channels import WIDEBAND_RATE, Channel
+from aurora_bench.acoustics.channels import WIDEBAND_CHANNELS, WIDEBAND_RATE, Channel
 from aurora_bench.acoustics.codecs import Codec, CodecName
 from aurora_bench.backends import registry
 from aurora_bench.corpus.registry import Count, SpeechTable
@@ -185,8 +185,9 @@ class Recipe(TomlTable):
         if self.grammar == "single" and self.without_speech:
             raise ValueError("grammar = 'single' always gives one word, so it does not go with without_speech")
         channels = {self.training.channel, *(test_set.channel for test_set in self.sets.values())}
-        if "p341" in channels and self.rate != WIDEBAND_RATE:
-            raise ValueError(f"the channel p341 needs rate = {WIDEBAND_RATE}")
+        for channel in WIDEBAND_CHANNELS:
+            if channel in channels and self.rate != WIDEBAND_RATE:
+                raise ValueError(f"the channel {channel} needs rate = {WIDEBAND_RATE}")
         if self.backend not in registry.CHOICES:
             raise ValueError(str(unknown("back end", self.backend[:80], registry.CHOICES)))
         if "overall" in self.sets:

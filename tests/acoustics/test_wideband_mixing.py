@@ -9,6 +9,7 @@ from aurora_bench.acoustics.chain import FilteredSpeech, Transmission, apply_cha
 from aurora_bench.acoustics.channels import apply_channel
 from aurora_bench.acoustics.codecs import Codec
 from aurora_bench.acoustics.mixing import Noise, Speech
+from aurora_bench.data.protocol import load_protocol
 from aurora_bench.formats.audio import read_audio
 
 from support import rows, tone
@@ -77,3 +78,11 @@ def test_a_codec_works_at_8_khz_and_keeps_the_timing():
 def test_a_lost_packet_lasts_20_ms():
     packets = transmitted(np.full(16000, 1000.0), Codec(loss=0.3)).reshape(50, 320)
     assert set(packets.mean(axis=1)) == {0, 1000}
+
+
+@pytest.mark.parametrize("name", ["sentences", "sentences-sample", "recordings", "sentences-smoke"])
+@pytest.mark.parametrize(("hz", "gain_db"), [(250, -6), (1000, 1.5), (2000, -3), (4500, 9), (6000, 0)])
+def test_set_c_at_16_khz_is_a_colouring_of_the_whole_band_without_delay(name, hz, gain_db):
+    samples = tone(hz, rate=16000)
+    filtered = apply_channel(samples, load_protocol(name).sets["C"].channel, 16000)
+    np.testing.assert_allclose(filtered[999:-999], samples[999:-999] * 10 ** (gain_db / 20), atol=0.02)
