@@ -171,7 +171,7 @@ def plot(
     >>> figure.axes[0].get_xlabel()
     'SNR (dB)'
     """
-    from aurora_bench.report.charts import chart_figure, image_format_of, save_figure
+    from aurora_bench.report.chart_figures import chart_figure, image_format_of, save_figure
     from aurora_bench.report.snr_plot import WerPlot
 
     require(70 <= width <= 400, f"the width must be between 70 and 400 mm, not {width}")

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
-from aurora_bench.report.charts import BLUE, ORANGE, save_figure
+from aurora_bench.report.chart_data import BLUE, ORANGE
+from aurora_bench.report.chart_figures import save_figure
 from aurora_bench.results.analysis import Summary
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL

@@ -27,8 +27,8 @@ _GAP = 1.4  # between two columns, in characters
 _LONGEST_NAME = 20  # in characters: a longer one is wrapped
 _LONGEST_REMARK = 12  # likewise for a text among numbers, and for the heading above them
 _LONGEST_PIECE = 6  # of a word that is too long for a line
-_MOST_LINES = 36  # of a float
-_PROSE_CHARACTERS = 50  # in a line of the caption or the notes
+_MOST_LINES = 44  # of a float
+_PROSE_CHARACTERS = 70  # in a line of the caption or the notes
 
 _ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -102,7 +102,7 @@ def _ends(value: Value) -> list[str]:
 
 def _figures(values: Sequence[Value]) -> list[_Typeset]:
     """A column of numbers. The ends of an interval, and then any mark, follow in boxes that keep the column aligned."""
-    ends_width = 0.95 * max((len(end) for value in values for end in _ends(value)), default=0)
+    ends_width = max((len(end) + 0.6 * end.count("-") for value in values for end in _ends(value)), default=0)
     marks = [value.mark for value in values if isinstance(value, Interval) and value.value is not None]
     mark_width = max(map(len, marks), default=0)
     entries = []

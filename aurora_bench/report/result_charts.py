@@ -9,7 +9,7 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.data.protocol import Mode
-from aurora_bench.report.charts import BLUE, Chart, Series, Style, without_interval
+from aurora_bench.report.chart_data import BLUE, Chart, Series, Style, without_interval
 from aurora_bench.report.snr_plot import Line, snr_chart
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.tables import SIGNAL_MEASURES

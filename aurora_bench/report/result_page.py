@@ -5,13 +5,12 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-import matplotlib
 import numpy as np
 from markupsafe import Markup
 
 from aurora_bench.data.protocol import Mode, protocol_files
 from aurora_bench.formats.files import read_start, write_file
-from aurora_bench.report.charts import inline_charts
+from aurora_bench.report.chart_svg import inline_charts
 from aurora_bench.report.invention_tables import invention_table
 from aurora_bench.report.pages import render
 from aurora_bench.report.result_charts import room_charts, signal_charts, signal_points, snr_charts
@@ -92,7 +91,7 @@ class BoardLink(NamedTuple):
 def _digest_of_the_package() -> str:
     """Of the code, templates and protocols that shape a page."""
     protocols = [path.read_bytes() for path in protocol_files().values()]
-    return package.digest(package.source_digest(), package.source_digest("report"), protocols, matplotlib.__version__)
+    return package.digest(package.source_digest(), package.source_digest("report"), protocols)
 
 
 def _stamp(summary: Summary, board: BoardLink | None) -> Markup:

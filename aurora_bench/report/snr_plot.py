@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from aurora_bench.data.protocol import Mode
 from aurora_bench.errors import require, unknown
-from aurora_bench.report.charts import MOST_SERIES, Chart, Series, Style, nth_style
+from aurora_bench.report.chart_data import MOST_SERIES, Chart, Series, Style, nth_style
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import Value, with_interval
 from aurora_bench.report.wording import heading, training_name

@@ -161,10 +161,14 @@ class Table:
 class Format(NamedTuple):
     suffix: str
     write: Callable[[Table], str]
+    encoding: str = "utf-8"  # of its files
+
+    def file_content(self, table: Table) -> bytes:
+        return self.write(table).encode(self.encoding, "replace")
 
 
 FORMATS = {
     "csv": Format(".csv", Table.csv),
-    "markdown": Format(".md", Table.markdown),
+    "markdown": Format(".md", Table.markdown, "utf-8-sig"),  # without the mark, a browser takes it for Latin-1
     "latex": Format(".tex", Table.latex),
 }

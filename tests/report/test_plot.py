@@ -6,7 +6,8 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 from aurora_bench import load_result
-from aurora_bench.report.charts import MOST_SERIES, Chart, Series, chart_figure, nth_style, without_interval
+from aurora_bench.report.chart_data import MOST_SERIES, Chart, Series, nth_style, without_interval
+from aurora_bench.report.chart_figures import chart_figure
 from aurora_bench.report.snr_plot import WerPlot
 from aurora_bench.results.analysis import Summary
 
