@@ -7,7 +7,6 @@ ROOM_SECONDS = 10
 LOWEST_SAMPLE_RATE = 1000
 SAMPLE_RATE = 384_000
 AUDIO_CHANNELS = 32
-PIPED_AUDIO_BYTES = 2**30  # of a file whose header has to be completed before it can be decoded
 
 # Text
 TEXT_BYTES = 128 * 2**20

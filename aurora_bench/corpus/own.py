@@ -13,7 +13,14 @@ from aurora_bench.corpus.clips import File
 from aurora_bench.corpus.joining import Joined
 from aurora_bench.corpus.lists import read_list
 from aurora_bench.errors import InputError, first_few, require
-from aurora_bench.formats.audio import RAW_SUFFIXES, SUFFIXES, ByteOrder, detect_byte_order, is_headerless
+from aurora_bench.formats.audio import (
+    RAW_SUFFIXES,
+    RECORDER_SUFFIXES,
+    SUFFIXES,
+    ByteOrder,
+    detect_byte_order,
+    is_headerless,
+)
 from aurora_bench.formats.text import canonical
 from aurora_bench.formats.transcripts import DIGITS
 from aurora_bench.scoring.words import corpus_words
@@ -21,7 +28,6 @@ from aurora_bench.scoring.words import corpus_words
 logger = logging.getLogger(__name__)
 
 _DIGIT_FILE = re.compile(r"(?P<digit>[0-9])_(?P<speaker>.+)_[0-9]+")
-_RECORDER_SUFFIXES = (".m4a", ".mp4", ".aac", ".webm", ".wma", ".amr", ".3gp", ".opus", ".oga", ".caf")
 _LIST_NAMES = ("metadata.csv", "metadata.jsonl", "manifest.json", "manifest.jsonl")
 _FILES_TO_JUDGE_ORDER = 40
 
@@ -35,7 +41,7 @@ def _digit_folder_files(folder: Path) -> list[Path]:
     audio = [path for path in paths if path.suffix.lower() in SUFFIXES]
     stems = {path.stem for path in audio}
     for path in paths:
-        if path.suffix.lower() in _RECORDER_SUFFIXES and path.stem not in stems and _DIGIT_FILE.fullmatch(path.stem):
+        if path.suffix.lower() in RECORDER_SUFFIXES and path.stem not in stems and _DIGIT_FILE.fullmatch(path.stem):
             audio.append(path)
     return sorted(audio)
 

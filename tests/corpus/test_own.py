@@ -120,7 +120,7 @@ def test_a_recorders_file_among_single_digits_is_refused_until_it_is_converted(t
     write_audio(tmp_path / "1_anna_0.wav", say(["三"], 0))
     (tmp_path / "2_anna_0.m4a").write_bytes(b"\0\0\0\x1cftypM4A ".ljust(999))
     _, second = own.read(tmp_path)
-    with pytest.raises(InputError, match="ffmpeg"):
+    with pytest.raises(InputError, match="not readable audio"):
         second.clip.load()
     write_audio(tmp_path / "2_anna_0.wav", say(["三"], 1))
     assert [path.name for path in own.audio_files(own.read(tmp_path))] == ["1_anna_0.wav", "2_anna_0.wav"]

@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import soundfile
 
 from aurora_bench.acoustics.codecs import Codec
-from aurora_bench.formats.audio import read_audio, write_audio
+from aurora_bench.formats.audio import write_audio
 
 from support import speech
 
@@ -50,13 +49,6 @@ def test_interrupted_writing_leaves_no_file(monkeypatch, stop_signal, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_audio(tmp_path / "a.flac", np.ones(999))
     assert not list(tmp_path.iterdir())
-
-
-def test_reading_is_interrupted(monkeypatch, stop_signal, tmp_path):
-    soundfile.write(tmp_path / "a.mp3", speech() / 32768, 8000)
-    interrupt_in(monkeypatch, "readinto", stop_signal)
-    with pytest.raises(KeyboardInterrupt):
-        read_audio(tmp_path / "a.mp3")
 
 
 def test_a_signal_that_is_ignored_stays_ignored(monkeypatch, stop_signal):
