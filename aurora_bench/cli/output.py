@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-import rich.progress
-from rich.console import Console
-
 if TYPE_CHECKING:
+    import rich.progress
+
     from aurora_bench.report.table_formats import Table
 
 _QUIET_SECONDS = 10  # between two lines of progress in a log
@@ -73,7 +72,10 @@ class _ProgressLines:
             self._last_line = now
 
 
-def _progress_bar() -> rich.progress.Progress:
+def _progress_bar() -> "rich.progress.Progress":
+    import rich.progress
+    from rich.console import Console
+
     return rich.progress.Progress(
         rich.progress.TextColumn("{task.description}", markup=False),
         rich.progress.BarColumn(),
