@@ -22,7 +22,7 @@ class Extra(NamedTuple):
 EXTRAS = {
     "cluster": Extra(("distributed",), "a Dask scheduler"),
     "neural": Extra(("torch", "transformers"), "a neural network"),
-    "sphinx": Extra(("pocketsphinx",), "the English lexicon and language model"),
+    "onnx": Extra(("onnxruntime",), "a published enhancer"),
 }
 
 

@@ -3,8 +3,7 @@
 from aurora_bench.backends.dtw import Dtw
 from aurora_bench.backends.ffnn import Ffnn
 from aurora_bench.backends.neural.conv_hybrid import ConvHybrid
-from aurora_bench.backends.pretrained.wav2vec2 import Wav2vec2
-from aurora_bench.backends.pretrained.whisper import Whisper
+from aurora_bench.backends.pretrained.recognisers import Pretrained, Wav2vec2, Whisper
 from aurora_bench.frontend.afe import AfeServer, AfeTerminal
 from aurora_bench.frontend.asbss import Asbss, Kalman
 from aurora_bench.frontend.cepstrum import Cepstrum, Deltas, Log
@@ -74,6 +73,7 @@ __all__ = [
     "Pemo",
     "Plp",
     "PowerNormalisation",
+    "Pretrained",
     "PrimaryNormalisation",
     "Rasta",
     "Remix",

@@ -5,7 +5,6 @@ import tomllib
 import pytest
 
 from aurora_bench import InputError, extras
-from aurora_bench.corpus import sphinx
 
 from support import ROOT, write
 
@@ -21,26 +20,25 @@ exit "$STATUS"
 
 def test_the_extras_are_those_of_the_package():
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
-    assert set(extras.EXTRAS) == set(declared) - {"dev"}
-    assert declared["sphinx"] == [f"pocketsphinx=={sphinx.VERSION}"]
+    assert set(extras.EXTRAS) == set(declared) - {"dev", "sphinx"}  # only an example needs pocketsphinx
 
 
 def test_a_missing_extra_is_named_to_the_user_and_to_make(monkeypatch, tmp_path):
     monkeypatch.setenv(extras.REQUEST_VARIABLE, str(tmp_path / "missing"))
-    monkeypatch.setitem(extras.EXTRAS, "sphinx", extras.Extra(("numpy",), "words"))
-    extras.require("sphinx")
+    monkeypatch.setitem(extras.EXTRAS, "onnx", extras.Extra(("numpy",), "words"))
+    extras.require("onnx")
     assert not (tmp_path / "missing").exists()
-    monkeypatch.setitem(extras.EXTRAS, "sphinx", extras.Extra(("numpy", "not_there"), "words"))
-    with pytest.raises(InputError, match=r"^not_there must be installed for words.*pip install -e '\.\[sphinx\]'"):
-        extras.require("sphinx")
-    assert (tmp_path / "missing").read_text() == "sphinx"
+    monkeypatch.setitem(extras.EXTRAS, "onnx", extras.Extra(("numpy", "not_there"), "words"))
+    with pytest.raises(InputError, match=r"^not_there must be installed for words.*pip install -e '\.\[onnx\]'"):
+        extras.require("onnx")
+    assert (tmp_path / "missing").read_text() == "onnx"
 
 
 def test_without_a_clone_the_command_needs_no_folder(monkeypatch, tmp_path):
     monkeypatch.setattr(extras, "_PROJECT_FILE", tmp_path / "pyproject.toml")
-    monkeypatch.setitem(extras.EXTRAS, "sphinx", extras.Extra(("not_there",), "words"))
-    with pytest.raises(InputError, match=r"Run: .*python.* -m pip install 'aurora-bench\[sphinx\]'$"):
-        extras.require("sphinx")
+    monkeypatch.setitem(extras.EXTRAS, "onnx", extras.Extra(("not_there",), "words"))
+    with pytest.raises(InputError, match=r"Run: .*python.* -m pip install 'aurora-bench\[onnx\]'$"):
+        extras.require("onnx")
 
 
 @pytest.mark.parametrize(
@@ -48,10 +46,10 @@ def test_without_a_clone_the_command_needs_no_folder(monkeypatch, tmp_path):
     [
         ("", 0, 'echo "$*"', "run", ""),
         ("", 3, 'echo "$*"', "run", "Error 3"),
-        ("sphinx neural", 0, 'echo "$*"', "run install run install run", ""),
-        ("sphinx", 3, 'echo "$*"', "run install run", "Error 3"),
-        ("sphinx", 0, "echo install nothing", "run install run", "Error 2"),
-        ("sphinx", 0, "echo install fails; exit 1", "run install", "Error 2"),
+        ("onnx neural", 0, 'echo "$*"', "run install run install run", ""),
+        ("onnx", 3, 'echo "$*"', "run install run", "Error 3"),
+        ("onnx", 0, "echo install nothing", "run install run", "Error 2"),
+        ("onnx", 0, "echo install fails; exit 1", "run install", "Error 2"),
     ],
 )
 def test_make_bench_installs_each_missing_extra_once(tmp_path, needs, status, pip, steps, error):

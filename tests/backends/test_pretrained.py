@@ -11,7 +11,7 @@ import pytest
 import aurora_bench
 from aurora_bench import extras
 from aurora_bench.backends.base import Batch, Language
-from aurora_bench.backends.pretrained.wav2vec2 import best_words
+from aurora_bench.backends.pretrained.ctc import best_words
 from aurora_bench.corpus import an4
 from aurora_bench.formats.transcripts import DIGIT_WORDS
 from aurora_bench.stages import Wav2vec2, Whisper
@@ -34,7 +34,7 @@ def test_without_the_extra_the_message_has_the_install_command(cli, monkeypatch)
 @pytest.mark.parametrize("seed", range(8))
 def test_the_ctc_search_against_trying_every_path(seed):
     scores = np.random.default_rng(seed).normal(size=(6, 4))
-    spellings = {"ab": [2, 3], "bb": [3, 3]}
+    spellings = {(2, 3): "ab", (3, 3): "bb"}
 
     def text(path):
         return "".join("_ ab"[token] for token, _ in itertools.groupby(path))
@@ -44,6 +44,19 @@ def test_the_ctc_search_against_trying_every_path(seed):
     paths = [path for path in itertools.product(range(4), repeat=6) if allowed.fullmatch(text(path))]
     best = max(paths, key=lambda path: scores[range(6), path].sum())
     assert "".join(best_words(scores, spellings, 0, 1, True)) == re.sub("[_ ]", "", text(best))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_word_pieces_need_no_gap_between_words(seed):
+    """Each word starts with a piece of its own, written here as a capital."""
+    scores = np.random.default_rng(seed).normal(size=(6, 4))
+
+    def text(path):
+        return "".join("_AbC"[token] for token, _ in itertools.groupby(path)).replace("_", "")
+
+    paths = [path for path in itertools.product(range(4), repeat=6) if re.fullmatch("(Ab|C)+", text(path))]
+    best = max(paths, key=lambda path: scores[range(6), path].sum())
+    assert "".join(best_words(scores, {(1, 2): "Ab", (3,): "C"}, 0, None, True)) == text(best)
 
 
 def words_heard(back_end, signals, vocabulary=DIGIT_WORDS, may_be_silent=False):
@@ -77,9 +90,9 @@ def test_a_run_records_the_revision_and_notices_other_weights(tmp_path, tiny):
     protocol = write(tmp_path / "few.toml", "sample = 1" + text)
     result = aurora_bench.run("whisper_tiny", protocol, jobs=1)
     assert len(result.versions["model"]) == 40
-    assert result.outside_data
+    assert result.learnt_from == "outside data"
     assert result.backend == "external"
-    folder = shutil.copytree(Whisper().checkpoint.folder, tmp_path / "own")
+    folder = shutil.copytree(Whisper().files.folder, tmp_path / "own")
     before = Whisper(str(folder)).revision()
     with (folder / "model.safetensors").open("r+b") as file:
         file.seek(-2, 2)

@@ -1,6 +1,7 @@
 """Whisper's guard against loops, and the checks of a checkpoint, on the real whisper-tiny."""
 
 import importlib.util
+import json
 import shutil
 
 import numpy as np
@@ -11,7 +12,7 @@ import aurora_bench
 from aurora_bench import InputError
 from aurora_bench.backends.base import Batch, Language
 from aurora_bench.backends.pretrained import whisper
-from aurora_bench.backends.pretrained.checkpoints import Checkpoint
+from aurora_bench.backends.pretrained.loading import load
 from aurora_bench.corpus import an4
 from aurora_bench.formats.transcripts import DIGIT_WORDS
 from aurora_bench.stages import Whisper
@@ -64,7 +65,7 @@ def test_a_revision_can_be_named():
 
 @pytest.fixture
 def folder(tmp_path):
-    return shutil.copytree(Whisper().checkpoint.folder, tmp_path / "model")
+    return shutil.copytree(Whisper().files.folder, tmp_path / "model")
 
 
 @needs_extra
@@ -78,7 +79,7 @@ def test_weights_that_do_not_fill_the_model_are_refused(folder, fault):
         weights["model.encoder.conv1.bias"] = bias[:5]
     save_file(weights, folder / "model.safetensors", {"format": "pt"})
     with pytest.raises(InputError, match=r"random: model.encoder.conv1.bias"):
-        Checkpoint.find(str(folder)).load(Whisper.architecture)
+        load(Whisper(str(folder)).files)
 
 
 @needs_extra
@@ -87,3 +88,19 @@ def test_a_missing_tokenizer_is_named(folder):
         (folder / name).unlink()
     with pytest.raises(InputError, match="no tokenizer"):
         Whisper(str(folder)).revision()
+
+
+@needs_extra
+@pytest.mark.parametrize("model", ["openai/whisper-tiny.en", "openai/whisper-tiny"])
+def test_a_model_that_does_not_say_whether_it_is_multilingual(tmp_path, shared, model):
+    folder = shutil.copytree(Whisper(model).files.folder, tmp_path / "model")
+    settings = json.loads((folder / "generation_config.json").read_text())
+    del settings["is_multilingual"]
+    (folder / "generation_config.json").write_text(json.dumps(settings))
+    utterance = next(each for each in an4.utterances(shared / "corpora/an4") if 4 < len(each.words) < 8)
+    batch = Batch(["utterance"], [utterance.clip.load()], 8000)
+    [hypothesis] = Whisper(str(folder), decoding="free").decode({}, batch, Language(DIGIT_WORDS))
+    assert aurora_bench.score(utterance.words, hypothesis.words).total <= 1
+    cause = "has only one language, so language=xx" if model.endswith(".en") else "does not know the language 'xx'"
+    with pytest.raises(InputError, match=cause):
+        Whisper(str(folder), language="xx").decode({}, batch, Language(DIGIT_WORDS))

@@ -8,7 +8,6 @@ Where an utterance may be silent, the paper's test for that applies too: a trans
 token for "no speech" a high probability, and the transcript a low one.
 """
 
-import inspect
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,8 +19,9 @@ import scipy
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Hypothesis, Language
-from aurora_bench.backends.pretrained.hub_model import Pretrained
-from aurora_bench.backends.pretrained.whisper_spelling import Speller
+from aurora_bench.backends.pretrained.loading import HubModel
+from aurora_bench.backends.pretrained.request import Request
+from aurora_bench.backends.pretrained.spelling import Speller
 from aurora_bench.errors import require
 
 TEMPERATURES = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -31,6 +31,7 @@ _SPARE_TOKENS = 10
 _NO_SPEECH_PROBABILITY = 0.6
 _LOW_LOG_PROBABILITY = -1.0  # for each token
 _NO_SPEECH_BEFORE_NO_TIMESTAMPS = 1  # where that token lies in every vocabulary; its name differs between them
+_MULTILINGUAL_TOKENS = 51865  # at least; the English-only models have one fewer
 REDRAWN = "made Whisper loop, and were decoded again at a higher temperature"
 STILL_LOOPING = "made Whisper loop at every temperature"
 
@@ -70,7 +71,8 @@ def is_repetitive(text: str) -> bool:
 
 @lru_cache(maxsize=1)
 def _speller(tokenizer: Any, vocabulary: tuple[str, ...], connected: bool, may_be_silent: bool) -> Speller:
-    return Speller(tokenizer, Language(vocabulary, connected, may_be_silent=may_be_silent))
+    language = Language(vocabulary, connected, may_be_silent=may_be_silent)
+    return Speller(tokenizer, language, tokenizer.eos_token_id, starts_with_a_space=True)
 
 
 class _Writer:
@@ -83,8 +85,6 @@ class _Writer:
         self.speller = speller
         # Special tokens come after the end's.
         self.text_tokens = np.setdiff1d(np.arange(end + 1), network.generation_config.suppress_tokens or [])
-        # transformers has renamed this argument, and ignores a name that it does not know.
-        self.memory_name = "cache" if "cache" in inspect.signature(network.forward).parameters else "past_key_values"
 
     def write(self, encoded: Any, attempts: Sequence[Attempt]) -> None:
         """Fill in the attempts, from the encoder's (utterances, positions, width) output."""
@@ -97,11 +97,11 @@ class _Writer:
                 encoder_outputs=(encoded,),
                 decoder_input_ids=torch.tensor(newest_tokens, device=self.network.device),
                 use_cache=True,
-                **{self.memory_name: memory},
+                cache=memory,
             )
             if memory is None:
                 self._note_no_speech(attempts, output.logits[:, 0].cpu().numpy())
-            memory = output[self.memory_name]
+            memory = output.cache
             logits = output.logits[:, -1].cpu().numpy()
             going_on = [row for row, attempt in enumerate(attempts) if self._extend(attempt, logits[row])]
             if not going_on:
@@ -133,64 +133,54 @@ class _Writer:
         return True
 
 
-@dataclass(frozen=True)
-class Whisper(Pretrained):
-    """A Whisper model as a system's `recogniser`.
+def transcribe(model: HubModel, batch: Batch, request: Request) -> list[Hypothesis]:
+    """The batch's signals are at the model's rate, and within ±1."""
+    tokenizer = model.tokenizer
+    language = request.language
+    speller = None
+    if request.is_held:
+        speller = _speller(tokenizer, language.vocabulary, language.connected, language.may_be_silent)
+    writer = _Writer(model.network, _prompt(model, request), tokenizer.eos_token_id, speller)
+    encoded = _encode(model.network, model.extractor, batch.values)
+    token_limits = [_SPARE_TOKENS + _TOKENS_A_SECOND * len(signal) // model.rate for signal in batch.values]
 
-    Parameters
-    ----------
-    model : a name on Hugging Face, `name@revision`, or a folder
-    decoding : "vocabulary" or "free"
-        Whether only the protocol's words, and numerals for its digits, may be written.
-    batch : utterances
-    language : Whisper's code for it
+    hypotheses: dict[int, Hypothesis] = {}
+    pending = list(range(len(batch.ids)))
+    for temperature in TEMPERATURES:
+        attempts = {index: Attempt(batch.ids[index], temperature, token_limits[index]) for index in pending}
+        writer.write(encoded[pending], list(attempts.values()))
+        pending = []
+        for index, attempt in attempts.items():
+            text = tokenizer.decode(attempt.tokens)
+            if language.may_be_silent and attempt.seems_silent:
+                hypotheses[index] = Hypothesis(())
+            elif attempt.cut_off or is_repetitive(text):
+                hypotheses[index] = Hypothesis(text.split(), STILL_LOOPING)
+                pending.append(index)
+            else:
+                hypotheses[index] = Hypothesis(text.split(), REDRAWN if temperature else "")
+        if not pending:
+            break
+    return [hypotheses[index] for index in range(len(batch.ids))]
 
-    >>> Whisper("openai/whisper-base", decoding="free").name
-    'external'
-    """
 
-    architecture = "WhisperForConditionalGeneration"
-    seconds_a_gigabyte = 4.5
+def _is_multilingual(network: Any) -> bool:
+    """Many fine-tuned models do not say. Then it is told as OpenAI's own code tells it, by the number of tokens."""
+    stated = getattr(network.generation_config, "is_multilingual", None)
+    return network.config.vocab_size >= _MULTILINGUAL_TOKENS if stated is None else stated
 
-    model: str = "openai/whisper-tiny"
-    language: str = "en"
 
-    def transcribe(self, network: Any, processor: Any, batch: Batch, language: Language) -> list[Hypothesis]:
-        tokenizer = processor.tokenizer
-        speller = None
-        if self.decoding == "vocabulary":
-            speller = _speller(tokenizer, language.vocabulary, language.connected, language.may_be_silent)
-        writer = _Writer(network, self._prompt(network, tokenizer), tokenizer.eos_token_id, speller)
-        encoded = _encode(network, processor.feature_extractor, batch.values)
-        rate = processor.feature_extractor.sampling_rate
-        token_limits = [_SPARE_TOKENS + _TOKENS_A_SECOND * len(signal) // rate for signal in batch.values]
-
-        heard: dict[int, Hypothesis] = {}
-        pending = list(range(len(batch.ids)))
-        for temperature in TEMPERATURES:
-            attempts = {index: Attempt(batch.ids[index], temperature, token_limits[index]) for index in pending}
-            writer.write(encoded[pending], list(attempts.values()))
-            pending = []
-            for index, attempt in attempts.items():
-                text = tokenizer.decode(attempt.tokens)
-                if language.may_be_silent and attempt.seems_silent:
-                    heard[index] = Hypothesis(())
-                elif attempt.cut_off or is_repetitive(text):
-                    heard[index] = Hypothesis(text.split(), STILL_LOOPING)
-                    pending.append(index)
-                else:
-                    heard[index] = Hypothesis(text.split(), REDRAWN if temperature else "")
-            if not pending:
-                break
-        return [heard[index] for index in range(len(batch.ids))]
-
-    def _prompt(self, network: Any, tokenizer: Any) -> list[int]:
-        names = ["<|startoftranscript|>"]
-        if getattr(network.generation_config, "is_multilingual", True):
-            names += [f"<|{self.language}|>", "<|transcribe|>"]
-        prompt = tokenizer.convert_tokens_to_ids([*names, "<|notimestamps|>"])
-        require(tokenizer.eos_token_id not in prompt, f"Whisper does not know the language {self.language!r}")
-        return prompt
+def _prompt(model: HubModel, request: Request) -> list[int]:
+    """An English-only model has the tokens of the languages too, but falls silent when it is given one."""
+    names = ["<|startoftranscript|>"]
+    if _is_multilingual(model.network):
+        names += [f"<|{request.language_code}|>", "<|transcribe|>"]
+    else:
+        request.require_no_choice_of_language(model.name)
+    prompt = model.tokenizer.convert_tokens_to_ids([*names, "<|notimestamps|>"])
+    is_known = model.tokenizer.unk_token_id not in prompt
+    require(is_known, f"Whisper does not know the language {request.language_code!r}")
+    return prompt
 
 
 def _encode(network: Any, extractor: Any, signals: Sequence[Array]) -> Any:
