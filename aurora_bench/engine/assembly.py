@@ -10,14 +10,14 @@ import numpy as np
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.data.dataset import Dataset
-from aurora_bench.data.protocol import Cell, Mode
+from aurora_bench.data.protocol import Cell, Mode, Protocol, protocol_files
 from aurora_bench.engine.counting import Invented, Outcome
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.plugins.overrides import without_paths
 from aurora_bench.results.credits import credits_of
 from aurora_bench.results.packing import pack_counts, pack_ids
-from aurora_bench.results.provenance import Provenance
-from aurora_bench.results.result import FORMAT, CellCounts, Cost, Data, Result, RoomFigures, Utterances, average_wers
+from aurora_bench.results.provenance import Code, CodeKind, Provenance, settings_text
+from aurora_bench.results.result import FORMAT, CellCounts, Cost, Data, ListColumn, Result, RoomFigures, UtteranceCounts, average_wers
 from aurora_bench.runtime import package
 from aurora_bench.scoring.words import strangers
 
@@ -25,7 +25,9 @@ logger = logging.getLogger(__name__)
 
 _MEASURES = ("stoi", "si_sdr", "unprocessed_stoi", "unprocessed_si_sdr")
 _ID_BYTES = 20_000  # ids that take more are left out, unless they are little beside the errors
-_LEADS_OUTSIDE = re.compile(r"([A-Za-z]:|~|\.\.)?[/\\]")  # an id that is a path, and not from the corpus's folder
+_FEW_VALUES = 20  # a column with more different ones is kept only if they recur
+_COLUMN_BYTES = 10_000  # of a column's different values
+_LEADS_OUTSIDE = re.compile(r"([A-Za-z]:|~|\.\.)?[/\\]")  # a text that is a path, and not from the corpus's folder
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,13 @@ class SystemInfo:
     oracle: bool = False
     outside_data: bool = False
     learnt_from: LearntFrom = "training set"
-    provenance: Provenance | None = None
+    provenance: Provenance | None = None  # imported transcripts have none
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     stages: Sequence[Mapping[str, Any]] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
     system_rate: int = NARROWBAND_RATE
     reused: bool = False
+    reuses_users_code: bool = False
     notes: Sequence[str] = ()  # they join those of the data
 
 
@@ -167,31 +170,44 @@ def _notes(
     for caution in [*cautions, *_cautions(dataset, outcomes), *_remarks(dataset, outcomes)]:
         logger.warning("%s: %s", subject.system, caution)
         notes.append(caution)
-    if not dataset.vocabulary:
-        notes.append("There is no training set, and nothing was trained: the row 'Clean' has the figures in noise.")
-    first, *others = outcomes.values()
-    if first.dimensions is None and others and all(other.hypotheses == first.hypotheses for other in others):
-        notes.append("This recogniser is not trained here, so its counts are the same in every training mode.")
     return notes
+
+
+def _without_its_place(text: str) -> str:
+    return without_paths(text) if _LEADS_OUTSIDE.match(text) else text
 
 
 def _packed_ids(dataset: Dataset, most_bytes: int) -> str:
     """Empty if the ids would take more room, or cannot be told apart without showing where the corpus lies."""
-    ids = [without_paths(test.id) if _LEADS_OUTSIDE.match(test.id) else test.id for test in dataset.test]
+    ids = [_without_its_place(test.id) for test in dataset.test]
     packed = pack_ids(ids, [utterance.speaker for utterance in dataset.test])
     return "" if len(packed) > most_bytes or len(set(ids)) < len(ids) else packed
 
 
-def _utterances(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> Utterances:
+def _list_column(texts: Sequence[str]) -> ListColumn | None:
+    """None if the utterances' values are too many or too long to group them by."""
+    values, value_of = np.unique(np.array([_without_its_place(text) for text in texts], object), return_inverse=True)
+    are_all_different = len(values) == len(texts) > 1
+    seldom_recur = len(values) > max(_FEW_VALUES, len(texts) // 2)
+    if are_all_different or seldom_recur or sum(len(value.encode()) for value in values) > _COLUMN_BYTES:
+        return None
+    return ListColumn(values=values.tolist(), value_of=pack_counts(value_of))
+
+
+def _utterances(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> UtteranceCounts:
     speakers, speaker_of = np.unique([utterance.speaker for utterance in dataset.test], return_inverse=True)
     errors = pack_counts(np.vstack([outcome.errors for outcome in outcomes.values()]))
-    return Utterances(
+    titles = dict.fromkeys(title for utterance in dataset.test for title in utterance.columns)
+    columns = {title: _list_column([test.columns.get(title, "") for test in dataset.test]) for title in titles}
+    return UtteranceCounts(
         count=len(dataset.test),
         speakers=speakers.tolist(),
         speaker_of=pack_counts(speaker_of),
         words=pack_counts(np.vstack([outcome.words for outcome in outcomes.values()])),
         errors=errors,
         ids=_packed_ids(dataset, max(_ID_BYTES, len(errors) // 4)),
+        columns={title: column for title, column in columns.items() if column is not None},
+        unique_columns=[title for title, column in columns.items() if column is None],
     )
 
 
@@ -213,10 +229,22 @@ def _rounded_seconds(outcome: Outcome) -> dict[str, float]:
     return {step: round(seconds, 2) for step, seconds in outcome.seconds.items()}
 
 
-def _provenance(subject: SystemInfo, dataset: Dataset) -> Provenance | None:
-    if subject.provenance is None:
-        return None
-    return subject.provenance.model_copy(update={"byte_order": dataset.protocol.recipe.speech.byte_order})
+def _protocol_code(protocol: Protocol) -> Code:
+    name = protocol.path.stem
+    kind: CodeKind = "built-in" if protocol.path in protocol_files().values() else "file"
+    return Code(name=name, kind=kind, prefix=protocol.name.removesuffix(name))
+
+
+def _provenance(subject: SystemInfo, dataset: Dataset) -> Provenance:
+    provenance = subject.provenance
+    if provenance is None:
+        provenance = Provenance(system=Code(name=subject.system, kind="imported"), untrained=not dataset.vocabulary)
+    additions = {
+        "protocol": _protocol_code(dataset.protocol),
+        "byte_order": dataset.protocol.recipe.speech.byte_order,
+        "reuse": subject.reuses_users_code,
+    }
+    return provenance.model_copy(update=additions)
 
 
 def assemble(
@@ -230,6 +258,8 @@ def assemble(
     first = next(iter(outcomes.values()))
     data = _data(dataset, _notes(subject, dataset, outcomes, cautions))
     cells = _cells(dataset, outcomes, measures)
+    provenance = _provenance(subject, dataset)
+    learnt_from = "outside data" if subject.outside_data else subject.learnt_from
     measured = {
         "format": FORMAT,
         "protocol": dataset.protocol.name,
@@ -244,8 +274,9 @@ def assemble(
         "confusions": {mode: _confusions(outcome) for mode, outcome in outcomes.items()},
         "utterances": _utterances(dataset, outcomes),
         "reference": None,
-        "learnt_from": "outside data" if subject.outside_data else subject.learnt_from,
-        "provenance": _provenance(subject, dataset),
+        "backend_settings": settings_text(provenance.backend_settings),
+        "outside_data": learnt_from == "outside data",
+        "learnt_from": learnt_from,
+        "provenance": provenance,
     }
-    result = Result.model_validate(asdict(subject) | measured)
-    return result.model_copy(update={"checksum": result.content_checksum()})
+    return Result.model_validate(asdict(subject) | measured).sealed()

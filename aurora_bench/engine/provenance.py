@@ -26,7 +26,6 @@ from aurora_bench.runtime.cache import Cache
 
 _NETWORK_LIBRARIES = ("torch", "transformers")
 _HUB_NAME = re.compile(r"[\w-]+/[\w.-]+(@[\w.-]+)?")
-_SYSTEM_FOLDERS = ("/etc/", "/dev/", "/usr/share/", "/usr/lib/")  # libraries read these, and every machine's differ
 _LISTED_FILES = 20  # any more share one digest
 
 
@@ -35,14 +34,15 @@ def code_of(origin: Origin) -> Code:
     if sources is None:
         return Code(name=origin.name, kind="package" if origin.entry_point else "object")
     name = Path(sources.entry).stem
+    prefix = origin.name.removesuffix(name)
     built_in = builtin_systems().get(name)
     if built_in and built_in.resolve() == (sources.folder / sources.entry).resolve():
-        return Code(name=name, kind="built-in")
+        return Code(name=name, kind="built-in", prefix=prefix)
     digests = [
         FileDigest(name=Path(file).name, sha256=hashlib.sha256(sources.texts[file].encode()).hexdigest())
         for file in [sources.entry, *sorted(sources.helpers)]
     ]
-    return Code(name=name, kind="file", sources=digests)
+    return Code(name=name, kind="file", sources=digests, prefix=prefix)
 
 
 def _is_shortened(text: str, has_pretrained_weights: bool) -> bool:
@@ -91,12 +91,11 @@ def _digest(paths: Iterable[Path]) -> str:
     return content_digest(files, Cache().root / "digests")
 
 
-def _file_digests(plugin: Plugin, files_read: Iterable[Path]) -> list[FileDigest]:
-    named = [Path(text).expanduser() for text in plugin.settings.values() if Path(text).suffix]
-    paths = {*plugin.load().depends, *files_read, *filter(os.path.isfile, named)} - _installed_programs(plugin)
-    sources = [origin.sources for origin in origins_of(plugin) if origin.sources]
+def _file_digests(paths: Iterable[Path], origins: Iterable[Origin]) -> list[FileDigest]:
+    """Of the files and folders, without those that are the origins' code."""
+    sources = [origin.sources for origin in origins if origin.sources]
     code_files = {(source.folder / file).resolve() for source in sources for file in source.texts}
-    resolved = {path.resolve(): path.name for path in sorted(paths) if not str(path).startswith(_SYSTEM_FOLDERS)}
+    resolved = {path.resolve(): path.name for path in sorted(paths)}
     ordered = sorted((name, path) for path, name in resolved.items() if path not in code_files and path.exists())
     digests = [
         FileDigest(name=name, sha256=_digest([path]) if path.is_dir() else file_digest(path))
@@ -107,36 +106,75 @@ def _file_digests(plugin: Plugin, files_read: Iterable[Path]) -> list[FileDigest
     return digests
 
 
+def _files_of_system(plugin: Plugin) -> list[FileDigest]:
+    """Those that it declares, those of its commands, and those that `--set` names."""
+    named = [Path(text).expanduser() for text in plugin.settings.values() if Path(text).suffix]
+    paths = {*plugin.load().depends, *filter(os.path.isfile, named)} - _installed_programs(plugin)
+    return _file_digests(paths, origins_of(plugin))
+
+
+def _code_of_back_end(setup: Setup) -> Code | None:
+    """A user's own, with the files that it declares among its sources."""
+    if setup.model_file is None:
+        return None
+    origin = setup.model_file.origin
+    code = code_of(origin)
+    declared = _file_digests(setup.model_file.load().files, [origin])
+    return code.model_copy(update={"sources": [*code.sources, *declared]})
+
+
+def _codes_of_system(plugin: Plugin) -> list[Code]:
+    """The system's, or an enhancer's and then that of what follows it. Each has the settings of its own parts."""
+    loaded = plugin.load()
+    parts = list(loaded.system.parts)
+    boundary = loaded.enhancer_stages
+    groups = [parts[:boundary], parts[boundary:]] if loaded.is_enhancer else [parts]
+    codes = []
+    for origin, own_parts in zip(origins_of(plugin), groups, strict=True):
+        settings = {
+            f"{part}.{name}": without_paths(text)
+            for part in own_parts
+            for name, text in loaded.texts.get(part, {}).items()
+        }
+        codes.append(code_of(origin).model_copy(update={"settings": settings}))
+    return codes
+
+
 def _trains_users_code(setup: Setup) -> bool:
     system = setup.plugin.load().system
     trained: list[object] = [stage for stage in system.stages if isinstance(stage, FittedStage | TrainedEnhance)]
     if system.recogniser and setup.back_end().trains:
         trained.append(system.recogniser)
-    return any(map(runs_users_code, trained))
+    return setup.model_file is not None or any(map(runs_users_code, trained))
 
 
 def _has_random_training(setup: Setup) -> bool:
-    """Of users' training we cannot tell, so it counts as random."""
+    """A run's training is random if any part takes a seed. Of users' training we cannot tell, so it counts too."""
     parts = [part.settings() for part in setup.plugin.load().system.parts.values()]
     has_seeds = has_seeded_training([*parts, _back_end_parameters(setup)])
     return has_seeds or setup.back_end().runs > 1 or _trains_users_code(setup)
 
 
-def provenance_of(setup: Setup, files_read: Iterable[Path], has_pretrained_weights: bool) -> Provenance:
+def provenance_of(setup: Setup, _files_read: object = None, has_pretrained_weights: bool = False) -> Provenance:
     plugin = setup.plugin
-    system, *following = map(code_of, origins_of(plugin))
-    shortened = sorted(key for key, text in plugin.settings.items() if _is_shortened(text, has_pretrained_weights))
+    parts = setup.load()
+    system, *following = _codes_of_system(plugin)
+    given = dict(sorted(plugin.settings.items()))
+    shortened = [key for key, text in given.items() if _is_shortened(text, has_pretrained_weights)]
+    labels = {key: plugin.labels[text] for key, text in given.items() if text in plugin.labels}
     return Provenance(
         system=system,
         then=following[0] if following else None,
-        settings={
-            key: without_paths(text) if key in shortened else text for key, text in sorted(plugin.settings.items())
-        },
+        backend=_code_of_back_end(setup),
+        settings={key: without_paths(text) if key in shortened else text for key, text in given.items()},
         shortened=shortened,
+        labels={key: label for key, label in labels.items() if label != without_paths(given[key])},
         test_only=plugin.test_only,
+        backend_settings=dict(word.split("=") for word in parts.back_end.changed_settings.split()),
         backend_parameters=_back_end_parameters(setup),
-        files=_file_digests(plugin, files_read),
+        files=_files_of_system(plugin),
         random_training=_has_random_training(setup),
+        untrained=not (parts.back_end.trains or parts.learning),
     )
 
 

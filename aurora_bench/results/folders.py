@@ -1,7 +1,7 @@
 """Finding the result files in folders."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 from aurora_bench.data import made_for
@@ -19,18 +19,25 @@ def _result_files(source: Path) -> list[Path]:
     return [path for path in paths if not path.name.startswith(others) and b'"study"' not in read_start(path, 64)]
 
 
+def _what_it_is_of(result: Result) -> Hashable:
+    """Where the identity cannot tell or cannot be trusted, only a copy is the same."""
+    if result.identity.is_known and not result.was_edited:
+        return result.identity
+    return result.identity, result.label, result.was_edited, result.utterances.errors
+
+
 def find_results(sources: Sequence[Path]) -> list[Result]:
     """The result files in the folders.
 
-    Of two for the same system, data and back end, the later one counts, unless it lacks a training mode of the other.
+    Of two with one identity the later one counts, unless it lacks a training mode of the other.
     """
-    results: dict[tuple[str, str, str], Result] = {}
+    results: dict[Hashable, Result] = {}
     speakers_of_data: dict[str, list[str]] = {}
     for path in [path for source in sources for path in _result_files(source)]:
         result = load_result(path)
         speakers = speakers_of_data.setdefault(result.data.id, result.speakers)
         require(speakers == result.speakers, f"{path}: its utterances do not fit its data id")
-        key = result.data.id, result.back_end_label, result.label
+        key = _what_it_is_of(result)
         earlier = results.get(key)
         if earlier and not set(result.wer) >= set(earlier.wer):
             logger.info("%s is left out: it lacks a training mode that another result for %s has", path, result.label)

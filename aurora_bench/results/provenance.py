@@ -1,4 +1,4 @@
-"""What a result records so that it can be repeated, and what can be told of an older one that does not."""
+"""What a result records of its run, so that it can be told from others and repeated."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
@@ -6,12 +6,10 @@ from typing import Any, Literal
 from pydantic import Field
 
 from aurora_bench.formats.audio import ByteOrder
-from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.results.record import Record
 
-Settings = Mapping[str, Any]  # one part's, by field
-
-_MASKING_STAGES = ("tandem", "conv_tandem")  # of version 0.2, those that overlay their training speech
+# An "object" was given to `aurora_bench.run`, and has no file. What was "imported" is transcripts, and has no code.
+CodeKind = Literal["built-in", "file", "package", "object", "imported"]
 
 
 class FileDigest(Record):
@@ -20,40 +18,47 @@ class FileDigest(Record):
 
 
 class Code(Record):
-    """Where a system or a back end came from. An "object" was given to `aurora_bench.run`, and has no file."""
+    """Where a system, a back end or a protocol came from."""
 
     name: str
-    kind: Literal["built-in", "file", "package", "object"]
+    kind: CodeKind
     sources: list[FileDigest] = Field(default=[])  # a user's file, and then the modules that it imports from its folder
+    prefix: str = ""  # such as "b-", where the output folder had given the plain name to another
+    settings: dict[str, str] = Field(default={})  # the --set values of its own parts, each as `part.field`
+
+    @property
+    def is_users(self) -> bool:
+        """Whether only its user has it."""
+        return self.kind in ("file", "object")
 
 
 class Provenance(Record):
-    """The arguments of the run, beside the protocol and the training modes, and digests of the user's files."""
+    """The arguments of the run beside the training modes, and digests of the user's files."""
 
     system: Code
     then: Code | None = None  # what follows an enhancer
     backend: Code | None = None  # a user's own, given as --backend FILE
+    protocol: Code | None = None  # None only until an earlier release's file has been upgraded
     settings: dict[str, str] = Field(default={})  # as they were given to --set
     shortened: list[str] = Field(default=[])  # the keys of those that were paths, of which only the last part is kept
+    labels: dict[str, str] = Field(default={})  # by key: a file's longer name, where the output folder gave it one
     test_only: bool = False
     byte_order: ByteOrder | None = None
+    backend_settings: dict[str, str] = Field(default={})  # those that are not the back end's usual ones
     backend_parameters: dict[str, Any] = Field(default={})  # as used; a system's own has them in `parameters`
-    files: list[FileDigest] = Field(default=[])  # weights, and whatever else the user's code reads
+    files: list[FileDigest] = Field(default=[])  # weights, and whatever else the user's code depends on
     random_training: bool = False
+    untrained: bool = False  # whether neither the recogniser nor a stage learnt from the training modes' sets
+    reuse: bool = False  # whether --reuse let earlier output of the user's code stand
+    upgraded: bool = False  # whether the file is an earlier release's, so that some of this was inferred
+    fixed_weights: dict[str, str] = Field(default={})  # that release's defaults for the search, as --set gives them
 
-    @property
-    def has_users_code(self) -> bool:
-        return any(code.kind != "built-in" for code in (self.system, self.then, self.backend) if code)
 
-
-def has_seeded_training(parts: Iterable[Settings]) -> bool:
-    """Whether a part takes a seed, and is trained at all."""
+def has_seeded_training(parts: Iterable[Mapping[str, Any]]) -> bool:
+    """Whether a part, given by its settings, takes a seed and is trained at all."""
     return any(("seed" in part or "seeds" in part) and part.get("epochs") != 0 for part in parts)
 
 
-def inferred_learning(parameters: Mapping[str, Settings]) -> LearntFrom:
-    """What a system without outside data has learnt from, for a result that was stored before results said so."""
-    for name, settings in parameters.items():
-        if name.rstrip("0123456789") in _MASKING_STAGES and settings.get("masking") and settings.get("epochs"):
-            return "made-up interference"
-    return "training set"
+def settings_text(settings: Mapping[str, str]) -> str:
+    """Such as "gaussians=1 penalty=-80"."""
+    return " ".join(f"{key}={text}" for key, text in settings.items())

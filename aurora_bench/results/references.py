@@ -5,17 +5,22 @@ from collections.abc import Sequence
 from aurora_bench.data.protocol import Mode, Protocol
 from aurora_bench.data.recipe import Published
 from aurora_bench.results.packing import pack_counts
-from aurora_bench.results.result import ON_THE_SAME_DATA, Reference, Result
+from aurora_bench.results.result import Reference, Result
 from aurora_bench.scoring.averages import cell_weights
 
 
-def measured_reference(baseline: Result, result: Result) -> Reference:
-    """The baseline's errors are scaled to as many runs as the result sums."""
-    label = baseline.label + ON_THE_SAME_DATA
-    errors = pack_counts(baseline.errors * result.runs // baseline.runs)
-    cost = baseline.cost.real_time_factor
+def measured_reference(other: Result, result: Result) -> Reference:
+    """`other` as the reference of `result`. Its errors are scaled to as many runs as the result sums."""
     return Reference(
-        label=label, published=False, wer=baseline.wer, cell_wer=None, errors=errors, real_time_factor=cost
+        label=f"{other.label} on the same data",
+        published=False,
+        wer=other.wer,
+        cell_wer=None,
+        errors=pack_counts(other.errors * result.runs // other.runs),
+        real_time_factor=other.cost.real_time_factor,
+        system=other.label,
+        identity=other.identity,
+        random_training=other.random_training,
     )
 
 

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import logging
 import zlib
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -14,6 +15,7 @@ from pydantic import Field, ValidationError, model_validator
 from aurora_bench import limits
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.backends import registry
+from aurora_bench.backends.pretrained.names import PREFIX as HUB_PREFIX
 from aurora_bench.data.protocol import Mode, is_scored, safe_name
 from aurora_bench.data.recipe import NO_NOISE
 from aurora_bench.errors import InputError
@@ -21,17 +23,21 @@ from aurora_bench.formats.documents import validate
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import read_text
 from aurora_bench.frontend.stage import LearntFrom
+from aurora_bench.results.identity import Identity, identity_of
 from aurora_bench.results.packing import unpack_counts, unpack_ids
-from aurora_bench.results.provenance import Provenance, has_seeded_training, inferred_learning
+from aurora_bench.results.provenance import Code, Provenance
 from aurora_bench.results.record import Amount, Count, Record
+from aurora_bench.results.upgrade import upgraded
 from aurora_bench.scoring.averages import cell_weights
 
 if TYPE_CHECKING:
     import pandas
 
+logger = logging.getLogger(__name__)
+
 FORMAT = 1
 WEIGHTS = "model"  # among the versions, the key of pretrained weights
-ON_THE_SAME_DATA = " on the same data"
+_UNRECORDED = Provenance(system=Code(name="", kind="object"))  # what the oldest files have until they are upgraded
 
 
 class CellCounts(Record):
@@ -67,11 +73,6 @@ class CellCounts(Record):
         return "clean" if self.snr is None else f"{self.snr:g} dB"
 
     @property
-    def condition(self) -> str:
-        """Such as "multi training, set A, babble, 5 dB"."""
-        return f"{self.training} training, set {self.set}, {self.room_and_noise}, {self.snr_label}"
-
-    @property
     def errors(self) -> int:
         return self.substitutions + self.deletions + self.insertions
 
@@ -101,13 +102,22 @@ class Data(Record):
     rate: Count = NARROWBAND_RATE  # of the audio, in Hz
     backend: str = registry.DEFAULT  # the protocol's default one
     credits: list[str] = []  # a sentence for each public source
+    snr_band: Literal["telephone", "whole"] = "telephone"  # over which the SNR is measured
+    microphones: dict[str, str] = {}  # by set
 
     def scores(self, cell: CellCounts) -> bool:
         """Whether the cell is part of the averages."""
         return is_scored(cell.set, cell.snr, self.scored_snrs, self.noiseless_sets)
 
 
-class Utterances(Record):
+class ListColumn(Record):
+    """A column of a corpus's list, such as the speakers' accents."""
+
+    values: list[str]
+    value_of: str  # packed: each utterance's index into `values`
+
+
+class UtteranceCounts(Record):
     """`words` and `errors` are packed (cells, utterances) counts."""
 
     count: Annotated[int, Field(gt=0, le=limits.UTTERANCES)]
@@ -116,10 +126,19 @@ class Utterances(Record):
     words: str
     errors: str
     ids: str = ""  # packed; older results lack them, and so do those whose ids would take too much room
+    columns: dict[str, ListColumn] = {}
+    unique_columns: list[str] = []  # the titles of those that are left out, for having too many different values
+
+    def each(self, values: Sequence[str], packed_indices: str) -> list[str]:
+        """Each utterance's value. Raises `ValueError` if the indices do not fit."""
+        [indices] = unpack_counts(packed_indices, 1, self.count)
+        if indices.max() >= len(values):
+            raise ValueError("the speakers or a column do not agree with the utterances")
+        return [values[index] for index in indices]
 
 
 class Reference(Record):
-    """What improvement is measured against: the baseline on the same data, or published figures."""
+    """What improvement is measured against: another system on the same data, or published figures."""
 
     label: str
     published: bool
@@ -127,11 +146,9 @@ class Reference(Record):
     cell_wer: list[Amount] | None  # parallel to Result.cells; for the baseline it follows from `errors`
     errors: str | None
     real_time_factor: Amount | None = None  # of the measured system, on the machine that made this result
-
-    @property
-    def system(self) -> str | None:
-        """The label of the result that was measured, unless the figures are published ones."""
-        return None if self.published else self.label.removesuffix(ON_THE_SAME_DATA)
+    system: str | None = None  # the label of the result that was measured
+    identity: Identity | None = None  # likewise; published figures have neither
+    random_training: bool = False
 
 
 class StageDigest(Record):
@@ -154,8 +171,11 @@ class Result(Record):
     wer : `wer[training][set or "overall"]`, in percent: 100 (S + D + I) / N, averaged over the scored cells
     cells : the counts for each training mode, set, noise and SNR in dB
     words, errors : (cells, utterances) counts; `utterance_frame` gives them as a table
-    learnt_from : "training set", "made-up interference", "training noises" or "outside data"
+    identity : what it is of: its system, enhancer, back end, settings and data
+    columns : the other columns of the corpus's list, with a value for each test utterance
+    learnt_from : "training set", "made-up interference", "training noises", "not stated" or "outside data"
     random_training : whether another seed would give other counts
+    was_edited : whether the file is no longer as its run left it
     reused : whether the run found all of it in the cache
 
     >>> result = load_result("reports/published/open/baseline_mfcc.json")
@@ -183,24 +203,25 @@ class Result(Record):
     cells: list[CellCounts] = Field(min_length=1)
     confusions: dict[Mode, dict[str, dict[str, Count]]]  # said → heard → count; "" is no word
     stages: list[StageDigest]
-    utterances: Utterances
+    utterances: UtteranceCounts
     reference: Reference | None
     backend_settings: str = ""  # where they are not the back end's own
-    outside_data: bool = False
+    outside_data: bool = False  # whether `learnt_from` is that
     system_rate: Count = NARROWBAND_RATE  # Hz: the audio's, or the lower rate to which it was converted for the system
-    stated_learning: LearntFrom | None = Field(None, alias="learnt_from")
-    provenance: Provenance | None = None  # older results and imported transcripts have none
-    checksum: str = ""  # `content_checksum` as the run left it; older results have none
+    learnt_from: LearntFrom = "not stated"
+    provenance: Provenance = _UNRECORDED
+    checksum: str = ""  # `content_checksum` as the run left it
     reused: bool = Field(False, exclude=True)  # whether all of it came from the cache; not saved
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_cells()
         self._check_figures()
-        if len(self.speakers) != self.utterances.count:
-            raise ValueError("the speakers do not agree with the utterances")
+        speakers = self.speakers
         if self.utterances.ids:
-            unpack_ids(self.utterances.ids, self.speakers)  # so that damaged ones are refused now
+            unpack_ids(self.utterances.ids, speakers)  # so that damaged ones are refused now
+        for column in self.utterances.columns.values():
+            self.utterances.each(column.values, column.value_of)
         if self.reference and not self._reference_fits(self.reference):
             raise ValueError("the reference does not fit the cells")
         return self
@@ -231,8 +252,9 @@ class Result(Record):
             return False
         return all(set(reference.wer.get(mode, ())) == set(by_set) for mode, by_set in self.wer.items())
 
-    def with_reference(self, reference: Reference) -> Self:
-        return self.model_copy(update={"reference": reference})
+    def with_reference(self, reference: Reference | None) -> Self:
+        result = self.model_copy(update={"reference": reference})
+        return result if self.was_edited else result.sealed()
 
     @property
     def only_mode(self) -> Mode | None:
@@ -249,9 +271,13 @@ class Result(Record):
 
     @property
     def speakers(self) -> list[str]:
-        names = self.utterances.speakers
-        [indices] = unpack_counts(self.utterances.speaker_of, 1, self.utterances.count)
-        return [names[index] for index in indices if index < len(names)]
+        return self.utterances.each(self.utterances.speakers, self.utterances.speaker_of)
+
+    @property
+    def columns(self) -> dict[str, list[str]]:
+        """By title, in the order of the columns of `errors`. An utterance without a value has an empty one."""
+        columns = self.utterances.columns
+        return {title: self.utterances.each(column.values, column.value_of) for title, column in columns.items()}
 
     @property
     def utterance_ids(self) -> list[str] | None:
@@ -278,11 +304,17 @@ class Result(Record):
         return mode_weights(self.cells, mode, self.data)
 
     @property
+    def identity(self) -> Identity:
+        return identity_of(self.provenance, self.backend, self.data.id, self.runs, self.versions.get(WEIGHTS))
+
+    @property
     def label(self) -> str:
         return f"{self.system} ({self.variant})" if self.variant else self.system
 
     @property
     def back_end_label(self) -> str:
+        if self.has_untrained_back_end:
+            return "recogniser trained elsewhere"
         if self.backend_settings:
             return f"{self.backend} back end with {self.backend_settings}"
         return f"{self.backend} back end"
@@ -300,38 +332,37 @@ class Result(Record):
         return registry.is_trained_elsewhere(self.backend)
 
     @property
+    def is_untrained(self) -> bool:
+        """Whether nothing was trained on the protocol's training sets, so that a training mode means nothing."""
+        return self.provenance.untrained
+
+    @property
     def is_imported(self) -> bool:
         """Whether it scores transcripts that were made elsewhere."""
-        return self.has_untrained_back_end and not self.parameters
+        return self.provenance.system.kind == "imported"
 
     @property
     def uses_outside_data(self) -> bool:
-        return self.outside_data or self.has_untrained_back_end or self.stated_learning == "outside data"
-
-    @property
-    def learnt_from(self) -> LearntFrom:
-        """The widest source of what the system has learnt."""
-        if self.uses_outside_data:
-            return "outside data"
-        return self.stated_learning or inferred_learning(self.parameters)
+        """A recogniser that is not trained here has learnt elsewhere, whatever it declares."""
+        return self.learnt_from == "outside data" or self.has_untrained_back_end
 
     @property
     def random_training(self) -> bool:
         """Whether training draws random numbers, so that another seed or another processor gives other counts."""
-        if self.provenance:
-            return self.provenance.random_training
-        return self.runs > 1 or has_seeded_training(self.parameters.values())
+        return self.provenance.random_training
 
-    def content_checksum(self) -> str:
-        """Of all that is saved but the reference, which comes later. It shows an edit, and is no signature."""
-        content = self.model_dump(exclude={"reference", "checksum"}, exclude_defaults=True, by_alias=True)
+    def content_checksum(self, without: Set[str] = frozenset()) -> str:
+        """Of all that is saved. It shows an edit, and is no signature."""
+        content = self.model_dump(exclude={"checksum", *without}, exclude_defaults=True)
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+    def sealed(self) -> Self:
+        """With the checksum of its present content."""
+        return self.model_copy(update={"checksum": self.content_checksum()})
 
     @property
     def was_edited(self) -> bool:
-        """Whether it is no longer as the run left it. An older result cannot tell, and gives False."""
-        should_have_a_checksum = self.checksum or self.provenance or self.stated_learning
-        return bool(should_have_a_checksum) and self.checksum != self.content_checksum()
+        return self.checksum != self.content_checksum()
 
     def signal_measure(self, name: str) -> float | None:
         """A cell's `stoi`, `si_sdr` or their unprocessed twins, averaged as overall WER is."""
@@ -339,19 +370,16 @@ class Result(Record):
         weights = self.weights(next(iter(self.wer)))["overall"] * np.isfinite(values)
         return float(np.nan_to_num(values) @ weights / weights.sum()) if weights.any() else None
 
-    def _repr_html_(self) -> str:
-        """For notebooks. Reports lie above results, so they are imported only here."""
-        from aurora_bench.report.result_page import notebook_view
-
-        return notebook_view(self)
-
     def __repr_args__(self) -> list[tuple[str, Any]]:
         return [("system", self.label), ("protocol", self.protocol), ("wer", self.wer)]
 
     @property
     def relative_path(self) -> Path:
         """Where `run` puts the file inside its output folder."""
-        parts = [safe_name(self.system)]
+        name = self.system
+        if HUB_PREFIX in name:
+            name = name.replace(":", "-").replace("/", "--")
+        parts = [safe_name(name)]
         if back_end := registry.file_name_part(self.backend, self.data.backend):
             parts.append(back_end)
         if self.variant:
@@ -388,7 +416,7 @@ class Result(Record):
                 return "[\n" + ",\n".join(map(lines, value)) + "\n]"
             return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
-        content = self.model_dump(exclude_defaults=True, by_alias=True)
+        content = self.model_dump(exclude_defaults=True) | {"learnt_from": self.learnt_from}
         members = [f'"{key}": {lines(value)}' for key, value in content.items()]
         write_file(Path(path), "{\n" + ",\n".join(members) + "\n}\n")
 
@@ -410,7 +438,7 @@ class Contradictory(InputError):
 
 
 def load_result(path: str | Path) -> Result:
-    """Read a file that `run` wrote, in this release or an earlier one.
+    """Read a file that `run` wrote, in this release or an earlier one. A warning says if it was edited since.
 
     Parameters
     ----------
@@ -431,9 +459,12 @@ def load_result(path: str | Path) -> Result:
             f"{path}: has format {content['format']}, and this version reads format {FORMAT}. Upgrade aurora-bench"
         )
     try:
-        return validate(Result, content, path)
+        result = upgraded(validate(Result, content, path))
     except InputError as error:
         raise (Contradictory(error) if _has_every_part(content) else error) from None
+    if result.was_edited:
+        logger.warning("%s was edited after its run: its checksum or its reference contradicts its content", path)
+    return result
 
 
 def _has_every_part(content: dict[str, Any]) -> bool:

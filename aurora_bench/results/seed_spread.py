@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends import registry
 from aurora_bench.results.result import Result
 
 NO_SEED_SPREAD = (
@@ -28,20 +27,18 @@ def has_several_runs(result: Result) -> bool:
 
 def lacks_seed_spread(result: Result) -> bool:
     """Whether another seed would move the result by an amount that it does not record."""
-    is_random = result.random_training or registry.is_seeded(result.backend)
-    return is_random and not has_several_runs(result)
+    return result.random_training and not has_several_runs(result)
 
 
 def shares_a_seeded_back_end(result: Result) -> bool:
-    """Whether its back end's training is random, and is also its reference's, as any that `--backend` names is."""
-    return not result.brings_its_back_end and registry.is_seeded(result.backend)
+    return result.reference is not None and result.reference.random_training
 
 
 def seed_notes(results: Iterable[Result]) -> list[str]:
     """A sentence for each result whose training is random, which says whether intervals and tests allow for that."""
     notes = []
     for result in results:
-        name = f"{result.label} ({result.back_end_label})"
+        name = result.label if result.has_untrained_back_end else f"{result.label} ({result.back_end_label})"
         if has_several_runs(result):
             notes.append(f"Intervals and tests allow for the spread over the {result.runs} seeds of {name}.")
         elif lacks_seed_spread(result):

@@ -23,18 +23,18 @@ def _difference(stored: Result, new: Result) -> str | None:
         return "other data"
     if stored.label != new.label:
         return stored.label
-    if stored.backend == new.backend and stored.backend_settings != new.backend_settings:
+    if stored.backend == new.backend and stored.identity.backend.settings != new.identity.backend.settings:
         return "other settings of the back end"
     return None
 
 
 def _supersedes(new: Result, stored: Result) -> bool:
-    return _difference(stored, new) is None and set(new.wer) >= set(stored.wer)
+    return not stored.was_edited and _difference(stored, new) is None and set(new.wer) >= set(stored.wer)
 
 
 def _contains(stored: Result, new: Result) -> bool:
     """Whether the stored result has all the figures of the new one."""
-    same_system = (stored.backend, stored.parameters, stored.stages) == (new.backend, new.parameters, new.stages)
+    same_system = (stored.identity, stored.parameters, stored.stages) == (new.identity, new.parameters, new.stages)
     cells = [cell for cell in stored.cells if cell.training in new.wer]
     return _difference(stored, new) is None and same_system and cells == new.cells
 
@@ -75,6 +75,8 @@ def store_result(result: Result, out: Path, by_product: bool = False) -> bool:
         stored = _readable(path)
         if stored is None:
             move_aside(path, "something that is not a result of this release")
+        elif stored.was_edited:
+            move_aside(path, "a result that was edited")
         elif _contains(stored, result) and (by_product or set(stored.wer) > set(result.wer)):
             return False
         elif not _supersedes(result, stored):

@@ -1,0 +1,151 @@
+"""One comparison of a whole result with a fresh run of it, field by field.
+
+A field is exempt, or measured, or else it must be equal. docs/regression.md states the same three rules.
+"""
+
+import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from aurora_bench.results.result import WEIGHTS, Result
+
+Verdict = Literal["identical", "within tolerance", "differs"]
+
+# Another processor's rounding flips close decisions, and so moves up to about 4 % of a small protocol's errors.
+TOLERANCE = 0.05
+# Times, and how the run was made. Of the versions, that of pretrained weights is compared.
+EXEMPT = ("seconds", "cost.real_time_factor", "reference.real_time_factor", "versions", "provenance.reuse", "checksum")
+# What an earlier release recorded by other rules. Its files are also not held to the fields that they lack.
+EXEMPT_IN_EARLIER_RELEASES = ("provenance", "variant", "reference.label", "reference.system", "reference.identity")
+COUNTS = ("cells.counts", "utterances.errors")
+MEASURED = (
+    *COUNTS,
+    "wer",
+    "confusions",
+    "cells.by_run",
+    "cells.deviation",
+    "cells.invented",
+    "cells.stoi",
+    "cells.si_sdr",
+    "cells.unprocessed_stoi",
+    "cells.unprocessed_si_sdr",
+    "stages.rms",
+    "stages.projections",
+    "reference.wer",
+    "reference.errors",
+)
+
+_KINDS_OF_ERROR = ("substitutions", "deletions", "insertions")
+_SHOWN_CHARACTERS = 120
+
+
+class Discrepancy(NamedTuple):
+    key: str  # in the result file. "cells.stoi" is that field of all the cells
+    description: str
+    is_within_tolerance: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.key} {self.description}"
+
+
+def _by_field(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [row[name] for row in rows] for name in rows[0]} if rows else {}
+
+
+def _content(result: Result) -> dict[str, Any]:
+    """The file's content with nothing packed, and with the cells and the stages by field."""
+    content = result.model_dump(mode="json")
+    content["weights"] = result.versions.get(WEIGHTS)
+    content["sources"] = [
+        file.model_dump()
+        for code in (result.provenance.system, result.provenance.then, result.provenance.backend)
+        if code
+        for file in code.sources
+    ]
+    content["stages"] = _by_field(content["stages"])
+    content["cells"] = _by_field(content["cells"])
+    content["cells"]["counts"] = [content["cells"].pop(kind) for kind in _KINDS_OF_ERROR]
+    content["utterances"] |= {
+        "speaker_of": result.speakers,
+        "words": result.words.tolist(),
+        "errors": result.errors.tolist(),
+        "ids": result.utterance_ids,
+        "columns": result.columns,
+    }
+    if result.reference_errors is not None:
+        content["reference"]["errors"] = result.reference_errors.tolist()
+    return content
+
+
+def _numbers(value: Any, place: tuple[object, ...] = ()) -> dict[tuple[object, ...], float]:
+    """All the numbers in nested tables and lists, by their places."""
+    if value is None:
+        return {}
+    if not isinstance(value, dict | list):
+        return {place: value}
+    numbers = {}
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+        if item:
+            numbers.update(_numbers(item, (*place, key)))
+    return numbers
+
+
+def moved_share(stated: Any, found: Any) -> float:
+    """The sum of the numbers' absolute differences, over the sum of the sizes of those found. A missing one is 0."""
+    first = _numbers(stated)
+    second = _numbers(found)
+    moved = sum(abs(first.get(place, 0) - second.get(place, 0)) for place in first.keys() | second.keys())
+    total = sum(map(abs, second.values()))
+    return moved / total if total else np.inf
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "absent"
+    text = json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…"
+
+
+def _unequal(key: str, stated: Any, found: Any) -> Discrepancy:
+    """Of two lists of one length, it shows the first item that differs."""
+    place = ""
+    while isinstance(stated, list) and isinstance(found, list) and len(stated) == len(found):
+        index = next(index for index in range(len(found)) if stated[index] != found[index])
+        place += f"[{index}]"
+        stated, found = stated[index], found[index]
+    where = f"at {place} " if place else ""
+    return Discrepancy(key, f"{where}is {_shown(stated)} in the file, and {_shown(found)} here")
+
+
+def _is_absent(value: Any) -> bool:
+    return value is None or value == "" or value == {} or (isinstance(value, list) and set(map(type, value)) <= {type(None)})
+
+
+def _compared(key: str, stated: Any, found: Any, exempt: Collection[str], is_older: bool) -> Iterator[Discrepancy]:
+    if key in exempt or stated == found or (is_older and _is_absent(stated)):
+        return
+    if key in MEASURED:
+        share = moved_share(stated, found)
+        amount = f"by {100 * share:.2g} % of its sum" if share < 1 else "by all of its sum or more"
+        yield Discrepancy(key, f"differs {amount}", share <= TOLERANCE)
+    elif isinstance(stated, dict) and isinstance(found, dict):
+        for name in stated | found:
+            inner_key = f"{key}.{name}" if key else name
+            yield from _compared(inner_key, stated.get(name), found.get(name), exempt, is_older)
+    else:
+        yield _unequal(key, stated, found)
+
+
+def discrepancies(stored: Result, new: Result) -> list[Discrepancy]:
+    """Every field in which the stored result is not the new one."""
+    is_older = stored.provenance.upgraded
+    exempt = [*EXEMPT, *EXEMPT_IN_EARLIER_RELEASES] if is_older else EXEMPT
+    return list(_compared("", _content(stored), _content(new), exempt, is_older))
+
+
+def verdict_of(found: Sequence[Discrepancy]) -> Verdict:
+    if not found:
+        return "identical"
+    return "within tolerance" if all(discrepancy.is_within_tolerance for discrepancy in found) else "differs"
