@@ -10,6 +10,7 @@ from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.hmm.bigram import Bigram
+from aurora_bench.hmm.weights import SearchSpace, Weights
 from aurora_bench.parameters import Parameters
 from aurora_bench.progress import Advance, Progress
 
@@ -111,6 +112,10 @@ class Hypothesis:
     spans: Sequence[tuple[int, int]] = ()  # if known: each word's first frame of features, and the frame after its last
 
 
+Decoder = Callable[[Weights], list[Hypothesis]]
+"""Searches one batch with any weights. It computes the states' scores only once."""
+
+
 @dataclass(frozen=True)
 class BackEnd(Parameters):
     """One that does not train gets no training set, and decodes with an empty model."""
@@ -156,9 +161,13 @@ class BackEnd(Parameters):
         """What a result records of a choice of `--backend` beside the system's parameters, by part."""
         return {}
 
-    def cautions(self, dimensions: int) -> list[str]:
-        """Sentences on how features of this size may mislead it, which a run warns of and a result keeps."""
-        return []
+    def search_space(self, language: Language, dimensions: int) -> SearchSpace | None:
+        """The weights of its search, for features of this size, and which are to be tuned. None if it has none."""
+        return None
+
+    def with_weights(self, weights: Weights) -> Self:
+        """The back end with the weights of its search fixed."""
+        raise NotImplementedError
 
     def versions(self) -> dict[str, str]:
         """Those of the libraries that it needs beyond the package's own, which a result records."""
@@ -186,4 +195,8 @@ class BackEnd(Parameters):
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         """What was said in each utterance of the batch."""
+        raise NotImplementedError
+
+    def decoder(self, model: Mapping[str, Array], batch: Batch, language: Language) -> Decoder:
+        """For a back end that has a `search_space`: what `decode` would give, as a function of the weights."""
         raise NotImplementedError

@@ -25,6 +25,7 @@ class Choice(NamedTuple):
 
 CHOICES = {
     "standard": Choice("gaussian.word_hmms", "WordHmms", "word models with 3 Gaussians a state"),
+    "tuned": Choice("gaussian.word_hmms", "TunedHmms", "the same, with the word penalty chosen for each system"),
     "complex": Choice("gaussian.word_hmms", "ComplexHmms", "word models with 20"),
     "triphone": Choice("gaussian.triphones", "Triphones", "tied triphones"),
     "neural": Choice(

@@ -105,9 +105,12 @@ def decode(
     out: Annotated[Path, Option(metavar="HYP", help="Lines of 'id word word'.")],
     mlf: Annotated[Path | None, Option(metavar="FILE", help="Also write the words with times as an MLF.")] = None,
     labels: Annotated[Path | None, Option(metavar="DIR", help="Also write them as one .lab file each.")] = None,
-    penalty: Annotated[float, Option(help="Log likelihood added for each word, as HVite's -p.")] = 0.0,
+    penalty: Annotated[
+        float | None,
+        Option(help="Log likelihood added for each word, as HVite's -p. By default 0, but below 0 for triphones."),
+    ] = None,
     language_model: LanguageModel = None,
-    lm_weight: Annotated[float | None, Option(min=0.01, max=1000, help="As HVite's -s; 12 by default.")] = None,
+    lm_weight: Annotated[float | None, Option(min=1e-6, max=1e9, help="As HVite's -s; 12 for 39 values.")] = None,
     delta_window: DeltaWindow = 3,
     acceleration_window: AccelerationWindow = 2,
     jobs: o.Jobs = None,
@@ -115,7 +118,6 @@ def decode(
 ) -> None:
     """Recognise strings of the model's words."""
     from aurora_bench.backends.gaussian.mmf import read_mmf
-    from aurora_bench.backends.gaussian.word_hmms import Hmm, WordHmms
     from aurora_bench.exchange.feature_files import Windows, decode_files, graph_for
     from aurora_bench.formats.files import write_file
     from aurora_bench.formats.htk import read_list
@@ -124,10 +126,9 @@ def decode(
     from aurora_bench.runtime.pool import Pool
 
     model_file = read_mmf(model)
-    require(abs(penalty) <= 1e4, "--penalty must be between -10000 and 10000")
+    require(penalty is None or abs(penalty) <= 1e9, "--penalty must be between -1e9 and 1e9")
     require(language_model or lm_weight is None, "--lm-weight needs --language-model")
-    weight = WordHmms(Hmm(lm_weight=lm_weight)).lm_weight
-    graph = graph_for(model_file.model, penalty, language_model, weight, encoding)
+    graph = graph_for(model_file.model, penalty, language_model, lm_weight, encoding)
     files = read_list(scp, encoding)
     with Pool(jobs, progress=progress) as pool:
         paths = decode_files(model_file, files, graph, Windows(delta_window, acceleration_window), pool)

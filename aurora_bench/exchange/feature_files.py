@@ -14,6 +14,8 @@ from aurora_bench.arrays import Array, batches
 from aurora_bench.backends.base import BackEnd, Examples, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian.mmf import ModelFile
 from aurora_bench.data.language_model import read_bigram
+from aurora_bench.backends.gaussian.triphones import Triphones
+from aurora_bench.backends.gaussian.word_hmms import Hmm, TunedHmms, graph_of
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.htk import Header, Listed, missing_derivatives
 from aurora_bench.formats.labels import Segment
@@ -231,17 +233,33 @@ class _TestSet:
         return {name: by_name[name] for name in self.files}
 
 
-def graph_for(model: Model, penalty: float, language_model: Path | None, weight: float, encoding: str | None) -> Graph:
-    """`penalty` is added to the log likelihood for each word, and `weight` multiplies the language model's."""
+def _language_of(model: Model, language_model: Path | None, encoding: str | None) -> Language:
+    words = tuple(model.pronunciations)
     if language_model is None:
         require(
-            len(model.pronunciations) <= limits.VOCABULARY_WORDS,
+            len(words) <= limits.VOCABULARY_WORDS,
             f"the model is over the limit of {limits.VOCABULARY_WORDS} words. More need --language-model",
         )
-        return WordLoop(model, penalty)
-    spellings = {word.lower(): word for word in model.pronunciations}  # a model from elsewhere may have capitals
+        return Language(words)
+    spellings = {word.lower(): word for word in words}  # a model from elsewhere may have capitals
     bigram = read_bigram(language_model, spellings, encoding)
-    return BigramLoop(model, replace(bigram, words=tuple(spellings[word] for word in bigram.words)), weight, penalty)
+    return Language(words, model=_GivenBigram(replace(bigram, words=tuple(spellings[word] for word in bigram.words))))
+
+
+def graph_for(
+    model: Model, penalty: float | None, language_model: Path | None, lm_weight: float | None, encoding: str | None
+) -> Graph:
+    """A weight that is not given is the one at which a run's tuning starts. Words that share states are triphones."""
+    language = _language_of(model, language_model, encoding)
+    has_triphones = len(model.rows) > model.speech_states
+    kind = Triphones if has_triphones else TunedHmms
+    back_end = kind(Hmm(penalty=penalty, lm_weight=lm_weight)).for_language(language)
+    space = back_end.search_space(language, model.dimensions)
+    if has_triphones and penalty is None:
+        logger.info("These are triphones, so the word penalty is %g. --penalty sets another", space.start.penalty)
+    if space.tunes_lm_weight:
+        logger.info("The language model's weight is %g. --lm-weight sets another", space.start.lm_weight)
+    return graph_of(model, language, space.start)
 
 
 def decode_files(

@@ -1,8 +1,8 @@
 """What adaptation methods share: their interface, and the Gaussians that a first pass assigns to frames."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,25 @@ from aurora_bench.parameters import Parameters
 _LEAST_SHARE = 1e-3
 
 
+UtteranceAdapter = Callable[[Array, Sequence[Array]], StateMixtures]
+"""From an utterance's features, and its (frames,) states in each earlier pass, to the Gaussians for the next.
+
+A pass that found no path has no states.
+"""
+
+
 @dataclass(frozen=True)
 class Adaptation(Parameters):
-    """Searches a graph with Gaussians that are adapted to each utterance on its own, without its transcript."""
+    """Adapts the Gaussians to each utterance on its own, without its transcript. `hmm.passes` runs the searches."""
 
-    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[BestPath]:
+    adapts_first_pass: ClassVar[bool] = False
+
+    @property
+    def later_passes(self) -> int:
+        """How many searches follow the first."""
+        raise NotImplementedError
+
+    def adapter(self, model: Model) -> UtteranceAdapter:
         raise NotImplementedError
 
 

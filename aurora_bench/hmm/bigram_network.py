@@ -19,20 +19,20 @@ LEAST_LOG_PROBABILITY = -40.0  # of a pair of words. Smaller ones are raised to 
 LEVELS = 16_000  # between that and 0: twice as many fit into 16 bits
 
 
+@lru_cache(maxsize=1)
+def _levels(bigram: Bigram) -> Array:
+    table = bigram.table()
+    np.clip(table, LEAST_LOG_PROBABILITY, 0, out=table)
+    table *= LEVELS / -LEAST_LOG_PROBABILITY
+    return np.rint(table, out=table).astype(np.int16)
+
+
 class WeightedBigram:
     """The bigram times its weight, as a (histories, successors) table of 16-bit multiples of `step` nats."""
 
     def __init__(self, bigram: Bigram, weight: float) -> None:
         self.step = weight * -LEAST_LOG_PROBABILITY / LEVELS
-        table = bigram.table()
-        np.clip(table, LEAST_LOG_PROBABILITY, 0, out=table)
-        table *= LEVELS / -LEAST_LOG_PROBABILITY
-        self.levels = np.rint(table, out=table).astype(np.int16)
-
-
-@lru_cache(maxsize=1)
-def _weighted(bigram: Bigram, weight: float) -> WeightedBigram:
-    return WeightedBigram(bigram, weight)
+        self.levels = _levels(bigram)
 
 
 class Network:
@@ -41,7 +41,7 @@ class Network:
     def __init__(self, topology: Topology, bigram: Bigram, weight: float, penalty: float) -> None:
         require(weight > 0, "the language model's weight must be above 0")
         self.transitions = Transitions(topology)
-        self.bigram = _weighted(bigram, weight)
+        self.bigram = WeightedBigram(bigram, weight)
         self.boundary = bigram.boundary
         self.penalty = penalty
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import require
-from aurora_bench.hmm.adaptation import Adaptation, Gaussians
+from aurora_bench.hmm.adaptation import Adaptation, Gaussians, UtteranceAdapter
 from aurora_bench.hmm.gaussian_scores import GaussianScores, StateMixtures
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.search import BestPath, Graph, search
@@ -153,17 +153,18 @@ class Mllr(Adaptation):
             return dimensions // self.blocks
         return {"bias": 0, "diagonal": 1, "full": dimensions}[self.transform]
 
-    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[BestPath]:
+    @property
+    def later_passes(self) -> int:
+        return self.iterations
+
+    def adapter(self, model: Model) -> UtteranceAdapter:
         transform = MeanTransform(model, self._block_width(model.dimensions), self.prior)
         gaussians = transform.gaussians
 
-        def adapt(previous: list[BestPath], utterance: int) -> StateMixtures:
+        def adapt(features: Array, alignments: Sequence[Array]) -> StateMixtures:
             means = gaussians.means
-            if previous[utterance].has_path:
-                means = transform.adapted_means(features[utterance], previous[utterance].states)
+            if len(alignments[-1]):
+                means = transform.adapted_means(features, alignments[-1])
             return gaussians.mixtures(means, gaussians.variances)
 
-        hypotheses = search(GaussianScores(model, features), graph)
-        for _ in range(self.iterations):
-            hypotheses = search(GaussianScores(model, features, partial(adapt, hypotheses)), graph)
-        return hypotheses
+        return adapt

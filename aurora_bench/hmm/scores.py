@@ -27,7 +27,8 @@ class ScoreSheet:
 class Scores(ABC):
     """The scores of some utterances, for states that are numbered as in `hmm.topology`.
 
-    They are natural logarithms, and higher is likelier. A search asks for each utterance's at most once.
+    They are natural logarithms, and higher is likelier. A search asks for each utterance's at most once, and does not
+    change them.
     """
 
     lengths: Sequence[int]  # of each utterance, in scored frames

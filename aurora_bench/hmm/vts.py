@@ -16,7 +16,7 @@ import scipy
 
 from aurora_bench.arrays import Array, dct_matrix
 from aurora_bench.errors import require
-from aurora_bench.hmm.adaptation import Adaptation, Gaussians
+from aurora_bench.hmm.adaptation import Adaptation, Gaussians, UtteranceAdapter
 from aurora_bench.hmm.gaussian_scores import GaussianScores, StateMixtures
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.search import BestPath, Graph, search
@@ -116,6 +116,8 @@ class Vts(Adaptation):
     'vts'
     """
 
+    adapts_first_pass = True
+
     bands: int = bounded(23, 2, 64)
     noise_frames: int = bounded(15, 1)
     iterations: int = bounded(1, 0, 10)
@@ -164,26 +166,22 @@ class Vts(Adaptation):
         variances = old.variances * self._factors_of_variances(evidence, old.variances)
         return Environment(old.noise + noise_step, old.channel + channel_step, variances)
 
-    def decode(self, model: Model, features: Sequence[Array], graph: Graph) -> list[BestPath]:
+    @property
+    def later_passes(self) -> int:
+        return self.iterations
+
+    def adapter(self, model: Model) -> UtteranceAdapter:
         fits = model.dimensions % 3 == 0 and 1 < model.dimensions // 3 <= self.bands
         require(fits, "Vts() needs cepstra ending in c0, with their deltas and accelerations")
         gaussians = Gaussians(model)
         compensator = Compensator(gaussians.means, gaussians.variances, self.bands)
-        environments: dict[int, Environment] = {}
 
-        def adapt(previous: list[BestPath], utterance: int) -> StateMixtures:
-            values = features[utterance]
-            if not previous:
-                environments[utterance] = self._initial(model, values)
-            elif previous[utterance].has_path:
-                states = previous[utterance].states
-                environments[utterance] = self.reestimate(
-                    compensator, gaussians, environments[utterance], values, states
-                )
-            compensated = compensator.compensate(environments[utterance])
+        def adapt(features: Array, alignments: Sequence[Array]) -> StateMixtures:
+            environment = self._initial(model, features)
+            for states in alignments:
+                if len(states):
+                    environment = self.reestimate(compensator, gaussians, environment, features, states)
+            compensated = compensator.compensate(environment)
             return gaussians.mixtures(compensated.means, compensated.variances)
 
-        hypotheses: list[BestPath] = []
-        for _ in range(self.iterations + 1):
-            hypotheses = search(GaussianScores(model, features, partial(adapt, hypotheses)), graph)
-        return hypotheses
+        return adapt

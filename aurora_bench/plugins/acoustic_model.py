@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.base import Batch, Decoder, Hypothesis, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.external import heard_words
-from aurora_bench.backends.neural.hybrid import Hybrid
+from aurora_bench.backends.neural.hybrid import Hybrid, StateScores
 from aurora_bench.errors import require
+from aurora_bench.hmm.weights import SearchSpace
 from aurora_bench.plugins.checks import real_array
 from aurora_bench.plugins.examples import Aligned, Labels, LabelsOnDemand, TrainingExamples, align
 from aurora_bench.plugins.failures import reporting_failures
@@ -164,10 +165,20 @@ class AcousticModel(Hybrid):
         models = self._train_each(sets, [each.labels for each in aligned], context)
         return [[_with_aligner(model, each)] for model, each in zip(models, aligned, strict=True)]
 
+    def search_space(self, language: Language, dimensions: int) -> SearchSpace | None:
+        return None if self.file.load().recognise else super().search_space(language, dimensions)
+
+    def scores(self, model: Mapping[str, Array], batch: Batch) -> StateScores:
+        code = self.file.load()
+        return StateScores(_scores(code, model, batch.values), code.frame_step)
+
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         code = self.file.load()
         with reporting_failures(f"back end {self.name}", passing=(cache.LostEntry,)):
             if code.recognise:
                 return _recognised(code, model, batch.values)
-            lengths = [len(values) for values in batch.values]
-            return self.heard(model, _scores(code, model, batch.values), lengths, language, code.frame_step)
+            return super().decode(model, batch, language)
+
+    def decoder(self, model: Mapping[str, Array], batch: Batch, language: Language) -> Decoder:
+        with reporting_failures(f"back end {self.name}", passing=(cache.LostEntry,)):
+            return super().decoder(model, batch, language)

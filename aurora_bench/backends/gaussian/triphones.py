@@ -18,6 +18,7 @@ from aurora_bench.hmm.forward_backward import is_trainable
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.triphones import Entries
+from aurora_bench.hmm.weights import Weights
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +26,6 @@ UNKNOWN = "<unk>"  # in training for dictation, any word without a pronunciation
 _MOST_WARNINGS = 10
 _SECONDS_A_SENTENCE = 0.08  # of CPU time, for 5 s of speech and 5,000 words
 _TRAINING_SECONDS_A_FRAME = 8e-5
-_TUNED_DIMENSIONS = 39  # of the features with which the language model's weight was chosen
 
 
 def _trainable_phones(data: TrainingSet, lexicon: Lexicon) -> set[str]:
@@ -91,7 +91,8 @@ class Triphones(WordHmms):
     """Every word of the vocabulary gets a model, also one that training lacks."""
 
     default_gaussians = 10
-    default_penalty = -80.0  # a word of two phones fits into 60 ms of noise. Chosen on open-large-dev
+    is_tuned = True
+    usual_weights = Weights(penalty=-80.0, lm_weight=12.0)  # a word of two phones fits into 60 ms of noise
     from_protocol = ("penalty", "lm_weight", "lexicon")
 
     @property
@@ -130,17 +131,13 @@ class Triphones(WordHmms):
         ends = baum_welch.train(sets, tied, triphones.tied_schedule(self.gaussians), context, "tied states")
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
-        with_entries = super().decode(model, batch, language)
-        return [replace(heard, words=[word_of(entry) for entry in heard.words]) for heard in with_entries]
-
 
 @dataclass(frozen=True)
 class Dictation(Triphones):
     """Triphones where there is a language model: more words than training has, and hours of speech."""
 
     default_gaussians = 12
-    default_penalty = -4.0  # chosen on sentences-dev, together with the language model's weight
+    usual_weights = Weights(penalty=-4.0, lm_weight=12.0)
 
     discriminative: bool = True  # models that only align can do without
 
@@ -150,14 +147,6 @@ class Dictation(Triphones):
 
     def expected_training_seconds(self, frames: int) -> float:
         return frames * _TRAINING_SECONDS_A_FRAME
-
-    def cautions(self, dimensions: int) -> list[str]:
-        if self.hmm.lm_weight is not None or dimensions < 2 * _TUNED_DIMENSIONS:
-            return []
-        return [
-            f"The language model's weight was chosen for {_TUNED_DIMENSIONS} values a frame, and this system has "
-            f"{dimensions}, which drown it out. A larger hmm.lm_weight may give far fewer errors."
-        ]
 
     def spoken(self, words: Sequence[str], language: Language) -> Sequence[str]:
         return [word if word in language.lexicon else UNKNOWN for word in words]

@@ -1,12 +1,12 @@
 """Whole-word HMMs, trained by the Aurora-2 recipe."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import BackEnd, Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.base import BackEnd, Batch, Decoder, Hypothesis, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian import baum_welch
 from aurora_bench.errors import require
 from aurora_bench.hmm import training
@@ -15,23 +15,58 @@ from aurora_bench.hmm.bigram_loop import BigramLoop
 from aurora_bench.hmm.forward_backward import is_trainable
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
-from aurora_bench.hmm.search import Graph, search
-from aurora_bench.hmm.topology import Topology
+from aurora_bench.hmm.passes import Passes
+from aurora_bench.hmm.search import BestPath, Graph
+from aurora_bench.hmm.topology import Topology, word_of
+from aurora_bench.hmm.weights import SearchSpace, Weights
 from aurora_bench.hmm.word_loop import SingleWord, WordLoop
 from aurora_bench.parameters import Parameters, bounded
 
 
+_CEPSTRAL_DIMENSIONS = 39
+_PENALTY_STEP = 40.0  # the first one that tuning takes, for features of that size
+
+
 @dataclass(frozen=True)
 class Hmm(Parameters):
-    """What `--set` and protocols can change in the HMM back ends. None is the back end's own value."""
+    """What `--set` and protocols can change in the HMM back ends. None is the back end's own value, or a tuned one."""
 
     states: int | None = bounded(None, 2, 64)  # emitting states of a word model
     gaussians: int | None = bounded(None, 1, 64)  # in a speech state
-    penalty: float | None = bounded(None, -1e4, 1e4)  # log likelihood added for each word, as HVite's -p
-    lm_weight: float | None = bounded(None, 0.01, 1000)  # of a language model's log probabilities, as HVite's -s
+    penalty: float | None = bounded(None, -1e9, 1e9)  # log likelihood added for each word, as HVite's -p
+    lm_weight: float | None = bounded(None, 1e-6, 1e9)  # of a language model's log probabilities, as HVite's -s
 
     def given(self) -> dict[str, float]:
         return {name: value for name, value in self.settings().items() if value is not None}
+
+    def with_weights(self, weights: Weights) -> "Hmm":
+        return replace(self, penalty=weights.penalty, lm_weight=weights.lm_weight)
+
+    def weights(self, usual: Weights, language: Language) -> Weights:
+        """Those that are given, and the `usual` ones for the rest."""
+        penalty = usual.penalty if self.penalty is None else self.penalty
+        lm_weight = usual.lm_weight if self.lm_weight is None else self.lm_weight
+        return Weights(penalty, None if language.model is None else lm_weight)
+
+    def search_space(self, start: Weights, penalty_step: float, language: Language) -> SearchSpace:
+        """Each weight that is not given is tuned. Where exactly one word is said, the penalty changes nothing."""
+        has_free_penalty = self.penalty is None and language.connected
+        has_free_lm_weight = self.lm_weight is None and language.model is not None
+        return SearchSpace(self.weights(start, language), penalty_step if has_free_penalty else 0, has_free_lm_weight)
+
+
+def graph_of(topology: Topology, language: Language, weights: Weights) -> Graph:
+    """What the search may find with these models, whatever scores their states."""
+    if language.model is not None:
+        assert weights.lm_weight is not None
+        return BigramLoop(topology, language.model.load(), weights.lm_weight, weights.penalty)
+    if language.connected:
+        return WordLoop(topology, weights.penalty, language.may_be_silent)
+    return SingleWord(topology, weights.penalty)
+
+
+def hypotheses_of(paths: Sequence[BestPath]) -> list[Hypothesis]:
+    return [Hypothesis([word_of(entry) for entry in path.words], spans=path.spans) for path in paths]
 
 
 @dataclass(frozen=True)
@@ -39,8 +74,8 @@ class WordHmms(BackEnd):
     """One chain of states for each word of the training set."""
 
     default_gaussians: ClassVar[int] = 3
-    default_penalty: ClassVar[float] = 0.0
-    default_lm_weight: ClassVar[float] = 12.0
+    is_tuned: ClassVar[bool] = False
+    usual_weights: ClassVar[Weights] = Weights(penalty=0.0, lm_weight=12.0)  # or, if it is tuned, where tuning starts
     # Which of a protocol's keys apply: those of `[hmm]`, and `lexicon`.
     from_protocol: ClassVar[tuple[str, ...]] = ("states", "gaussians", "penalty", "lm_weight")
 
@@ -53,13 +88,11 @@ class WordHmms(BackEnd):
 
     @property
     def changed_settings(self) -> str:
-        defaults = {
-            "states": training.WORD_STATES,
-            "gaussians": self.default_gaussians,
-            "penalty": self.default_penalty,
-            "lm_weight": self.default_lm_weight,
-        }
-        return " ".join(f"{name}={value:g}" for name, value in self.hmm.given().items() if value != defaults[name])
+        defaults = {"states": training.WORD_STATES, "gaussians": self.default_gaussians}
+        if not self.is_tuned:
+            defaults |= vars(self.usual_weights)
+        changes = {name: value for name, value in self.hmm.given().items() if value != defaults.get(name)}
+        return " ".join(f"{name}={value:g}" for name, value in changes.items())
 
     @property
     def states(self) -> int:
@@ -69,13 +102,17 @@ class WordHmms(BackEnd):
     def gaussians(self) -> int:
         return self.default_gaussians if self.hmm.gaussians is None else self.hmm.gaussians
 
-    @property
-    def penalty(self) -> float:
-        return self.default_penalty if self.hmm.penalty is None else self.hmm.penalty
+    def search_space(self, language: Language, dimensions: int) -> SearchSpace:
+        if not self.is_tuned:
+            return SearchSpace(self.hmm.weights(self.usual_weights, language))
+        scale = dimensions / _CEPSTRAL_DIMENSIONS  # a log likelihood is a sum over the dimensions
+        usual = self.usual_weights
+        assert usual.lm_weight is not None
+        start = Weights(round(scale * usual.penalty, 1), round(scale * usual.lm_weight, 1))
+        return self.hmm.search_space(start, scale * _PENALTY_STEP, language)
 
-    @property
-    def lm_weight(self) -> float:
-        return self.default_lm_weight if self.hmm.lm_weight is None else self.hmm.lm_weight
+    def with_weights(self, weights: Weights) -> Self:
+        return replace(self, hmm=self.hmm.with_weights(weights))
 
     def why_unsuited(self, language: Language) -> str | None:
         if self.hmm.lm_weight is not None and language.model is None:
@@ -115,22 +152,25 @@ class WordHmms(BackEnd):
         ends = baum_welch.train(sets, starts, training.word_schedule(self.gaussians), context)
         return [[end.trained(data)] for end, data in zip(ends, sets, strict=True)]
 
-    def graph(self, topology: Topology, language: Language) -> Graph:
-        """What the search may find with these models, whatever scores their states."""
-        if language.model is not None:
-            return BigramLoop(topology, language.model.load(), self.lm_weight, self.penalty)
-        if language.connected:
-            return WordLoop(topology, self.penalty, language.may_be_silent)
-        return SingleWord(topology, self.penalty)
-
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         hmms = Model.from_arrays(model)
-        graph = self.graph(hmms, language)
-        if self.adaptation is None:
-            hypotheses = search(GaussianScores(hmms, batch.values), graph)
-        else:
-            hypotheses = self.adaptation.decode(hmms, batch.values, graph)
-        return [Hypothesis(hypothesis.words, spans=hypothesis.spans) for hypothesis in hypotheses]
+        graph = graph_of(hmms, language, self.search_space(language, hmms.dimensions).start)
+        return hypotheses_of(Passes(hmms, batch.values, self.adaptation).best_paths(graph))
+
+    def decoder(self, model: Mapping[str, Array], batch: Batch, language: Language) -> Decoder:
+        hmms = Model.from_arrays(model)
+        passes = Passes(hmms, batch.values, self.adaptation, keeps_scores=True)
+        return lambda weights: hypotheses_of(passes.best_paths(graph_of(hmms, language, weights)))
+
+
+class TunedHmms(WordHmms):
+    """The standard word models, with the weights of the search chosen for each system."""
+
+    is_tuned = True
+
+    @property
+    def name(self) -> str:
+        return "tuned"
 
 
 class ComplexHmms(WordHmms):

@@ -13,11 +13,12 @@ import numpy as np
 from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.augmentation.augmenter import Shares
-from aurora_bench.backends.base import BackEnd, Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.base import BackEnd, Batch, Decoder, Hypothesis, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian.word_hmms import Hmm
-from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
+from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, StateScores, workers_for_networks
 from aurora_bench.errors import require
 from aurora_bench.frontend.stage import LearntFrom
+from aurora_bench.hmm.weights import SearchSpace, Weights
 from aurora_bench.parameters import bounded
 
 FEWEST_BANDS = 11  # what the two convolutions over bands span
@@ -33,20 +34,16 @@ class _Usual(NamedTuple):
     networks: int
     width: int
     prior_weight: float
-    penalty: float
-    lm_weight: float | None
 
 
 # Chosen on the -dev protocols.
-_FOR_WORDS = _Usual(networks=3, width=128, prior_weight=0.0, penalty=20.0, lm_weight=None)
-_FOR_DICTATION = _Usual(networks=1, width=192, prior_weight=0.6, penalty=0.0, lm_weight=6.0)
-_FOR_UNITS = _FOR_DICTATION._replace(lm_weight=None)
+_FOR_WORDS = _Usual(networks=3, width=128, prior_weight=0.0)
+_FOR_DICTATION = _Usual(networks=1, width=192, prior_weight=0.6)
 
 
 def _usual(language: Language) -> _Usual:
-    if language.model is not None:
-        return _FOR_DICTATION
-    return _FOR_UNITS if language.unit_states else _FOR_WORDS
+    has_phones = language.model is not None or language.unit_states is not None
+    return _FOR_DICTATION if has_phones else _FOR_WORDS
 
 
 def _as_one(members: Sequence[Trained]) -> Trained:
@@ -80,7 +77,7 @@ class ConvHybrid(BackEnd):
     narrowing : the share that loses its lowest and highest bands
     seed, seeds : the whole is trained and tested `seeds` times, with `seed`, `seed` + 1 and so on
     prior_weight : of the states' log priors, which are taken from the log posteriors
-    penalty, lm_weight : as those of the HMM back ends
+    penalty, lm_weight : as those of the HMM back ends; by default they are tuned
 
     >>> ConvHybrid(masking=0, rooms=0).learnt_from
     'training set'
@@ -100,8 +97,8 @@ class ConvHybrid(BackEnd):
     seed: int = bounded(0, 0, 2**32)
     seeds: int = bounded(1, 1, 32)
     prior_weight: float | None = bounded(None, 0, 2)
-    penalty: float | None = bounded(None, -1e4, 1e4)
-    lm_weight: float | None = bounded(None, 0.01, 1000)
+    penalty: float | None = bounded(None, -1e9, 1e9)
+    lm_weight: float | None = bounded(None, 1e-6, 1e9)
 
     @property
     def runs(self) -> int:
@@ -152,7 +149,7 @@ class ConvHybrid(BackEnd):
         return frames * (ALIGNING_SECONDS_A_FRAME + _TRAINING_ON_A_FRAME * epochs)
 
     def expected_seconds(self, utterances: int) -> float:
-        each = _DECODING_AN_UTTERANCE if self.lm_weight is None else _DECODING_A_SENTENCE
+        each = _DECODING_AN_UTTERANCE if self._networks_a_run > 1 else _DECODING_A_SENTENCE  # dictation has one
         return each * utterances * self._networks_a_run * self.runs
 
     def most_workers(self) -> int:
@@ -174,15 +171,25 @@ class ConvHybrid(BackEnd):
             for networks in train_networks(sets, aligners, recipe, seeds, context)
         ]
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
+    def search_space(self, language: Language, dimensions: int) -> SearchSpace | None:
+        return self._hybrid(language).search_space(language, dimensions)
+
+    def with_weights(self, weights: Weights) -> "ConvHybrid":
+        return replace(self, penalty=weights.penalty, lm_weight=weights.lm_weight)
+
+    def _scores(self, members: Sequence[Mapping[str, Array]], batch: Batch) -> StateScores:
         from aurora_bench.backends.neural.conv_model import mean_log_posteriors
         from aurora_bench.backends.neural.tdnn import FRAME_STEP
 
-        members = _members(model)
-        first = members[0]  # all have the same aligner and priors
         assert self.prior_weight is not None  # `for_language` has set it
-        log_priors = self.prior_weight * first["log_priors"]
-        scores = (posteriors - log_priors for posteriors in mean_log_posteriors(members, self, batch.values))
-        return self._hybrid(language).heard(
-            first, scores, [len(values) for values in batch.values], language, FRAME_STEP
-        )
+        log_priors = self.prior_weight * members[0]["log_priors"]  # all have the same priors, and the same aligner
+        matrices = (posteriors - log_priors for posteriors in mean_log_posteriors(members, self, batch.values))
+        return StateScores(matrices, FRAME_STEP)
+
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
+        members = _members(model)
+        return self._hybrid(language).decode_scores(members[0], self._scores(members, batch), batch, language)
+
+    def decoder(self, model: Mapping[str, Array], batch: Batch, language: Language) -> Decoder:
+        members = _members(model)
+        return self._hybrid(language).decoder_of_scores(members[0], self._scores(members, batch), batch, language)

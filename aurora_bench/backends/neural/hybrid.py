@@ -8,13 +8,15 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import (
     BackEnd,
+    Batch,
+    Decoder,
     Examples,
     Hypothesis,
     Language,
@@ -24,7 +26,7 @@ from aurora_bench.backends.base import (
     Workers,
 )
 from aurora_bench.backends.gaussian.triphones import Dictation
-from aurora_bench.backends.gaussian.word_hmms import Hmm, WordHmms
+from aurora_bench.backends.gaussian.word_hmms import Hmm, WordHmms, graph_of, hypotheses_of
 from aurora_bench.backends.neural.aligner_features import for_gaussians
 from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation
@@ -32,18 +34,21 @@ from aurora_bench.hmm.forced_alignment import Transcripts
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.scores import MatrixScores
-from aurora_bench.hmm.search import search
+from aurora_bench.hmm.search import BestPath, search
 from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.training import WORD_STATES
+from aurora_bench.hmm.weights import SearchSpace, Weights
 
 ALIGNING_SECONDS_A_FRAME = 7e-5  # of CPU time, with the aligner's training
 
 _PREFIX = "aligner."  # of the aligner's arrays among those of a trained model
 _SCORES_AT_ONCE = 20_000_000
 _WORKERS_WITH_A_GPU = 4  # each takes some of its memory
-# The penalties and the weight were chosen on open-large-dev and sentences-dev.
-_FOR_WORDS = Hmm(states=WORD_STATES, gaussians=3, penalty=-60.0)
-_FOR_DICTATION = Hmm(gaussians=8, penalty=0.0, lm_weight=6.0)
+_FOR_WORDS = Hmm(states=WORD_STATES, gaussians=3)
+_FOR_DICTATION = Hmm(gaussians=8)
+# Where tuning starts, for scores that are log posteriors less the log priors of the states:
+_START = Weights(penalty=0.0, lm_weight=6.0)
+_PENALTY_STEP = 30.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Aligner:
 
     @property
     def arrays(self) -> dict[str, Array]:
-        """What a trained model must hold beside its own arrays, for `Hybrid.heard`."""
+        """What a trained model must hold beside its own arrays, for `Hybrid`'s search."""
         return {_PREFIX + name: array for name, array in self.trained.arrays.items()}
 
     @property
@@ -94,6 +99,13 @@ def _align(arrays: Mapping[str, Array], chunk: Examples) -> ChunkStates:
         for index, hypothesis in zip(usable, search(scores, graph), strict=True):
             states[index] = hypothesis.states.astype(np.int32)
     return ChunkStates(states, time.thread_time() - start)
+
+
+class StateScores(NamedTuple):
+    """Each utterance's (rows, states) log scores. Row r stands for the `frame_step` frames from r × `frame_step` on."""
+
+    matrices: Iterable[Array]
+    frame_step: int = 1
 
 
 class _HeldScores(MatrixScores):
@@ -131,10 +143,7 @@ def _as_spoken(chunk: Examples, hmms: WordHmms, language: Language) -> Examples:
 
 @dataclass(frozen=True)
 class Hybrid(BackEnd):
-    """A subclass's `train` calls `aligners`, and its `decode` calls `heard`.
-
-    The search's usual settings suit scores that are log posteriors less the log priors of the states.
-    """
+    """A subclass writes `train`, which calls `aligners`, and `scores`."""
 
     from_protocol: ClassVar[tuple[str, ...]] = ("states", "lexicon")
 
@@ -178,27 +187,44 @@ class Hybrid(BackEnd):
             for [trained], data in zip(models, reduced, strict=True)
         ]
 
-    def heard(
-        self,
-        model: Mapping[str, Array],
-        scores: Iterable[Array],
-        lengths: Sequence[int],
-        language: Language,
-        frame_step: int = 1,
-    ) -> list[Hypothesis]:
-        """The words for each utterance's (rows, states) log scores. `model` holds `Aligner.arrays`.
+    def search_space(self, language: Language, dimensions: int) -> SearchSpace | None:
+        return self._search_space(language)
 
-        `lengths` are in frames of features, and row r stands for the `frame_step` frames from r × `frame_step` on.
-        The scores are taken a few utterances at a time, so a generator keeps the memory small.
-        """
+    def _search_space(self, language: Language) -> SearchSpace:
+        assert _START.lm_weight is not None
+        step = _PENALTY_STEP if language.model is None else _START.lm_weight
+        return self.hmm.search_space(_START, step, language)
+
+    def with_weights(self, weights: Weights) -> Self:
+        return replace(self, hmm=self.hmm.with_weights(weights))
+
+    def scores(self, model: Mapping[str, Array], batch: Batch) -> StateScores:
+        raise NotImplementedError
+
+    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
+        return self.decode_scores(model, self.scores(model, batch), batch, language)
+
+    def decoder(self, model: Mapping[str, Array], batch: Batch, language: Language) -> Decoder:
+        return self.decoder_of_scores(model, self.scores(model, batch), batch, language)
+
+    def decode_scores(
+        self, model: Mapping[str, Array], scores: StateScores, batch: Batch, language: Language
+    ) -> list[Hypothesis]:
+        """`model` holds `Aligner.arrays`. The scores are taken a few utterances at a time, to keep the memory small."""
         arrays = {name.removeprefix(_PREFIX): array for name, array in model.items() if name.startswith(_PREFIX)}
-        graph = self.hmms(language).graph(Model.from_arrays(arrays), language)
-        heard: list[Hypothesis] = []
-        for matrices in _in_groups(scores):
-            group_lengths = lengths[len(heard) : len(heard) + len(matrices)]
-            for hypothesis in search(_HeldScores(matrices, group_lengths, frame_step), graph):
-                heard.append(Hypothesis([word_of(entry) for entry in hypothesis.words], spans=hypothesis.spans))
-        return heard
+        graph = graph_of(Model.from_arrays(arrays), language, self._search_space(language).start)
+        lengths = [len(values) for values in batch.values]
+        paths: list[BestPath] = []
+        for matrices in _in_groups(scores.matrices):
+            group_lengths = lengths[len(paths) : len(paths) + len(matrices)]
+            paths += search(_HeldScores(matrices, group_lengths, scores.frame_step), graph)
+        return hypotheses_of(paths)
+
+    def decoder_of_scores(
+        self, model: Mapping[str, Array], scores: StateScores, batch: Batch, language: Language
+    ) -> Decoder:
+        kept = StateScores(list(scores.matrices), scores.frame_step)
+        return lambda weights: self.with_weights(weights).decode_scores(model, kept, batch, language)
 
 
 def _in_groups(matrices: Iterable[Array]) -> Iterator[list[Array]]:

@@ -9,7 +9,7 @@ from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian.triphones import Dictation
-from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, workers_for_networks
+from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, StateScores, workers_for_networks
 from aurora_bench.parameters import Parameters, bounded
 
 # CPU seconds, for the announcement of long work:
@@ -118,9 +118,8 @@ class NeuralHmms(Hybrid):
         aligners = self.aligners(sets, language, context)
         return train_networks(sets, aligners, PlainRecipe(self.hyperparameters), seeds, context)
 
-    def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
+    def scores(self, model: Mapping[str, Array], batch: Batch) -> StateScores:
         from aurora_bench.backends.neural.tdnn import FRAME_STEP
         from aurora_bench.backends.neural.tdnn_model import state_scores
 
-        scores = state_scores(model, self.hyperparameters, batch.values)
-        return self.heard(model, scores, [len(values) for values in batch.values], language, FRAME_STEP)
+        return StateScores(state_scores(model, self.hyperparameters, batch.values), FRAME_STEP)
