@@ -68,7 +68,7 @@ MASK := examples/mask_enhancer.py
 MATRIX := baseline_mfcc cepstrum_2d gabor fbank mva pncc etsi_afe gabor_fbank log_mmse $(MASK)
 
 publish: install
-	$(BIN)/pip install --quiet --editable '.[neural,sphinx]'
+	$(BIN)/pip install --quiet --editable '.[neural,onnx]'
 	$(SWEEP) open-large $(HMM_SYSTEMS) conv_hybrid
 	$(SWEEP) open-large --backend neural baseline_mfcc
 	$(SWEEP) open-natural $(HMM_SYSTEMS) conv_hybrid

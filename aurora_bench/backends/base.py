@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar
 
 from aurora_bench.arrays import Array
+from aurora_bench.backends.devices import CPU
 from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.formats.transcripts import Words
@@ -69,6 +70,7 @@ class Workers(Protocol):
 
     def map(self, tasks: Sequence[Callable[[], T]], advance: Advance = ...) -> list[T]: ...
     def run(self, label: str, tasks: Sequence[Callable[[], T]]) -> list[T]: ...
+    def on_gpu(self, workers: int) -> "Workers": ...
 
 
 @dataclass(frozen=True)
@@ -178,8 +180,16 @@ class BackEnd(Parameters):
         return ""
 
     def most_workers(self) -> int:
-        """How many can decode side by side on this machine."""
+        """How many workers this machine's memory holds while they decode on the CPU."""
         return 1024
+
+    def gpu_workers(self) -> int:
+        """How many processes may hold its network on the GPU; 0 if it uses none."""
+        return 0
+
+    def device(self) -> str:
+        """Where it runs, which a result records."""
+        return CPU
 
     def expected_seconds(self, utterances: int) -> float:
         """A rough CPU time for decoding, where that is long enough to warn of."""

@@ -47,6 +47,7 @@ class Corpus:
     notes: tuple[str, ...] = ()  # for reports, so they hold no paths
     training_fingerprint: str = ""  # if the training set's sources can be told apart from the test set's
     lexicon: Path | None = None  # if the corpus brings one; the fingerprint must cover it
+    dev: Sequence[Utterance] = ()  # for tuning, if the source has no `development` protocol to give it
     held_out_words: frozenset[str] = frozenset()  # of both its development and its test set, if it has both
 
 

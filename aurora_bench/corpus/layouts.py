@@ -1,6 +1,7 @@
 """Corpora whose audio is already mixed have a folder for each condition. These are the two ways to lay them out."""
 
 from collections.abc import Sequence
+from itertools import count, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,11 @@ class TestFolder(NamedTuple):
 
 def kaldi_training_name(mode: str) -> str:
     return f"train_{mode}"
+
+
+def kaldi_dev_name(number: int) -> str:
+    """An export's development speech has a folder for each time that an utterance is heard, counted from 1."""
+    return f"dev_{number}"
 
 
 class Layout(NamedTuple):
@@ -64,3 +70,15 @@ def read_kaldi(data: Path, layout: Layout) -> list[Folder]:
     for test in layout.tests:
         folders.append(Folder(test, test.kaldi_name, kaldi.read_folder(data / test.kaldi_name)))
     return folders
+
+
+def read_aurora2_dev(data: Path) -> list[list[Utterance]]:
+    """The folders DEV/1, DEV/2 and so on, which the licensed corpus does not have."""
+    root = aurora2.find_root(data)
+    folders = (aurora2.find(root, "DEV", str(number)) for number in count(1))
+    return [aurora2.read_folder(folder) for folder in takewhile(bool, folders)]
+
+
+def read_kaldi_dev(data: Path) -> list[list[Utterance]]:
+    folders = (data / kaldi_dev_name(number) for number in count(1))
+    return [kaldi.read_folder(folder) for folder in takewhile(Path.is_dir, folders)]

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from aurora_bench.corpus import own
@@ -75,3 +76,21 @@ def corpus(
         notes=tuple(notes),
         training_fingerprint=_fingerprint(train, order, memo),
     )
+
+
+def with_development_set(
+    corpus: Corpus, dev: Sequence[Utterance], dev_list: Path, byte_order: ByteOrder | None, memo: Path
+) -> Corpus:
+    """The corpus with the utterances of `dev_list` for tuning. They must have nothing in common with its test set."""
+    order = own.find_byte_order([*corpus.train, *dev], byte_order)
+    dev = sorted(own.with_byte_order(dev, order), key=lambda utterance: utterance.id)
+    tested_speakers = {utterance.speaker for utterance in corpus.test} - {""}
+    shared = sorted({utterance.speaker for utterance in dev} & tested_speakers)
+    require(not shared, f"{dev_list}: has test speakers, on whom nothing may be tuned: {first_few(shared)}")
+    tested_clips = {utterance.clip for utterance in corpus.test}
+    shared = [utterance.id for utterance in dev if utterance.clip in tested_clips]
+    require(not shared, f"{dev_list}: has test recordings, on which nothing may be tuned: {first_few(shared)}")
+    require(any(utterance.words for utterance in dev), f"{dev_list}: has no words")
+    transcripts = [(utterance.id, utterance.speaker, utterance.words) for utterance in dev]
+    fingerprint = stable_digest(corpus.fingerprint, _fingerprint(dev, order, memo), transcripts)
+    return replace(corpus, dev=dev, fingerprint=fingerprint)

@@ -24,7 +24,7 @@ from aurora_bench.corpus import (
     synth,
     synth_sentences,
 )
-from aurora_bench.corpus.base import Corpus, load_each
+from aurora_bench.corpus.base import Corpus, Utterance, load_each
 from aurora_bench.corpus.download import Store
 from aurora_bench.errors import unknown
 from aurora_bench.formats.audio import ByteOrder
@@ -41,6 +41,7 @@ class SpeechTable(TomlTable):
     source: str = "files"
     train: str | None = None
     test: str | None = None
+    dev: str | None = None
     test_speakers: list[str] = Field(default=[])
     encoding: str | None = None
     byte_order: ByteOrder | None = None
@@ -98,6 +99,7 @@ class Source:
 
     find: Callable[[Request], Corpus] | None = None
     read_mixed: Callable[[Path, layouts.Layout], list[layouts.Folder]] | None = None
+    read_mixed_dev: Callable[[Path], list[list[Utterance]]] | None = None  # the development speech of an export
     load: Callable[[Sequence[Any], int], list[Array]] = load_each  # from clips and a rate to each one's samples
 
     keys: tuple[str, ...] = ()  # those of `SpeechTable` that it takes
@@ -119,6 +121,8 @@ def _check_lists(speech: SpeechTable) -> None:
         raise ValueError("needs either test or test_speakers")
     if speech.test_speakers and not speech.train:
         raise ValueError("test_speakers divides the speakers between test and train, which is missing")
+    if speech.dev and not speech.train:
+        raise ValueError("dev is for tuning what is trained, and train is missing")
 
 
 def _listed_files(request: Request) -> Corpus:
@@ -129,7 +133,12 @@ def _listed_files(request: Request) -> Corpus:
         test = own.read(listed_path(speech.test, request.folder), speech.encoding)
     if speech.test_speakers:
         train, test = own_speech.hold_out(speech.test_speakers, train, test, request.protocol_file)
-    return own_speech.corpus(train, test, speech.byte_order, request.store.memo, request.whole_words)
+    corpus = own_speech.corpus(train, test, speech.byte_order, request.store.memo, request.whole_words)
+    if not speech.dev:
+        return corpus
+    dev_list = listed_path(speech.dev, request.folder)
+    dev = own.read(dev_list, speech.encoding)
+    return own_speech.with_development_set(corpus, dev, dev_list, speech.byte_order, request.store.memo)
 
 
 def _synthesised(request: Request) -> Corpus:
@@ -168,7 +177,7 @@ def _whole_an4(request: Request) -> Corpus:
 SOURCES = {
     "files": Source(
         find=_listed_files,
-        keys=("train", "test", "test_speakers", "encoding", "byte_order"),
+        keys=("train", "test", "dev", "test_speakers", "encoding", "byte_order"),
         check=_check_lists,
         users_files=True,
     ),
@@ -192,6 +201,13 @@ SOURCES = {
         find=_read_sentences, keys=("development",), for_tuning=False, wideband=True, noise_in_thirds=True
     ),
     "an4": Source(find=_whole_an4, for_tuning=False),
-    "aurora2": Source(read_mixed=layouts.read_aurora2, keys=("folder", "byte_order", "licensed"), users_files=True),
-    "kaldi-export": Source(read_mixed=layouts.read_kaldi, keys=("folder",), users_files=True),
+    "aurora2": Source(
+        read_mixed=layouts.read_aurora2,
+        read_mixed_dev=layouts.read_aurora2_dev,
+        keys=("folder", "byte_order", "licensed"),
+        users_files=True,
+    ),
+    "kaldi-export": Source(
+        read_mixed=layouts.read_kaldi, read_mixed_dev=layouts.read_kaldi_dev, keys=("folder",), users_files=True
+    ),
 }

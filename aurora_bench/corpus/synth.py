@@ -31,6 +31,7 @@ TEST_VOICES = (
     "m2", "f2", "m4", "f4", "m6", "m8", "klatt2", "klatt4", "Andrea", "Diogo", "Hugo", "Lee", "Michael", "Nguyen",
     "anika", "benjamin", "caleb", "edward", "grandpa", "linda", "max", "miguel", "pedro", "rob", "steph",
 )
+DEV_VOICES = ("AnxiousAndy", "klatt5", "Gene2", "iven2", "Marco", "mike2", "iven3", "klatt6", "iven4")
 BABBLE_VOICES = ("pablo", "sandro", "victor", "zac", "Storm", "Reed", "kaukovalta", "ian", "announcer", "croak")
 # fmt: on
 
@@ -125,9 +126,13 @@ def _utterances(seed: int, voices: Sequence[str], speakers: int, count: int, len
 
 
 def speech(seed: int, train: tuple[int, int], test: tuple[int, int], lengths: Sequence[int]) -> Corpus:
-    """`train` and `test` are each (speakers, utterances). No voice is in both."""
+    """`train` and `test` are each (speakers, utterances). Development speech is as large as the test set.
+
+    No voice is in two of the three.
+    """
     return Corpus(
         _utterances(seed, TRAIN_VOICES, *train, lengths),
         _utterances(seed, TEST_VOICES, *test, lengths),
         f"synth {REVISION} {seed}{platform_mark()}",
+        dev=_utterances(seed, DEV_VOICES, *test, lengths),
     )

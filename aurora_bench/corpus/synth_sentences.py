@@ -12,7 +12,7 @@ from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 from aurora_bench.corpus.base import SPEECH_DBOV, Corpus, Utterance
 from aurora_bench.corpus.espeak import Request, platform_mark, speak
 from aurora_bench.corpus.shaping import unit
-from aurora_bench.corpus.synth import TEST_VOICES, TRAIN_VOICES
+from aurora_bench.corpus.synth import DEV_VOICES, TEST_VOICES, TRAIN_VOICES
 from aurora_bench.formats.resampling import resample
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.seeds import seeded, shuffled
@@ -100,4 +100,5 @@ def speech(seed: int, train: tuple[int, int], test: tuple[int, int]) -> Corpus:
         _utterances(seed, TEST_VOICES, *test),
         f"synth sentences {REVISION} {seed}{platform_mark()}",
         lexicon=LEXICON,
+        dev=_utterances(seed, DEV_VOICES, *test),
     )

@@ -4,7 +4,7 @@ Noisy audio is made when it is needed and never stored. Each random draw is seed
 the condition and the utterance's id.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -193,6 +193,17 @@ class Chunk:
         assert self.mixing is not None
         utterances = [replace(utterance, words=()) for utterance in self.utterances]
         return Chunk(utterances, f"{self.key} without speech", self.rate, replace(self.mixing, keeps_speech=False))
+
+    def only(self, kept: Collection[Utterance]) -> "Chunk":
+        """The chunk without its other utterances."""
+        indices = [index for index, utterance in enumerate(self.utterances) if utterance in kept]
+        if len(indices) == len(self.utterances):
+            return self
+        mixing = self.mixing
+        if mixing is not None:
+            speech = [mixing.speech[index] for index in indices]
+            mixing = replace(mixing, speech=speech, conditions=[mixing.conditions[index] for index in indices])
+        return Chunk([self.utterances[index] for index in indices], f"{self.key} only {indices}", self.rate, mixing)
 
     def mixture(self, index: int) -> Mixture:
         """One utterance with its noise and its clean signal, which only a chunk with a `mixing` can give."""

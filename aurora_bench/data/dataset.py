@@ -1,7 +1,8 @@
 """A protocol's data, cut into the fixed chunks that tasks work on."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from aurora_bench.acoustics.codecs import opus_version
 from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk, KnownRoom
+from aurora_bench.data.development import Development
 from aurora_bench.data.dictation import Dictation
 from aurora_bench.data.division import has_too_few_utterances
 from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_id
@@ -47,6 +49,7 @@ class Dataset:
     lexicon: Path | None = None
     dictation: Dictation | None = None  # if the protocol has a language model
     exported_from: str | None = None  # for an export that is read back: the data id of its original
+    find_development: Callable[[], Development] | None = None  # only a run that tunes calls it
 
     def __post_init__(self) -> None:
         self._check_words()
@@ -79,6 +82,22 @@ class Dataset:
     def utterances(self, mode: Mode) -> list[Utterance]:
         """The training set of one mode."""
         return [utterance for chunk in self.training[mode] for utterance in chunk.utterances]
+
+    @cached_property
+    def development(self) -> Development:
+        assert self.find_development is not None
+        return self.find_development()
+
+    def for_tuning(self) -> "Dataset":
+        """The data set with the training set and language model that go with its development speech."""
+        development = self.development
+        return replace(
+            self,
+            training=development.training,
+            preparation=self.preparation | development.preparation,
+            dictation=development.dictation if development.dictation else self.dictation,
+            find_development=lambda: development,
+        )
 
     @property
     def vocabulary(self) -> list[str]:

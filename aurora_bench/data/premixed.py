@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from aurora_bench.corpus import own
@@ -10,14 +11,16 @@ from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.fingerprint import audio_digest
 from aurora_bench.corpus.layouts import Folder, TestFolder
+from aurora_bench.data import development
 from aurora_bench.data.bandwidth import bandwidth_notes
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training, who_says_what
+from aurora_bench.data.development import Development
 from aurora_bench.data.folders import aurora_folder, layout_of
 from aurora_bench.data.made_for import read_made_for
 from aurora_bench.data.protocol import Mode, Protocol
 from aurora_bench.data.unused import warn_of_unused_keys
-from aurora_bench.data.wording import wording_of
+from aurora_bench.data.wording import Wording, wording_of
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.formats.text import listed_path
@@ -125,6 +128,25 @@ def _original_id(data: Path) -> str | None:
     return made_for.data if made_for else None
 
 
+def _development(
+    protocol: Protocol, data: Path, corpus: Corpus, wording: Wording, copy: _Copy, training: Mapping[Mode, list[Chunk]]
+) -> Development:
+    """An export's own or, where there is none, some training speakers as multi-condition training has them."""
+    assert protocol.source.read_mixed_dev is not None
+    folders = protocol.source.read_mixed_dev(data)
+    if not folders:
+        noisiest = training["multi" if "multi" in training else "clean"]
+        mixtures = [utterance for chunk in noisiest for utterance in chunk.utterances]
+        folders = [development.within_limit(protocol, development.held_out(protocol, mixtures, corpus.test))]
+    heard = folders[0]
+    return Development(
+        [[copy.chunk(utterances) for utterances in cut(folder)] for folder in folders],
+        development.training_for_tuning(training, heard),
+        development.describe(corpus.train, heard),
+        dictation=wording.dictation_for_tuning(development.left_for_training(corpus.train, heard)),
+    )
+
+
 def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dataset:
     """`data` is the corpus's folder, in place of the one that the protocol names."""
     speech = protocol.recipe.speech
@@ -163,5 +185,6 @@ def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dat
         complete=not gaps,
         lexicon=wording.lexicon,
         dictation=wording.dictation,
+        find_development=partial(_development, protocol, data, corpus, wording, copy, training),
         exported_from=_original_id(data),
     )

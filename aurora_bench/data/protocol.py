@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -83,6 +83,11 @@ class Protocol:
         if speech.development:
             return True
         return self.source.for_tuning and not speech.licensed
+
+    def for_development(self) -> "Protocol":
+        """Its twin for tuning, which only a source with the key `development` has."""
+        speech = self.recipe.speech.model_copy(update={"development": True})
+        return replace(self, recipe=self.recipe.model_copy(update={"speech": speech}))
 
     @property
     def sets(self) -> dict[str, TestSet]:

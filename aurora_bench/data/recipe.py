@@ -106,6 +106,7 @@ class LanguageModelTable(TomlTable):
 
     file: str | None = None  # in ARPA's form, or the name "pocketsphinx"
     text: str | None = None  # a file with a sentence on each line, or the name "training" for the training transcripts
+    dev_file: str | None = None  # an export's bigram for tuning, where its own has learnt the development sentences
     words: int = Field(default=limits.LANGUAGE_MODEL_WORDS, ge=1, le=limits.LANGUAGE_MODEL_WORDS)
     closed: bool = False  # whether the test set's words are kept before the likeliest others
 

@@ -1,13 +1,14 @@
 """What utterances and speakers are called in an export. The Aurora-2 layout spells both in each file's name."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from string import ascii_uppercase
 from typing import NamedTuple
 
 from aurora_bench.corpus import aurora2
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.dataset import Dataset, in_order
+from aurora_bench.data.development import left_for_training
 
 
 class NewName(NamedTuple):
@@ -30,18 +31,37 @@ def _letters(number: int, width: int) -> str:
     return letters
 
 
-def _speaker_codes(dataset: Dataset) -> dict[str, str]:
+def _codes(letter: str, speakers: set[str]) -> dict[str, str]:
     """XAA, XAB, …, where the licensed corpus has M or F and two initials."""
-    speakers = sorted({utterance.speaker for utterance in (*training_set(dataset), *dataset.test)})
     width = 2
     while 26**width < len(speakers):
         width += 1
-    return {speaker: "X" + _letters(number, width) for number, speaker in enumerate(speakers)}
+    return {speaker: letter + _letters(number, width) for number, speaker in enumerate(sorted(speakers))}
+
+
+def _speaker_codes(dataset: Dataset) -> dict[str, str]:
+    return _codes("X", {utterance.speaker for utterance in (*training_set(dataset), *dataset.test)})
 
 
 def new_names(dataset: Dataset, utterances: Sequence[Utterance]) -> dict[str, NewName]:
     """For the training set or the test set, by id. They sort as the old ones do, so training sees the same order."""
-    codes = _speaker_codes(dataset)
+    return _names(utterances, _speaker_codes(dataset))
+
+
+def development_names(dataset: Dataset, utterances: Sequence[Utterance]) -> dict[str, NewName]:
+    """By id. Utterances and speakers of the training set keep the names that they have there."""
+    train = training_set(dataset)
+    training_names = new_names(dataset, train)
+    said_in_training = {(utterance.id, utterance.words) for utterance in train}
+    if all((utterance.id, utterance.words) in said_in_training for utterance in utterances):
+        return {utterance.id: training_names[utterance.id] for utterance in utterances}
+    codes = _codes("Y", {utterance.speaker for utterance in utterances})
+    if len(left_for_training(train, utterances)) < len(train):
+        codes |= {utterance.speaker: training_names[utterance.id].speaker for utterance in train}
+    return _names(utterances, codes)
+
+
+def _names(utterances: Sequence[Utterance], codes: Mapping[str, str]) -> dict[str, NewName]:
     takes = Counter[tuple[str, tuple[str, ...]]]()
     names = {}
     for number, utterance in enumerate(in_order(utterances)):

@@ -2,21 +2,24 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from aurora_bench.acoustics.codecs import opus_version
 from aurora_bench.corpus.base import Corpus, Utterance
+from aurora_bench.data import development
 from aurora_bench.data.bandwidth import bandwidth_notes
 from aurora_bench.data.chunks import Chunk, Half, KnownRoom, Mixing, StoredSpeech, prepare_noise, prepare_speech
 from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training, in_order, uses_opus, who_says_what
+from aurora_bench.data.development import Development
 from aurora_bench.data.division import divide_training_set
 from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_id
 from aurora_bench.data.sources import Finder, KnownNoise
 from aurora_bench.data.units import in_units
 from aurora_bench.data.unused import warn_of_unused_keys, warn_unused
-from aurora_bench.data.wording import wording_of
+from aurora_bench.data.wording import Wording, wording_of
 from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
 from aurora_bench.progress import Progress
 from aurora_bench.runtime import package
@@ -203,6 +206,55 @@ def _fingerprint(corpus: Corpus, noises: Mapping[str, KnownNoise], rooms: Mappin
     return stable_digest(corpus.fingerprint, sources)
 
 
+def _development_speech(finder: Finder, corpus: Corpus, train: Sequence[Utterance]) -> Corpus:
+    """A corpus whose test set is the development speech: the source's own, or else a part of `train`."""
+    protocol = finder.protocol
+    if protocol.recipe.speech.development:
+        return corpus
+    if "development" in protocol.source.keys:
+        return replace(finder, protocol=protocol.for_development()).speech()
+    return replace(corpus, test=corpus.dev if corpus.dev else development.held_out(protocol, train, corpus.test))
+
+
+def _development_maker(finder: Finder, speech: Corpus, maker: _ChunkMaker) -> tuple[_ChunkMaker, Half]:
+    """A maker of its chunks, and the half to ask for. A noise that has no development part gives its training part."""
+    protocol = finder.protocol
+    half: Half = "train"
+    corpus = Corpus(train=speech.test, test=(), fingerprint=speech.fingerprint)
+    if protocol.source.noise_in_thirds:
+        half = "test"
+        corpus = Corpus(train=(), test=speech.test, fingerprint=speech.fingerprint)
+        finder = replace(finder, protocol=protocol.for_development())
+    noises = {name: finder.noise(name) for name in protocol.training_noises}
+    return _ChunkMaker(protocol, corpus, noises, maker.rooms, maker.cache), half
+
+
+def _development(
+    finder: Finder, corpus: Corpus, wording: Wording, maker: _ChunkMaker, training: Mapping[Mode, Sequence[Chunk]]
+) -> Development:
+    """`corpus` is in words, as its source gives it."""
+    protocol = finder.protocol
+    trained_ids = {name for chunks in training.values() for chunk in chunks for name in chunk.ids}
+    train = [utterance for utterance in corpus.train if utterance.id in trained_ids]
+    speech = _development_speech(finder, corpus, train)
+    maker, half = _development_maker(finder, speech, maker)
+    scored = _as_scored(protocol, replace(corpus, test=speech.test), wording.lexicon).test
+
+    rounds = []
+    for mixtures in development.mixtures(protocol, scored):
+        condition_of = {utterance.id: condition for utterance, condition in mixtures}
+        groups = cut([utterance for utterance, _ in mixtures])
+        rounds.append([maker.chunk(half, group, [condition_of[said.id] for said in group]) for group in groups])
+    heard = [utterance for chunk in rounds[0] for utterance in chunk.utterances]
+    return Development(
+        rounds,
+        development.training_for_tuning(training, heard),
+        development.describe(train, heard, is_tested=protocol.recipe.speech.development),
+        maker.preparation,
+        wording.dictation_for_tuning(development.left_for_training(corpus.train, heard)),
+    )
+
+
 def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progress: Progress) -> Dataset:
     """`data` holds the public recordings, or is the folder that a user's own paths start from."""
     finder = Finder.of(protocol, data, cache.root, progress)
@@ -214,6 +266,7 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     wording = wording_of(protocol, corpus, (finder.folder, protocol.path.parent), cache, finder.store)
 
     maker = _ChunkMaker(protocol, corpus, noises, rooms, cache)
+    in_words = corpus
     corpus = _as_scored(protocol, corpus, wording.lexicon)
     training, cautions = _training_chunks(maker, _training_part(protocol, corpus.train))
     tests, tested = _test_chunks(maker, corpus.test)
@@ -236,4 +289,5 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
         rooms=rooms,
         lexicon=None if protocol.recipe.in_units else wording.lexicon,
         dictation=wording.dictation,
+        find_development=partial(_development, finder, in_words, wording, maker, training),
     )

@@ -2,12 +2,12 @@
 
 import hashlib
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from aurora_bench.corpus import sphinx
-from aurora_bench.corpus.base import Corpus
+from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.fingerprint import content_digest
 from aurora_bench.data.dictation import Dictation
@@ -32,6 +32,8 @@ class Wording:
     dictation: Dictation | None = None
     notes: list[str] = field(default_factory=list)
     digests: dict[str, str] = field(default_factory=dict)  # of what the protocol itself names, by the key that names it
+    # From a part of the training set to a bigram for tuning, where the protocol's own has learnt from all of it:
+    dictation_for_tuning: Callable[[Sequence[Utterance]], Dictation | None] = lambda train: None
 
     def added_to(self, fingerprint: str) -> str:
         """The fingerprint of the same audio with these words."""
@@ -89,7 +91,19 @@ def wording_of(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], cach
     source, source_notes = _model_source(table, folders, store)
     require(source or corpus.train, f"{protocol.path}: language_model.text names a training set, but there is none")
     request = DictationRequest(table, source, wording.lexicon, recipe.speech.encoding, corpus, protocol.path)
-    dictation = Dictation.cached(cache.entry("models", request.key(store.memo)), request.make)
+
+    def made(wanted: DictationRequest) -> Dictation:
+        return Dictation.cached(cache.entry("models", wanted.key(store.memo)), wanted.make)
+
+    def for_tuning(train: Sequence[Utterance]) -> Dictation | None:
+        if table.dev_file:
+            return made(replace(request, source=listed_path(table.dev_file, *folders)))
+        if source is None and len(train) < len(corpus.train):
+            return made(replace(request, corpus=replace(corpus, train=train)))
+        return None
+
+    dictation = made(request)
+    wording.dictation_for_tuning = for_tuning
     if any(map(protocol.sets_key, ("language_model", "lexicon", "speech"))):
         for caution in dictation.content.cautions:
             logger.warning(caution)

@@ -163,11 +163,9 @@ def _remarks(dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
     ]
 
 
-def _notes(
-    subject: SystemInfo, dataset: Dataset, outcomes: Mapping[Mode, Outcome], cautions: Sequence[str]
-) -> list[str]:
+def _notes(subject: SystemInfo, dataset: Dataset, outcomes: Mapping[Mode, Outcome]) -> list[str]:
     notes = [*subject.notes]
-    for caution in [*cautions, *_cautions(dataset, outcomes), *_remarks(dataset, outcomes)]:
+    for caution in [*_cautions(dataset, outcomes), *_remarks(dataset, outcomes)]:
         logger.warning("%s: %s", subject.system, caution)
         notes.append(caution)
     return notes
@@ -252,11 +250,10 @@ def assemble(
     dataset: Dataset,
     outcomes: Mapping[Mode, Outcome],
     measures: Sequence[Array] = (),
-    cautions: Sequence[str] = (),
 ) -> Result:
-    """A result that has no reference yet. `cautions` are the back end's, and join those on the outcomes."""
+    """A result that has no reference yet."""
     first = next(iter(outcomes.values()))
-    data = _data(dataset, _notes(subject, dataset, outcomes, cautions))
+    data = _data(dataset, _notes(subject, dataset, outcomes))
     cells = _cells(dataset, outcomes, measures)
     provenance = _provenance(subject, dataset)
     learnt_from = "outside data" if subject.outside_data else subject.learnt_from
@@ -270,6 +267,7 @@ def assemble(
         "versions": _versions(subject, dataset),
         "seconds": {mode: _rounded_seconds(outcome) for mode, outcome in outcomes.items()},
         "skipped_training_utterances": {mode: outcome.skipped for mode, outcome in outcomes.items()},
+        "tuning": {mode: outcome.tuning for mode, outcome in outcomes.items() if outcome.tuning},
         "cells": cells,
         "confusions": {mode: _confusions(outcome) for mode, outcome in outcomes.items()},
         "utterances": _utterances(dataset, outcomes),

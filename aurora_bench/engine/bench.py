@@ -1,11 +1,11 @@
 """A bench: a cache and a pool of workers, on which systems are run against protocols.
 
-A run goes one way: plan, fit, train, test, assemble. Each step does only what the cache does not already hold, and its
-key is made of its own inputs alone. So models do not depend on the test conditions, nor features on the back end.
+A run goes one way: plan, fit, train, tune, test, assemble. Each step does only what the cache does not already hold,
+and its key is made of its own inputs alone. So models do not depend on the test conditions.
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,12 +25,14 @@ from aurora_bench.engine.language import language_of
 from aurora_bench.engine.plan import Plan, make_plan, plan_of
 from aurora_bench.engine.rehearsal import RehearsalFailed
 from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.testing import Tested, test
-from aurora_bench.engine.training import train
+from aurora_bench.engine.testing import Tested, test, test_together
+from aurora_bench.engine.training import Learnt, train
+from aurora_bench.engine.tuning import Tuned, tune
 from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.frontend.stage import Stage
+from aurora_bench.hmm.weights import Weights
 from aurora_bench.plugins.model_file import Choice, read_choice
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.progress import Progress, silent
@@ -53,6 +55,12 @@ def _modes(dataset: Dataset, training: str | None) -> list[Mode]:
     modes = [mode for mode in dataset.protocol.modes(training) if mode in dataset.training]
     require(modes, f"this copy of the corpus has no files for {training} training")
     return modes
+
+
+def _learn(plan: Plan, modes: Sequence[Mode], place: RunContext) -> Tuned:
+    fittings = fit(plan, modes, place)
+    learnt = train(plan, fittings, place)
+    return tune(plan, learnt, place)
 
 
 def _subject(plan: Plan, reused: bool) -> SystemInfo:
@@ -117,20 +125,40 @@ class Bench:
         place = RunContext(dataset, self.cache, self.pool)
         plan = make_plan(plugin, backend, place)
 
-        def steps() -> Tested:
-            fittings = fit(plan, modes, place)
-            learnt = train(plan, fittings, place)
-            return test(plan, learnt, place)
+        def steps() -> tuple[Tuned, Tested]:
+            tuned = _learn(plan, modes, place)
+            return tuned, test(plan, tuned.learnt, place)
 
-        tested = retry_lost_entries(steps)
+        tuned, tested = retry_lost_entries(steps)
+        for mode, tuning in tuned.tuning.items():
+            tested.outcomes[mode].tuning = tuning
+            tested.outcomes[mode].seconds.update({"tuning": tuned.seconds[mode]})
         for state in plan.tested.plugin.states.values():  # an enhancer is trained once, for all modes
             tested.outcomes[modes[0]].seconds.update({"fitting": state.seconds})
         if hypotheses:
             depends_on_training = plan.back_end.trains or plan.has_fitted_stages
             write_hypotheses(hypotheses, plugin.name, dataset, tested.outcomes, depends_on_training)
-        dimensions = tested.outcomes[modes[0]].dimensions
-        cautions = plan.back_end.cautions(dimensions) if dimensions else []
-        return assemble(_subject(plan, reused=not place.did_work), dataset, tested.outcomes, tested.measures, cautions)
+        return assemble(_subject(plan, reused=not place.did_work), dataset, tested.outcomes, tested.measures)
+
+    def share_scores(
+        self, plugins: Sequence[Plugin], dataset: Dataset, training: str | None = None, backend: Choice = None
+    ) -> None:
+        """Test together the plug-ins that differ only in the search's weights. `measure` then finds their counts."""
+        modes = _modes(dataset, training)
+        place = RunContext(dataset, self.cache, self.pool)
+
+        def steps() -> None:
+            alike: dict[object, list[tuple[Plan, dict[Mode, Learnt]]]] = {}
+            for plugin in plugins:
+                plan = make_plan(plugin, backend, place)
+                learnt = _learn(plan, modes, place).learnt
+                if learnt[modes[0]].weights is not None:
+                    key = plan.keys.front_end, plan.keys.enhancer, repr(plan.back_end.with_weights(Weights()))
+                    alike.setdefault(key, []).append((plan, learnt))
+            for runs in alike.values():
+                test_together(runs, place)
+
+        retry_lost_entries(steps)
 
     def run(
         self,

@@ -17,6 +17,7 @@ from aurora_bench.data.protocol import Cell
 from aurora_bench.errors import require
 from aurora_bench.formats.markers import is_marker
 from aurora_bench.formats.transcripts import Words
+from aurora_bench.results.tuning import Tuning
 from aurora_bench.scoring.alignment import NOUGHT
 from aurora_bench.scoring.comparison import Comparison, compare, counted_words
 from aurora_bench.scoring.confusions import NO_WORD, OTHER, Confusions, commonest_confusions
@@ -153,6 +154,7 @@ class Outcome:
     invented: dict[Cell, Invented] = field(default_factory=dict)  # in the cells that were also played without speech
     skipped: int = 0  # training utterances
     dimensions: int | None = None
+    tuning: Tuning | None = None
 
 
 def _add_chunk(outcome: Outcome, row: int, test: TestChunk, recognised: Recognised) -> None:

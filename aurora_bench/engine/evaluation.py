@@ -56,17 +56,31 @@ def _measure(test: Test, unprocessed: Sequence[Track], enhanced: Sequence[Track]
 
 
 def _recognise(
-    parts: Parts, learnt: Learnt, language: Language, ids: Sequence[str], tracks: Sequence[Track], threads: int
-) -> list[list[Hypothesis]]:
-    """The words of each run and utterance."""
-    if not learnt.models:
-        return [pipeline.recognise(parts.name, parts.back_end, {}, language, ids, tracks, threads)]
-    models = [cache.load(path, StoredModel) for path in learnt.models]
+    parts: Parts,
+    variants: Sequence[Learnt],
+    language: Language,
+    ids: Sequence[str],
+    tracks: Sequence[Track],
+    threads: int,
+) -> list[list[list[Hypothesis]]]:
+    """The words of each variant, run and utterance. The variants have the same models, and differ in their weights."""
+    first = variants[0]
+    if not first.models:
+        return [[pipeline.recognise(parts.name, parts.back_end, {}, language, ids, tracks, threads)]]
+    models = [cache.load(path, StoredModel) for path in first.models]
     shapes = {name: track.values.shape for name, track in zip(ids, tracks, strict=True)}
     common_dimensions(parts.name, {"(in training)": (1, models[0].dimensions), **shapes})
-    return [
-        pipeline.recognise(parts.name, parts.back_end, model.arrays, language, ids, tracks, threads) for model in models
-    ]
+    if len(variants) == 1:
+        back_end = parts.back_end.with_weights(first.weights) if first.weights else parts.back_end
+        return [[pipeline.recognise(parts.name, back_end, m.arrays, language, ids, tracks, threads) for m in models]]
+
+    by_variant: list[list[list[Hypothesis]]] = [[] for _ in variants]
+    for model in models:
+        decoder = pipeline.decoder(parts.name, parts.back_end, model.arrays, language, ids, tracks, threads)
+        for runs, variant in zip(by_variant, variants, strict=True):
+            assert variant.weights is not None
+            runs.append(decoder(variant.weights))
+    return by_variant
 
 
 def _spans(tests: Sequence[Test]) -> list[slice]:
@@ -111,31 +125,48 @@ def _mix_and_extract(parts: Parts, tests: Sequence[Test]) -> _Shared:
     return _Shared(ids, tracks, durations, silenced, clock.seconds)
 
 
+def _store_counts(
+    setup: Setup,
+    tests: Sequence[Test],
+    learnt: Learnt,
+    shared: _Shared,
+    tracks: Sequence[Track],
+    runs: Sequence[Sequence[Hypothesis]],
+    clock: Clock,
+) -> None:
+    spans = _spans(tests)
+    with clock.timing("scoring"):
+        times = [
+            word_times(heard.spans, track, duration)
+            for heard, track, duration in zip(runs[0], tracks, shared.durations, strict=True)
+        ]
+        chunk_counts = [
+            count_chunk(test.chunk, [run[span] for run in runs], setup.language.vocabulary, times[span])
+            for test, span in zip(tests, spans, strict=True)
+        ]
+    for test, span, counts in zip(tests, spans, chunk_counts, strict=True):
+        audio = sum(shared.durations[span])
+        share = audio / sum(shared.durations)
+        seconds = {step: spent * share for step, spent in clock.seconds.items()}
+        if any(shared.silenced[span]):
+            counts.remarks[SILENCED] = sum(shared.silenced[span])
+        cache.store(test.counts[learnt], replace(counts, seconds=seconds, audio=audio))
+
+
 def evaluate(setup: Setup, tests: Sequence[Test], threads: int) -> None:
-    """Recognise and count tests that all want the same training modes, and store the counts."""
+    """Recognise and count tests that all want the same training modes and weights, and store the counts."""
     parts = setup.load()
     shared = _mix_and_extract(parts, tests)
-    spans = _spans(tests)
+    by_models: dict[Learnt, list[Learnt]] = {}
     for learnt in tests[0].counts:
+        by_models.setdefault(replace(learnt, weights=None), []).append(learnt)
+    for models, variants in by_models.items():
         clock = Clock(dict(shared.seconds))
         with clock.timing("features"):
-            stages = learnt.fitting.applied_to(parts.learning)
+            stages = models.fitting.applied_to(parts.learning)
             tracks = timed_features(parts.name, stages, shared.ids, shared.tracks, final=True)
         with clock.timing("recognition"):
-            runs = _recognise(parts, learnt, setup.language, shared.ids, tracks, threads)
-        with clock.timing("scoring"):
-            times = [
-                word_times(heard.spans, track, duration)
-                for heard, track, duration in zip(runs[0], tracks, shared.durations, strict=True)
-            ]
-            chunk_counts = [
-                count_chunk(test.chunk, [run[span] for run in runs], setup.language.vocabulary, times[span])
-                for test, span in zip(tests, spans, strict=True)
-            ]
-        for test, span, counts in zip(tests, spans, chunk_counts, strict=True):
-            audio = sum(shared.durations[span])
-            share = audio / sum(shared.durations)
-            seconds = {step: spent * share for step, spent in clock.seconds.items()}
-            if any(shared.silenced[span]):
-                counts.remarks[SILENCED] = sum(shared.silenced[span])
-            cache.store(test.counts[learnt], replace(counts, seconds=seconds, audio=audio))
+            by_variant = _recognise(parts, variants, setup.language, shared.ids, tracks, threads)
+        clock.seconds["recognition"] /= len(variants)
+        for learnt, runs in zip(variants, by_variant, strict=True):
+            _store_counts(setup, tests, learnt, shared, tracks, runs, Clock(dict(clock.seconds)))

@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from aurora_bench.backends.gaussian.word_hmms import WordHmms
 from aurora_bench.corpus.fingerprint import content_digest, file_digest
 from aurora_bench.engine.inputs import origins_of
 from aurora_bench.engine.setup import Setup
@@ -71,8 +72,8 @@ def _back_end_parameters(setup: Setup) -> dict[str, Any]:
     of_adaptation = _flat_settings(system.adaptation) if system.adaptation else {}
     own = {name: value for name, value in _flat_settings(back_end).items() if name not in of_adaptation}
     used = {name: getattr(back_end, name, None) for name in back_end.from_protocol}
-    if setup.language.model is None:
-        used.pop("lm_weight", None)
+    if isinstance(back_end, WordHmms) and not back_end.is_tuned:
+        used |= vars(back_end.hmm.weights(back_end.usual_weights, setup.language))
     return own | {name: value for name, value in used.items() if isinstance(value, int | float)}
 
 

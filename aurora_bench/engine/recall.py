@@ -10,6 +10,7 @@ from aurora_bench.engine.fitting import fit
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.testing import test, untested_utterances
 from aurora_bench.engine.training import Learnt, train
+from aurora_bench.engine.tuning import tune
 from aurora_bench.engine.workplace import RunContext
 from aurora_bench.runtime.cache import retry_lost_entries
 
@@ -37,7 +38,7 @@ class Trained:
 
 
 def _learn(plan: Plan, mode: Mode, place: RunContext) -> Learnt:
-    return train(plan, fit(plan, [mode], place), place)[mode]
+    return tune(plan, train(plan, fit(plan, [mode], place), place), place).learnt[mode]
 
 
 def trained_already(plan: Plan, mode: Mode, place: RunContext) -> Trained | None:

@@ -33,7 +33,7 @@ def _test_of(chunk: Chunk, plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], pl
     counts = {}
     for learnt in learnt_by_mode.values():
         model_names = [path.name for path in learnt.models]
-        key = package.digest(plan.keys.whole, learnt.fitting.digest, model_names, chunk.key)
+        key = package.digest(plan.keys.whole, learnt.fitting.digest, model_names, learnt.weights, chunk.key)
         counts[learnt] = place.store.entry("outcomes", key)
     cell_size = place.dataset.protocol.recipe.sample or len(place.dataset.test)
     stride = max(1, round(cell_size / _MEASURED_UTTERANCES))
@@ -109,6 +109,27 @@ def untested_utterances(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place
     return _utterances_in(due)
 
 
+def _run_due(plan: Plan, tests: Sequence[Test], place: RunContext) -> None:
+    due = [test for test in map(_still_due, tests) if test.counts or test.measures]
+    if due:
+        _announce_if_long(plan, due, place)
+        threads = place.pool.fit(plan.back_end.most_workers())
+        groups = _in_tasks(due, plan.back_end.task_utterances)
+        place.run(
+            f"{plan.subject.system}: testing", [partial(evaluate, plan.tested, group, threads) for group in groups]
+        )
+
+
+def test_together(runs: Sequence[tuple[Plan, Mapping[Mode, Learnt]]], place: RunContext) -> None:
+    """Put into the cache the counts of plans that differ only in the search's weights, from one set of scores."""
+    tests = []
+    for test_chunk in [*place.dataset.tests, *place.dataset.speechless_tests]:
+        alone = [_test_of(test_chunk.chunk, plan, learnt_by_mode, place) for plan, learnt_by_mode in runs]
+        tests.append(replace(alone[0], counts={key: path for test in alone for key, path in test.counts.items()}))
+    first_plan, _ = runs[0]
+    _run_due(first_plan, tests, place)
+
+
 def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext, measure: bool = True) -> Tested:
     """Without `measure`, an enhancer's output gets no signal measures, and no noise is played without its speech."""
     tests = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.tests]
@@ -117,14 +138,7 @@ def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext, m
         speechless = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.speechless_tests]
     else:
         tests = [replace(test, measures=None) for test in tests]
-    due = [test for test in map(_still_due, [*tests, *speechless]) if test.counts or test.measures]
-    if due:
-        _announce_if_long(plan, due, place)
-        threads = place.pool.fit(plan.back_end.most_workers())
-        groups = _in_tasks(due, plan.back_end.task_utterances)
-        place.run(
-            f"{plan.subject.system}: testing", [partial(evaluate, plan.tested, group, threads) for group in groups]
-        )
+    _run_due(plan, [*tests, *speechless], place)
     outcomes = {mode: _outcome(learnt, tests, speechless, place) for mode, learnt in learnt_by_mode.items()}
     for mode, outcome in outcomes.items():
         note_whereabouts(place.store, plan, place.dataset.protocol, mode, outcome.errors)

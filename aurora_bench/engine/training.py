@@ -20,6 +20,7 @@ from aurora_bench.engine.rehearsal import training_threads
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.workplace import Clock, RunContext
 from aurora_bench.hmm.training import moments
+from aurora_bench.hmm.weights import Weights
 from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.checks import common_dimensions
 from aurora_bench.plugins.failures import reporting_failures
@@ -47,6 +48,7 @@ class Learnt:
 
     fitting: Fitting
     models: tuple[Path, ...] = ()  # cache entries, one for each run; none for a back end that does not train
+    weights: Weights | None = None  # of the search, once `tune` has given them
 
 
 @dataclass(frozen=True)

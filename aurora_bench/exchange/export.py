@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from aurora_bench.corpus import aurora2, kaldi
-from aurora_bench.corpus.layouts import kaldi_training_name
+from aurora_bench.corpus.layouts import kaldi_dev_name, kaldi_training_name
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.division import deal
 from aurora_bench.data.folders import aurora_folder, multi_condition_folders, set_folders
 from aurora_bench.data.made_for import MadeFor, write_made_for
 from aurora_bench.data.protocol import Condition, Mode, Protocol, safe_name
-from aurora_bench.data.renaming import NewName, new_names, training_set
+from aurora_bench.data.renaming import NewName, development_names, new_names, training_set
 from aurora_bench.data.unused import EXPORT_DESCRIPTION
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.audio import HEADERLESS_RATE, write_audio
@@ -33,6 +33,7 @@ _README = """Audio mixed by aurora-bench for the protocol {name} (data {identity
 {notes}
 SPEECHDATA/     the Aurora-2 layout: headerless 16-bit big-endian at 8 kHz; transcripts in the names and in TEXT/
 kaldi/          a Kaldi data folder for each training mode and test cell, with WAV files
+                In both, the folders named dev hold development speech: tune on those, never on a test set
 names.tsv       the original id and speaker of each utterance
 aurora2.toml, kaldi.toml     protocols that read either copy back
 """
@@ -101,6 +102,22 @@ def _test_batches(dataset: Dataset, names: Mapping[str, NewName]) -> list[_Batch
     return batches
 
 
+def _is_tuned_on(dataset: Dataset) -> bool:
+    """Whether a run on the data set may need development speech."""
+    return dataset.protocol.recipe.grammar == "loop" and len(training_set(dataset)) > 1
+
+
+def _development_batches(dataset: Dataset) -> list[_Batch]:
+    rounds = dataset.development.rounds
+    names = development_names(dataset, [utterance for chunk in rounds[0] for utterance in chunk.utterances])
+    batches = []
+    for number, chunks in enumerate(rounds, 1):
+        folders = kaldi_dev_name(number), Path("DEV", str(number))
+        for chunk in chunks:
+            batches.append(_Batch(chunk, [_Item(names[said.id], said.words, *folders) for said in chunk.utterances]))
+    return batches
+
+
 def _notes_on_folders(protocol: Protocol) -> list[str]:
     return [
         f"The set {name} is in {folder}, since another set's folder has nearly the same name."
@@ -138,6 +155,8 @@ def _write_batch(batch: _Batch, out: Path, with_aurora_layout: bool) -> None:
 def _write_audio(out: Path, dataset: Dataset, batches: Sequence[_Batch], with_aurora_layout: bool, pool: Pool) -> None:
     def attempt() -> None:
         dataset.prepare(pool)
+        if _is_tuned_on(dataset):
+            dataset.for_tuning().prepare(pool)
         pool.run("Writing audio", [partial(_write_batch, batch, out, with_aurora_layout) for batch in batches])
 
     cache.retry_lost_entries(attempt)
@@ -201,7 +220,10 @@ def _write_protocol(path: Path, dataset: Dataset, speech: Mapping[str, str]) -> 
         values["lexicon"] = str(dataset.lexicon)
     if dataset.dictation:
         dataset.dictation.write(path.with_name("bigram.arpa"))
-        values["language_model"] = "bigram.arpa"
+        values["language_model.file"] = "bigram.arpa"
+        if _is_tuned_on(dataset) and dataset.development.dictation:
+            dataset.development.dictation.write(path.with_name("dev_bigram.arpa"))
+            values["language_model.dev_file"] = "dev_bigram.arpa"
     for name, test_set in protocol.sets.items():
         for key, value in test_set.model_dump().items():
             values[f"sets.{_as_toml(name)}.{key}"] = value
@@ -225,6 +247,8 @@ def export(dataset: Dataset, out: Path, pool: Pool) -> int:
     training_names = new_names(dataset, training_set(dataset))
     test_names = new_names(dataset, dataset.test)
     batches = _training_batches(dataset, training_names) + _test_batches(dataset, test_names)
+    if _is_tuned_on(dataset):
+        batches += _development_batches(dataset)
     items = [item for batch in batches for item in batch.items]
 
     out = out.absolute()

@@ -13,9 +13,9 @@ from aurora_bench import limits
 from aurora_bench.arrays import Array, batches
 from aurora_bench.backends.base import BackEnd, Examples, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian.mmf import ModelFile
-from aurora_bench.data.language_model import read_bigram
 from aurora_bench.backends.gaussian.triphones import Triphones
 from aurora_bench.backends.gaussian.word_hmms import Hmm, TunedHmms, graph_of
+from aurora_bench.data.language_model import read_bigram
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.htk import Header, Listed, missing_derivatives
 from aurora_bench.formats.labels import Segment
@@ -23,14 +23,12 @@ from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.formats.transcripts import Words, normalise_word
 from aurora_bench.frontend.cepstrum import regression
 from aurora_bench.hmm.bigram import Bigram
-from aurora_bench.hmm.bigram_loop import BigramLoop
 from aurora_bench.hmm.forced_alignment import Transcripts, why_not_alignable
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.search import BestPath, Graph, search
 from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.training import moments
-from aurora_bench.hmm.word_loop import WordLoop
 from aurora_bench.runtime.pool import Pool
 
 logger = logging.getLogger(__name__)

@@ -9,7 +9,6 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.hmm.gaussian_scores import StateMixtures
 from aurora_bench.hmm.model import Mixtures, Model
-from aurora_bench.hmm.search import BestPath, Graph
 from aurora_bench.parameters import Parameters
 
 _LEAST_SHARE = 1e-3

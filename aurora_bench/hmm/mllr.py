@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -11,9 +10,8 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation, Gaussians, UtteranceAdapter
-from aurora_bench.hmm.gaussian_scores import GaussianScores, StateMixtures
+from aurora_bench.hmm.gaussian_scores import StateMixtures
 from aurora_bench.hmm.model import Model
-from aurora_bench.hmm.search import BestPath, Graph, search
 from aurora_bench.parameters import bounded
 
 

@@ -8,7 +8,6 @@ G Σx Gᵀ + (I − G) Σn (I − G)ᵀ, of which the diagonal is kept.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,8 @@ import scipy
 from aurora_bench.arrays import Array, dct_matrix
 from aurora_bench.errors import require
 from aurora_bench.hmm.adaptation import Adaptation, Gaussians, UtteranceAdapter
-from aurora_bench.hmm.gaussian_scores import GaussianScores, StateMixtures
+from aurora_bench.hmm.gaussian_scores import StateMixtures
 from aurora_bench.hmm.model import Model
-from aurora_bench.hmm.search import BestPath, Graph, search
 from aurora_bench.parameters import bounded
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array, batches
-from aurora_bench.backends.base import BackEnd, Batch, Hypothesis, Language
+from aurora_bench.backends.base import BackEnd, Batch, Decoder, Hypothesis, Language
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
+from aurora_bench.hmm.weights import Weights
 from aurora_bench.plugins.checks import checked, common_dimensions, no_frames
 from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.rates import at_rate, required_rate
@@ -173,3 +174,32 @@ def recognise(
         for index, heard in zip(usable, _on_batch(f"system {system}", decode, ids, usable), strict=True):
             transcripts[index] = heard
     return transcripts
+
+
+def decoder(
+    system: str,
+    back_end: BackEnd,
+    model: Mapping[str, Array],
+    language: Language,
+    ids: Sequence[str],
+    tracks: Sequence[Track],
+    threads: int = 1,
+) -> Decoder:
+    """As `recognise`, for any weights of the search. The states' scores are computed once."""
+
+    def score(indices: Sequence[int]) -> list[Decoder]:
+        values = [tracks[index].values for index in indices]
+        batch = Batch([ids[index] for index in indices], values, tracks[indices[0]].rate, threads)
+        return [back_end.decoder(model, batch, language)] * len(indices)
+
+    usable = [index for index, track in enumerate(tracks) if not track.shorter_than_a_frame]
+    if not usable:
+        return lambda weights: [Hypothesis(())] * len(tracks)
+    decode_usable = _on_batch(f"system {system}", score, ids, usable)[0]
+
+    def decode(weights: Weights) -> list[Hypothesis]:
+        with reporting_failures(f"system {system}"):
+            by_index = dict(zip(usable, decode_usable(weights), strict=True))
+        return [by_index.get(index, Hypothesis(())) for index in range(len(tracks))]
+
+    return decode

@@ -27,6 +27,7 @@ from aurora_bench.results.identity import Identity, identity_of
 from aurora_bench.results.packing import unpack_counts, unpack_ids
 from aurora_bench.results.provenance import Code, Provenance
 from aurora_bench.results.record import Amount, Count, Record
+from aurora_bench.results.tuning import Tuning
 from aurora_bench.results.upgrade import upgraded
 from aurora_bench.scoring.averages import cell_weights
 
@@ -210,6 +211,7 @@ class Result(Record):
     system_rate: Count = NARROWBAND_RATE  # Hz: the audio's, or the lower rate to which it was converted for the system
     learnt_from: LearntFrom = "not stated"
     provenance: Provenance = _UNRECORDED
+    tuning: dict[Mode, Tuning] = Field({})  # empty if no weight of the search was chosen
     checksum: str = ""  # `content_checksum` as the run left it
     reused: bool = Field(False, exclude=True)  # whether all of it came from the cache; not saved
 

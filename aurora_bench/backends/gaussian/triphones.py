@@ -1,13 +1,12 @@
 """Tied word-internal triphones, as in Kermorvant (10 Gaussians) and Kanedera 2002 (16)."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
-from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Batch, Examples, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.base import Examples, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian import baum_welch, viterbi_training
 from aurora_bench.backends.gaussian.baum_welch import Progression
 from aurora_bench.backends.gaussian.word_hmms import WordHmms
@@ -16,7 +15,6 @@ from aurora_bench.formats.lexicon import Lexicon
 from aurora_bench.hmm import triphones
 from aurora_bench.hmm.forward_backward import is_trainable
 from aurora_bench.hmm.model import Model
-from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.triphones import Entries
 from aurora_bench.hmm.weights import Weights
 

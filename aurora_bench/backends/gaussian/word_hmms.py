@@ -6,14 +6,22 @@ from typing import ClassVar, Self
 
 from aurora_bench import limits
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import BackEnd, Batch, Decoder, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.base import (
+    BackEnd,
+    Batch,
+    Decoder,
+    Hypothesis,
+    Language,
+    Trained,
+    TrainingContext,
+    TrainingSet,
+)
 from aurora_bench.backends.gaussian import baum_welch
 from aurora_bench.errors import require
 from aurora_bench.hmm import training
 from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.hmm.bigram_loop import BigramLoop
 from aurora_bench.hmm.forward_backward import is_trainable
-from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.passes import Passes
 from aurora_bench.hmm.search import BestPath, Graph
@@ -21,7 +29,6 @@ from aurora_bench.hmm.topology import Topology, word_of
 from aurora_bench.hmm.weights import SearchSpace, Weights
 from aurora_bench.hmm.word_loop import SingleWord, WordLoop
 from aurora_bench.parameters import Parameters, bounded
-
 
 _CEPSTRAL_DIMENSIONS = 39
 _PENALTY_STEP = 40.0  # the first one that tuning takes, for features of that size

@@ -13,7 +13,16 @@ import numpy as np
 from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.augmentation.augmenter import Shares
-from aurora_bench.backends.base import BackEnd, Batch, Decoder, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.base import (
+    BackEnd,
+    Batch,
+    Decoder,
+    Hypothesis,
+    Language,
+    Trained,
+    TrainingContext,
+    TrainingSet,
+)
 from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, StateScores, workers_for_networks
 from aurora_bench.errors import require

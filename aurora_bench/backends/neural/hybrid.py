@@ -35,7 +35,6 @@ from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.scores import MatrixScores
 from aurora_bench.hmm.search import BestPath, search
-from aurora_bench.hmm.topology import word_of
 from aurora_bench.hmm.training import WORD_STATES
 from aurora_bench.hmm.weights import SearchSpace, Weights
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from aurora_bench import extras
 from aurora_bench.arrays import Array
-from aurora_bench.backends.base import Batch, Hypothesis, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.base import Batch, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian.triphones import Dictation
 from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, StateScores, workers_for_networks
 from aurora_bench.parameters import Parameters, bounded
