@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from aurora_bench.acoustics.chain import mix
     from aurora_bench.engine.api import run, training_pairs
-    from aurora_bench.errors import InputError
+    from aurora_bench.errors import InputError, NotComparable
     from aurora_bench.frontend.conventions import expects
     from aurora_bench.frontend.stage import FittedStage, Stage, Track
     from aurora_bench.plugins.command import Command
     from aurora_bench.plugins.system import System
+    from aurora_bench.report.api import compare, plot, table
     from aurora_bench.results.result import Result, load_result
     from aurora_bench.scoring.transcripts import score
 
@@ -21,15 +22,19 @@ __all__ = [
     "Command",
     "FittedStage",
     "InputError",
+    "NotComparable",
     "Result",
     "Stage",
     "System",
     "Track",
+    "compare",
     "expects",
     "load_result",
     "mix",
+    "plot",
     "run",
     "score",
+    "table",
     "training_pairs",
 ]
 
@@ -38,15 +43,19 @@ _HOMES = {
     "Command": "plugins.command.Command",
     "FittedStage": "frontend.stage.FittedStage",
     "InputError": "errors.InputError",
+    "NotComparable": "errors.NotComparable",
     "Result": "results.result.Result",
     "Stage": "frontend.stage.Stage",
     "System": "plugins.system.System",
     "Track": "frontend.stage.Track",
+    "compare": "report.api.compare",
     "expects": "frontend.conventions.expects",
     "load_result": "results.result.load_result",
     "mix": "acoustics.chain.mix",
+    "plot": "report.api.plot",
     "run": "engine.api.run",
     "score": "scoring.transcripts.score",
+    "table": "report.api.table",
     "training_pairs": "engine.api.training_pairs",
 }
 

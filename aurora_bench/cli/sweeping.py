@@ -109,6 +109,8 @@ def sweep(
         for back_end, suited_plugins in runs.items():
             named_plugins = [names.plugin(plugin) for plugin in suited_plugins]
             choice = names.back_end(choices[back_end])
+            if any(key.endswith(("penalty", "lm_weight")) for key in axes):
+                bench.share_scores(named_plugins, dataset, training, choice)
             results = []
             for plugin in named_plugins:
                 result = bench.run(plugin, dataset, training, choice).result

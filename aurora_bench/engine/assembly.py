@@ -17,7 +17,17 @@ from aurora_bench.plugins.overrides import without_paths
 from aurora_bench.results.credits import credits_of
 from aurora_bench.results.packing import pack_counts, pack_ids
 from aurora_bench.results.provenance import Code, CodeKind, Provenance, settings_text
-from aurora_bench.results.result import FORMAT, CellCounts, Cost, Data, ListColumn, Result, RoomFigures, UtteranceCounts, average_wers
+from aurora_bench.results.result import (
+    FORMAT,
+    CellCounts,
+    Cost,
+    Data,
+    ListColumn,
+    Result,
+    RoomFigures,
+    UtteranceCounts,
+    average_wers,
+)
 from aurora_bench.runtime import package
 from aurora_bench.scoring.words import strangers
 

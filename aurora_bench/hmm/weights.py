@@ -11,7 +11,7 @@ from functools import cache
 
 _CLEARLY_WORSE = 0.01  # the share of the fewest errors that an end of the range must have beyond them
 _ABOUT_AS_GOOD = 0.05  # the share by which the best value's neighbours may exceed them
-_MOST_DIVISIONS = 16
+_MOST_DIVISIONS = 32
 _MOST_ROUNDS = 4
 _FARTHEST_PENALTY = 4096  # in first steps
 _LM_STEP = 0.5  # in octaves

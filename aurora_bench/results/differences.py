@@ -120,7 +120,12 @@ def _unequal(key: str, stated: Any, found: Any) -> Discrepancy:
 
 
 def _is_absent(value: Any) -> bool:
-    return value is None or value == "" or value == {} or (isinstance(value, list) and set(map(type, value)) <= {type(None)})
+    return (
+        value is None
+        or value == ""
+        or value == {}
+        or (isinstance(value, list) and set(map(type, value)) <= {type(None)})
+    )
 
 
 def _compared(key: str, stated: Any, found: Any, exempt: Collection[str], is_older: bool) -> Iterator[Discrepancy]:

@@ -1,8 +1,8 @@
 """Bringing a result of an earlier release up to date. Only here is anything read out of a result's names.
 
-    up to 0.2   no provenance, no checksum, and nothing on what the system learnt from
-    up to 0.3   a checksum that leaves out the reference; no identity for the reference; and the search's weights of
-                triphones and networks were fixed by default, where they are now tuned
+up to 0.2   no provenance, no checksum, and nothing on what the system learnt from
+up to 0.3   a checksum that leaves out the reference; no identity for the reference; and the search's weights of
+            triphones and networks were fixed by default, where they are now tuned
 """
 
 import re
@@ -107,7 +107,9 @@ def _fixed_weights(result: "Result", provenance: Provenance) -> dict[str, str]:
 
 def _protocol(result: "Result") -> Code:
     has_its_data = _DATA_IDS.get(result.protocol, result.data.id) == result.data.id
-    return Code(name=result.protocol, kind="built-in" if result.protocol in protocol_files() and has_its_data else "file")
+    return Code(
+        name=result.protocol, kind="built-in" if result.protocol in protocol_files() and has_its_data else "file"
+    )
 
 
 def _provenance(result: "Result") -> Provenance:

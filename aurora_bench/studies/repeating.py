@@ -12,12 +12,10 @@ from aurora_bench.backends import registry
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Mode, Protocol, load_protocol, protocol_files
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.provenance import code_of
 from aurora_bench.errors import InputError, NotComparable, require
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.plugins.model_file import Choice, ModelFile, read_choice
 from aurora_bench.plugins.origins import Origin, describe_systems
-from aurora_bench.plugins.overrides import looks_like_a_path, without_paths
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.results.analysis import check_same_data
 from aurora_bench.results.identity import Component
@@ -77,7 +75,9 @@ def _field(key: str) -> str:
 def with_released_weights(settings: Mapping[str, str], result: Result) -> dict[str, str]:
     """The settings, and the search's weights where an earlier release fixed by default what is now tuned."""
     given = {_field(key) for key in settings}
-    return {key: text for key, text in result.provenance.fixed_weights.items() if _field(key) not in given} | {**settings}
+    return {key: text for key, text in result.provenance.fixed_weights.items() if _field(key) not in given} | {
+        **settings
+    }
 
 
 def _settings(provenance: Provenance, given: Mapping[str, str]) -> dict[str, str]:

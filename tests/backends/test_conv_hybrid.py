@@ -119,7 +119,7 @@ def test_it_takes_dictation(cli, tmp_path):
     [result] = map(load_result, (tmp_path / "out/sentences-smoke").glob("conv_hybrid*.json"))
     clean = next(cell for cell in result.cells if cell.snr is None)
     assert clean.substitutions + clean.deletions + clean.insertions < 0.3 * clean.words
-    assert result.parameters["conv_hybrid"]["lm_weight"] > 0
+    assert result.tuning["clean"].chosen == ["penalty", "lm_weight"]
 
 
 def test_phones_get_short_models_so_that_all_training_utterances_fit(cli, tmp_path, tiny):

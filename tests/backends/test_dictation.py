@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import aurora_bench
+from aurora_bench import Stage, System
 from aurora_bench.backends.base import Batch, Examples, Language, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian import labelled_frames
 from aurora_bench.backends.gaussian.labelled_frames import NO_LABEL, LabelledFrames
-from aurora_bench.backends.gaussian.triphones import Dictation, Triphones
+from aurora_bench.backends.gaussian.triphones import Triphones
 from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.formats.htk import write_features
 from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
@@ -18,6 +19,7 @@ from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.training import moments
 from aurora_bench.runtime.pool import Pool
+from aurora_bench.stages import Cepstrum, Deltas, Log, MelBands, Spectrum
 
 from support import counts, write
 
@@ -157,13 +159,17 @@ def test_a_weight_without_a_language_model_is_refused(cli, tiny):
     assert "does not apply" in cli("run", "cms", "--protocol", tiny, "--set", "hmm.lm_weight=9", code=2).err
 
 
-def test_wide_features_get_a_warning_unless_the_weight_is_given(cli):
-    run = ["run", "gabor_mfcc", "--protocol", "sentences-smoke", "--training", "clean", "--jobs", "1"]
-    assert "this system has 78, which drown it out" in cli(*run).err
-    result = aurora_bench.load_result("reports/runs/sentences-smoke/gabor_mfcc.json")
-    assert any("hmm.lm_weight" in note for note in result.data.notes)
-    assert not Dictation().cautions(39)
-    assert not Dictation(Hmm(lm_weight=40)).cautions(311)
+class FourCopies(Stage):
+    def __call__(self, batch):
+        return [track.with_values(np.tile(track.values, 4)) for track in batch]
+
+
+def test_copies_of_the_features_get_that_many_times_the_weight_and_score_no_worse():
+    baseline = (Spectrum(), MelBands(), Log(), Cepstrum(), Deltas())
+    once = aurora_bench.run(System(*baseline), "sentences-smoke", training="clean", jobs=1)
+    copies = aurora_bench.run(System(*baseline, FourCopies()), "sentences-smoke", training="clean", jobs=1)
+    assert 2 <= copies.tuning["clean"].lm_weight / once.tuning["clean"].lm_weight <= 8
+    assert copies.wer["clean"]["overall"] <= 1.05 * once.wer["clean"]["overall"]
 
 
 def test_sentences_smoke_is_recognised_and_gives_the_same_counts_on_dask():

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from aurora_bench.backends.base import Examples, Language, TrainingContext, TrainingSet
+from aurora_bench.backends.base import Batch, Examples, Language, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.backends.neural import hybrid
 from aurora_bench.backends.neural.aligner_features import reduction_for
@@ -58,8 +58,12 @@ class Aligned:
             matrix = np.full((len(path[::frame_step]), self.aligner.state_count), -30.0)
             matrix[np.arange(len(path)) // frame_step, path] = 0
             scores.append(matrix)
-        lengths = [len(path) for path in paths]
-        return self.back_end.heard(self.aligner.arrays, iter(scores), lengths, self.language, frame_step)
+        return self.decode(iter(scores), [len(path) for path in paths], frame_step)
+
+    def decode(self, scores, lengths, frame_step):
+        batch = Batch([""] * len(lengths), [np.zeros((frames, 80)) for frames in lengths], 8000)
+        scores = hybrid.StateScores(scores, frame_step)
+        return self.back_end.decode_scores(self.aligner.arrays, scores, batch, self.language)
 
 
 @pytest.fixture(scope="module", params=[WORDS, DICTATION], ids=["words", "dictation"])
@@ -99,7 +103,7 @@ def test_scores_that_are_searched_a_few_at_a_time_give_the_same(aligned, monkeyp
 def test_scores_with_too_few_rows_are_refused(aligned):
     scores = np.zeros((10, aligned.aligner.state_count))
     with pytest.raises(InputError, match="31 frames of features need 11 rows of scores, not 10"):
-        aligned.back_end.heard(aligned.aligner.arrays, [scores], [31], aligned.language, 3)
+        aligned.decode([scores], [31], 3)
 
 
 def mixed_sources(sources, dimensions):

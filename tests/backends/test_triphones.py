@@ -92,7 +92,7 @@ def test_real_digits_through_a_model_file(reference, cli, tmp_path):
     assert 60 < model.speech_states < 111  # more states than monophones have, but tied
 
     inputs = ["--model", "m.mmf", "--scp", htk / "test.scp", "--jobs", 1]
-    cli("decode", *inputs, "--out", "hyp", "--penalty", -80)
+    assert "triphones, so the word penalty is -80" in cli("decode", *inputs, "--out", "hyp").err
     assert json.loads(cli("score", htk / "test_ref.mlf", "hyp", "--json").out)["wer"] < 20  # word models have 15 %
     cli("align", *inputs, "--text", htk / "test.txt", "--out", "aligned.mlf")
     assert read_transcripts(tmp_path / "aligned.mlf") == read_transcripts(htk / "test.txt")

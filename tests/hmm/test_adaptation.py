@@ -9,6 +9,7 @@ from aurora_bench.hmm.forced_alignment import Transcripts
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.mllr import MeanTransform
 from aurora_bench.hmm.model import Mixtures
+from aurora_bench.hmm.passes import Passes
 from aurora_bench.hmm.search import search
 from aurora_bench.hmm.vts import Compensator, Environment
 from aurora_bench.hmm.word_loop import WordLoop
@@ -48,10 +49,23 @@ def test_mllr_recovers_a_transform_of_its_own_form(model, width):
 def test_the_second_pass_fits_better(model, transform, make_graph):
     features = [np.random.default_rng(frames).normal(6, 1, (frames, 2)).astype(np.float32) for frames in (30, 2, 50)]
     first = search(GaussianScores(model, features), make_graph(model))
-    second = Mllr(transform, blocks=1).decode(model, features, make_graph(model))
+    second = Passes(model, features, Mllr(transform, blocks=1)).best_paths(make_graph(model))
     assert second[0].log_likelihood > first[0].log_likelihood
     assert not second[1].has_path
     assert second[2].log_likelihood > first[2].log_likelihood
+
+
+@pytest.mark.parametrize("adaptation", [None, Mllr(), Mllr(iterations=2)])
+def test_kept_scores_give_what_each_search_finds_alone(any_model, adaptation):
+    features = [np.random.default_rng(frames).normal(5, 2, (frames, 2)).astype(np.float32) for frames in (30, 2, 50, 9)]
+    kept = Passes(any_model, features, adaptation, keeps_scores=True)
+    for penalty in (0, -30, -31, 8, 0):
+        graph = WordLoop(any_model, penalty)
+        for path, alone in zip(
+            kept.best_paths(graph), Passes(any_model, features, adaptation).best_paths(graph), strict=True
+        ):
+            np.testing.assert_array_equal(path.states, alone.states)
+            assert path.log_likelihood == pytest.approx(alone.log_likelihood)
 
 
 def noisy(clean, noise, channel):

@@ -28,7 +28,7 @@ from aurora_bench.runtime.pool import Pool
 
 from perf.htk_triphones import Recipe
 
-PENALTY = Triphones.default_penalty
+PENALTY = Triphones.usual_weights.penalty
 
 
 class Half:

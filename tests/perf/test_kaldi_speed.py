@@ -14,6 +14,7 @@ import pytest
 import aurora_bench
 from aurora_bench.backends.base import Batch, Examples, TrainingContext, TrainingSet
 from aurora_bench.backends.gaussian.triphones import Dictation
+from aurora_bench.backends.gaussian.word_hmms import graph_of
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.engine.setup import Setup
@@ -103,7 +104,7 @@ def run_kaldi(recipe, parts, language, folder):
 def wer_keeping(word_ends, back_end, arrays, part, language):
     """The WER with another value of the search's one shortcut that can matter."""
     model = Model.from_arrays(arrays)
-    graph = replace(back_end.graph(model, language), word_ends=word_ends)
+    graph = replace(graph_of(model, language, back_end.usual_weights), word_ends=word_ends)
     hypotheses = search(GaussianScores(model, part.batch().values), graph)
     transcripts = [list(map(word_of, hypothesis.words)) for hypothesis in hypotheses]
     return part.wer(dict(zip(part.words, transcripts, strict=True)))

@@ -7,6 +7,7 @@ import pytest
 
 from aurora_bench import Track
 from aurora_bench.formats.audio import write_audio
+from aurora_bench.hmm.passes import Passes
 from aurora_bench.hmm.training import flat_start, moments
 from aurora_bench.hmm.word_loop import WordLoop
 from aurora_bench.plugins.origins import builtin_systems
@@ -53,7 +54,7 @@ def check_adaptation(name, hard_features):
     if adaptation is None:
         return
     model = flat_start(["one"], moments(features_of(name, USUAL)))
-    hypotheses = adaptation.decode(model, hard_features, WordLoop(model))
+    hypotheses = Passes(model, hard_features, adaptation).best_paths(WordLoop(model))
     for label, features, hypothesis in zip(HARD, hard_features, hypotheses, strict=True):
         assert np.isfinite(hypothesis.log_likelihood) == (len(features) >= STATES_OF_A_WORD), label
 
