@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from torch import nn
 
+learnt_from = "training set"
+
 WIDTH = 96
 
 

@@ -3,4 +3,5 @@
 from aurora_bench import Command, System
 from aurora_bench.stages import Deltas
 
-system = System(Command(["./bands", "{audio}", "{features}"], audio="raw-little", timeout=10), Deltas())
+learnt_from = "training set"
+system = System(Command(["./bands", "{audio}", "{rate}", "{features}"], audio="raw-little", timeout=10), Deltas())

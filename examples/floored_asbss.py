@@ -7,6 +7,8 @@ import numpy as np
 from aurora_bench import Stage, System
 from aurora_bench.stages import Asbss, Cepstrum, Deltas, Log, MelBands, Mllr, Spectrum
 
+learnt_from = "training set"
+
 
 @dataclass(frozen=True)
 class Floor(Stage):

@@ -5,7 +5,7 @@ from pyrnnoise import rnnoise
 
 from aurora_bench import expects
 
-outside_data = True
+learnt_from = "outside data"
 
 
 @expects(rate=48000)

@@ -3,6 +3,8 @@
 import noisereduce
 import numpy as np
 
+learnt_from = "training set"
+
 
 def enhance(signal: np.ndarray, rate: int) -> np.ndarray:
-    return noisereduce.reduce_noise(signal, rate, n_fft=256, padding=2000, prop_decrease=0.9)
+    return noisereduce.reduce_noise(signal, rate, n_fft=32 * rate // 1000, padding=rate // 4, prop_decrease=0.9)

@@ -22,6 +22,7 @@ def list_names(as_json: options.Json = False) -> None:
     if as_json:
         say(json.dumps({"systems": list(systems), "protocols": list(protocols)}))
         return
+    systems["hf:NAME"] = "Any speech recognition model on Hugging Face, or in a folder."
     for heading, descriptions in (("Systems", systems), ("Protocols", protocols)):
         say(heading)
         for name, description in descriptions.items():

@@ -9,7 +9,7 @@ from aurora_bench.backends import registry
 
 RUNS = Path("reports/runs")
 
-SystemName = Annotated[str, Argument(metavar="SYSTEM", help="A name from `list`, or a Python file.")]
+SystemName = Annotated[str, Argument(metavar="SYSTEM", help="A name from `list`, hf:NAME, or a Python file.")]
 ProtocolName = Annotated[str, Option(metavar="NAME|FILE", help="A name from `list`, or a TOML file.")]
 Data = Annotated[Path | None, Option(metavar="DIR", help="Where the protocol's corpus is.")]
 Training = Annotated[str | None, Option(metavar="clean|multi", help="Only this training mode.")]
@@ -35,6 +35,23 @@ Out = Annotated[Path, Option(metavar="DIR", help="Where to write.")]
 Order = Annotated[Literal["big", "little"] | None, Option(help="Of headerless audio. By default the signal decides.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Of text files that are not Unicode, such as cp1252.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Fresh = Annotated[bool, Option("--fresh", help="Recompute, and replace what the cache has for the system.")]
+Fresh = Annotated[
+    bool, Option("--fresh", help="Recompute, and replace what the cache has for the system and its reference.")
+]
+Reuse = Annotated[
+    bool,
+    Option(
+        "--reuse",
+        help="Trust that your code gives what it gave last time, while its source and `depends` are the same.",
+    ),
+]
+Reference = Annotated[
+    str | None,
+    Option(
+        metavar="SYSTEM|none",
+        help="What improvement is measured against. By default baseline_mfcc, or what follows an enhancer. "
+        "On aurora2: fujimoto-ariki (the default), hirsch-pearce, or any system.",
+    ),
+]
 Binomial = Annotated[bool, Option("--binomial", help="Binomial WER intervals, as in Kermorvant's eq. 23.")]
 Margin = Annotated[float, Option(min=0, metavar="POINTS", help="A loss of WER up to this passes.")]

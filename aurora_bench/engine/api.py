@@ -8,22 +8,18 @@ from aurora_bench.arrays import FULL_SCALE
 from aurora_bench.data.pairs import Pairs, pairs_of
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.frontend.conventions import checked_convention
+from aurora_bench.frontend.conventions import checked_expectation
 from aurora_bench.plugins.model_file import read_choice
+from aurora_bench.plugins.overrides import setting_texts
 from aurora_bench.plugins.plugin import find_plugin, unload
 from aurora_bench.plugins.system import System
 from aurora_bench.results.result import Result
 from aurora_bench.runtime.cache import retry_lost_entries
 
 
-def _as_text(value: object) -> str:
-    """A setting as it would be written after `--set`."""
-    return ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
-
-
 def run(
     system: str | Path | System | Callable[..., Any],
-    protocol: str | Path = "synth",
+    protocol: str | Path | Mapping[str, Any] = "synth",
     *,
     data: str | Path | None = None,
     training: str | None = None,
@@ -33,23 +29,26 @@ def run(
     scheduler: str | None = None,
     then: str | Path | System | Callable[..., Any] | None = None,
     test_only: bool = False,
+    reference: str | Path | System | Callable[..., Any] | None = None,
     fresh: bool = False,
+    reuse: bool = False,
 ) -> Result:
     """What `aurora-bench run` computes. Nothing is printed, and nothing written outside the cache.
 
     Parameters
     ----------
-    system : a name, a file, a `System` or a function
-        A function is taken for `features`, unless it is named `enhance` or `transcribe`. The results of a
-        function or a `System` are computed anew on every call.
-    protocol : a name or a TOML file
+    system : a name, `"hf:NAME"`, a file, a `System` or a function
+        A function of any name takes `(signal, rate)`, and returns features, enhanced samples or a transcript.
+    protocol : a name, a TOML file, or a dict with such a file's content
     data : the folder that holds the protocol's corpus
     training : "clean" or "multi"; by default both
     backend : a name or a file, as for `--backend`; by default the protocol's
     settings : parameters, as for `--set`
     jobs, scheduler : how many local workers to use, or a Dask scheduler's address
     then, test_only : what follows an enhancer, and whether to keep the enhancer from the training set
-    fresh : whether to replace what the cache holds for the system
+    reference : the system that improvement is measured against, or "none"; by default the baseline, or `then`
+    fresh : whether to replace what the cache holds for the system and its reference
+    reuse : whether to trust that your files give what they gave last time, while they and their `depends` are the same
 
     Raises `InputError` for bad input.
 
@@ -57,19 +56,18 @@ def run(
     >>> sorted(result.wer["clean"])
     ['A', 'B', 'C', 'overall']
     """
-    texts = {key: _as_text(value) for key, value in (settings or {}).items()}
-    plugin = find_plugin(system, texts, then, test_only)
+    plugin = find_plugin(system, setting_texts(settings or {}), then, test_only)
     try:
         plugin.load()  # so that a fault in it is found before any audio is read
-        with Bench(jobs, scheduler) as bench:
+        with Bench(jobs, scheduler, reuse=reuse) as bench:
             dataset = bench.dataset(load_protocol(protocol), None if data is None else Path(data))
-            return bench.run(plugin, dataset, training, read_choice(backend), fresh=fresh).result
+            return bench.run(plugin, dataset, training, read_choice(backend), reference, fresh).result
     finally:
         unload()
 
 
 def training_pairs(
-    protocol: str | Path = "synth",
+    protocol: str | Path | Mapping[str, Any] = "synth",
     *,
     data: str | Path | None = None,
     rate: int | None = None,
@@ -80,7 +78,7 @@ def training_pairs(
 
     Parameters
     ----------
-    protocol : a name or a TOML file
+    protocol : a name, a TOML file, or a dict with such a file's content
     data : the folder that holds the protocol's corpus
     rate : Hz; by default the protocol's
     scale : full scale: 1 for samples within ±1, or 32768
@@ -98,7 +96,7 @@ def training_pairs(
     True
     """
     chosen = load_protocol(protocol)
-    convention = checked_convention("training_pairs", chosen.rate if rate is None else rate, scale)
+    convention = checked_expectation("training_pairs", rate, scale).convention(chosen.rate)
     with Bench(jobs) as bench:
         dataset = bench.dataset(chosen, None if data is None else Path(data))
         return retry_lost_entries(lambda: pairs_of(dataset, bench.cache, bench.pool, convention))

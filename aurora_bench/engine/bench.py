@@ -7,14 +7,14 @@ and its key is made of its own inputs alone. So models do not depend on the test
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.premixed import premixed_dataset
 from aurora_bench.data.protocol import Mode, Protocol
+from aurora_bench.data.recipe import Published
 from aurora_bench.data.unmixed import unmixed_dataset
 from aurora_bench.data.unused import warn_unless_back_end_uses
 from aurora_bench.engine.assembly import SystemInfo, assemble
@@ -23,17 +23,18 @@ from aurora_bench.engine.hypotheses import read_hypotheses, write_hypotheses
 from aurora_bench.engine.inputs import forget
 from aurora_bench.engine.language import language_of
 from aurora_bench.engine.plan import Plan, make_plan, plan_of
-from aurora_bench.engine.rehearsal import RehearsalFailed
+from aurora_bench.engine.references import MEASURED, back_end_of_reference, choose_reference, published_reference
 from aurora_bench.engine.setup import Setup
 from aurora_bench.engine.testing import Tested, test, test_together
 from aurora_bench.engine.training import Learnt, train
 from aurora_bench.engine.tuning import Tuned, tune
 from aurora_bench.engine.workplace import RunContext
-from aurora_bench.errors import InputError, require, unknown
+from aurora_bench.errors import InputError, require
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.frontend.stage import Stage
 from aurora_bench.hmm.weights import Weights
-from aurora_bench.plugins.model_file import Choice, read_choice
+from aurora_bench.plugins.frame_rates import conversion_note
+from aurora_bench.plugins.model_file import Choice, ModelFile, read_choice
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.progress import Progress, silent
 from aurora_bench.results.references import measured_reference, published_figures
@@ -43,7 +44,7 @@ from aurora_bench.runtime.pool import Pool
 
 logger = logging.getLogger(__name__)
 
-MEASURED = "baseline"  # the value of --reference that asks for a run on the same data, not for published figures
+__all__ = ["MEASURED", "Bench", "Compared"]
 
 
 class Compared(NamedTuple):
@@ -72,24 +73,26 @@ def _subject(plan: Plan, reused: bool) -> SystemInfo:
     )
 
 
-def _compared(
-    result: Result, dataset: Dataset, reference: str | None, measure: Callable[[], Result | None]
-) -> Compared:
-    """`reference` is a value of --reference, and `measure` runs the reference system, if that suits the data."""
-    published = dataset.protocol.recipe.references
-    if result.data.comparable_with_published and reference != MEASURED:
-        figures = published[reference or next(iter(published))]
-        return Compared(result.with_reference(published_figures(dataset.protocol, figures, list(result.wer))), None)
-    if reference in published:
-        logger.warning("The copy is incomplete, so the reference is %s on it, not %s", BASELINE, reference)
-    other = measure()
-    if other is None:
-        return Compared(result, None)
-    return Compared(result.with_reference(measured_reference(other, result)), None if other is result else other)
+def _with_published(result: Result, dataset: Dataset, figures: Published) -> Result:
+    return result.with_reference(published_figures(dataset.protocol, figures, list(result.wer)))
+
+
+def _as_by_product(result: Result, plugin: Plugin, dataset: Dataset) -> Result:
+    """A reference's own result. It gets a reference in turn only if nothing has to be run for that."""
+    loaded = plugin.load()
+    figures = published_reference(dataset, None)
+    if figures and not loaded.is_enhancer:
+        return _with_published(result, dataset, figures)
+    if loaded.reference.digest == plugin.digest:
+        return result.with_reference(measured_reference(result, result))
+    return result
 
 
 class Bench:
-    def __init__(self, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent) -> None:
+    def __init__(
+        self, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent, reuse: bool = False
+    ) -> None:
+        self.reuse = reuse
         self.cache = Cache().open()
         self.pool = Pool(jobs, scheduler, progress, self.cache.tag)
 
@@ -138,7 +141,9 @@ class Bench:
         if hypotheses:
             depends_on_training = plan.back_end.trains or plan.has_fitted_stages
             write_hypotheses(hypotheses, plugin.name, dataset, tested.outcomes, depends_on_training)
-        return assemble(_subject(plan, reused=not place.did_work), dataset, tested.outcomes, tested.measures)
+        frame_shifts = {learnt.fitting.frame_shift for learnt in tuned.learnt.values()}
+        notes = sorted(conversion_note(shift) for shift in frame_shifts if shift)
+        return assemble(_subject(plan, reused=not place.did_work), dataset, tested.outcomes, tested.measures, notes)
 
     def share_scores(
         self, plugins: Sequence[Plugin], dataset: Dataset, training: str | None = None, backend: Choice = None
@@ -166,52 +171,49 @@ class Bench:
         dataset: Dataset,
         training: str | None = None,
         backend: Choice = None,
-        reference: str | None = None,
+        reference: Any = None,
         fresh: bool = False,
         hypotheses: Path | None = None,
+        on_measured: Callable[[Result], object] | None = None,
     ) -> Compared:
-        """The system's result, with its reference."""
-        references = [MEASURED, *dataset.protocol.recipe.references]
-        if reference is not None and reference not in references:
-            raise unknown("reference", reference, references)
+        """The system's result, with its reference.
+
+        `reference` is a value of --reference, or what `choose_reference` has made of one. `on_measured` gets the result
+        before a reference is run, which may take as long again.
+        """
         backend = read_choice(backend)
         back_end = Setup.of(plugin, dataset, backend).back_end()
         warn_unless_back_end_uses(dataset.protocol, back_end.name, back_end.from_protocol)
+        chosen = choose_reference(plugin, dataset, backend, reference)
         result = self.measure(plugin, dataset, training, backend, fresh, hypotheses)
-        return self.compare(result, plugin, dataset, training, backend, reference)
-
-    def compare(
-        self,
-        result: Result,
-        plugin: Plugin,
-        dataset: Dataset,
-        training: str | None = None,
-        backend: Choice = None,
-        reference: str | None = None,
-    ) -> Compared:
-        """Give the plug-in's result its reference. An enhancer's is the system after it, never a published figure."""
-        loaded = plugin.load()
-        if loaded.is_enhancer and reference is None:
-            reference = MEASURED
-
-        def measure_reference() -> Result | None:
-            is_itself = loaded.reference.digest == plugin.digest
-            return result if is_itself else self._measure_if_suited(loaded.reference, dataset, training, backend)
-
-        return _compared(result, dataset, reference, measure_reference)
-
-    def _measure_if_suited(
-        self, reference: Plugin, dataset: Dataset, training: str | None, backend: Choice = None
-    ) -> Result | None:
-        if reason := Setup.of(reference, dataset, backend).why_unsuited(dataset):
-            logger.info("There is no reference to improve on: %s %s", reference.name, reason.partition(". ")[0])
-            return None
+        if not isinstance(chosen, Plugin):
+            return Compared(_with_published(result, dataset, chosen) if chosen else result, None)
+        if (chosen.digest, chosen.test_only) == (plugin.digest, plugin.test_only):
+            return Compared(result.with_reference(measured_reference(result, result)), None)
+        if on_measured:
+            on_measured(result)
         try:
-            return self.measure(reference, dataset, training, backend)
-        except RehearsalFailed as error:  # a user's acoustic model may be made for one system's features
-            cause = str(error).partition("\n")[0]
-            logger.warning("There is no reference to improve on. With %s: %s", reference.name, cause)
-            return None
+            return self._compared(result, chosen, dataset, training, backend, fresh)
+        except InputError as error:
+            if not isinstance(backend, ModelFile) or chosen.name != BASELINE:
+                raise
+            # A user's acoustic model may be made for one system's features.
+            logger.warning("There is no reference to improve on. With %s: %s", BASELINE, str(error).partition("\n")[0])
+            return Compared(result, None)
+
+    def _compared(
+        self, result: Result, reference: Plugin, dataset: Dataset, training: str | None, backend: Choice, fresh: bool
+    ) -> Compared:
+        other = self.measure(reference, dataset, training, back_end_of_reference(reference, backend), fresh)
+        compared = result.with_reference(measured_reference(other, result))
+        return Compared(compared, _as_by_product(other, reference, dataset))
+
+    def compare(self, result: Result, *_: object) -> Compared:
+        """A reference's own result is already as it is stored."""
+        return Compared(result, None)
+
+    def expect(self, plugins: Sequence[Plugin]) -> None:
+        """Announce the runs to come, with an item for each, so that what several of them need is computed once."""
 
     def score_folder(
         self, name: str, folder: Path, dataset: Dataset, training: str | None = None, encoding: str | None = None
@@ -225,14 +227,16 @@ class Bench:
             name,
             "Transcripts made elsewhere.",
             EXTERNAL,
+            learnt_from="outside data",
             outside_data=True,
             system_rate=dataset.protocol.rate,
             notes=imported.warnings,
         )
         result = assemble(subject, dataset, imported.outcomes)
-        return _compared(
-            result, dataset, None, partial(self._measure_if_suited, find_plugin(BASELINE), dataset, result.only_mode)
-        )
+        chosen = choose_reference(find_plugin(BASELINE), dataset, None, None)
+        if isinstance(chosen, Plugin):
+            return self._compared(result, chosen, dataset, result.only_mode, None, fresh=False)
+        return Compared(_with_published(result, dataset, chosen) if chosen else result, None)
 
     def fitted_stages(self, plugin: Plugin, dataset: Dataset, training: str | None) -> list[Stage]:
         """The system's stages, ready to use, fitted on the first training mode unless one is named."""
@@ -242,4 +246,5 @@ class Bench:
             raise InputError(f"the system {plugin.name} {reason}")
         plan = plan_of(setup, place)
         mode = _modes(dataset, training)[0]
-        return retry_lost_entries(lambda: fit(plan, [mode], place)[mode].applied_to(plan.tested.load().stages))
+        fitting = retry_lost_entries(lambda: fit(plan, [mode], place)[mode])
+        return replace(fitting, frame_shift=None).applied_to(plan.tested.load().stages)

@@ -69,7 +69,7 @@ def _train(enhancer: _Enhancer, files: TrainingFiles, threads: int, out: Path) -
 def _trained(origin: Origin, place: RunContext) -> tuple[StoredState, Rehearsed]:
     alone = Plugin(origin)
     [stage] = trained_enhancers(alone.load().system.stages)
-    pairs = pairs_of(place.dataset, place.store, place.pool, stage.pair_convention)
+    pairs = pairs_of(place.dataset, place.store, place.pool, stage.pair_convention(place.dataset.protocol.rate))
     enhancer = _Enhancer(origin, pairs, place.dataset.protocol.rate)
     known_inputs = package.digest(origin.digest, files_and_marks(origin, alone.load(), place.store), pairs.key)
     few_pairs = replace(pairs[:REHEARSED_UTTERANCES], is_rehearsal=True)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
@@ -46,6 +47,9 @@ def ready_stages(
     system = plugin.load().system
     if not system.stages or system.stages[-1].gives == "samples":
         raise InputError(f"the system {plugin.name} is a complete recogniser, and has no features")
+    for stage in system.stages:
+        if stage.extra:
+            extras.require(stage.extra, stage.key)
     if first_fitted(system.stages) == len(system.stages) and not trained_enhancers(system.stages):
         stages = _calibrated_stages(plugin, rate)
     else:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from aurora_bench import extras
 from aurora_bench.backends.base import BackEnd
 from aurora_bench.engine.assembly import SystemInfo
 from aurora_bench.engine.enhancer_training import with_trained_enhancers
@@ -154,6 +155,9 @@ def _with_rehearsed_model(plan: Plan, inputs: Inputs, place: RunContext) -> Plan
 
 
 def plan_of(setup: Setup, place: RunContext) -> Plan:
+    for stage in setup.plugin.load().system.stages:
+        if stage.extra:
+            extras.require(stage.extra, stage.key)
     plugin, training_warnings = with_trained_enhancers(setup.plugin, place)
     parts = setup.load()
     place.pool.fit(parts.back_end.most_workers())

@@ -21,6 +21,7 @@ from aurora_bench.plugins.overrides import with_texts
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import HMM_PART, Loaded, Plugin
 from aurora_bench.plugins.rates import for_audio_at
+from aurora_bench.plugins.users_code import runs_users_code
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,14 @@ class Setup:
 
     def back_end(self) -> BackEnd:
         return self.load().back_end
+
+    @property
+    def has_unknown_frame_rate(self) -> bool:
+        """Whether users' code makes frames for HMMs. A recogniser with a search of its own takes them as they come."""
+        system = self.plugin.load().system
+        if system.recogniser or (self.model_file and self.model_file.load().recognise):
+            return False
+        return any(stage.gives != "samples" and runs_users_code(stage) for stage in system.stages)
 
     def why_unsuited(self, dataset: Dataset) -> str | None:
         """Why the system cannot run on this data and back end, if it cannot."""

@@ -53,7 +53,7 @@ def describe(setup: Setup, inputs: Inputs, digests: list[dict[str, Any]]) -> Sys
         backend_settings=back_end.changed_settings,
         variant=setup.plugin.settings_text,
         oracle=loaded.system.oracle,
-        outside_data=loaded.system.outside_data or back_end.outside_data,
+        outside_data="outside data" in (loaded.system.learnt_from, back_end.learnt_from),
         learnt_from=loaded.system.learnt_from,
         provenance=provenance_of(setup, loaded.files | inputs.files, has_pretrained_weights=bool(weights)),
         parameters=_parameters(setup),

@@ -10,21 +10,20 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from aurora_bench import limits
-from aurora_bench.arrays import FULL_SCALE, Array
+from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 from aurora_bench.errors import require
 from aurora_bench.formats.resampling import resample
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-UNDECLARED_RATE = 8000  # Hz: what a function gets unless it asks for another, whatever the protocol's rate
 _MARK = "_aurora_bench_expects"
 
 
 @dataclass(frozen=True)
 class Convention:
-    rate: int = UNDECLARED_RATE
+    """The rate in Hz and the full scale at which some code gets its audio."""
+
+    rate: int
     scale: float = FULL_SCALE
-    batch: bool = False
-    keep_level: bool = False
 
     def convert(self, samples: Array, rate: int) -> Array:
         """Samples at `rate` on the 16-bit scale, as the function wants them.
@@ -40,23 +39,38 @@ class Convention:
         return resample(samples.astype(np.float64), self.rate, rate) * (FULL_SCALE / scale)
 
 
-def checked_convention(caller: str, rate: int, scale: float) -> Convention:
+@dataclass(frozen=True)
+class Expectation:
+    """What `expects` has declared of a function. The defaults are for one that declares nothing."""
+
+    rate: int | None = None  # None for the protocol's
+    scale: float = FULL_SCALE
+    batch: bool = False
+    keep_level: bool = False
+
+    def convention(self, audio_rate: int) -> Convention:
+        return Convention(audio_rate if self.rate is None else self.rate, self.scale)
+
+
+def checked_expectation(caller: str, rate: int | None, scale: float) -> Expectation:
     """From a rate and a scale that a user has given to the function named `caller`."""
-    is_whole = isinstance(rate, int | np.integer) and UNDECLARED_RATE <= rate <= limits.SAMPLE_RATE
-    require(is_whole, f"{caller}: the rate must be a whole number of Hz from {UNDECLARED_RATE}, not {rate!r}")
     require(0 < scale <= 2**31, f"{caller}: the scale must be positive, not {scale!r}")
-    return Convention(int(rate), float(scale))
+    if rate is None:
+        return Expectation(None, float(scale))
+    is_whole = isinstance(rate, int | np.integer) and NARROWBAND_RATE <= rate <= limits.SAMPLE_RATE
+    require(is_whole, f"{caller}: the rate must be a whole number of Hz from {NARROWBAND_RATE}, not {rate!r}")
+    return Expectation(int(rate), float(scale))
 
 
 def expects(
-    *, rate: int = UNDECLARED_RATE, scale: float = FULL_SCALE, batch: bool = False, keep_level: bool = False
+    *, rate: int | None = None, scale: float = FULL_SCALE, batch: bool = False, keep_level: bool = False
 ) -> Callable[[Function], Function]:
     """Declare what an `enhance`, `transcribe` or `features` function takes, so that it is converted for you.
 
     Parameters
     ----------
     rate : Hz
-        Of the signal, of what an enhancer returns, and of the pairs that its `train` gets.
+        Of the signal, of what an enhancer returns, and of the pairs that its `train` gets. By default the protocol's.
     scale : float
         Full scale: 1 for samples within ±1, or 32768.
     batch : bool
@@ -67,24 +81,24 @@ def expects(
     >>> @expects(rate=16000, scale=1)
     ... def enhance(signal, rate):
     ...     return signal
-    >>> convention_of(enhance).convert(np.full(800, 16384), 8000).shape
+    >>> expectation_of(enhance).convention(8000).convert(np.full(800, 16384), 8000).shape
     (1600,)
     """
-    convention = replace(checked_convention("expects", rate, scale), batch=batch, keep_level=keep_level)
+    expectation = replace(checked_expectation("expects", rate, scale), batch=batch, keep_level=keep_level)
 
     def mark(function: Function) -> Function:
         def marked(*arguments: Any, **keywords: Any) -> Any:
             return function(*arguments, **keywords)
 
         update_wrapper(marked, function, updated=())
-        setattr(marked, _MARK, convention)
+        setattr(marked, _MARK, expectation)
         return cast(Function, marked)
 
     return mark
 
 
-def convention_of(function: Callable[..., Any]) -> Convention:
-    return getattr(function, _MARK, Convention())
+def expectation_of(function: Callable[..., Any]) -> Expectation:
+    return getattr(function, _MARK, Expectation())
 
 
 def untensored(value: Any) -> Any:
@@ -113,7 +127,7 @@ def share_a_buffer(outputs: Sequence[Any]) -> bool:
 
 
 def _call_on_batch(function: Callable[..., Any], signals: Sequence[Array], rate: int, *more: Any) -> list[Any]:
-    convention = convention_of(function)
+    convention = expectation_of(function).convention(rate)
     returned = function([convention.convert(signal, rate) for signal in signals], convention.rate, *more)
     outputs = list(returned)
     require(len(outputs) == len(signals), f"returned {len(outputs)} items for a batch of {len(signals)}")
@@ -124,7 +138,8 @@ def _call_on_batch(function: Callable[..., Any], signals: Sequence[Array], rate:
 
 def call(function: Callable[..., Any], signals: Sequence[Array], rate: int, *more: Any) -> list[Any]:
     """The function's output for each of the signals, which are at `rate` on the 16-bit scale. It also gets `more`."""
-    convention = convention_of(function)
-    if convention.batch:
+    expectation = expectation_of(function)
+    if expectation.batch:
         return _call_on_batch(function, signals, rate, *more)
+    convention = expectation.convention(rate)
     return [_snapshot(function(convention.convert(signal, rate), convention.rate, *more)) for signal in signals]

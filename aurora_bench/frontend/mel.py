@@ -2,26 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from aurora_bench import limits
-from aurora_bench.arrays import NARROWBAND_RATE, Array
+from aurora_bench.arrays import Array
 from aurora_bench.errors import require
 from aurora_bench.frontend.framing import standard_framing
 from aurora_bench.frontend.spectrum import check_bins
 from aurora_bench.frontend.stage import RateAwareStage, Track
 from aurora_bench.parameters import bounded
-
-
-class HalfTheRate(float):
-    """An upper edge that follows the track's rate. As a number it is 4000, its value at 8 kHz."""
-
-    def __repr__(self) -> str:
-        return "HALF_THE_RATE"  # cache keys must tell it from a stated 4000
-
-
-HALF_THE_RATE = HalfTheRate(NARROWBAND_RATE / 2)
 
 
 def mel_points(count: int, low: float, high: float) -> Array:
@@ -60,13 +51,16 @@ class MelBands(RateAwareStage):
     takes = "spectra"
     bands: int = bounded(23, 2, 64)
     low: float = bounded(64.0, 0, 4000)
-    high: float = bounded(HALF_THE_RATE, 0, limits.SAMPLE_RATE / 2)
+    high: float | None = bounded(None, 0, limits.SAMPLE_RATE / 2)
     power: bool = False
+
+    def settings_at(self, rate: int) -> dict[str, Any]:
+        return self.settings() | {"high": rate / 2 if self.high is None else self.high}
 
     def compute(self, track: Track) -> Array:
         check_bins(track)
         nyquist = track.rate / 2
-        high = nyquist if isinstance(self.high, HalfTheRate) else self.high
+        high = nyquist if self.high is None else self.high
         require(high <= nyquist, f"mel_bands.high must be between 0 and {nyquist:g}, half the rate, not {high}")
         require(self.low < high, "mel_bands.low must be below mel_bands.high")
         spectra = track.values if self.power else np.sqrt(track.values)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -15,7 +15,8 @@ Kind = Literal["samples", "spectra", "frames"]
 TINY = 1e-20  # keeps ratios and logarithms of silence finite
 
 # From the narrowest claim to the widest. "training set" is the training mode's set alone, or nothing at all.
-LearntFrom = Literal["training set", "made-up interference", "training noises", "outside data"]
+# "not stated" is for users' code that declares nothing: it may have learnt from anything.
+LearntFrom = Literal["training set", "made-up interference", "training noises", "not stated", "outside data"]
 
 
 def widest(declared: Iterable[LearntFrom]) -> LearntFrom:
@@ -127,6 +128,7 @@ class Stage(Parameters):
     gives: ClassVar[Kind] = "frames"
     batch_frames: ClassVar[int] = 16_000  # about how many frames a batch holds
     only_rate: ClassVar[int | None] = None  # Hz, if the method is defined at one sampling rate only
+    extra: ClassVar[str | None] = None  # the optional part of the installation that a system with it needs
 
     def transform(self, values: Array) -> Array:
         """Return one utterance's new values."""
@@ -158,6 +160,14 @@ class Stage(Parameters):
     def learnt_from(self) -> LearntFrom:
         """The widest data that the stage has learnt from. Results state it."""
         return "training set"
+
+    def versions(self) -> dict[str, str]:
+        """Return those of the libraries that it needs beyond the package's own, which results and cache keys hold."""
+        return {}
+
+    def settings_at(self, rate: int) -> dict[str, Any]:
+        """Return the parameters as they are for audio at `rate` Hz, which is how a result states them."""
+        return self.settings()
 
 
 @dataclass(frozen=True)
@@ -211,7 +221,8 @@ class RateAwareStage(Stage):
         # A user's subclass of a built-in stage has its own `transform`, which cannot pass the timing on.
         require(
             track.rate == NARROWBAND_RATE and track.frame_rate == STANDARD_FRAME_RATE,
-            f"{type(self).__name__} overrides transform, which assumes 8 kHz and 10 ms frames. Override apply instead",
+            f"{type(self).__name__} overrides transform, which assumes 8 kHz and 10 ms frames. "
+            "Override apply instead, or declare only_rate = 8000",
         )
         return super().apply(track)
 

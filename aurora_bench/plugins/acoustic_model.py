@@ -12,7 +12,8 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Decoder, Hypothesis, Language, Trained, TrainingContext, TrainingSet
-from aurora_bench.backends.external import heard_words
+from aurora_bench.backends.external import as_hypothesis
+from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.backends.neural.hybrid import Hybrid, StateScores
 from aurora_bench.errors import require
 from aurora_bench.hmm.weights import SearchSpace
@@ -72,7 +73,7 @@ def _scores(code: ModelCode, model: Mapping[str, Array], features: Sequence[Arra
 def _recognised(code: ModelCode, model: Mapping[str, Array], features: Sequence[Array]) -> list[Hypothesis]:
     assert code.recognise is not None
     state = unpacked(_under(_STATE, model))
-    return [heard_words(code.recognise(state, values.copy()), "recognise") for values in features]
+    return [as_hypothesis(code.recognise(state, values.copy()), "recognise") for values in features]
 
 
 def sample_outputs(name: str, code: ModelCode, model: Mapping[str, Array]) -> dict[str, Array]:
@@ -115,8 +116,8 @@ class AcousticModel(Hybrid):
         return self.file.name
 
     @property
-    def outside_data(self) -> bool:  # type: ignore[override]
-        return self.file.load().learnt_from == "outside data"
+    def learnt_from(self) -> LearntFrom:
+        return self.file.load().learnt_from
 
     def parameters(self, language: Language) -> dict[str, dict[str, Any]]:
         return super().parameters(language) if self.file.load().scores else {}

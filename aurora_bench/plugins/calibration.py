@@ -21,9 +21,7 @@ _SAME_ENVELOPE = 0.6
 _DELAY_JITTER = 0.006  # seconds by which utterances' delays may differ, and still be one delay
 _MOST_DRIFT = 0.02  # seconds by which the delay may grow within an utterance
 MOST_LOST = 0.25  # seconds that may be missing at either end; they are mirrored
-_PLAUSIBLE_GAINS = (0.2, 5.0)  # a level within 14 dB of the input's is taken to be meant
-_NOTABLE_DB = 3.0
-_OTHER_SCALES = (2.0**15, 2.0**-15, 2.0**-16, 2.0**-31)  # between ±1, 16 bits and 32 bits
+_NOTABLE_DB = 0.5  # a smaller gain is removed without a word
 _QUIETER = 0.25  # the gain of the copies that show whether the output's level follows the input's
 _QUIETER_COPIES = 3
 _FEWEST_PASSED = 2  # utterances whose output can be aligned
@@ -55,15 +53,14 @@ class Calibration:
         level = f"{abs(decibels):.1f} dB {'louder' if decibels > 0 else 'quieter'} than its input"
         if self.factor is None:
             findings.append("has one level whatever its input's, and is scaled back for each utterance")
-        elif self.factor != 1:
-            findings.append(f"is {level}, and is multiplied by {self.factor:.6g}")
         elif abs(decibels) > _NOTABLE_DB:
-            findings.append(f"is {level}, and is left so")
+            findings.append(f"is {level}, and is {'left so' if self.factor == 1 else 'scaled back'}")
         return findings
 
     @property
     def changes_level(self) -> bool:
-        return self.factor != 1
+        """Whether it changes the level by enough to be told."""
+        return self.factor is None or abs(20 * np.log10(self.factor)) > _NOTABLE_DB
 
 
 @dataclass(frozen=True)
@@ -147,14 +144,6 @@ def _is_normalised(outputs: Sequence[Array], quieter_outputs: Sequence[Array]) -
     return any(all(0.85 < level(quiet) / level(loud) < 1.15 for loud, quiet in pairs) for level in (_peak, _rms))
 
 
-def _restoring_factor(gain: float) -> float:
-    """An enhancer on another scale keeps its own slight gain. Any other level is made the input's."""
-    if _PLAUSIBLE_GAINS[0] <= gain <= _PLAUSIBLE_GAINS[1]:
-        return 1.0
-    nearest = min(_OTHER_SCALES, key=lambda factor: abs(np.log(gain * factor)))
-    return nearest if 0.4 <= gain * nearest <= 1.25 else float(f"{1 / gain:.3g}")
-
-
 def _scaled(track: Track, gain: float) -> Track:
     return track.with_values(track.values * gain, **{name: values * gain for name, values in track.extras.items()})
 
@@ -181,4 +170,4 @@ def calibrate(inputs: Sequence[Track], outputs: Sequence[Array], keep_level: boo
         return calibration
     if _is_normalised(enhanced, outputs[-_QUIETER_COPIES:]):
         return replace(calibration, factor=None)
-    return replace(calibration, factor=_restoring_factor(gain))
+    return replace(calibration, factor=1 / gain)

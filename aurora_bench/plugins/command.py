@@ -13,12 +13,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal
 
-from aurora_bench.arrays import Array
+from aurora_bench import limits
+from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.audio import ByteOrder, read_audio, write_audio
 from aurora_bench.formats.htk import read_features
 from aurora_bench.formats.resampling import resample
-from aurora_bench.frontend.conventions import UNDECLARED_RATE
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
 from aurora_bench.plugins.sources import Sources
@@ -53,13 +53,15 @@ class Command(Stage):
     Parameters
     ----------
     arguments : the program and its arguments
-        `{audio}` stands for a 16-bit file at 8 kHz; `{features}` for the HTK file to write, or `{enhanced}` for
-        the audio. With `{list}` in their place, one call handles many utterances: each line of that file has
-        an input path, a tab and an output path.
+        `{audio}` stands for a 16-bit file, and `{rate}` for its rate in Hz; `{features}` for the HTK file to write,
+        or `{enhanced}` for the audio. With `{list}` in place of the files, one call handles many utterances: each line
+        of that file has an input path, a tab and an output path.
     audio : "wav", "raw-big" or "raw-little"
     timeout : seconds for each utterance
     returns : "features" or "audio"
         What is written for a `{list}`.
+    rate : Hz
+        Of the audio that the program gets, and of any headerless audio that it writes. By default the protocol's.
     keep_level : bool
         An enhancer changes the level on purpose, so its output is not brought back to its input's.
 
@@ -74,6 +76,7 @@ class Command(Stage):
     audio: Literal["wav", "raw-big", "raw-little"] = "wav"
     timeout: float = bounded(60.0, 0.01, 86400)
     returns: Literal["features", "audio"] = "features"
+    rate: int | None = bounded(None, NARROWBAND_RATE, limits.SAMPLE_RATE)
     folder: Path = field(default_factory=lambda: _folder.get() or Path.cwd(), compare=False, repr=False, kw_only=True)
     keep_level: bool = field(default=False, compare=False, kw_only=True)
 
@@ -112,39 +115,47 @@ class Command(Stage):
         return len(list(islice(path.rglob("*"), _LARGEST_FOLDER + 1))) <= _LARGEST_FOLDER
 
     def transform(self, values: Array) -> Array:
-        return self._process([values])[0]
+        return self([Track(values)])[0].values
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        signals = [resample(track.values, track.rate, UNDECLARED_RATE) for track in batch]
-        outputs = self._process(signals) if self._has("{list}") else [self.transform(signal) for signal in signals]
+        audio_rate = batch[0].rate
+        rate = audio_rate if self.rate is None else self.rate
+        signals = [resample(track.values, audio_rate, rate) for track in batch]
+        if self._has("{list}"):
+            outputs = self._process(signals, rate)
+        else:
+            outputs = [self._process([signal], rate)[0] for signal in signals]
         if self.gives == "samples":
-            outputs = [resample(output, UNDECLARED_RATE, batch[0].rate) for output in outputs]
+            outputs = [resample(output, rate, audio_rate) for output in outputs]
         return [track.with_values(output) for track, output in zip(batch, outputs, strict=True)]
 
-    def _process(self, signals: Sequence[Array]) -> list[Array]:
+    def _process(self, signals: Sequence[Array], rate: int) -> list[Array]:
         """One call of the program, and what it wrote for each signal."""
         order: ByteOrder = "little" if self.audio == "raw-little" else "big"
         input_suffix = ".wav" if self.audio == "wav" else ".raw"
         output_suffix = input_suffix if self.gives == "samples" else ".htk"
         with tempfile.TemporaryDirectory(prefix="aurora-bench-") as name:
             scratch = Path(name)
+            file_rate = rate if self.audio == "wav" else NARROWBAND_RATE  # at which headerless samples pass unchanged
             inputs = [scratch / f"audio{index}{input_suffix}" for index in range(len(signals))]
             outputs = [scratch / f"out{index}{output_suffix}" for index in range(len(signals))]
             for path, signal in zip(inputs, signals, strict=True):
-                write_audio(path, signal, order)
+                write_audio(path, signal, order, file_rate)
             try:
-                self._run(self._command_line(inputs, outputs, scratch), scratch / "stderr", self.timeout * len(signals))
-                return [self._read(path, order) for path in outputs]
+                words = self._command_line(inputs, outputs, rate, scratch)
+                self._run(words, scratch / "stderr", self.timeout * len(signals))
+                return [self._read(path, order, file_rate) for path in outputs]
             except InputError as error:
                 message = f"{self.arguments[0]} {error}"
                 if stderr := _last_output(scratch / "stderr"):
                     message += f". Its stderr:\n{stderr}"
                 raise InputError(message) from None
 
-    def _command_line(self, inputs: Sequence[Path], outputs: Sequence[Path], scratch: Path) -> list[str]:
+    def _command_line(self, inputs: Sequence[Path], outputs: Sequence[Path], rate: int, scratch: Path) -> list[str]:
         listing = scratch / "list.txt"
         listing.write_text("".join(f"{source}\t{target}\n" for source, target in zip(inputs, outputs, strict=True)))
-        places = {"{audio}": inputs[0], "{features}": outputs[0], "{enhanced}": outputs[0], "{list}": listing}
+        files = {"{audio}": inputs[0], "{features}": outputs[0], "{enhanced}": outputs[0], "{list}": listing}
+        places = {**files, "{rate}": rate}
 
         def filled(match: re.Match[str]) -> str:
             return str(places.get(match[0], match[0]))
@@ -170,9 +181,9 @@ class Command(Stage):
                 process.wait()
         require(status == 0, f"failed with exit status {status}")
 
-    def _read(self, path: Path, order: ByteOrder) -> Array:
+    def _read(self, path: Path, order: ByteOrder, rate: int) -> Array:
         try:
-            return read_audio(path, order) if self.gives == "samples" else read_features(path)
+            return read_audio(path, order, rate=rate) if self.gives == "samples" else read_features(path)
         except InputError as error:
             wanted = "audio" if self.gives == "samples" else "features"
             raise InputError(f"wrote no usable {wanted} ({error})") from None

@@ -8,7 +8,7 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import require
-from aurora_bench.frontend.conventions import call, convention_of
+from aurora_bench.frontend.conventions import call, expectation_of
 from aurora_bench.frontend.stage import Enhancer, Stage, Track
 
 
@@ -44,7 +44,7 @@ class Enhance(Enhancer):
 
     @property
     def keep_level(self) -> bool:
-        return convention_of(self.function).keep_level
+        return expectation_of(self.function).keep_level
 
     @property
     def arguments(self) -> tuple[Any, ...]:
@@ -52,7 +52,7 @@ class Enhance(Enhancer):
         return ()
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        convention = convention_of(self.function)
+        convention = expectation_of(self.function).convention(batch[0].rate)
         outputs = call(self.function, [track.values for track in batch], batch[0].rate, *self.arguments)
         return [
             track.with_values(convention.convert_back(_one_channel(output), track.rate))

@@ -64,10 +64,9 @@ def _read(origin: Origin) -> ModelCode:
             f"frame_step must be a whole number from 1 to {_MOST_FRAMES_A_ROW}, not {frame_step!r:.60}",
         )
         declared = declarations_of(module)
+    learnt_from = declared.learnt_from or "not stated"
     all_files = [*declared.depends, *sorted(files)]
-    return ModelCode(
-        module, train, None if recognise else scores, recognise, frame_step, declared.learnt_from, all_files
-    )
+    return ModelCode(module, train, None if recognise else scores, recognise, frame_step, learnt_from, all_files)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
-"""Where a system comes from: a file, an installed package, or an object of the running program."""
+"""Where a system comes from: a file, an installed package, a model on a hub, or an object of the running program."""
 
 import ast
 import importlib
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -10,11 +11,19 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
+from aurora_bench.arrays import NARROWBAND_RATE
+from aurora_bench.backends.external import is_transcript
+from aurora_bench.backends.pretrained import names as hub_names
 from aurora_bench.errors import InputError, require, unknown
+from aurora_bench.formats.resampling import resample
+from aurora_bench.frontend.conventions import call
 from aurora_bench.plugins.command import commands_in
+from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.importing import execute
 from aurora_bench.plugins.sources import Sources, module_signature
+from aurora_bench.plugins.stage_digests import probe_audio
 from aurora_bench.plugins.system import System
 from aurora_bench.runtime import package
 
@@ -28,13 +37,15 @@ class Opened(NamedTuple):
 
 @dataclass(frozen=True)
 class Origin:
-    """It has either `sources`, an `entry_point` or a `pickled` object."""
+    """It has either `sources`, an `entry_point`, a `pickled` object or a `hub_model`."""
 
     name: str
     digest: str  # changes with its code
     sources: Sources | None = None
     entry_point: str = ""
     pickled: bytes = field(default=b"", repr=False)
+    form: str = ""  # of a pickled function: "features", "enhance" or "transcribe"
+    hub_model: str = ""  # a name on Hugging Face, or a folder
     declarative: bool = False  # whether it has no code of its own
 
     @property
@@ -52,6 +63,10 @@ class Origin:
             return Opened(module, module)
         if self.pickled:
             return Opened(cloudpickle.loads(self.pickled), None)
+        if self.hub_model:
+            from aurora_bench.backends.pretrained.recognisers import Pretrained
+
+            return Opened(System(recogniser=Pretrained(self.hub_model)), None)
         module_name, _, attributes = self.entry_point.partition(":")
         module = importlib.import_module(module_name.strip())
         target: Any = module
@@ -80,6 +95,25 @@ def describe_systems() -> dict[str, str]:
     return dict(sorted(descriptions.items()))
 
 
+def _form_of(function: Any) -> str:
+    """A function's name if that is one of the three, and otherwise what it returns for one utterance.
+
+    A failure is left to the run, which can name a real utterance.
+    """
+    name = getattr(function, "__name__", "")
+    if name in ("features", "enhance", "transcribe"):
+        return name
+    speech, noise = probe_audio()[0]
+    for rate in (NARROWBAND_RATE, 2 * NARROWBAND_RATE):
+        with suppress(InputError), reporting_failures(name):
+            [output] = call(function, [resample(speech + noise, NARROWBAND_RATE, rate)], rate)
+            if is_transcript(output):
+                return "transcribe"
+            is_signal = np.squeeze(output).ndim == 1 and np.size(output) > len(speech) / 2
+            return "enhance" if is_signal else "features"
+    return "features"
+
+
 def _of_object(target: Any) -> Origin:
     """What an object refers to cannot be known, so its results are never reused."""
     require(
@@ -90,7 +124,8 @@ def _of_object(target: Any) -> Origin:
         pickled = cloudpickle.dumps(target)
     except Exception as error:  # an object can refuse in any way
         raise InputError(f"the system cannot be sent to the workers ({error}). Put it in a file") from None
-    return Origin(getattr(target, "__name__", "system").strip("<>"), uuid.uuid4().hex, pickled=pickled)
+    name = getattr(target, "__name__", "system").strip("<>")
+    return Origin(name, uuid.uuid4().hex, pickled=pickled, form=_form_of(target) if callable(target) else "")
 
 
 def _of_entry_point(entry: metadata.EntryPoint) -> Origin:
@@ -99,10 +134,18 @@ def _of_entry_point(entry: metadata.EntryPoint) -> Origin:
     return Origin(entry.name, package.digest(target, module_signature(top_level_package)), entry_point=target)
 
 
+def is_named_system(text: str) -> bool:
+    """Whether the text is a system's name, or stands for a file or a model that may be one."""
+    return hub_names.is_hub_system(text) or text.lower().endswith(".py") or text in describe_systems()
+
+
 def find_origin(system: Any) -> Origin:
-    """A built-in system, one that an installed package registers, a Python file, or an object."""
+    """A built-in system, one that an installed package registers, `hf:NAME`, a Python file, or an object."""
     if not isinstance(system, str | Path):
         return _of_object(system)
+    if isinstance(system, str) and hub_names.is_hub_system(system):
+        model = hub_names.model_of(system)
+        return Origin(hub_names.result_name(system), package.digest(model), hub_model=model, declarative=True)
     path = builtin_systems().get(str(system), Path(system).expanduser())
     if path.suffix.lower() == ".py":
         sources = Sources.read(path)

@@ -31,6 +31,14 @@ def parse_settings(options: Sequence[str]) -> dict[str, str]:
     return settings
 
 
+def setting_texts(settings: Mapping[str, object]) -> dict[str, str]:
+    """Python values as they would be written after `--set`."""
+    return {
+        key: ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+        for key, value in settings.items()
+    }
+
+
 def _convert(key: str, text: str, annotation: Any) -> Any:
     value: Any = text
     if get_origin(annotation) in (tuple, list):

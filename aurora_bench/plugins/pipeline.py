@@ -1,13 +1,14 @@
 """Passing utterances through a system's stages and back end, and naming the utterance on which one fails."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from aurora_bench import limits
-from aurora_bench.arrays import Array, batches
+from aurora_bench.arrays import NARROWBAND_RATE, Array, batches
 from aurora_bench.backends.base import BackEnd, Batch, Decoder, Hypothesis, Language
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.transcripts import Words
@@ -15,7 +16,7 @@ from aurora_bench.frontend.stage import FittedStage, Stage, Track
 from aurora_bench.hmm.weights import Weights
 from aurora_bench.plugins.checks import checked, common_dimensions, no_frames
 from aurora_bench.plugins.failures import reporting_failures
-from aurora_bench.plugins.rates import at_rate, required_rate
+from aurora_bench.plugins.rates import HOW_TO_DECLARE_A_RATE, at_rate, declared_rate, required_rate
 from aurora_bench.plugins.users_code import as_called, copied, runs_users_code
 from aurora_bench.plugins.wrapping import is_users_class
 
@@ -38,6 +39,20 @@ def _on_batch(context: str, work: _Work[T], ids: Sequence[str], indices: Sequenc
             for index in indices:
                 _on_batch(context, work, ids, [index])
         raise
+
+
+@contextmanager
+def _hinting_at_the_rate(part: Stage | BackEnd, rate: int) -> Iterator[None]:
+    """Users' code that fails on a wideband protocol may have been written for the telephone band."""
+    try:
+        yield
+    except InputError as error:
+        if rate == NARROWBAND_RATE or part.takes == "frames" or declared_rate(part) or not runs_users_code(part):
+            raise
+        raise InputError(
+            f"{error}\nThe audio is at {rate} Hz, the protocol's rate. Code that is made for another must declare it: "
+            f"{HOW_TO_DECLARE_A_RATE}"
+        ) from None
 
 
 def _apply(stage: Stage, batch: Sequence[Track], is_last: bool) -> list[Track]:
@@ -67,7 +82,8 @@ def _run_stage(
     def work(indices: Sequence[int]) -> list[Track]:
         return _apply(stage, [tracks[index] for index in indices], is_last)
 
-    outputs = _on_batch(f"system {system}, stage {stage.key}", work, ids, usable)
+    with _hinting_at_the_rate(stage, tracks[usable[0]].rate):
+        outputs = _on_batch(f"system {system}, stage {stage.key}", work, ids, usable)
     for index, track in zip(usable, outputs, strict=True):
         tracks[index] = track
     common_dimensions(system, {ids[index]: tracks[index].values.shape for index in usable})
@@ -171,8 +187,10 @@ def recognise(
     transcripts = [Hypothesis(())] * len(tracks)
     usable = [index for index, track in enumerate(tracks) if not track.shorter_than_a_frame]
     if usable:
-        for index, heard in zip(usable, _on_batch(f"system {system}", decode, ids, usable), strict=True):
-            transcripts[index] = heard
+        with _hinting_at_the_rate(back_end, tracks[usable[0]].rate):
+            hypotheses = _on_batch(f"system {system}", decode, ids, usable)
+        for index, hypothesis in zip(usable, hypotheses, strict=True):
+            transcripts[index] = hypothesis
     return transcripts
 
 

@@ -11,8 +11,7 @@ from typing import Any
 from aurora_bench.backends import registry
 from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.errors import require
-from aurora_bench.frontend.mel import HalfTheRate
-from aurora_bench.frontend.stage import Enhancer
+from aurora_bench.frontend.stage import Enhancer, Stage
 from aurora_bench.plugins.command import Command
 from aurora_bench.plugins.forms import Definition, read_definition
 from aurora_bench.plugins.importing import forget_systems
@@ -63,15 +62,12 @@ class Loaded:
 
     def parameters(self, audio_rate: int) -> dict[str, dict[str, Any]]:
         """Each part's settings as a result holds them."""
-        nyquist = front_end_rate(self.system.stages, audio_rate) / 2
-
-        def stated(value: object) -> Any:
-            return nyquist if isinstance(value, HalfTheRate) else without_paths(value)
-
-        return {
-            name: {key: stated(value) for key, value in part.settings().items()}
-            for name, part in self.system.parts.items()
-        }
+        rate = front_end_rate(self.system.stages, audio_rate)
+        parameters = {}
+        for name, part in self.system.parts.items():
+            settings = part.settings_at(rate) if isinstance(part, Stage) else part.settings()
+            parameters[name] = {key: without_paths(value) for key, value in settings.items()}
+        return parameters
 
     def identity(self, count: int | None = None) -> list[object]:
         """All that the system's first `count` parts are made of. Declarative systems with equal stages are equal."""
@@ -80,7 +76,8 @@ class Loaded:
             settings = "" if is_users_class(part) else repr(part.settings())  # a user's repr may be anything
             parts.append((type(part), settings, self.texts.get(name)))
         states = [stage.state_digest for stage in trained_enhancers(self.system.stages[:count])]
-        return [self.code, parts, states]
+        versions = [stage.versions() for stage in self.system.stages[:count]]
+        return [self.code, parts, states, versions]
 
 
 @dataclass(frozen=True)
@@ -118,6 +115,13 @@ class Plugin:
     def digest(self) -> str:
         then_digest = self.then.digest if self.then else None
         return package.digest(self.origin.digest, then_digest, sorted(self.settings.items()))
+
+    def back_end_settings(self) -> dict[str, str]:
+        """Those of its settings that belong to the choice of `--backend`, and not to a part of the system."""
+        loaded = self.load()
+        names = _back_end_parts().keys() - loaded.system.parts.keys()
+        targets = resolve_all(self.settings, loaded.system.parts, _back_end_parts())
+        return {key: self.settings[key] for key, target in targets.items() if target.part in names}
 
     def load(self) -> Loaded:
         key = self.digest, self.occasion

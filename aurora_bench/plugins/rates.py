@@ -2,29 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.formats.resampling import resample
-from aurora_bench.frontend.conventions import UNDECLARED_RATE, convention_of
+from aurora_bench.frontend.conventions import expectation_of
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
 from aurora_bench.frontend.streams import Branch
 from aurora_bench.plugins.command import Command
-from aurora_bench.plugins.system import System
-from aurora_bench.plugins.wrapping import Wrapper, is_users_class
+from aurora_bench.plugins.wrapping import Wrapper
+
+if TYPE_CHECKING:
+    from aurora_bench.plugins.system import System
+
+HOW_TO_DECLARE_A_RATE = "@expects(rate=…) on a function, only_rate in a Stage class, or rate in a Command"
 
 
 def required_rate(stage: Stage) -> int | None:
-    """The one rate in Hz at which the stage works, if it has one.
-
-    A user's class that sees samples or spectra may count on 8 kHz, unless it sets `only_rate` itself, even to None.
-    """
+    """The one rate in Hz at which the stage works, if it has one."""
     if isinstance(stage, Branch):
         return next((rate for rate in map(required_rate, stage.stages) if rate), None)
-    declares_it = any("only_rate" in vars(kind) for kind in type(stage).__mro__ if kind is not Stage)
-    if is_users_class(stage) and stage.takes != "frames" and not declares_it:
-        return UNDECLARED_RATE
     return stage.only_rate
 
 
@@ -64,14 +63,14 @@ def _back(source: Track, given: Track, output: Track) -> Track:
     return replace(restored, values=values, extras={**restored.extras, **source.extras})
 
 
-def _framing_index(stages: Sequence[Stage]) -> int:
+def framing_index(stages: Sequence[Stage]) -> int:
     """The index of the stage that turns samples into frames; the number of stages if there is none."""
     return next((index for index, stage in enumerate(stages) if stage.gives != "samples"), len(stages))
 
 
 def front_end_rate(stages: Sequence[Stage], audio_rate: int) -> int:
     """The rate from which the frames are made: the audio's, unless one of the stages that see them needs another."""
-    rates = map(required_rate, stages[_framing_index(stages) :])
+    rates = map(required_rate, stages[framing_index(stages) :])
     return next((rate for rate in rates if rate), audio_rate)
 
 
@@ -79,22 +78,24 @@ def for_audio_at(stages: Sequence[Stage], audio_rate: int) -> list[Stage]:
     """The stages, with the samples converted where the frames are made if need be. Enhancers get the whole band."""
     adapted = list(stages)
     rate = front_end_rate(stages, audio_rate)
-    index = _framing_index(stages)
+    index = framing_index(stages)
     if rate != audio_rate and not isinstance(stages[index], FittedStage):
         adapted[index] = Converted(stages[index], rate)
     return adapted
 
 
-def _rate_heard(part: object, audio_rate: int) -> int:
+def declared_rate(part: object) -> int | None:
+    """The rate in Hz that a stage or a back end asks for; None if it takes the protocol's."""
+    if isinstance(part, Wrapper):
+        return declared_rate(part.stage)
     if isinstance(part, Command):
-        return UNDECLARED_RATE
+        return part.rate
     if function := getattr(part, "function", None):
-        return convention_of(function).rate
-    rate = required_rate(part) if isinstance(part, Stage) else None
-    return audio_rate if rate is None else rate
+        return expectation_of(function).rate
+    return required_rate(part) if isinstance(part, Stage) else None
 
 
-def narrower_parts(system: System, audio_rate: int) -> dict[str, int]:
+def narrower_parts(system: "System", audio_rate: int) -> dict[str, int]:
     """The parts that get less than the audio's whole band, by name, each with its rate in Hz."""
-    rates = {name: _rate_heard(part, audio_rate) for name, part in system.parts.items()}
-    return {name: rate for name, rate in rates.items() if rate < audio_rate}
+    rates = {name: declared_rate(part) for name, part in system.parts.items()}
+    return {name: rate for name, rate in rates.items() if rate is not None and rate < audio_rate}

@@ -41,15 +41,15 @@ def _limit_threads(threads: int, restoring: ExitStack) -> None:
 
 
 def _allow_child_processes(restoring: ExitStack) -> None:
-    """A Dask worker is a daemon, which may have none, and would start them without the user's file."""
-    process = multiprocessing.current_process()
-    if not process.daemon:
-        return
-    process.daemon = False
-    restoring.callback(setattr, process, "daemon", True)
+    """Only a forked child has the user's file. A Dask worker is a daemon, which may have no children at all."""
     if sys.platform == "linux":
-        restoring.callback(multiprocessing.set_start_method, multiprocessing.get_start_method(), force=True)
+        start_method = multiprocessing.get_start_method(allow_none=True)
+        restoring.callback(multiprocessing.set_start_method, start_method, force=True)
         multiprocessing.set_start_method("fork", force=True)
+    process = multiprocessing.current_process()
+    if process.daemon:
+        process.daemon = False
+        restoring.callback(setattr, process, "daemon", True)
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import inspect
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,12 @@ from aurora_bench.backends.external import Transcribe
 from aurora_bench.backends.single_words import Classifier, SingleWords
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.stage import LearntFrom, Stage, widest
+from aurora_bench.frontend.streams import Branch
 from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.parameters import Parameters
 from aurora_bench.plugins.functions import Enhance, Features
+from aurora_bench.plugins.users_code import runs_users_code
+from aurora_bench.plugins.wrapping import is_users_class
 
 
 def as_paths(depends: str | Path | Iterable[str | Path]) -> list[Path]:
@@ -35,11 +37,9 @@ class System:
     recogniser : `ConvHybrid()`, `Ffnn()`, `Dtw()`, `Whisper()`, `Wav2vec2()` or a function `transcribe(signal, rate)`
         Takes the HMMs' place. The last three take samples.
     depends : paths
-        Files and folders that the system reads outside Python, so that a change to one is noticed.
-    outside_data : bool
-        Whether any part has learnt from more than the protocol's training set. Such systems are ranked apart.
+        Files and folders that the system reads. Results hold their digests, and `--reuse` notices a change to one.
     learnt_from : "training set", "made-up interference", "training noises" or "outside data"
-        The widest data that any part has learnt from, where that is more than the parts themselves declare.
+        The widest data that your own code in it has learnt from. Without this, results say "not stated".
 
     >>> from aurora_bench.stages import Log, MelBands, Mllr, Spectrum
     >>> System(Spectrum(), MelBands(), Log(), adaptation=Mllr()).oracle
@@ -52,20 +52,18 @@ class System:
         adaptation: Adaptation | None = None,
         recogniser: Classifier | BackEnd | Callable[..., Any] | None = None,
         depends: Iterable[str | Path] = (),
-        outside_data: bool = False,
-        learnt_from: LearntFrom = "training set",
+        learnt_from: LearntFrom | None = None,
     ) -> None:
         require(stages or recogniser, "a System needs at least one stage")
         for part in (*stages, adaptation, recogniser):
             if inspect.isclass(part):
                 raise InputError(f"write {part.__name__}() with brackets, to make a stage of it")
-        self.stages = _in_sequence(stages)
         self.adaptation = adaptation
         self.recogniser = Transcribe(recogniser) if callable(recogniser) else recogniser
+        self.stages = _in_sequence(stages, self.own_back_end)
         self.depends = as_paths(depends)
         self._check_ending()
-        self.declared_learning = widest([learnt_from])
-        self.outside_data = outside_data or self._learning_of_parts() == "outside data"
+        self.declared_learning = None if learnt_from is None else widest([learnt_from])
 
     def _check_ending(self) -> None:
         require(isinstance(self.adaptation, Adaptation | None), "adaptation must be one such as Mllr()")
@@ -96,13 +94,21 @@ class System:
     @property
     def learnt_from(self) -> LearntFrom:
         """The widest data that any stage or the system's own back end has learnt from, or that was declared."""
-        return "outside data" if self.outside_data else self._learning_of_parts()
-
-    def _learning_of_parts(self) -> LearntFrom:
-        sources = [self.declared_learning, *(stage.learnt_from for stage in self.stages)]
+        sources = [self._learning_of_users_code(), *(stage.learnt_from for stage in self.stages)]
         if back_end := self.own_back_end:
             sources.append(back_end.learnt_from)
         return widest(sources)
+
+    def _learning_of_users_code(self) -> LearntFrom:
+        if self.declared_learning:
+            return self.declared_learning
+        return "not stated" if any(map(_is_undeclared, self.parts.values())) else "training set"
+
+    @property
+    def extras(self) -> set[str]:
+        """The optional parts of the installation that it needs."""
+        parts = [*self.stages, self.own_back_end]
+        return {part.extra for part in parts if part is not None and part.extra}
 
     @property
     def own_back_end(self) -> BackEnd | None:
@@ -129,7 +135,6 @@ class System:
             adaptation=parts[count] if self.adaptation else None,
             recogniser=parts[count] if self.recogniser else None,
             depends=self.depends,
-            outside_data=self.outside_data,
             learnt_from=self.declared_learning,
         )
 
@@ -141,13 +146,22 @@ class System:
             adaptation=following.adaptation,
             recogniser=following.recogniser,
             depends=[*self.depends, *following.depends],
-            outside_data=self.outside_data or following.outside_data,
-            learnt_from=widest([self.declared_learning, following.declared_learning]),
+            learnt_from=widest([self._learning_of_users_code(), following._learning_of_users_code()]),
         )
 
 
+def _is_undeclared(part: object) -> bool:
+    """Whether it is users' code that does not itself say what it has learnt from, as a `Stage` class can."""
+    if isinstance(part, Branch):
+        return any(map(_is_undeclared, part.stages))
+    if is_users_class(part):
+        users_classes = [kind for kind in type(part).__mro__ if not kind.__module__.startswith("aurora_bench.")]
+        return not any("learnt_from" in vars(kind) for kind in users_classes)
+    return runs_users_code(part)
+
+
 def _function_as_stage(function: Callable[..., Any], following: object) -> Stage:
-    """A function enhances if what follows takes samples or, at the end of the stages, if it is named `enhance`."""
+    """A function enhances if what follows takes samples or, if nothing follows, if it is named `enhance`."""
     if following is None:
         enhances = getattr(function, "__name__", "") == "enhance"
     else:
@@ -155,11 +169,11 @@ def _function_as_stage(function: Callable[..., Any], following: object) -> Stage
     return Enhance(function) if enhances else Features(function)
 
 
-def _in_sequence(given: Sequence[Stage | Callable[..., Any]]) -> list[Stage]:
+def _in_sequence(given: Sequence[Stage | Callable[..., Any]], back_end: object) -> list[Stage]:
     """The stages, with functions made into stages. Each must take what the one before it gives."""
     stages = []
     kind = "samples"
-    for stage, following in zip_longest(given, given[1:]):
+    for stage, following in zip(given, [*given[1:], back_end], strict=False):
         if not isinstance(stage, Stage):
             require(callable(stage) and kind == "samples", f"{stage!r} is not a stage, nor a function of the signal")
             stage = _function_as_stage(stage, following)

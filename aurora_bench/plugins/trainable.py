@@ -9,7 +9,7 @@ from typing import Any
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import require
-from aurora_bench.frontend.conventions import Convention, convention_of
+from aurora_bench.frontend.conventions import Convention, Expectation, expectation_of
 from aurora_bench.frontend.stage import LearntFrom, Stage
 from aurora_bench.plugins.functions import Enhance
 from aurora_bench.plugins.states import unpacked
@@ -65,11 +65,9 @@ class TrainedEnhance(Enhance):
         require(self.state is not None, "has not been trained: that needs a protocol")
         return (self.state,)
 
-    @property
-    def pair_convention(self) -> Convention:
+    def pair_convention(self, audio_rate: int) -> Convention:
         """`train` gets its signals as `enhance` does."""
-        convention = convention_of(self.function)
-        return Convention(convention.rate, convention.scale)
+        return expectation_of(self.function).convention(audio_rate)
 
 
 def _positional_parameters(function: object) -> list[inspect.Parameter]:
@@ -109,9 +107,10 @@ def with_training(stages: Sequence[Stage], train: Any, code: str) -> list[Stage]
     )
     assert isinstance(first, Enhance)
     trained = TrainedEnhance(first.function, train, code)
-    declared = convention_of(train)
+    of_train = expectation_of(train)
+    of_enhance = expectation_of(first.function)
     require(
-        declared == Convention() or Convention(declared.rate, declared.scale) == trained.pair_convention,
+        of_train == Expectation() or (of_train.rate, of_train.scale) == (of_enhance.rate, of_enhance.scale),
         "train gets its pairs at the rate and scale of enhance: put @expects there",
     )
     return [trained, *others]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import aurora_bench
-from aurora_bench import InputError, Stage, System, Track
+from aurora_bench import Command, InputError, Stage, System, Track
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.audio import write_audio
@@ -34,6 +34,7 @@ def output(system, samples, rate):
 
 class Halve(Stage):
     takes = gives = "spectra"
+    only_rate = 8000
 
     def transform(self, values):
         return values / 2
@@ -45,6 +46,7 @@ class HalveAtAnyRate(Halve):
 
 class Smooth(Stage):
     takes = gives = "samples"
+    only_rate = 8000
 
     def transform(self, values):
         return np.convolve(values, [0.25, 0.5, 0.25], "same")
@@ -61,7 +63,7 @@ def test_a_front_end_that_is_defined_at_8_khz_gets_audio_converted_to_that(syste
     assert set(narrower_parts(system, 16000).values()) == {8000}
 
 
-def test_a_users_stage_may_ask_for_the_whole_band():
+def test_a_users_stage_that_declares_no_rate_gets_the_whole_band():
     system = System(Spectrum(), HalveAtAnyRate())
     assert output(system, wideband_speech(), 16000).shape[1] == 257
     assert narrower_parts(system, 16000) == {}
@@ -104,8 +106,46 @@ def test_a_run_says_at_which_rate_the_system_worked_and_what_lacks_the_upper_ban
     assert native.cells[0].wer < 40
 
     text = FEATURES.replace("    frames =", "    assert rate == 8000\n    frames =")
+    text = text.replace("def features", "from aurora_bench import expects\n@expects(rate=8000)\ndef features")
     converted = aurora_bench.run(write(tmp_path / "mine.py", text), wide, training="clean", jobs=1)
     assert converted.system_rate == 8000
+
+
+def test_an_enhancer_that_declares_nothing_keeps_the_upper_band(wide):
+    def enhance(signal, rate):
+        assert rate == 16000
+        return signal
+
+    result = aurora_bench.run(enhance, wide, training="clean", test_only=True, jobs=1)
+    assert result.wer == result.reference.wer
+    assert result.system_rate == 16000
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (FEATURES, "200 frames a second .* and 100 at 8000 Hz. It seems to ignore the rate"),
+        (FEATURES.replace("    frames =", "    assert rate == 8000\n    frames ="), "The audio is at 16000 Hz"),
+    ],
+    ids=["a fixed shift", "an exception"],
+)
+def test_code_that_ignores_the_rate_is_refused(wide, tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        aurora_bench.run(write(tmp_path / "mine.py", text), wide, training="clean", jobs=1)
+
+
+@pytest.mark.parametrize(("declared", "samples"), [(None, 16000), (8000, 8000)])
+@pytest.mark.parametrize("audio", ["wav", "raw-little"])
+def test_a_command_gets_the_protocols_rate_unless_it_declares_another(tmp_path, audio, declared, samples):
+    script = 'cp "$0" "$1"; echo $2 $(wc -c < "$0") > seen'
+    arguments = ["sh", "-c", script, "{audio}", "{enhanced}", "{rate}"]
+    command = Command(arguments, audio=audio, rate=declared, folder=tmp_path)
+    high = np.float32(3000 * tone(6000, 1, 16000))
+    [copy] = command([Track(high, rate=16000)])
+    rate, size = map(int, (tmp_path / "seen").read_text().split())
+    assert rate == samples
+    assert size == pytest.approx(2 * samples, abs=50)
+    assert copy.values.std() / high.std() == pytest.approx(0 if declared else 1, abs=0.05)
 
 
 def test_an_enhancer_is_calibrated_at_the_protocols_rate(wide, tmp_path):

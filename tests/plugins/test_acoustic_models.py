@@ -34,7 +34,7 @@ def test_it_is_trained_for_each_mode_and_not_again_for_other_tests(tmp_path, min
     result = run_with(model, minute, training=None)
     assert diary.trainings == [True, False, False]
     assert (result.backend, result.relative_path.name) == ("gaussians.py", "baseline_mfcc.gaussians.py.json")
-    assert result.learnt_from == "training set"
+    assert result.learnt_from == "not stated"
     assert result.random_training
     assert [source.name for source in result.provenance.backend.sources] == ["gaussians.py"]
     assert run_with(model, minute, training="multi").reused
@@ -95,7 +95,7 @@ def test_scores_may_come_every_few_frames(tmp_path, minute, diary):
         (edited(SCORING, SCALING, "features *= np.nan"), "scores returned NaN"),
         (edited(SCORING, SCALING, "features = features[::2]"), r"scores returned the shape .* frame_step"),
         (edited(SCORING, SCALING, "return features"), r"scores returned the shape .*state_count"),
-        (edited(RECOGNISING, NEAREST, "return 'one'"), "recognise returned 'one', not a list of words"),
+        (edited(RECOGNISING, NEAREST, "return 1"), "recognise returned 1, not a string or a list"),
     ],
     ids=range(8),
 )
@@ -128,7 +128,7 @@ def test_a_model_given_as_the_system_is_pointed_to_the_option(tmp_path, minute):
 
 
 def test_a_model_that_fits_only_its_own_system_leaves_it_without_a_reference(tmp_path, minute, diary, caplog):
-    text = edited(RECOGNISING, ".ravel()", ".reshape(230)") + "outside_data = True"
+    text = edited(RECOGNISING, ".ravel()", ".reshape(230)") + "learnt_from = 'outside data'"
     system = "from aurora_bench import System\nfrom aurora_bench.stages import MelBands, Spectrum\n"
     system = write(tmp_path / "bands.py", system + "system = System(Spectrum(), MelBands())")
     result = aurora_bench.run(system, minute, training="clean", backend=own_file(tmp_path / "m.py", text), jobs=1)

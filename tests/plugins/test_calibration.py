@@ -74,13 +74,18 @@ def test_output_comes_back_on_the_inputs_scale_and_timing(form):
     assert np.linalg.norm(restored(FORMS[form]) - speech()) < 0.03 * np.linalg.norm(speech())
 
 
-@pytest.mark.parametrize(
-    ("enhancer", "gain"),
-    [(lambda signal, rate: signal / 2, 0.5), (expects(keep_level=True)(lambda signal, rate: signal / 100), 0.01)],
-    ids=["slight", "declared"],
-)
-def test_a_change_of_level_that_is_meant_stays(enhancer, gain):
-    np.testing.assert_allclose(restored(enhancer), gain * speech(), rtol=1e-6)
+@pytest.mark.parametrize("gain", [0.25, 0.9, 1.02, 4])
+def test_any_constant_gain_is_removed(gain):
+    def smoothed(signal):
+        return np.convolve(signal, [0.2, 0.6, 0.2], "same")
+
+    expected = restored(lambda signal, rate: smoothed(signal))
+    np.testing.assert_allclose(restored(lambda signal, rate: gain * smoothed(signal)), expected, rtol=1e-5)
+
+
+def test_a_change_of_level_that_is_declared_stays():
+    enhancer = expects(keep_level=True)(lambda signal, rate: signal / 100)
+    np.testing.assert_allclose(restored(enhancer), speech() / 100, rtol=1e-6)
 
 
 def test_utterances_that_an_enhancer_takes_for_noise_do_not_set_its_level():
@@ -126,7 +131,7 @@ def test_a_run_says_what_was_found_and_has_the_figures_of_the_aligned_signal(tmp
     result = aurora_bench.run(write(tmp_path / "odd.py", text), tiny, jobs=1)
     assert counts(result) == counts(tiny_result)
     assert result.signal_measure("si_sdr") == pytest.approx(result.signal_measure("unprocessed_si_sdr"), abs=1e-3)
-    for finding in ("300 ms late", "inverted", "multiplied by 100"):
+    for finding in ("300 ms late", "inverted", "40.0 dB quieter than its input, and is scaled back"):
         assert finding in " ".join(result.data.notes)
 
 

@@ -98,7 +98,7 @@ def test_the_examples_reduce_noise(tmp_path, tiny, name):
     protocol = write(tmp_path / "loud.toml", tiny.read_text().replace("[20, 10]", "[0]").partition("C = ")[0])
     result = aurora_bench.run(system, protocol, training="clean", test_only=True, jobs=1)
     assert result.cells[1].si_sdr > result.cells[1].unprocessed_si_sdr
-    assert result.outside_data == (name == "rnnoise")
+    assert (result.learnt_from == "outside data") == (name == "rnnoise")
 
 
 def test_a_command_can_take_a_list_and_return_audio(tmp_path, cli):

@@ -30,25 +30,44 @@ def test_built_in_systems(name, settings, expected):
 @pytest.mark.parametrize(
     ("declaration", "then", "expected"),
     [
-        ("", "conv_tandem", "made-up interference"),
+        ("", "conv_tandem", "not stated"),
+        ("", "whisper_tiny", "outside data"),
         ("learnt_from = 'training set'", "conv_tandem", "made-up interference"),
         ("learnt_from = 'training noises'", "conv_tandem", "training noises"),
         ("learnt_from = 'outside data'", "baseline_mfcc", "outside data"),
-        ("outside_data = True", "baseline_mfcc", "outside data"),
     ],
 )
 def test_the_widest_declaration_counts(tmp_path, declaration, then, expected):
     (tmp_path / "mine.py").write_text(f"{declaration}\n{ENHANCE}")
     system = find_plugin(tmp_path / "mine.py", then=then).load().system
     assert system.learnt_from == expected
-    assert system.outside_data == (expected == "outside data")
 
 
 def test_a_stage_declares_it_even_in_a_branch():
     class Pretrained(Stage):
         learnt_from = "outside data"
 
-    assert System(Spectrum(), MelBands(), Log(), Branch((Pretrained(),)), Merge()).outside_data
+    assert System(Spectrum(), MelBands(), Log(), Branch((Pretrained(),)), Merge()).learnt_from == "outside data"
+
+
+def test_a_declaration_covers_only_its_own_code(tmp_path):
+    class Declared(Stage):
+        learnt_from = "training set"
+
+    class Silent(Stage):
+        pass
+
+    assert System(Spectrum(), Declared()).learnt_from == "training set"
+    assert System(Spectrum(), Declared(), Silent()).learnt_from == "not stated"
+    assert System(Spectrum(), Silent(), learnt_from="training set").learnt_from == "training set"
+    (tmp_path / "mine.py").write_text(f"learnt_from = 'training set'\n{ENHANCE}")
+    assert learnt_from(tmp_path / "mine.py", then=System(Spectrum(), Silent())) == "not stated"
+
+
+def test_the_older_declaration_is_not_passed_over(tmp_path):
+    (tmp_path / "mine.py").write_text(f"outside_data = True\n{ENHANCE}")
+    with pytest.raises(InputError, match='write learnt_from = "outside data"'):
+        learnt_from(tmp_path / "mine.py")
 
 
 def test_an_unknown_declaration_is_refused(tmp_path):

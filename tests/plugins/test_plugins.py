@@ -68,7 +68,7 @@ def test_a_failing_plugin_is_named_with_utterance_and_cause(run, tmp_path, body,
         ("def features(:\n", "mine.py, line 1"),
         ("import no_such_module\n", "No module named 'no_such_module'"),
         ("x = 1\n", "defines none of"),
-        ("def transcribe(signal, rate):\n    return 'one two'\n", "not a list of words"),
+        ("def transcribe(signal, rate):\n    return 12\n", "not a string or a list of words"),
         ("from aurora_bench import *\nfrom aurora_bench.stages import *\nsystem = System(MelBands())", "takes spectra"),
     ],
     ids=range(5),
@@ -203,16 +203,42 @@ system = System(Spectrum(), MelBands(), Log(), Spy())
     assert len(counts(result)) == 12
 
 
+TRANSCRIBE = "def transcribe(signal, rate):\n    return []\n"
+
+
 @pytest.mark.parametrize(
-    ("rest", "warned"),
+    ("rest", "parts"),
     [
-        (FEATURES, True),
-        ("def transcribe(signal, rate):\n    return []", True),
-        (FEATURES.replace("view(signal", "view(enhance(signal, rate)"), False),
-        (FEATURES + "from aurora_bench import System\nsystem = System(enhance, features)", False),
+        (FEATURES, ["enhance", "remix", "features"]),
+        (TRANSCRIBE, ["enhance", "remix", "transcribe"]),
+        (FEATURES + "def demonstrate():\n    enhance(np.ones(9), 8000)", ["enhance", "remix", "features"]),
+        (FEATURES.replace("view(signal", "view(enhance(signal, rate)"), ["features"]),
+        (FEATURES.replace("view(signal", "view(both(signal)") + "def both(x): return enhance(x, 8000)", ["features"]),
+        (FEATURES + "from aurora_bench import System\nsystem = System(enhance, features)", ["enhance", "features"]),
     ],
-    ids=["features", "transcribe", "called by features", "in a System"],
+    ids=["features", "transcribe", "called elsewhere", "called by features", "by its helper", "in a System"],
 )
-def test_an_enhancer_that_never_runs_is_warned_of(run, tmp_path, rest, warned):
-    system = write(tmp_path / "mine.py", "def enhance(signal, rate):\n    return signal\n" + rest)
-    assert ("enhance of mine never runs" in run(system).err) == warned
+def test_a_files_enhancer_runs_once_before_its_other_function(tmp_path, rest, parts):
+    loaded = find_plugin(write(tmp_path / "mine.py", "def enhance(signal, rate):\n    return signal\n" + rest)).load()
+    assert list(loaded.system.parts) == parts
+    assert not loaded.warnings
+
+
+@pytest.mark.parametrize(
+    ("function", "first_part"),
+    [
+        (lambda signal, rate: 0.5 * signal, "enhance"),
+        (aurora_bench.expects(batch=True)(lambda signals, rate: [signal[None] for signal in signals]), "enhance"),
+        (lambda signal, rate: signal[:8000].reshape(100, 80), "features"),
+        (lambda signal, rate: "one two", "transcribe"),
+    ],
+)
+def test_a_function_of_any_name_is_what_it_returns(function, first_part):
+    assert next(iter(find_plugin(function).load().system.parts)) == first_part
+
+
+def test_a_transcript_may_be_a_string(tiny):
+    def errors(transcript):
+        return counts(aurora_bench.run(lambda signal, rate: transcript, tiny, reference="none", jobs=1))
+
+    assert errors(" One,  two. ") == errors(["one", "two"])

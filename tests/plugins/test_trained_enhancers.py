@@ -31,8 +31,7 @@ def test_it_is_trained_once_for_both_modes_and_is_measured(tmp_path, minute, dia
     result = measure(system, minute, training=None)
     assert diary.trainings == [True, False]
     assert set(result.wer) == {"clean", "multi"}
-    assert result.learnt_from == "training noises"
-    assert not result.outside_data
+    assert result.learnt_from == "not stated"
     assert not result.reused
     assert result.signal_measure("si_sdr") > result.signal_measure("unprocessed_si_sdr")
     assert measure(system, minute, training=None).reused
@@ -89,7 +88,7 @@ def test_it_can_be_part_of_a_system_whose_features_are_asked_for(cli, tmp_path, 
     assert diary.real_trainings == 1
 
 
-@pytest.mark.parametrize(("declaration", "rate", "peak"), [("", 8000, 32768), ("rate=16000, scale=1", 16000, 1)])
+@pytest.mark.parametrize(("declaration", "rate", "peak"), [("", 16000, 32768), ("rate=8000, scale=1", 8000, 1)])
 def test_pairs_come_as_enhance_expects_its_signal(tmp_path, diary, declaration, rate, peak):
     text = edited(ENHANCER, "def enhance", f"from aurora_bench import expects\n@expects({declaration})\ndef enhance")
     text = edited(text, RETURN, 'return {"gains": gains, "rate": pairs.rate, "noisy": pairs[0].noisy}')
@@ -200,7 +199,7 @@ def test_a_file_in_no_usable_form_is_refused_when_it_is_loaded(tmp_path, diary, 
 def test_a_train_beside_a_plain_enhancer_is_left_alone(tmp_path, argument, warnings):
     text = f"def train({argument}): ...\ndef enhance(signal, rate, strength=1): ..."
     loaded = find_plugin(write(tmp_path / "plain.py", text)).load()
-    assert loaded.system.learnt_from == "training set"
+    assert loaded.system.learnt_from == "not stated"
     assert len(loaded.warnings) == warnings
 
 
