@@ -39,6 +39,8 @@ def back_end_of_reference(reference: Plugin, backend: Choice) -> Choice:
 
 def _usual_reference(plugin: Plugin, dataset: Dataset, backend: Choice) -> Plugin | None:
     reference = plugin.load().reference
+    if plugin.load().is_enhancer:  # what follows it suits the data if the whole does
+        return reference
     if reason := Setup.of(reference, dataset, backend).why_unsuited(dataset):
         logger.info("There is no reference to improve on: %s %s", reference.name, reason.partition(". ")[0])
         return None

@@ -133,10 +133,10 @@ def _add_declarations(system: System, module: ModuleType | None) -> None:
         system.declared_learning = widest([declared.learnt_from, system.declared_learning or "training set"])
 
 
-def read_definition(origin: Origin, beside: bool = False) -> Definition:
+def read_definition(origin: Origin, follows: bool = False) -> Definition:
     """Run the origin's code, and see what it defines. Every enhancer is made to end in `Remix`."""
     with reporting_failures(str(origin)):
-        target, module = origin.open(beside)
+        target, module = origin.open(follows)
         forms = _forms(target, origin.form)
         if not forms:
             is_acoustic_model = any(hasattr(module, name) for name in ("scores", "recognise"))

@@ -64,6 +64,12 @@ class _Importer(MetaPathFinder, Loader):
         linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path  # for tracebacks
         exec(compile(text, path, "exec", dont_inherit=True), module.__dict__)
 
+    def run(self) -> ModuleType:
+        module = importlib.util.module_from_spec(self.spec_of(self.module_name, self.sources.entry))
+        sys.modules[self.module_name] = module
+        self.exec_module(module)
+        return module
+
     def install(self) -> None:
         stale_packages = _stale_packages(self.sources)
         for name in list(sys.modules):
@@ -134,19 +140,18 @@ def _run(sources: Sources, module_name: str) -> ModuleType:
         if clashing and other.folder != sources.folder:
             raise InputError(f"it and {other.entry} each import a {min(clashing)} of their own. Rename one")
     importer = _Importer(sources, module_name)
-    if sources.helpers or sources.other_packages or not sources.is_declarative:
-        importer.install()
-    module = importlib.util.module_from_spec(importer.spec_of(module_name, sources.entry))
-    sys.modules[module_name] = module
-    importer.exec_module(module)
-    return module
+    importer.install()
+    return importer.run()
 
 
-def execute(sources: Sources, beside: bool = False) -> ModuleType:
-    """Run the system file afresh. The system that ran before is forgotten, unless this one runs `beside` it."""
-    if not beside:
-        forget_systems()
-    return _run(sources, "_aurora_bench_system_after" if beside else "_aurora_bench_system")
+def execute(sources: Sources, follows: bool = False) -> ModuleType:
+    """Run a user's system file afresh. If it `follows` an enhancer, that one's module stays as it is."""
+    return _run(sources, "_aurora_bench_system_after" if follows else "_aurora_bench_system")
+
+
+def execute_built_in(sources: Sources) -> ModuleType:
+    """It imports only the package, and so leaves a user's system that is loaded as it is."""
+    return _Importer(sources, "_aurora_bench_built_in").run()
 
 
 def execute_model(sources: Sources) -> ModuleType:

@@ -21,7 +21,7 @@ from aurora_bench.formats.resampling import resample
 from aurora_bench.frontend.conventions import call
 from aurora_bench.plugins.command import commands_in
 from aurora_bench.plugins.failures import reporting_failures
-from aurora_bench.plugins.importing import execute
+from aurora_bench.plugins.importing import execute, execute_built_in
 from aurora_bench.plugins.sources import Sources, module_signature
 from aurora_bench.plugins.stage_digests import probe_audio
 from aurora_bench.plugins.system import System
@@ -46,7 +46,7 @@ class Origin:
     pickled: bytes = field(default=b"", repr=False)
     form: str = ""  # of a pickled function: "features", "enhance" or "transcribe"
     hub_model: str = ""  # a name on Hugging Face, or a folder
-    declarative: bool = False  # whether it has no code of its own
+    is_built_in: bool = False  # whether it has only the package's own code
 
     @property
     def path(self) -> Path | None:
@@ -55,11 +55,14 @@ class Origin:
     def __str__(self) -> str:
         return str(self.path or self.entry_point or self.name)
 
-    def open(self, beside: bool = False) -> Opened:
-        """Run its code: afresh or, with `beside`, next to the system that was opened last."""
+    def open(self, follows: bool = False) -> Opened:
+        """Run its code afresh. It `follows` an enhancer that was opened just before, or is a system's first file."""
+        if self.sources and self.is_built_in:
+            module = execute_built_in(self.sources)
+            return Opened(module, module)
         if self.sources:
             with commands_in(self.sources.folder):
-                module = execute(self.sources, beside)
+                module = execute(self.sources, follows)
             return Opened(module, module)
         if self.pickled:
             return Opened(cloudpickle.loads(self.pickled), None)
@@ -145,11 +148,11 @@ def find_origin(system: Any) -> Origin:
         return _of_object(system)
     if isinstance(system, str) and hub_names.is_hub_system(system):
         model = hub_names.model_of(system)
-        return Origin(hub_names.result_name(system), package.digest(model), hub_model=model, declarative=True)
+        return Origin(hub_names.result_name(system), package.digest(model), hub_model=model, is_built_in=True)
     path = builtin_systems().get(str(system), Path(system).expanduser())
     if path.suffix.lower() == ".py":
         sources = Sources.read(path)
-        return Origin(path.stem, package.digest(sources), sources, declarative=sources.is_declarative)
+        return Origin(path.stem, package.digest(sources), sources, is_built_in=str(system) in builtin_systems())
     registered = list(metadata.entry_points(group=ENTRY_POINTS, name=str(system)))
     if registered:
         return _of_entry_point(registered[0])

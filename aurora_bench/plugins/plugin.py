@@ -28,7 +28,8 @@ BASELINE = "baseline_mfcc"
 HMM_PART = "hmm"  # what `--set` calls the settings of the HMM back ends
 
 _lock = threading.RLock()
-_loaded: dict[tuple[str, str], "Loaded"] = {}  # one system at a time, as two may import different modules of one name
+# The latest of users' systems, as two may import different modules of one name, and the latest built-in one.
+_loaded: dict[bool, tuple[object, "Loaded"]] = {}
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Loaded:
         return parameters
 
     def identity(self, count: int | None = None) -> list[object]:
-        """All that the system's first `count` parts are made of. Declarative systems with equal stages are equal."""
+        """All that the system's first `count` parts are made of. Built-in systems with equal stages are equal."""
         parts = []
         for name, part in list(self.system.parts.items())[:count]:
             settings = "" if is_users_class(part) else repr(part.settings())  # a user's repr may be anything
@@ -125,11 +126,14 @@ class Plugin:
 
     def load(self) -> Loaded:
         key = self.digest, self.occasion
+        is_built_in = self.origin.is_built_in and (self.then is None or self.then.is_built_in)
         with _lock:
-            if key not in _loaded:
-                _loaded.clear()
-                _loaded[key] = self._load()
-            loaded = _loaded[key]
+            if is_built_in not in _loaded or _loaded[is_built_in][0] != key:
+                _loaded.pop(is_built_in, None)
+                if not is_built_in:
+                    forget_systems()
+                _loaded[is_built_in] = key, self._load()
+            _, loaded = _loaded[is_built_in]
         # Names take no part in loading, and may have been changed since.
         origin = self.then or loaded.reference.origin
         reference = replace(loaded.reference, origin=origin, labels=self.labels, states=self.states)
@@ -159,7 +163,7 @@ class Plugin:
             system=whole.system.with_parts([with_texts(part, texts.get(name, {})) for name, part in parts.items()]),
             description=whole.description,
             warnings=whole.warnings,
-            code=[origin.digest for origin in origins if not origin.declarative],
+            code=[origin.digest for origin in origins if not origin.is_built_in],
             texts=texts,
             files=files,
             reference=Plugin(reference_origin, self._settings_of_reference(targets, whole.system, following)),
@@ -174,7 +178,7 @@ class Plugin:
                 f"{self.origin}: is not an enhancer, so --then and --test-only do not apply",
             )
             return None
-        following = read_definition(origin, beside=True)
+        following = read_definition(origin, follows=True)
         require(
             not following.system.is_enhancer, f"{origin}: is an enhancer, and cannot follow one. Put both in one System"
         )

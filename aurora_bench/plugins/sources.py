@@ -22,19 +22,6 @@ from aurora_bench.formats.files import read_bytes
 from aurora_bench.formats.text import read_text
 from aurora_bench.runtime import package
 
-_DECLARATIVE_NODES = (
-    ast.Module,
-    ast.Expr,
-    ast.Assign,
-    ast.Call,
-    ast.keyword,
-    ast.Constant,
-    ast.Tuple,
-    ast.Load,
-    ast.Store,
-    ast.alias,
-)
-
 
 @cache
 def _installation() -> tuple[Path, ...]:
@@ -139,21 +126,3 @@ class Sources:
     @property
     def helpers(self) -> set[str]:
         return self.texts.keys() - {self.entry}
-
-    @property
-    def is_declarative(self) -> bool:
-        """Whether the file only lists aurora-bench's own stages with constants, so that they say all about it."""
-        nodes = list(ast.walk(ast.parse(self.texts[self.entry])))
-        imports = [
-            node
-            for node in nodes
-            if isinstance(node, ast.ImportFrom) and node.module in ("aurora_bench", "aurora_bench.stages")
-        ]
-        known_names = {"system", *(alias.name for node in imports for alias in node.names)}
-
-        def is_allowed(node: ast.AST) -> bool:
-            if isinstance(node, ast.Name):
-                return node.id in known_names
-            return isinstance(node, _DECLARATIVE_NODES) or node in imports
-
-        return all(map(is_allowed, nodes))
