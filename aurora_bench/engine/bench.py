@@ -143,7 +143,8 @@ class Bench:
             write_hypotheses(hypotheses, plugin.name, dataset, tested.outcomes, depends_on_training)
         frame_shifts = {learnt.fitting.frame_shift for learnt in tuned.learnt.values()}
         notes = sorted(conversion_note(shift) for shift in frame_shifts if shift)
-        return assemble(_subject(plan, reused=not place.did_work), dataset, tested.outcomes, tested.measures, notes)
+        subject = _subject(plan, reused=not place.did_work)
+        return assemble(replace(subject, notes=[*subject.notes, *notes]), dataset, tested.outcomes, tested.measures)
 
     def share_scores(
         self, plugins: Sequence[Plugin], dataset: Dataset, training: str | None = None, backend: Choice = None

@@ -13,9 +13,9 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Decoder, Hypothesis, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.external import as_hypothesis
-from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.backends.neural.hybrid import Hybrid, StateScores
 from aurora_bench.errors import require
+from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.hmm.weights import SearchSpace
 from aurora_bench.plugins.checks import real_array
 from aurora_bench.plugins.examples import Aligned, Labels, LabelsOnDemand, TrainingExamples, align
