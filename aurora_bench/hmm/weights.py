@@ -11,6 +11,7 @@ from functools import cache
 
 _CLEARLY_WORSE = 0.01  # the share of the fewest errors that an end of the range must have beyond them
 _ABOUT_AS_GOOD = 0.05  # the share by which the best value's neighbours may exceed them
+_MOST_UNEVEN = 2  # the ratio of the best value's distances to its neighbours, beyond which a better one may hide
 _MOST_DIVISIONS = 32
 _MOST_ROUNDS = 4
 _FARTHEST_PENALTY = 4096  # in first steps
@@ -85,15 +86,22 @@ class _Line:
         return None
 
     def next_between(self) -> float | None:
-        """The middle between the best position and its worse neighbour, unless that is about as good."""
+        """The middle between the best position and a neighbour that is much worse, or much farther than the other."""
+        best = self.best
         positions = sorted(self.errors)
-        place = positions.index(self.best)
-        worse = max(positions[max(place - 1, 0) : place + 2], key=self.errors.__getitem__)
-        fewest = self.errors[self.best]
-        by_chance = 1 + math.sqrt(fewest)
-        if self.errors[worse] - fewest <= max(_ABOUT_AS_GOOD * fewest, by_chance):
+        place = positions.index(best)
+        if place in (0, len(positions) - 1):
             return None
-        return (self.best + worse) / 2
+        neighbours = positions[place - 1], positions[place + 1]
+        fewest = self.errors[best]
+        by_chance = 1 + math.sqrt(fewest)
+        worse = max(neighbours, key=self.errors.__getitem__)
+        if self.errors[worse] - fewest > max(_ABOUT_AS_GOOD * fewest, by_chance):
+            return (best + worse) / 2
+        nearer, farther = sorted(neighbours, key=lambda position: abs(position - best))
+        if abs(farther - best) > _MOST_UNEVEN * abs(nearer - best):
+            return (best + farther) / 2
+        return None
 
 
 def _best_position(count_errors: Callable[[float], int], start: float, farthest: float) -> float:
