@@ -49,6 +49,8 @@ class Corpus:
     lexicon: Path | None = None  # if the corpus brings one; the fingerprint must cover it
     dev: Sequence[Utterance] = ()  # for tuning, if the source has no `development` protocol to give it
     held_out_words: frozenset[str] = frozenset()  # of both its development and its test set, if it has both
+    # The test set as each of several microphones recorded it, by name. `test` is the first of them.
+    microphones: Mapping[str, Sequence[Utterance]] = field(default_factory=dict)
 
 
 def load_each(clips: Sequence[Clip], rate: int) -> list[Array]:
