@@ -16,7 +16,7 @@ import numpy as np
 
 from aurora_bench.acoustics.channels import TELEPHONE_RATE, WIDEBAND_RATE, Channel, apply_channel
 from aurora_bench.acoustics.codecs import Codec
-from aurora_bench.acoustics.mixing import Noise, Speech, add_noise, quantise
+from aurora_bench.acoustics.mixing import Noise, SnrBand, Speech, add_noise, quantise
 from aurora_bench.acoustics.rooms import Room
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.errors import require, unknown
@@ -30,12 +30,13 @@ class FilteredSpeech:
     channel: Channel
     room: Room | None = None
     rate: int = NARROWBAND_RATE
+    snr_band: SnrBand = "telephone"
 
     @cached_property
     def received(self) -> Speech:
         """The speech after room and channel. A room makes it longer."""
         samples = self.room.apply(self.dry) if self.room else self.dry
-        return Speech.through(samples, self.channel, self.rate)
+        return Speech.through(samples, self.channel, self.rate, self.snr_band)
 
     def without_late_echoes(self) -> Array:
         """As many samples as `received` has, with only the first 50 ms of the room's response."""
@@ -95,7 +96,14 @@ def apply_chain(
 
 
 def mix(
-    speech: Array, noise: Array, snr: float, *, channel: Channel = "g712", offset: int = 0, rate: int = NARROWBAND_RATE
+    speech: Array,
+    noise: Array,
+    snr: float,
+    *,
+    channel: Channel = "g712",
+    offset: int = 0,
+    rate: int = NARROWBAND_RATE,
+    snr_band: SnrBand = "telephone",
 ) -> Array:
     """Mix as FaNT, the tool that made Aurora-2, does: SNR = P.56 active speech level − RMS level of the noise.
 
@@ -105,11 +113,14 @@ def mix(
         On the 16-bit scale, ±32768. Noise that is too short is looped.
     snr : dB
     channel : "g712", "mirs", "highpass", "tilt", "p341", "desktop" or "none"
-        Both signals pass it. Levels are measured after G.712 in any case.
+        Both signals pass it.
     offset : samples
         Where in the noise to start.
     rate : Hz
         Of both signals: 8000 or 16000.
+    snr_band : "telephone" or "whole"
+        FaNT's levels are measured after G.712, whatever the channel. With "whole", the SNR is instead the energy of
+        the speech over that of the noise, as they are added.
 
     Returns
     -------
@@ -125,6 +136,8 @@ def mix(
     """
     if channel not in get_args(Channel):
         raise unknown("channel", channel, get_args(Channel))
+    if snr_band not in get_args(SnrBand):
+        raise unknown("snr_band", snr_band, get_args(SnrBand))
     require(rate in (TELEPHONE_RATE, WIDEBAND_RATE), f"the rate must be 8000 or 16000 Hz, not {rate}")
     for name, signal in (("speech", speech), ("noise", noise)):
         require(np.ndim(signal) == 1 and np.isfinite(signal).all(), f"the {name} must be one channel of finite samples")
@@ -135,5 +148,5 @@ def mix(
     noise = np.asarray(noise, float)
     if noise.any():
         noise = noise * 1000 / np.abs(noise).max()
-    added = AddedNoise(Noise.through(noise, channel, rate), snr, offset)
-    return apply_chain(FilteredSpeech(speech, channel, rate=rate), added).samples
+    added = AddedNoise(Noise.through(noise, channel, rate, snr_band), snr, offset)
+    return apply_chain(FilteredSpeech(speech, channel, rate=rate, snr_band=snr_band), added).samples

@@ -17,9 +17,10 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from aurora_bench.acoustics.filtering import convolve
 from aurora_bench.arrays import Array
 from aurora_bench.errors import require
-from aurora_bench.formats.resampling import resample
+from aurora_bench.formats.resampling import resample, windowed_sinc
 
 Channel = Literal["g712", "mirs", "highpass", "tilt", "p341", "desktop", "none"]
 WIDEBAND_CHANNELS = ("p341", "desktop")  # those that need 16 kHz
@@ -27,7 +28,8 @@ TELEPHONE_RATE = 8000
 WIDEBAND_RATE = 16000
 
 _G712_GAIN = 0.69529625
-_G712_BIQUADS = np.array([[1, 1.9714084, 1, 1, 1.5681495, 0.69044531], [1, -1.9930131, 1, 1, -1.797044, 0.8301293]])
+_G712_BIQUADS = (((1, 1.9714084, 1), (1, 1.5681495, 0.69044531)), ((1, -1.9930131, 1), (1, -1.797044, 0.8301293)))
+_G712_TAPS = 400  # by then its response has fallen below the precision of a float
 
 _MIRS_TAPS = 321
 # The gain in dB at each frequency in Hz.
@@ -49,6 +51,15 @@ _WIDEBAND_TAPS = 641
 
 
 @cache
+def _g712_taps() -> Array:
+    """The impulse response of the recursive filter."""
+    response = np.full(_G712_TAPS // 2 + 1, _G712_GAIN, complex)
+    for numerator, denominator in _G712_BIQUADS:
+        response *= np.fft.rfft(numerator, _G712_TAPS) / np.fft.rfft(denominator, _G712_TAPS)
+    return np.fft.irfft(response)
+
+
+@cache
 def _mirs_taps() -> Array:
     """The filter, by frequency sampling of the table. That of Aurora-2 inverts polarity, so this one does."""
     gain_db_at = scipy.interpolate.CubicSpline(list(_MIRS_DB), list(_MIRS_DB.values()))
@@ -62,7 +73,10 @@ def _mirs_taps() -> Array:
 @cache
 def _p341_taps() -> Array:
     """A windowed band-pass whose edges lie so that its gain is −3 dB at 50 and 7000 Hz."""
-    return scipy.signal.firwin(_WIDEBAND_TAPS, [41, 7009], pass_zero=False, window=("kaiser", 3.5), fs=WIDEBAND_RATE)
+    low, high = np.array([41, 7009]) / (WIDEBAND_RATE / 2)
+    taps = windowed_sinc(_WIDEBAND_TAPS, high, beta=3.5) - windowed_sinc(_WIDEBAND_TAPS, low, beta=3.5)
+    tone_in_mid_band = np.exp(1j * np.pi * (low + high) / 2 * np.arange(_WIDEBAND_TAPS))
+    return taps / abs(taps @ tone_in_mid_band)
 
 
 @cache
@@ -75,13 +89,12 @@ def _desktop_taps() -> Array:
 
 
 def _without_delay(samples: Array, taps: Array) -> Array:
-    delay = len(taps) // 2
-    return scipy.signal.oaconvolve(samples, taps)[delay : delay + len(samples)]
+    return convolve(samples, taps, delay=len(taps) // 2)
 
 
 def _telephone_channel(samples: Array, channel: Channel) -> Array:
     if channel == "g712":
-        return _G712_GAIN * scipy.signal.sosfilt(_G712_BIQUADS, samples)
+        return convolve(samples, _g712_taps())
     if channel == "tilt":
         return np.diff(samples, prepend=0)
     if channel == "highpass":

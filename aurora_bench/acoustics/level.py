@@ -1,8 +1,8 @@
 """Signal levels in dBov: decibels relative to a full-scale square wave. Samples are on the 16-bit scale."""
 
 import numpy as np
-import scipy
 
+from aurora_bench.acoustics.filtering import leaky_sum
 from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 
 # The constants of ITU-T P.56, method B.
@@ -22,8 +22,19 @@ def rms_level(samples: Array) -> float:
 
 def _envelope(samples: Array, rate: int) -> Array:
     """The rectified signal after two first-order smoothers in a row."""
-    pole = np.exp(-1 / (_SMOOTHING_SECONDS * rate))
-    return scipy.signal.lfilter([(1 - pole) ** 2], [1, -2 * pole, pole * pole], np.abs(samples))
+    pole = float(np.exp(-1 / (_SMOOTHING_SECONDS * rate)))
+    return (1 - pole) ** 2 * leaky_sum(leaky_sum(np.abs(samples), pole), pole)
+
+
+def _held(values: Array, hangover: int) -> Array:
+    """At each place, the greatest of its own value and the `hangover` before it. Each step doubles the reach."""
+    held = values.copy()
+    reach = 0
+    while reach < hangover:
+        step = min(reach + 1, hangover - reach)
+        held[step:] = np.maximum(held[step:], held[:-step])
+        reach += step
+    return held
 
 
 def _active_counts(samples: Array, rate: int) -> Array:
@@ -33,8 +44,7 @@ def _active_counts(samples: Array, rate: int) -> Array:
     """
     _, exponents = np.frexp(_envelope(samples, rate))  # the thresholds are powers of two
     thresholds_reached = np.clip(exponents, 0, len(_THRESHOLDS)).astype(np.uint8)
-    hangover = round(_HANGOVER_SECONDS * rate)
-    held = scipy.ndimage.maximum_filter1d(thresholds_reached, hangover + 1, mode="constant", origin=hangover // 2)
+    held = _held(thresholds_reached, round(_HANGOVER_SECONDS * rate))
     reaching_exactly = np.bincount(held, minlength=len(_THRESHOLDS) + 1)
     reaching_at_least = np.cumsum(reaching_exactly[::-1])[::-1]
     counts = reaching_at_least[1:]

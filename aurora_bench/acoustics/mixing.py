@@ -1,11 +1,14 @@
 """Adding noise to speech at a given SNR. Samples are on the 16-bit scale, and levels are in dBov.
 
-Speech and noise pass the channel first. Their levels are always measured on G.712-filtered copies at 8 kHz,
-whatever the channel and rate: the active level for speech, and the RMS of the chosen stretch for noise.
+Speech and noise pass the channel first. Their levels are measured by one of two rules:
+
+telephone  as in Aurora-2, on G.712-filtered copies at 8 kHz, whatever the channel and rate: the active level for
+           speech, and the RMS of the chosen stretch for noise
+whole      as in work on enhancement: the RMS of each, just as it is added
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +17,8 @@ from aurora_bench.acoustics.level import active_level, rms_level
 from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 from aurora_bench.errors import InputError
 from aurora_bench.formats.resampling import resample
+
+SnrBand = Literal["telephone", "whole"]
 
 SILENT_DBOV = -100.0  # a tenth of the power of one quantisation step
 _MOST_DRAWS = 200
@@ -39,13 +44,18 @@ def stretch(samples: Array, offset: int, length: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Speech:
-    """An utterance after the channel, with its active level."""
+    """An utterance after the channel, with the level that the SNR is set from."""
 
     samples: Array
     level: float
 
     @classmethod
-    def through(cls, samples: Array, channel: Channel, rate: int = NARROWBAND_RATE) -> "Speech":
+    def through(
+        cls, samples: Array, channel: Channel, rate: int = NARROWBAND_RATE, band: SnrBand = "telephone"
+    ) -> "Speech":
+        if band == "whole":
+            filtered = apply_channel(samples, channel, rate)
+            return cls(filtered.astype(np.float32), rms_level(filtered))
         measured = _for_measuring(samples, rate)
         return cls(_filtered(samples, measured, channel, rate), active_level(measured, TELEPHONE_RATE))
 
@@ -56,17 +66,21 @@ class Noise:
 
     samples: Array
     measured: Array
-    rate: int  # of `samples`, in Hz
+    step: int  # so many of `samples` last as long as one of `measured`
 
     @classmethod
-    def through(cls, samples: Array, channel: Channel, rate: int = NARROWBAND_RATE) -> "Noise":
+    def through(
+        cls, samples: Array, channel: Channel, rate: int = NARROWBAND_RATE, band: SnrBand = "telephone"
+    ) -> "Noise":
+        if band == "whole":
+            filtered = apply_channel(samples, channel, rate).astype(np.float32)
+            return cls(filtered, filtered, step=1)
         measured = _for_measuring(samples, rate).astype(np.float32)
-        return cls(_filtered(samples, measured, channel, rate), measured, rate)
+        return cls(_filtered(samples, measured, channel, rate), measured, step=rate // TELEPHONE_RATE)
 
     def level(self, offset: int, length: int) -> float:
         """The RMS level of `length` samples from `offset`."""
-        step = self.rate // TELEPHONE_RATE
-        return rms_level(stretch(self.measured, offset // step, length // step))
+        return rms_level(stretch(self.measured, offset // self.step, length // self.step))
 
     def draw_offset(self, length: int, rng: np.random.Generator) -> int:
         """A random place for an utterance of `length` samples, drawn again where the recording is silent."""

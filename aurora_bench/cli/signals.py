@@ -12,7 +12,6 @@ from aurora_bench.errors import InputError, require
 
 if TYPE_CHECKING:
     from aurora_bench.acoustics.chain import AddedNoise, FilteredSpeech
-    from aurora_bench.acoustics.channels import Channel
     from aurora_bench.acoustics.rooms import Room
     from aurora_bench.formats.audio import ByteOrder
 
@@ -46,7 +45,7 @@ def _find_room(name: str, rate: int) -> "Room":
 
 
 def _read_noise(
-    path: Path, byte_order: "ByteOrder | None", channel: "Channel", snr: float, offset: int, rate: int
+    path: Path, byte_order: "ByteOrder | None", speech: "FilteredSpeech", snr: float, offset: int
 ) -> "AddedNoise":
     from aurora_bench import limits
     from aurora_bench.acoustics.chain import AddedNoise
@@ -54,9 +53,9 @@ def _read_noise(
     from aurora_bench.formats.audio import read_reporting_order
 
     require(-100 <= snr <= 100, "--snr must be between -100 and 100 dB")
-    samples = read_reporting_order(path, byte_order, limits.NOISE_SECONDS, rate)
+    samples = read_reporting_order(path, byte_order, limits.NOISE_SECONDS, speech.rate)
     require(offset < len(samples), f"{path}: has {len(samples)} samples, so --offset {offset} is too large")
-    return AddedNoise(Noise.through(samples, channel, rate), snr, offset)
+    return AddedNoise(Noise.through(samples, speech.channel, speech.rate, speech.snr_band), snr, offset)
 
 
 def _describe(speech: "FilteredSpeech", noise: "AddedNoise | None") -> str:
@@ -81,6 +80,10 @@ def mix(
     ] = "g712",
     noise: Annotated[Path | None, Option(metavar="FILE")] = None,
     snr: Annotated[float | None, Option(metavar="DB")] = None,
+    snr_band: Annotated[
+        Literal["telephone", "whole"],
+        Option(help="Where the SNR is measured: after G.712, as in Aurora-2, or as added."),
+    ] = "telephone",
     offset: Annotated[int, Option(min=0, metavar="SAMPLES", help="Into the noise, at --rate.")] = 0,
     byte_order: o.Order = None,
     room: Annotated[str | None, Option(metavar="FILE|NAME", help="An impulse response, or a built-in room.")] = None,
@@ -107,10 +110,10 @@ def mix(
         logger.warning("--offset is not used: there is no --noise")
 
     dry = read_reporting_order(speech, byte_order, rate=rate)
-    filtered = FilteredSpeech(dry, channel, _find_room(room, rate) if room else None, rate)
+    filtered = FilteredSpeech(dry, channel, _find_room(room, rate) if room else None, rate, snr_band)
     added = None
     if noise is not None and snr is not None:
-        added = _read_noise(noise, byte_order, channel, snr, offset, rate)
+        added = _read_noise(noise, byte_order, filtered, snr, offset)
     transmission = Transmission(Codec(codec, packet_loss, burst), seeded("mix", offset))
     try:
         mixture = apply_chain(filtered, added, transmission)

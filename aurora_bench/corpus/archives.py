@@ -13,7 +13,6 @@ DAMAGE = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, EO
 """What the functions here raise for a damaged download."""
 
 _GZIP = b"\x1f\x8b\x08"
-_KEPT_FROM_ZIP = (".wav", ".transcription", ".dic", "LICENSE")
 _LARGEST_MEMBER = 2**24  # bytes
 _LARGEST_EXPANSION = 100  # far more than gzip gains on audio
 _BLOCK = 2**20
@@ -53,12 +52,17 @@ def _is_plain_name(name: str) -> bool:
     return name not in ("", "..") and "\\" not in name and ":" not in name
 
 
-def unpack_zip(archive: Path, folder: Path) -> None:
-    """Write the audio, transcripts, dictionary and licence that lie under the archive's single top folder."""
+def is_corpus_file(name: str) -> bool:
+    """Whether it is audio, transcripts, a dictionary or a licence."""
+    return name.endswith((".wav", ".transcription", ".dic", "LICENSE"))
+
+
+def unpack_zip(archive: Path, folder: Path, keeps: Callable[[str], bool]) -> None:
+    """Write those files under the archive's single top folder whose paths from there `keeps` accepts."""
     with zipfile.ZipFile(archive) as members:
         for member in members.infolist():
             _top, *names = member.filename.split("/")
-            if names and all(map(_is_plain_name, names)) and names[-1].endswith(_KEPT_FROM_ZIP):
+            if names and all(map(_is_plain_name, names)) and keeps("/".join(names)):
                 write_file(folder.joinpath(*names), members.read(member))
 
 

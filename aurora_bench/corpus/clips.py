@@ -14,9 +14,10 @@ from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.corpus.base import equalise
 from aurora_bench.corpus.fingerprint import signature
 from aurora_bench.corpus.shaping import SYNTHESIS_RATE, at_rate
-from aurora_bench.errors import InputError
-from aurora_bench.formats.audio import ByteOrder, read_audio
+from aurora_bench.errors import InputError, require
+from aurora_bench.formats.audio import RECORDER_SUFFIXES, SUFFIXES, ByteOrder, read_audio
 from aurora_bench.formats.resampling import resample
+from aurora_bench.formats.text import canonical
 
 TO_THE_END = -1.0  # as the end of a segment
 _OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
@@ -32,7 +33,12 @@ def _long_recording(
 
 def checked_span(place: str, start: float, end: float) -> tuple[float, float]:
     """A segment's times in seconds, as a list gives them at `place`. An end of −1 is the end of the recording."""
-    start_is_valid = 0 <= start < limits.NOISE_SECONDS
+    if start >= limits.NOISE_SECONDS:
+        raise InputError(
+            f"{place}: the segment starts at {start:g} s, after the limit of one hour for a recording. "
+            "Cut the recording; or are the times not in seconds?"
+        )
+    start_is_valid = start >= 0
     end_is_valid = end == TO_THE_END or start < end <= start + limits.UTTERANCE_SECONDS
     if not (start_is_valid and end_is_valid):
         raise InputError(
@@ -97,6 +103,7 @@ class Recordings:
     byte_order: ByteOrder | None = None
     development: bool = False
     thirds: bool = False
+    folder: Path | None = None  # if the files were not listed one by one. Some of them may then be silent
 
     def _divide(self, samples: Array) -> tuple[Array, Array]:
         if self.thirds:
@@ -109,17 +116,41 @@ class Recordings:
         train, test = np.array_split(samples, 2)
         return train, test
 
+    def _check_not_silent(self, place: Path, train: Array, test: Array, rate: int) -> None:
+        portion = "part" if self.thirds else "half"
+        require(not _is_silent(train, rate), f"{place}: the first {portion} of the noise is silent")
+        require(not _is_silent(test, rate), f"{place}: the second {portion} of the noise is silent")
+
     def halves(self, rate: int = NARROWBAND_RATE) -> tuple[Array, Array]:
         """The samples for training and those for testing, at `rate` Hz."""
-        portion = "part" if self.thirds else "half"
         train_pieces = []
         test_pieces = []
+        seconds = 0.0
         for path in self.paths:
-            train, test = self._divide(read_audio(path, self.byte_order, limits.NOISE_SECONDS, rate=rate))
-            if _is_silent(train, rate):
-                raise InputError(f"{path}: the first {portion} of the noise is silent")
-            if _is_silent(test, rate):
-                raise InputError(f"{path}: the second {portion} of the noise is silent")
+            samples = read_audio(path, self.byte_order, limits.NOISE_SECONDS, rate=rate)
+            train, test = self._divide(samples)
+            seconds += len(samples) / rate
+            if self.folder is None:
+                self._check_not_silent(path, train, test, rate)
+            elif seconds > limits.NOISE_SECONDS:
+                raise InputError(
+                    f"{self.folder}: its audio is over the limit of one hour for a noise. Name a part of it"
+                )
             train_pieces.append(train)
             test_pieces.append(test)
-        return np.concatenate(train_pieces), np.concatenate(test_pieces)
+        train, test = np.concatenate(train_pieces), np.concatenate(test_pieces)
+        if self.folder is not None:
+            self._check_not_silent(self.folder, train, test, rate)
+        return train, test
+
+
+def audio_files_in(folder: Path) -> list[Path]:
+    """The audio files at any depth, but for hidden ones, in the order of their paths."""
+    files = {}
+    for path in folder.rglob("*"):
+        inside = path.relative_to(folder)
+        is_hidden = any(part.startswith(".") for part in inside.parts)
+        if path.suffix.lower() in (*SUFFIXES, *RECORDER_SUFFIXES) and not is_hidden and not path.is_dir():
+            files[canonical(inside.as_posix())] = path
+    require(files, f"{folder}: holds no audio files")
+    return [files[name] for name in sorted(files)]

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 GITHUB = "https://github.com"
 MIRROR_VARIABLE = "AURORA_BENCH_MIRROR"
 # The subfolders by which a corpus's own folder is told from a mirror.
-_LANDMARKS = {"speech_commands": "zero", "an4": "etc", "librispeech": "dev-clean"}
+_LANDMARKS = {"speech_commands": "zero", "an4": "etc", "librispeech": "dev-clean", "icsi_digits": "icsi_mr_digits"}
 
 Listing = Callable[[Path], Sequence[Path]]
 """Gives the files of a tree that matter."""
@@ -35,6 +35,8 @@ class Pinned:
     commit: str
     sha256: str  # of the file; for a tree, the content_digest of the files that are used
     upstream: str = ""  # where the file lies in the repository
+    keeps: Callable[[str], bool] = archives.is_corpus_file  # which of a tree's paths to unpack
+    gigabytes: float = 0  # of a tree that is large enough to announce
 
     @property
     def url(self) -> str:
@@ -158,6 +160,8 @@ class Store:
                 self.downloads,
             )
         elif not pin.upstream:
+            if pin.gigabytes:
+                logger.info("It is up to %g GB. With a clone of %s, give --data DIR.", pin.gigabytes, pin.repository)
             partial.unlink(missing_ok=True)  # GitHub packs a tree anew for each request
         try:
             fetch(pin.url, partial, self.progress)
@@ -196,7 +200,7 @@ def _unpack(pin: Pinned | Archive, download: Path, target: Path, used: Listing |
         elif pin.upstream:
             write_file(target, download.read_bytes())
         else:
-            archives.unpack_zip(download, target)
+            archives.unpack_zip(download, target, pin.keeps)
     except archives.DAMAGE as error:
         download.unlink()
         raise InputError(f"{pin.url}: the download is damaged ({error})") from None

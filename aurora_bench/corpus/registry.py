@@ -15,6 +15,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.corpus import (
     an4,
     layouts,
+    meetings,
     natural_digits,
     own,
     own_speech,
@@ -160,6 +161,10 @@ def _natural_digits(request: Request) -> Corpus:
     return natural_digits.speech(request.store, request.speech.development)
 
 
+def _meetings(request: Request) -> Corpus:
+    return meetings.speech(request.store, request.speech.development)
+
+
 def _read_sentences(request: Request) -> Corpus:
     return read_sentences.speech(request.store, request.speech.development)
 
@@ -197,6 +202,7 @@ SOURCES = {
     "open": Source(find=_an4_and_fsdd, keys=("development",), for_tuning=False),
     "speech-commands": Source(find=_speech_commands, keys=("development",), for_tuning=False, noise_in_thirds=True),
     "natural-digits": Source(find=_natural_digits, keys=("development",), for_tuning=False, noise_in_thirds=True),
+    "meetings": Source(find=_meetings, keys=("development",), for_tuning=False, noise_in_thirds=True),
     "librispeech": Source(
         find=_read_sentences, keys=("development",), for_tuning=False, wideband=True, noise_in_thirds=True
     ),

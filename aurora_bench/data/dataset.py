@@ -181,6 +181,10 @@ class Dataset:
             parts.append(("rate", protocol.rate))
         if protocol.recipe.without_speech:
             parts.append("without speech")
+        if protocol.recipe.snr_band == "whole" and any(condition.noise for condition in conditions):
+            parts.append("SNR over the whole band")
+        if any(condition.microphone for condition in conditions):
+            parts.append([test_set.microphone for test_set in protocol.sets.values()])
         return parts
 
     def prepare(self, pool: Pool) -> None:

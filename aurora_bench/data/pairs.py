@@ -14,6 +14,7 @@ from typing import NamedTuple, SupportsIndex, overload
 import numpy as np
 
 from aurora_bench.acoustics.codecs import opus_version
+from aurora_bench.acoustics.mixing import SnrBand
 from aurora_bench.arrays import Array
 from aurora_bench.data.chunks import CleanSpeech, KnownRoom, Mixing, Signals, StoredSpeech
 from aurora_bench.data.dataset import Dataset, uses_opus
@@ -56,6 +57,7 @@ class Pairs(Sequence[Pair]):
     _rooms: Mapping[str, KnownRoom] = field(repr=False)
     _protocol_seed: int = field(repr=False)
     _audio_rate: int = field(repr=False)
+    _snr_band: SnrBand = field(repr=False)
     convention: Convention = field(repr=False)
     seed: int = 0
     is_rehearsal: bool = False  # whether these are the few on which `train` is tried before the real training
@@ -87,6 +89,7 @@ class Pairs(Sequence[Pair]):
             [room.fingerprint for room in self._rooms.values()],
             opus_version() if uses_opus(self._conditions) else None,
             self._protocol_seed,
+            self._snr_band,
             self.convention,
             self.seed,
         )
@@ -116,7 +119,8 @@ class Pairs(Sequence[Pair]):
         utterance = self._utterances[index]
         # No draw repeats the multi-condition set: an enhancer that knew it would clean it better than any test set.
         seed = int(stable_digest(self._protocol_seed, "pairs", self.seed), 16)
-        mixing = Mixing([utterance.stored], [self.condition(index)], self._noises, self._rooms, "train", seed)
+        conditions = [self.condition(index)]
+        mixing = Mixing([utterance.stored], conditions, self._noises, self._rooms, "train", seed, self._snr_band)
         try:
             mixture = mixing.mixture(0, utterance.id, self._audio_rate)
         except cache.LostEntry as error:
@@ -198,4 +202,6 @@ def pairs_of(dataset: Dataset, store: cache.Cache, pool: Pool, convention: Conve
 
     # The chunks go from long utterances to short ones. In a random order, any slice is a fair sample.
     utterances.sort(key=lambda utterance: stable_digest(protocol.recipe.seed, "order of pairs", utterance.id))
-    return Pairs(utterances, conditions, noises, rooms, protocol.recipe.seed, protocol.rate, convention)
+    return Pairs(
+        utterances, conditions, noises, rooms, protocol.recipe.seed, protocol.rate, protocol.recipe.snr_band, convention
+    )

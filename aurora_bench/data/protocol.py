@@ -1,5 +1,7 @@
 """A protocol: which speech, which noises, and which conditions to train and test in."""
 
+import json
+import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,13 +9,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from aurora_bench.acoustics.channels import Channel
 from aurora_bench.acoustics.codecs import Codec
 from aurora_bench.corpus.registry import SOURCES, Source
 from aurora_bench.data.recipe import Mode, Recipe, TestSet
-from aurora_bench.errors import InputError, unknown
+from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.documents import read_toml, validate
 from aurora_bench.runtime import package
+from aurora_bench.seeds import stable_digest
 
 
 class Condition(NamedTuple):
@@ -24,6 +29,7 @@ class Condition(NamedTuple):
     snr: float | None = None
     room: str | None = None
     codec: Codec | None = None
+    microphone: str | None = None  # where the corpus has the utterance from several
 
 
 class Cell(NamedTuple):
@@ -100,6 +106,12 @@ class Protocol:
         return [name for name, test_set in self.sets.items() if not test_set.noises]
 
     @property
+    def is_as_recorded(self) -> bool:
+        """Whether no test set adds a noise, a room or a codec. The recordings are then not taken for clean speech."""
+        conditions = [self.condition(cell) for cell in self.cells]
+        return not any(condition.noise or condition.room or condition.codec for condition in conditions)
+
+    @property
     def scored_snrs(self) -> list[float]:
         if self.recipe.scored_snrs:
             return self.recipe.scored_snrs
@@ -121,7 +133,9 @@ class Protocol:
     def condition(self, cell: Cell) -> Condition:
         test_set = self.sets[cell.set]
         noise = None if cell.snr is None else cell.noise
-        return Condition(test_set.channel, noise, cell.snr, cell.room, test_set.link(test_set.codec))
+        return Condition(
+            test_set.channel, noise, cell.snr, cell.room, test_set.link(test_set.codec), test_set.microphone
+        )
 
     def modes(self, wanted: str | None = None) -> list[Mode]:
         """The training modes, or only the one that is wanted. Without a training set, results stand under "clean"."""
@@ -129,6 +143,8 @@ class Protocol:
         if wanted is None:
             return list(modes)
         if wanted not in modes:
+            has_training_set = self.recipe.speech.has_training_set
+            require(has_training_set, f"the protocol {self.name} has no training set, so leave out --training")
             raise unknown(f"training mode of the protocol {self.name},", wanted, modes)
         return [mode for mode in modes if mode == wanted]
 
@@ -205,8 +221,35 @@ def _with_inherited(content: dict[str, Any], path: Path) -> dict[str, Any]:
     return merged
 
 
-def load_protocol(name: str | Path) -> Protocol:
-    """A built-in protocol by name, or a TOML file."""
+def _as_toml_value(value: object) -> object:
+    """For `json.dumps`, which asks for what it does not know."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, range):
+        return list(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise InputError(f"the protocol holds a {type(value).__name__}: its values must be such as a TOML file can have")
+
+
+def _from_dict(keys: Mapping[str, Any]) -> Protocol:
+    """It counts as a file in the working folder. Its name comes from its content, so that two do not share results."""
+    try:
+        text = json.dumps(keys, default=_as_toml_value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the protocol: {error}") from None
+    content = json.loads(text)
+    name = f"{safe_name(str(content.get('extends', 'protocol')))}-{stable_digest(text)[:8]}"
+    place = Path("the protocol")  # for messages
+    return Protocol(name, validate(Recipe, _with_inherited(content, place), place), Path.cwd() / name, content)
+
+
+def load_protocol(name: str | Path | Mapping[str, Any]) -> Protocol:
+    """A built-in protocol by name, a TOML file, or a dict with the keys of such a file."""
+    if isinstance(name, Mapping):
+        return _from_dict(name)
     built_in = protocol_files()
     path = built_in.get(str(name), Path(name).expanduser())
     if path.suffix.lower() != ".toml" and not path.is_file():

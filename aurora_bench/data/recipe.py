@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from aurora_bench import limits
 from aurora_bench.acoustics.channels import WIDEBAND_CHANNELS, WIDEBAND_RATE, Channel
 from aurora_bench.acoustics.codecs import Codec, CodecName
+from aurora_bench.acoustics.mixing import SnrBand
 from aurora_bench.backends import registry
 from aurora_bench.corpus.registry import Count, SpeechTable
 from aurora_bench.errors import unknown
@@ -69,6 +70,7 @@ class TestSet(RoomsAndPackets):
     channel: Channel = "g712"
     codec: CodecName = "none"
     weight: float = Field(default=1, gt=0)
+    microphone: str | None = None  # where the corpus has each test utterance from several
 
     @property
     def rooms_with_noises(self) -> list[tuple[str | None, str]]:
@@ -142,6 +144,7 @@ class Recipe(TomlTable):
     grammar: Literal["loop", "single"] = "loop"
     snrs: list[Snr] = Field([20, 15, 10, 5, 0, -5], min_length=1, max_length=50)
     scored_snrs: list[Snr] = []  # by default, those from 0 to 20 dB
+    snr_band: SnrBand = "telephone"
     speech: SpeechTable
     noises: dict[str, NoiseTable] = Field({}, max_length=100)
     sets: dict[str, TestSet] = Field({}, max_length=26)  # by default, a set A of all noises
@@ -170,6 +173,21 @@ class Recipe(TomlTable):
             return {"backend": _DICTATION_BACK_END} | content
         return content
 
+    @model_validator(mode="before")
+    @classmethod
+    def _take_the_audio_as_it_is(cls, content: Any) -> Any:
+        """Where neither noises nor sets are named, no default cuts the band, and training has one mode."""
+        if not isinstance(content, dict) or content.get("noises") or content.get("sets"):
+            return content
+        defaults: dict[str, Any] = {}
+        speech = content.get("speech")
+        if isinstance(speech, dict) and speech.get("source", "files") == "files":
+            defaults["rate"] = WIDEBAND_RATE
+        training = content.get("training", {})
+        if isinstance(training, dict) and training.keys().isdisjoint(TrainingMode.model_fields):
+            content = content | {"training": {"modes": ["clean"]} | training}
+        return defaults | content | {"sets": {"A": {"channel": "none"}}}
+
     @property
     def in_units(self) -> bool:
         """Whether a lexicon's units stand in place of words. Then no language model is used."""
@@ -177,8 +195,6 @@ class Recipe(TomlTable):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.noises and not self.sets:
-            raise ValueError("names no noise: add a [noises] table")
         if self.speech.mixed:
             self._check_nothing_is_drawn_or_rewritten()
         if self.grammar == "single" and (self.language_model or self.in_units):

@@ -1,11 +1,12 @@
 """From the names in a protocol to its speech, noises and rooms."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from aurora_bench.corpus import public, rooms, scenes
 from aurora_bench.corpus.base import Corpus, NoiseSource
-from aurora_bench.corpus.clips import Recordings
+from aurora_bench.corpus.clips import Recordings, audio_files_in
 from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.fingerprint import audio_digest
 from aurora_bench.corpus.registry import Request
@@ -92,15 +93,23 @@ class Finder:
 
     def _users_recordings(self, files: list[str]) -> KnownNoise:
         byte_order = self.protocol.recipe.speech.byte_order
-        paths = tuple(listed_path(file, self.folder) for file in files)
+        paths: tuple[Path, ...] = ()
+        folder = None
+        for name in files:
+            path = listed_path(name, self.folder)
+            if os.path.isdir(path):
+                folder = path
+                paths += tuple(audio_files_in(folder))
+            else:
+                paths += (path,)
         fingerprint = f"{audio_digest(paths, self.store.memo)} {byte_order}"
         if self.protocol.source.noise_in_thirds:
-            return self._in_thirds(paths, fingerprint)
-        return KnownNoise(Recordings(paths, byte_order), fingerprint, fingerprint)
+            return self._in_thirds(paths, fingerprint, folder)
+        return KnownNoise(Recordings(paths, byte_order, folder=folder), fingerprint, fingerprint)
 
-    def _in_thirds(self, paths: tuple[Path, ...], digest: str) -> KnownNoise:
+    def _in_thirds(self, paths: tuple[Path, ...], digest: str, folder: Path | None = None) -> KnownNoise:
         speech = self.protocol.recipe.speech
-        recordings = Recordings(paths, speech.byte_order, speech.development, thirds=True)
+        recordings = Recordings(paths, speech.byte_order, speech.development, thirds=True, folder=folder)
         return KnownNoise(recordings, f"{digest} thirds {speech.development}", f"{digest} thirds")
 
     def room(self, name: str) -> KnownRoom:

@@ -20,6 +20,7 @@ from aurora_bench.data.sources import Finder, KnownNoise
 from aurora_bench.data.units import in_units
 from aurora_bench.data.unused import warn_of_unused_keys, warn_unused
 from aurora_bench.data.wording import Wording, wording_of
+from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
 from aurora_bench.progress import Progress
 from aurora_bench.runtime import package
@@ -31,6 +32,19 @@ logger = logging.getLogger(__name__)
 # The size of the groups in which clean speech is made. eSpeak's output depends on what it said before, so this
 # is part of the synthetic data: a change needs a new `synth.REVISION`.
 _SPOKEN_TOGETHER = 1100
+
+
+def _microphones(protocol: Protocol, corpus: Corpus) -> list[str]:
+    """Those that the test sets name."""
+    names = []
+    for set_name, test_set in protocol.sets.items():
+        if test_set.microphone:
+            place = f"{protocol.path}: sets.{set_name}.microphone"
+            require(corpus.microphones, f"{place}: this speech has only one microphone")
+            if test_set.microphone not in corpus.microphones:
+                raise InputError(f"{place}: {unknown('microphone', test_set.microphone, corpus.microphones)}")
+            names.append(test_set.microphone)
+    return names
 
 
 class _ChunkMaker:
@@ -48,12 +62,17 @@ class _ChunkMaker:
         self.noises = noises
         self.rooms = rooms
         self.cache = cache
+        self.is_as_recorded = protocol.is_as_recorded
         self.preparation: dict[Path, Callable[[], None]] = {}
 
         training_fingerprint = corpus.training_fingerprint if corpus.training_fingerprint else corpus.fingerprint
         self.speech = {
             "train": self._plan_speech("train", corpus.train, training_fingerprint),
             "test": self._plan_speech("test", corpus.test, corpus.fingerprint),
+        }
+        self.by_microphone = {
+            name: self._plan_speech("test", corpus.microphones[name], f"{corpus.fingerprint} {name}")
+            for name in _microphones(protocol, corpus)
         }
         self.noise_entries = {name: self._plan_noise(noise) for name, noise in noises.items()}
 
@@ -66,7 +85,10 @@ class _ChunkMaker:
         stored = {}
         for group in cut(utterances, _SPOKEN_TOGETHER):
             entry = self._entry(fingerprint, half, who_says_what(group))
-            self.preparation[entry] = partial(prepare_speech, self.protocol.source, group, self.protocol.rate, entry)
+            gets_noise = bool(self.noises)
+            self.preparation[entry] = partial(
+                prepare_speech, self.protocol.source, group, self.protocol.rate, entry, gets_noise
+            )
             for position, utterance in enumerate(group):
                 stored[utterance.id] = StoredSpeech(entry, position)
         return stored
@@ -82,6 +104,7 @@ class _ChunkMaker:
         return package.digest(
             [utterance.words for utterance in utterances],
             mixing.seed,
+            mixing.snr_band,
             [(stored.entry.name, stored.position) for stored in mixing.speech],
             [distinct[condition] for condition in mixing.conditions],
             [condition._replace(snr=snr_for_id(condition.snr)) for condition in distinct],
@@ -92,9 +115,21 @@ class _ChunkMaker:
 
     def chunk(self, half: Half, utterances: Sequence[Utterance], conditions: Sequence[Condition]) -> Chunk:
         """`conditions` has an item for each utterance."""
-        speech = [self.speech[half][utterance.id] for utterance in utterances]
+        microphone = conditions[0].microphone
+        stored = self.by_microphone[microphone] if microphone else self.speech[half]
+        speech = [stored[utterance.id] for utterance in utterances]
         rooms = {condition.room: self.rooms[condition.room] for condition in conditions if condition.room}
-        mixing = Mixing(speech, conditions, self.noise_entries, rooms, half, self.protocol.recipe.seed)
+        recipe = self.protocol.recipe
+        mixing = Mixing(
+            speech,
+            conditions,
+            self.noise_entries,
+            rooms,
+            half,
+            recipe.seed,
+            recipe.snr_band,
+            self.is_as_recorded and half == "test",
+        )
         return Chunk(utterances, self._key(utterances, mixing), self.protocol.rate, mixing)
 
 

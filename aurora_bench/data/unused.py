@@ -39,6 +39,8 @@ def _idle_snrs(protocol: Protocol) -> Iterator[Unused]:
     if len(protocol.noiseless_sets) == len(protocol.sets):
         yield Unused(("snrs",), "no set has a noise")
         yield Unused(("scored_snrs",), "no set has a noise")
+        if not protocol.training_noises:
+            yield Unused(("snr_band",), "no noise is added")
     training = protocol.recipe.training
     if not protocol.training_noises:
         yield Unused(("training", "snrs"), "training has no noise")
@@ -93,8 +95,9 @@ def _cannot_be_mixed_in(protocol: Protocol) -> Iterator[Unused]:
 
 
 def _mere_labels(protocol: Protocol) -> Iterator[Unused]:
+    yield Unused(("snr_band",), f"{_ALREADY_MIXED}, so this only labels the results")
     for name in protocol.sets:
-        for key in _CHAIN_KEYS:
+        for key in (*_CHAIN_KEYS, "microphone"):
             yield Unused(("sets", name, key), f"{_ALREADY_MIXED}, so this only labels the results")
 
 
@@ -134,7 +137,7 @@ def warn_of_unused_keys(protocol: Protocol) -> None:
 def warn_unless_back_end_uses(protocol: Protocol, back_end: str, used: Collection[str]) -> None:
     """`used` is what the back end takes from a protocol: "lexicon", and keys of `[hmm]` such as "states"."""
     recipe = protocol.recipe
-    takes_language_model = "lm_weight" in used
+    takes_language_model = "lm_weight" in used or "lexicon" in used  # the networks have a weight of their own
     if protocol.sets_key("language_model") and not takes_language_model and not recipe.in_units:
         warn_unused(protocol, "language_model", f"the {back_end} back end takes none")
     lexicon_decides_the_words = recipe.in_units or (recipe.language_model and takes_language_model)

@@ -206,6 +206,7 @@ def _write_protocol(path: Path, dataset: Dataset, speech: Mapping[str, str]) -> 
         "grammar": recipe.grammar,
         "snrs": recipe.snrs,
         "scored_snrs": protocol.scored_snrs,
+        "snr_band": recipe.snr_band,
     }
     if protocol.rate != HEADERLESS_RATE:
         values["rate"] = protocol.rate
@@ -225,7 +226,7 @@ def _write_protocol(path: Path, dataset: Dataset, speech: Mapping[str, str]) -> 
             dataset.development.dictation.write(path.with_name("dev_bigram.arpa"))
             values["language_model.dev_file"] = "dev_bigram.arpa"
     for name, test_set in protocol.sets.items():
-        for key, value in test_set.model_dump().items():
+        for key, value in test_set.model_dump(exclude_none=True).items():
             values[f"sets.{_as_toml(name)}.{key}"] = value
     write_file(path, "".join(f"{key} = {_as_toml(value)}\n" for key, value in values.items()))
 

@@ -7,7 +7,7 @@ files of Speech Commands.) The first bytes say which it is, since corpora name S
 import io
 import logging
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -93,9 +93,15 @@ def _channel_weights(channels: int, channel: int | None) -> Array:
     return (FULL_SCALE * weights).astype(np.float32)
 
 
-def _libsndfile_blocks(path: Path, limit: float) -> Iterator[Block]:
-    # The file is not given by name, since libsndfile would then guess a format from the suffix.
+@contextmanager
+def _opened(path: Path) -> Iterator[soundfile.SoundFile]:
+    """The file is not given by name, since libsndfile would then guess a format from the suffix."""
     with path.open("rb") as opened, _SequentialFile(opened.fileno(), closefd=False) as file:
+        yield file
+
+
+def _libsndfile_blocks(path: Path, limit: float) -> Iterator[Block]:
+    with _opened(path) as file:
         states_its_length = file.frames != _UNKNOWN_LENGTH
         if states_its_length:
             _check_length(file.frames / file.samplerate, limit)
@@ -206,9 +212,21 @@ def stated_rate(path: Path) -> int:
         if file_size(path) and not is_headerless(path):
             if not audio_headers.is_for_libsndfile(path):
                 return audio_lossy.stated_rate(path)
-            with path.open("rb") as opened, soundfile.SoundFile(opened.fileno(), closefd=False) as file:
+            with _opened(path) as file:
                 return int(file.samplerate)
     return HEADERLESS_RATE
+
+
+@uninterrupted()
+def stated_seconds(path: Path) -> float | None:
+    """A file's length, if its header or its size tells that exactly. It is None for a file that cannot be read."""
+    with suppress(InputError, OSError, soundfile.SoundFileError):
+        if is_headerless(path):
+            return file_size(path) / 2 / HEADERLESS_RATE
+        if file_size(path) and audio_headers.is_for_libsndfile(path):
+            with _opened(path) as file:
+                return None if file.frames == _UNKNOWN_LENGTH else file.frames / file.samplerate
+    return None
 
 
 @uninterrupted()
@@ -216,7 +234,7 @@ def has_more_than_it_states(path: Path) -> bool:
     """Whether this is an MP3 or Ogg file of which libsndfile would miss some audio. Data ids hold that."""
     with suppress(InputError, OSError, soundfile.SoundFileError):
         if file_size(path) and not is_headerless(path) and not audio_headers.is_for_libsndfile(path):
-            with path.open("rb") as opened, soundfile.SoundFile(opened.fileno(), closefd=False) as file:
+            with _opened(path) as file:
                 stated_seconds = (file.frames + 0.5) / file.samplerate
                 if file.subtype.startswith("MPEG"):
                     return audio_lossy.seconds(path) > stated_seconds

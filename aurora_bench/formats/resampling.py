@@ -23,9 +23,16 @@ class _BlockFilter(NamedTuple):
     lead: int  # inputs that come before the time of the block's first output
 
 
+def windowed_sinc(length: int, edge: float, beta: float) -> Array:
+    """(length,) taps of a low-pass filter in a Kaiser window. `edge` is a share of the Nyquist frequency."""
+    times = np.arange(length) - (length - 1) / 2
+    return edge * np.sinc(edge * times) * np.kaiser(length, beta)
+
+
 @cache
 def _low_pass(factor: int) -> Array:
-    return scipy.signal.firwin(80 * factor + 1, 0.98 / factor, window=("kaiser", 7.0))
+    taps = windowed_sinc(80 * factor + 1, 0.98 / factor, beta=7.0)
+    return taps / taps.sum()
 
 
 @lru_cache(maxsize=4)

@@ -40,7 +40,7 @@ def test_the_pins_of_noises_and_rooms_are_those_of_the_sources(sources):
     named_pins = [(name, pin) for name, pins in public.NOISES.items() for pin in pins]
     named_pins += [("room", pin) for pin in ROOMS.values()]
     rows = [(name, pin.local, pin.repository, pin.commit, pin.upstream, pin.sha256) for name, pin in named_pins]
-    assert rows == [row for row in sources if row[0] != "speech"]
+    assert rows == [row for row in sources if row[0] not in ("speech", "enhancer")]
 
 
 def test_the_pins_of_speech_are_those_of_the_sources(sources):

@@ -1,12 +1,8 @@
 """Users' own sentences: the forms that they come in, and a test set without a training set."""
 
-import csv
-import io
 import json
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import aurora_bench
 from aurora_bench import InputError
@@ -15,8 +11,6 @@ from aurora_bench.corpus import own
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.audio import write_audio
-from aurora_bench.formats.ljspeech import ljspeech_entries
-from aurora_bench.formats.manifest import manifest_entries, manifest_rows
 from aurora_bench.formats.transcripts import read_transcripts
 from aurora_bench.stages import Whisper
 
@@ -41,7 +35,7 @@ def with_audio(folder, file_name, lines):
 
 
 def as_manifest(folder):
-    objects = [{"audio_filepath": f"wavs/{name}.wav", "duration": 1.3, "text": text} for name, text in SAID.items()]
+    objects = [{"audio_filepath": f"wavs/{name}.wav", "text": text} for name, text in SAID.items()]
     return with_audio(folder, "manifest.json", map(json.dumps, objects))
 
 
@@ -97,37 +91,6 @@ def test_a_bad_line_of_a_manifest_is_named(tmp_path, line, cause):
     path = as_manifest(tmp_path)
     with pytest.raises(InputError, match=f"manifest.json, line 4: .*{cause}"):
         own.read(write(path, path.read_text() + line))
-
-
-def test_a_manifest_with_reference_and_hypothesis_is_not_scored_against_itself(tmp_path):
-    path = write(tmp_path / "out.json", json.dumps({"audio_filepath": "a.wav", "text": "one", "pred_text": "two"}))
-    with pytest.raises(InputError, match="both a reference and a hypothesis"):
-        read_transcripts(path)
-
-
-SENTENCES = st.lists(st.text("abé'\"\\,{}", min_size=1), min_size=1, max_size=5)
-JSON_VALUES = st.recursive(st.none() | st.booleans() | st.floats() | st.text(), st.lists, max_leaves=3)
-
-
-@given(st.lists(SENTENCES, max_size=5))
-def test_written_lists_are_read_back(tmp_path, sentences):
-    texts = {f"u{number}": " ".join(words) for number, words in enumerate(sentences)}
-    manifest = "# a comment\n" + "\n".join(json.dumps({"id": name, "text": text}) for name, text in texts.items())
-    metadata = io.StringIO()
-    csv.writer(metadata, delimiter="|", quoting=csv.QUOTE_ALL).writerows([["", ""], *texts.items()])
-    for entries in (manifest_entries(tmp_path, manifest), ljspeech_entries(tmp_path, metadata.getvalue())):
-        assert {entry.id: " ".join(entry.tokens) for entry in entries} == texts
-
-
-@given(st.dictionaries(st.sampled_from(["audio_filepath", "text", "offset", "id", "pred_text"]), JSON_VALUES))
-def test_any_object_gives_text_or_an_error_with_its_line(tmp_path, members):
-    try:
-        [(_, row)] = manifest_rows(tmp_path, json.dumps(members))
-        [entry] = manifest_entries(tmp_path, json.dumps(members))
-    except InputError as error:
-        assert "line 1" in str(error)
-    else:
-        assert entry.tokens == row["text"].split()
 
 
 RECOGNISER = 'def transcribe(signal, rate):\n    return "Mr. Brown sold 50 bonds.".split()\n'

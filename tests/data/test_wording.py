@@ -98,6 +98,7 @@ def test_triphones_are_the_default_only_where_a_language_model_is_used(dataset):
 def test_a_language_model_that_goes_unused_gets_a_warning(dataset, caplog):
     protocol = dataset(SMOKE + "language_model.words = 99").protocol
     warn_unless_back_end_uses(protocol, "triphone", ("lm_weight", "lexicon"))
+    warn_unless_back_end_uses(protocol, "neural", ("lexicon",))
     assert "not used" not in caplog.text
     warn_unless_back_end_uses(protocol, "external", ())
     assert "language_model is not used: the external back end takes none" in caplog.text
