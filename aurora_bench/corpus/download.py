@@ -159,12 +159,11 @@ class Store:
                 pin.gigabytes,
                 self.downloads,
             )
-        elif not pin.upstream:
-            if pin.gigabytes:
-                logger.info("It is up to %g GB. With a clone of %s, give --data DIR.", pin.gigabytes, pin.repository)
-            partial.unlink(missing_ok=True)  # GitHub packs a tree anew for each request
+        elif pin.gigabytes:
+            logger.info("It is up to %g GB. With a clone of %s, give --data DIR.", pin.gigabytes, pin.repository)
+        is_tree = isinstance(pin, Pinned) and not pin.upstream  # which GitHub packs anew for each request
         try:
-            fetch(pin.url, partial, self.progress)
+            fetch(pin.url, partial, self.progress, resumes=not is_tree)
         except InputError as error:
             raise InputError(
                 f"cannot download {pin.url} ({error}). Try again, "

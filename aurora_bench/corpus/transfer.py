@@ -1,176 +1,135 @@
-"""One file over HTTP, with retries and resumption.
+"""One file over HTTP. urllib3 repeats a request that fails, and a loop here resumes a reply that breaks off.
 
 The file is kept as the server sends it. A Content-Encoding is not undone here, since ranges count the coded bytes, and
 since some servers label every .tar.gz as gzip-encoded.
 """
 
-import errno
 import logging
 import re
-import socket
-import ssl
-import time
-from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from aurora_bench.errors import InputError
+from aurora_bench.errors import InputError, require
 from aurora_bench.progress import Progress
+
+if TYPE_CHECKING:
+    from requests import Response, Session
 
 logger = logging.getLogger(__name__)
 
-_FIRST_WAIT = 1.0  # seconds before a retry, doubled for each further one
-_LONGEST_ASKED_WAIT = 60
 _RETRIES = 5  # in a row, without a new byte
-_TIMEOUT = 30
+_TIMEOUT = 30  # seconds
 _BLOCK = 2**14
 _MEGABYTE = 10**6
 
 _PARTIAL_CONTENT = 206
 _RANGE_NOT_SATISFIABLE = 416
 _PASSING_STATUSES = {408, 425, 429, *range(500, 600)} - {511}  # 511 asks for a login
-_NO_ROUTE = (errno.ECONNREFUSED, errno.ENETUNREACH, errno.EHOSTUNREACH)
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype html|html|head|script|meta)", re.IGNORECASE)
 
 
-class _PassingFailure(Exception):
-    """A failure that may pass, with the seconds that the server asks us to wait."""
+def _session() -> "Session":
+    """It waits 0, 2, 4, 8 and 16 s between tries. Without a connection it tries only once more, to fail at once."""
+    import requests
+    from urllib3 import Retry
 
-    def __init__(self, cause: str, wait: int = 0) -> None:
-        super().__init__(cause)
-        self.wait = wait
-
-
-def _size(path: Path) -> int:
-    return path.stat().st_size
-
-
-def _root_cause(error: BaseException) -> BaseException:
-    """The error of the socket or of TLS, which requests and urllib3 each wrap in their own."""
-    while not isinstance(error, ssl.SSLError):
-        wrapped = [item for item in (error.__cause__, *error.args) if isinstance(item, BaseException)]
-        if not wrapped:
-            break
-        error = wrapped[0]
-    return error
+    retry = Retry(
+        total=_RETRIES, connect=1, other=1, status_forcelist=_PASSING_STATUSES, backoff_factor=1, raise_on_status=False
+    )
+    session = requests.Session()
+    for scheme in ("http://", "https://"):
+        session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=retry))
+    return session
 
 
-def _connection_failure(error: Exception, has_started: bool) -> Exception:
-    """An `InputError` where waiting would not help, and otherwise a `_PassingFailure`."""
-    cause = _root_cause(error)
-    if isinstance(cause, ssl.SSLCertVerificationError):
-        return InputError(
-            f"TLS: {cause}. If a proxy inspects your traffic, set REQUESTS_CA_BUNDLE to a file with its certificate"
-        )
-    if isinstance(cause, ssl.SSLError):
-        was_cut_off = has_started or isinstance(cause, ssl.SSLEOFError | ssl.SSLZeroReturnError)
-        return _PassingFailure(f"TLS: {cause}") if was_cut_off else InputError(f"TLS: {cause}")
-    is_bad_address = isinstance(error, ValueError)
-    is_offline = isinstance(cause, socket.gaierror) or getattr(cause, "errno", None) in _NO_ROUTE
-    if is_bad_address or (is_offline and not has_started):
-        return InputError(str(cause))
-    return _PassingFailure(f"the connection broke: {cause}")
+def _first_byte(response: "Response") -> int:
+    """Where in the file the reply starts. A server that cannot resume sends all of it again."""
+    if response.status_code != _PARTIAL_CONTENT:
+        return 0
+    sent = re.match(r"bytes (\d+)-", response.headers.get("Content-Range", ""))
+    if sent is None:
+        raise InputError("the server sent a part of the file, and did not say which")
+    return int(sent[1])
 
 
-def _check_status(response: Any) -> None:
-    status = f"HTTP {response.status_code} {response.reason}"
-    if response.status_code in _PASSING_STATUSES:
-        asked = response.headers.get("Retry-After", "")
-        wait = min(int(asked), _LONGEST_ASKED_WAIT) if asked.isdecimal() else 0
-        raise _PassingFailure(status, wait)
-    if not response.ok:
-        raise InputError(status)
+def _stated_size(response: "Response") -> int:
+    """Of the whole file, in bytes, or 0 if the reply does not say."""
+    size = response.headers.get("Content-Length", "")
+    if response.status_code == _PARTIAL_CONTENT:
+        size = response.headers["Content-Range"].rpartition("/")[2]
+    return int(size) if size.isdecimal() else 0
 
 
-def _body(response: Any) -> Iterator[bytes]:
-    """The reply in blocks, unless it is a web page. One that stops short of its stated length raises an error."""
+def _append(response: "Response", partial: Path, progress: Progress) -> None:
+    """Add those of the reply's bytes that the file lacks. A reply that stops short of its length raises an error."""
     blocks = response.raw.stream(_BLOCK, decode_content=False)
     first_block = next(blocks, b"")
-    if response.headers.get("Content-Type", "").lower().startswith("text/html") or _WEB_PAGE.match(first_block):
-        raise InputError("the reply is a web page and not the file. Does this network ask for a login?")
-    return chain([first_block], blocks)
+    is_web_page = response.headers.get("Content-Type", "").lower().startswith("text/html") or _WEB_PAGE.match(
+        first_block
+    )
+    require(not is_web_page, "the reply is a web page and not the file. Does this network ask for a login?")
 
-
-def _append(response: Any, path: Path, progress: Progress) -> None:
-    blocks = _body(response)
-    length = response.headers.get("Content-Length", "")
-    megabytes = int(length) // _MEGABYTE if length.isdecimal() else 0
-    received = 0
-    with path.open("ab") as file, progress("Downloading (MB)", max(megabytes, 1)) as advance:
-        for block in blocks:
-            file.write(block)
-            if (received + len(block)) // _MEGABYTE > received // _MEGABYTE:
+    position = _first_byte(response)
+    size = partial.stat().st_size
+    require(position <= size, "the server resumed at another place")
+    megabytes = (_stated_size(response) - position) // _MEGABYTE
+    with partial.open("ab") as file, progress("Downloading (MB)", max(megabytes, 1)) as advance:
+        for block in chain([first_block], blocks):
+            file.write(block[max(size - position, 0) :])
+            if (position + len(block)) // _MEGABYTE > position // _MEGABYTE:
                 advance()
-            received += len(block)
+            position += len(block)
+    require(position >= size, f"the reply is shorter than the part already there. If that is wrong, delete {partial}")
 
 
-def _resume(response: Any, partial: Path, progress: Progress) -> None:
-    sent = re.match(r"bytes (?P<start>\d+)-\d+/(?P<total>\d+)?", response.headers.get("Content-Range", ""))
-    if sent is None or int(sent["start"]) != _size(partial):
-        partial.write_bytes(b"")
-        raise _PassingFailure("the server resumed at another place")
-    _append(response, partial, progress)
-    if sent["total"] and _size(partial) < int(sent["total"]):
-        raise _PassingFailure("the server sent only a part")
-
-
-def _start_again(response: Any, partial: Path, progress: Progress) -> None:
-    """Take a reply that starts at the first byte. It replaces what is already there only if it gets as far."""
-    if not _size(partial):
-        _append(response, partial, progress)
-        return
-    fresh = partial.with_name(f"{partial.name}.again")
-    fresh.write_bytes(b"")
-    try:
-        _append(response, fresh, progress)
-        if _size(fresh) < _size(partial):
-            raise InputError(f"the reply is shorter than the part already there. If that is wrong, delete {partial}")
-    finally:
-        if _size(fresh) >= _size(partial):
-            fresh.replace(partial)
-        fresh.unlink(missing_ok=True)
-
-
-def _attempt(url: str, partial: Path, progress: Progress, is_retry: bool) -> None:
-    import requests
+def _fetch_rest(session: "Session", url: str, partial: Path, progress: Progress) -> bool:
+    """Ask once for what `partial` lacks, and say whether it is now whole."""
     import urllib3
 
+    size = partial.stat().st_size
     headers = {"Accept-Encoding": "identity"}
-    if _size(partial):
-        headers["Range"] = f"bytes={_size(partial)}-"
-    try:
-        with requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT) as response:
-            if response.status_code == _RANGE_NOT_SATISFIABLE and _size(partial):  # nothing lies beyond what we have
-                return
-            _check_status(response)
-            if response.status_code == _PARTIAL_CONTENT:
-                _resume(response, partial, progress)
-            else:
-                _start_again(response, partial, progress)
-    except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
-        raise _connection_failure(error, has_started=is_retry or _size(partial) > 0) from None
-
-
-def fetch(url: str, partial: Path, progress: Progress) -> None:
-    """Complete the file `partial`. What an earlier attempt left in it is not fetched again."""
-    partial.touch()
-    furthest = _size(partial)
-    failures = 0
-    is_retry = False
-    while True:
+    if size:
+        headers["Range"] = f"bytes={size}-"
+    with session.get(url, headers=headers, stream=True, timeout=_TIMEOUT) as response:
+        if response.status_code == _RANGE_NOT_SATISFIABLE and size:  # nothing lies beyond what we have
+            return True
+        require(response.ok, f"HTTP {response.status_code} {response.reason}")
         try:
-            _attempt(url, partial, progress, is_retry)
-            return
-        except _PassingFailure as failure:
-            if _size(partial) > furthest:
-                furthest = _size(partial)
-                failures = 0
-            else:
-                failures += 1
-            if failures > _RETRIES:
-                raise InputError(f"{failure}, {failures} times") from None
-            wait = max(failure.wait, _FIRST_WAIT * 2 ** max(failures - 1, 0))
-            logger.info("The download failed (%s). Trying again in %g s", failure, wait)
-            time.sleep(wait)
-        is_retry = True
+            _append(response, partial, progress)
+        except urllib3.exceptions.HTTPError as error:
+            logger.info("The download broke off (%s)", error)
+            return False
+        return partial.stat().st_size >= _stated_size(response)
+
+
+def fetch(url: str, partial: Path, progress: Progress, resumes: bool = True) -> None:
+    """Complete the file `partial`. What an earlier attempt left in it is kept, if the download `resumes`."""
+    import requests
+
+    partial.touch()
+    furthest = 0
+    failures = 0
+    with _session() as session:
+        while failures <= _RETRIES:
+            if not resumes:
+                partial.write_bytes(b"")
+            try:
+                if _fetch_rest(session, url, partial, progress):
+                    return
+            except requests.RequestException as error:
+                raise InputError(_cause(error)) from None
+            size = partial.stat().st_size
+            failures = 0 if size > furthest else failures + 1
+            furthest = max(furthest, size)
+    raise InputError(f"the connection broke {failures} times in a row")
+
+
+def _cause(error: Exception) -> str:
+    """In words. requests wraps urllib3's error, whose `reason` is that of the last try."""
+    import requests
+
+    reason = getattr(error.args[0], "reason", error) if error.args else error
+    if isinstance(error, requests.exceptions.SSLError):
+        return f"TLS: {reason}. If a proxy inspects your traffic, set REQUESTS_CA_BUNDLE to a file with its certificate"
+    return str(reason)

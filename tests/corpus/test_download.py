@@ -16,7 +16,7 @@ import soundfile
 import urllib3
 
 from aurora_bench import InputError
-from aurora_bench.corpus import an4, download, read_sentences, speech_commands, transfer
+from aurora_bench.corpus import an4, download, meetings, read_sentences, speech_commands
 from aurora_bench.corpus.download import Archive, Pinned, Store
 from aurora_bench.corpus.fingerprint import content_digest
 
@@ -98,7 +98,7 @@ def server(tmp_path, monkeypatch):
     with Server(tmp_path / "site") as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setattr(download, "GITHUB", f"http://127.0.0.1:{server.server_port}")
-        monkeypatch.setattr(transfer.time, "sleep", server.waits.append)
+        monkeypatch.setattr(urllib3.util.retry.time, "sleep", server.waits.append)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield server
         server.shutdown()
@@ -226,9 +226,9 @@ def test_a_download_that_fails_at_its_very_start_is_tried_again(server, served_f
 
 
 def test_a_busy_server_is_asked_again_after_longer_and_longer_waits(server, served_file, store):
-    server.mishaps = [429, 500, 503]
+    server.mishaps = [429, 500, 503, 502]
     assert store.locate(FILE).path.read_text() == "noise"
-    assert server.waits == [1, 2, 4]
+    assert server.waits == [2, 4, 8]
 
 
 @pytest.mark.parametrize(("status", "request_count"), [(503, 6), (404, 1), (511, 1)])
@@ -292,6 +292,26 @@ def test_the_real_tree_is_unpacked_and_matches_its_pin(server, store, tmp_path, 
     root = store.locate(an4.PIN, an4.files).path
     assert len(an4.utterances(root)) == 204
     assert not list(tmp_path.rglob("outside.wav"))
+
+
+def test_of_the_meetings_only_the_listed_recordings_are_kept(server, store):
+    archive = write(server.folder / f"{meetings.PIN.repository}/archive/{meetings.PIN.commit}.zip", "")
+    listed_name = meetings.strings()[0].file_name("E")
+    with zipfile.ZipFile(archive, "w") as members:
+        members.writestr(f"top/{listed_name}", "audio")
+        members.writestr(f"top/{listed_name.replace('-E-', '-9-')}", "other audio")
+    server.mishaps = ["break"]
+    pin = replace(meetings.PIN, sha256=hashlib.sha256(hashlib.sha256(b"audio").hexdigest().encode()).hexdigest())
+    root = store.locate(pin, lambda root: [root / listed_name]).path
+    assert list(root.rglob("*.wav")) == [root / listed_name]
+    assert server.ranges == [None, None]  # a tree is packed anew, so it cannot be resumed
+
+
+def test_a_reply_that_always_breaks_at_one_place_is_given_up(server, archive, store):
+    server.mishaps = ["break"] * 20
+    server.resumes = False
+    with pytest.raises(InputError, match="broke 6 times"):
+        store.locate(archive, listed)
 
 
 def test_offline_the_message_comes_at_once_and_says_what_to_do(server, cli, own_cache):
