@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 _RETRIES = 5  # in a row, without a new byte
 _TIMEOUT = 30  # seconds
+_LONGEST_ASKED_WAIT = 60  # seconds
 _BLOCK = 2**14
 _MEGABYTE = 10**6
 
@@ -35,7 +36,13 @@ def _session() -> "Session":
     from urllib3 import Retry
 
     retry = Retry(
-        total=_RETRIES, connect=1, other=1, status_forcelist=_PASSING_STATUSES, backoff_factor=1, raise_on_status=False
+        total=_RETRIES,
+        connect=1,
+        other=1,
+        status_forcelist=_PASSING_STATUSES,
+        backoff_factor=1,
+        retry_after_max=_LONGEST_ASKED_WAIT,
+        raise_on_status=False,
     )
     session = requests.Session()
     for scheme in ("http://", "https://"):

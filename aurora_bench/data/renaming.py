@@ -80,3 +80,10 @@ def exported_ids(dataset: Dataset) -> list[str]:
         return [utterance.id for utterance in dataset.test]
     names = new_names(dataset, dataset.test)
     return [names[utterance.id].id for utterance in dataset.test]
+
+
+def hypothesis_ids(dataset: Dataset) -> list[str]:
+    """The ids under which recognised words are written: a user's own, or for a built-in corpus those of its export."""
+    if dataset.protocol.source.users_files:
+        return [utterance.id for utterance in dataset.test]
+    return exported_ids(dataset)

@@ -20,7 +20,7 @@ from aurora_bench.data.dataset import Dataset, TestChunk
 from aurora_bench.data.folders import kaldi_folder
 from aurora_bench.data.made_for import MadeFor, read_made_for, write_made_for
 from aurora_bench.data.protocol import Cell, Mode
-from aurora_bench.data.renaming import exported_ids
+from aurora_bench.data.renaming import exported_ids, hypothesis_ids
 from aurora_bench.engine.counting import Outcome, Recognised, count_chunk, gather
 from aurora_bench.errors import InputError, first_few, require, unknown
 from aurora_bench.formats.files import write_file
@@ -30,7 +30,7 @@ from aurora_bench.formats.transcripts import Transcripts, Words, format_transcri
 logger = logging.getLogger(__name__)
 
 _MODES: tuple[Mode, ...] = get_args(Mode)
-_SUFFIXES = ("", ".txt", ".text", ".hyp", ".trn", ".ctm", ".stm", ".mlf", ".rec", ".tsv")
+_SUFFIXES = ("", ".txt", ".text", ".hyp", ".trn", ".ctm", ".stm", ".mlf", ".rec", ".tsv", ".csv", ".jsonl", ".json")
 _TIMES_FOLDER = "ctm"
 _FEWEST_LINES = 4  # that can show a shift
 _SHIFTS = {1: "the next", -1: "the previous"}
@@ -49,14 +49,10 @@ def _cell_names(dataset: Dataset) -> dict[Cell, str]:
 def _warn_of_earlier_words(folder: Path, label: MadeFor) -> None:
     earlier = read_made_for(folder)
     if earlier and earlier.system and earlier != label:
-        modes = " and ".join(earlier.training if earlier.training else ["no"])
-        logger.warning(
-            "%s held the words of %s on %s after %s training, which these replace",
-            folder,
-            earlier.system,
-            earlier.protocol,
-            modes,
-        )
+        words = f"the words of {earlier.system} on {earlier.protocol}"
+        if earlier.training:
+            words += f" after {' and '.join(earlier.training)} training"
+        logger.warning("%s held %s, which these replace", folder, words)
 
 
 def _remove_earlier_files(folder: Path, suffix: str, dataset: Dataset) -> None:
@@ -69,7 +65,7 @@ def _remove_earlier_files(folder: Path, suffix: str, dataset: Dataset) -> None:
 
 def _text_files(dataset: Dataset, outcome: Outcome) -> dict[str, str]:
     """The content of each cell's file, by the file's name."""
-    ids = exported_ids(dataset)
+    ids = hypothesis_ids(dataset)
     files = {}
     for name, words_by_column in zip(_cell_names(dataset).values(), outcome.hypotheses, strict=True):
         transcripts = {ids[column]: words for column, words in words_by_column.items()}
@@ -79,7 +75,7 @@ def _text_files(dataset: Dataset, outcome: Outcome) -> dict[str, str]:
 
 def _ctm_files(dataset: Dataset, outcome: Outcome) -> dict[str, str]:
     """The content of each cell's file, by the file's name."""
-    ids = exported_ids(dataset)
+    ids = hypothesis_ids(dataset)
     files = {}
     for row, name in enumerate(_cell_names(dataset).values()):
         words = []
@@ -140,8 +136,9 @@ def _cell_of(path: Path, names: Sequence[str]) -> str | None:
         return None
     if path.name.lower() in names:
         return path.name.lower()
-    if path.suffix.lower() in _SUFFIXES and path.name.lower().startswith("test"):
-        return path.stem.lower()
+    unpacked = Path(path.name.lower().removesuffix(".gz"))
+    if unpacked.suffix in _SUFFIXES and unpacked.name.startswith("test"):
+        return unpacked.stem
     return None
 
 
@@ -215,10 +212,10 @@ class _CellWords:
     """One cell's file, with the part of the data set that it is for."""
 
     path: Path
-    tokens: Mapping[str, Sequence[str]]  # by exported id
+    tokens: Mapping[str, Sequence[str]]  # by id
     times: Mapping[str, Array]  # likewise, the tokens' (tokens, 2) starts and ends in seconds, if the file has them
     tests: Sequence[TestChunk]  # for this cell alone
-    ids: Sequence[str]  # exported ids, by column
+    ids: Sequence[str]  # by column: the user's own, or those of the export
 
     @property
     def expected_ids(self) -> list[str]:
@@ -226,7 +223,7 @@ class _CellWords:
 
     def check_ids(self) -> None:
         if foreign := sorted(self.tokens.keys() - set(self.expected_ids)):
-            raise InputError(f"{self.path}: the id {foreign[0]!r} is not in the exported folder of that name")
+            raise InputError(f"{self.path}: the id {foreign[0]!r} is not among the utterances of that test cell")
         if missing := [name for name in self.expected_ids if name not in self.tokens]:
             logger.warning("%s: %d missing ids count as deletions: %s", self.path, len(missing), first_few(missing))
 
@@ -269,13 +266,14 @@ def _times_by_id(transcripts: Transcripts) -> dict[str, Array]:
 
 
 def _read_cells(folder: Path, dataset: Dataset, encoding: str | None) -> list[_CellWords]:
-    ids = exported_ids(dataset)
+    namings = [hypothesis_ids(dataset), exported_ids(dataset)]
     names = _cell_names(dataset)
     files = _cell_files(folder, list(names.values()))
     cells = []
     for cell, name in names.items():
         tests = [replace(test, cells=[cell]) for test in dataset.tests if cell in test.cells]
         transcripts = read_tokens(files[name], encoding)
+        ids = max(namings, key=lambda ids: len(transcripts.tokens.keys() & ids))
         cells.append(_CellWords(files[name], transcripts.tokens, _times_by_id(transcripts), tests, ids))
         cells[-1].check_ids()
     return cells

@@ -1,5 +1,6 @@
 """Transcripts that were made elsewhere."""
 
+import json
 import re
 import shutil
 
@@ -138,3 +139,17 @@ def test_a_recogniser_without_times_leaves_no_ctm_files_of_an_earlier_run(write_
     write_words("baseline_mfcc")
     write_words(write(tmp_path / "guess.py", "def transcribe(signal, rate):\n    return ['one']\n"))
     assert not (tmp_path / "words/ctm").exists()
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".jsonl"])
+def test_tables_are_read_as_score_reads_them(perfect, tmp_path, suffix):
+    for path in (tmp_path / "words").iterdir():
+        rows = [line.split(" ", 1) for line in path.read_text().splitlines()]
+        if suffix == ".csv":
+            lines = ["id,text", *map(",".join, rows)]
+        else:
+            lines = [json.dumps({"id": name, "text": text}) for name, text in rows]
+        write(path.with_suffix(suffix), "\n".join(lines))
+        path.unlink()
+    perfect()
+    assert aurora_bench.load_result(tmp_path / "out/tiny/cluster.json").wer["clean"]["overall"] == 0
