@@ -29,7 +29,7 @@ _TRAIN = _Division("etc/an4_train.transcription", "wav/an4_clstk")
 _TEST = _Division("etc/an4_test.transcription", "wav/an4test_clstk")
 
 
-class _Entry(NamedTuple):
+class _Transcribed(NamedTuple):
     id: str
     speaker: str
     words: tuple[str, ...]
@@ -39,18 +39,18 @@ class _Entry(NamedTuple):
         return Utterance(self.id, self.speaker, self.words, File(self.path, equalised=True))
 
 
-def _entries(root: Path, *divisions: _Division) -> list[_Entry]:
+def _entries(root: Path, *divisions: _Division) -> list[_Transcribed]:
     """The utterances that have words, by id. An id such as an251-fash-b has the speaker in its middle."""
     entries = []
     for division in divisions:
         for name, words in read_transcripts(root / division.transcripts).items():
             if words and "-" in name:
                 speaker = name.split("-")[1]
-                entries.append(_Entry(name, speaker, words, root / division.audio / speaker / f"{name}.wav"))
+                entries.append(_Transcribed(name, speaker, words, root / division.audio / speaker / f"{name}.wav"))
     return sorted(entries)
 
 
-def _digit_entries(root: Path) -> list[_Entry]:
+def _digit_entries(root: Path) -> list[_Transcribed]:
     return [entry for entry in _entries(root, _TRAIN, _TEST) if set(entry.words) <= set(DIGIT_WORDS)]
 
 

@@ -21,7 +21,7 @@ _ESPEAK_RATE = 22050
 _GLIBC_FIRST_RAND = 1804289383
 
 
-class Request(NamedTuple):
+class SynthesisRequest(NamedTuple):
     voice: str  # accent+variant
     text: str
     speed: int  # words a minute
@@ -29,7 +29,7 @@ class Request(NamedTuple):
     spread: int  # of the pitch, 0 to 100
 
 
-def _synthesise(requests: Sequence[Request]) -> list[Array]:
+def _synthesise(requests: Sequence[SynthesisRequest]) -> list[Array]:
     """The float32 samples of each request, at eSpeak's own rate."""
     job = {"library": espeakng_loader.get_library_path(), "rate": _ESPEAK_RATE, "requests": requests}
     process = subprocess.run(
@@ -53,7 +53,7 @@ def _without_silent_ends(samples: Array) -> Array:
     return samples[audible[0] : audible[-1] + 1]
 
 
-def speak(requests: Sequence[Request], rate: int) -> list[Array]:
+def speak(requests: Sequence[SynthesisRequest], rate: int) -> list[Array]:
     """Samples at `rate` Hz, without the silence at either end. The same list always gives the same audio."""
     return [resample(_without_silent_ends(samples), _ESPEAK_RATE, rate) for samples in _synthesise(requests)]
 

@@ -82,7 +82,7 @@ class SpeechTable(TomlTable):
 
 
 @dataclass(frozen=True)
-class Request:
+class SpeechRequest:
     """What a protocol asks of a source of clean speech."""
 
     speech: SpeechTable
@@ -98,7 +98,7 @@ class Request:
 class Source:
     """A source has either `find`, for clean speech, or `read_mixed`, for audio that has its noise already."""
 
-    find: Callable[[Request], Corpus] | None = None
+    find: Callable[[SpeechRequest], Corpus] | None = None
     read_mixed: Callable[[Path, layouts.Layout], list[layouts.Folder]] | None = None
     read_mixed_dev: Callable[[Path], list[list[Utterance]]] | None = None  # the development speech of an export
     load: Callable[[Sequence[Any], int], list[Array]] = load_each  # from clips and a rate to each one's samples
@@ -126,7 +126,7 @@ def _check_lists(speech: SpeechTable) -> None:
         raise ValueError("dev is for tuning what is trained, and train is missing")
 
 
-def _listed_files(request: Request) -> Corpus:
+def _listed_files(request: SpeechRequest) -> Corpus:
     speech = request.speech
     train = own.read(listed_path(speech.train, request.folder), speech.encoding) if speech.train else []
     test = train
@@ -142,40 +142,40 @@ def _listed_files(request: Request) -> Corpus:
     return own_speech.with_development_set(corpus, dev, dev_list, speech.byte_order, request.store.memo)
 
 
-def _synthesised(request: Request) -> Corpus:
+def _synthesised(request: SpeechRequest) -> Corpus:
     speech = request.speech
     training_size = (speech.train_speakers, speech.train_utterances)
     test_size = (speech.test_voices, speech.test_utterances)
     return synth.speech(request.seed, training_size, test_size, speech.lengths)
 
 
-def _an4_and_fsdd(request: Request) -> Corpus:
+def _an4_and_fsdd(request: SpeechRequest) -> Corpus:
     return public.speech(request.store, request.single_words, request.speech.development)
 
 
-def _speech_commands(request: Request) -> Corpus:
+def _speech_commands(request: SpeechRequest) -> Corpus:
     return speech_commands.speech(request.store, request.single_words, request.speech.development)
 
 
-def _natural_digits(request: Request) -> Corpus:
+def _natural_digits(request: SpeechRequest) -> Corpus:
     return natural_digits.speech(request.store, request.speech.development)
 
 
-def _meetings(request: Request) -> Corpus:
+def _meetings(request: SpeechRequest) -> Corpus:
     return meetings.speech(request.store, request.speech.development)
 
 
-def _read_sentences(request: Request) -> Corpus:
+def _read_sentences(request: SpeechRequest) -> Corpus:
     return read_sentences.speech(request.store, request.speech.development)
 
 
-def _synthesised_sentences(request: Request) -> Corpus:
+def _synthesised_sentences(request: SpeechRequest) -> Corpus:
     speech = request.speech
     training_size = (speech.train_speakers, speech.train_utterances)
     return synth_sentences.speech(request.seed, training_size, (speech.test_voices, speech.test_utterances))
 
 
-def _whole_an4(request: Request) -> Corpus:
+def _whole_an4(request: SpeechRequest) -> Corpus:
     return an4.whole(request.store)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
-from aurora_bench.corpus.espeak import Request, platform_mark, speak
+from aurora_bench.corpus.espeak import SynthesisRequest, platform_mark, speak
 from aurora_bench.corpus.shaping import SYNTHESIS_RATE, at_rate, long_term_spectrum, reverberate, shape, unit, wander
 from aurora_bench.corpus.synth import ACCENTS, BABBLE_VOICES, REVISION
 from aurora_bench.seeds import seeded
@@ -118,11 +118,11 @@ _RECIPES = {
 NAMES = tuple(_RECIPES)
 
 
-def _chatter(rng: np.random.Generator, voice: str) -> Request:
+def _chatter(rng: np.random.Generator, voice: str) -> SynthesisRequest:
     accent = rng.choice(ACCENTS)
     words = rng.choice(_CHATTER, rng.integers(5, 12))
     speed, pitch, spread = rng.integers([140, 25, 40], [200, 95, 90]).tolist()
-    return Request(f"{accent}+{voice}", " ".join(words) + ".", speed, pitch, spread)
+    return SynthesisRequest(f"{accent}+{voice}", " ".join(words) + ".", speed, pitch, spread)
 
 
 def _talk(rng: np.random.Generator, length: int, talkers: int) -> Array:

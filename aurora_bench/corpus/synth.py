@@ -11,7 +11,7 @@ import scipy
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.corpus.base import Corpus, Utterance, equalise
-from aurora_bench.corpus.espeak import Request, platform_mark, speak
+from aurora_bench.corpus.espeak import SynthesisRequest, platform_mark, speak
 from aurora_bench.corpus.shaping import SPECTRUM_HZ, SYNTHESIS_RATE, at_rate, reverberate, shape, unit, wander
 from aurora_bench.formats.transcripts import DIGIT_WORDS
 from aurora_bench.seeds import seeded, shuffled
@@ -71,7 +71,7 @@ class Spoken:
     id: str
     words: tuple[str, ...]
 
-    def request(self) -> Request:
+    def request(self) -> SynthesisRequest:
         """How eSpeak is to say it. A speaker has an accent, a speed and a pitch, around which each take varies."""
         person = seeded(self.seed, "voice", self.speaker)
         take = seeded(self.seed, "take", self.id)
@@ -85,7 +85,7 @@ class Spoken:
             pauses = take.random() < 0.2
             text += f"{word}, " if pauses else f"{word} "
         sentence = text.rstrip(", ") + "."
-        return Request(f"{accent}+{voice}", sentence, round(speed), round(pitch), round(spread))
+        return SynthesisRequest(f"{accent}+{voice}", sentence, round(speed), round(pitch), round(spread))
 
     def record(self, dry: Array) -> Array:
         """The dry speech as a microphone in a quiet room would take it, in 16 bits at the common level."""

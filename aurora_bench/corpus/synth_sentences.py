@@ -10,7 +10,7 @@ from aurora_bench.acoustics.channels import WIDEBAND_RATE
 from aurora_bench.acoustics.mixing import quantise
 from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 from aurora_bench.corpus.base import SPEECH_DBOV, Corpus, Utterance
-from aurora_bench.corpus.espeak import Request, platform_mark, speak
+from aurora_bench.corpus.espeak import SynthesisRequest, platform_mark, speak
 from aurora_bench.corpus.shaping import unit
 from aurora_bench.corpus.synth import DEV_VOICES, TEST_VOICES, TRAIN_VOICES
 from aurora_bench.formats.resampling import resample
@@ -50,10 +50,10 @@ class SpokenSentence:
     id: str
     words: Words
 
-    def request(self) -> Request:
+    def request(self) -> SynthesisRequest:
         take = seeded(self.seed, "take", self.id)
         speed, pitch, spread = take.integers((150, 35, 30), (190, 65, 80)).tolist()
-        return Request(f"en-us+{self.voice}", " ".join(self.words) + ".", speed, pitch, spread)
+        return SynthesisRequest(f"en-us+{self.voice}", " ".join(self.words) + ".", speed, pitch, spread)
 
     def record(self, dry: Array) -> Array:
         """The dry speech at 16 kHz with a pause at either end, over a floor of noise."""

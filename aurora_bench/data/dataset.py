@@ -13,7 +13,7 @@ from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk, KnownRoom
 from aurora_bench.data.development import Development
-from aurora_bench.data.dictation import Dictation
+from aurora_bench.data.dictation import DictationModel
 from aurora_bench.data.division import has_too_few_utterances
 from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_id
 from aurora_bench.errors import InputError, require
@@ -47,7 +47,7 @@ class Dataset:
     preparation: dict[Path, Callable[[], None]] = field(default_factory=dict)  # cache entry → its task
     rooms: Mapping[str, KnownRoom] = field(default_factory=dict)
     lexicon: Path | None = None
-    dictation: Dictation | None = None  # if the protocol has a language model
+    dictation: DictationModel | None = None  # if the protocol has a language model
     exported_from: str | None = None  # for an export that is read back: the data id of its original
     find_development: Callable[[], Development] | None = None  # only a run that tunes calls it
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk
-from aurora_bench.data.dictation import Dictation
+from aurora_bench.data.dictation import DictationModel
 from aurora_bench.data.division import deal
 from aurora_bench.data.protocol import Condition, Mode, Protocol
 from aurora_bench.errors import require
@@ -30,7 +30,7 @@ class Development:
     training: dict[Mode, list[Chunk]]  # of the models that tuning uses
     description: str  # of the speakers; it completes "chosen on …"
     preparation: dict[Path, Callable[[], None]] = field(default_factory=dict)  # cache entry → its task
-    dictation: Dictation | None = None  # if the protocol's own has learnt from these speakers' sentences
+    dictation: DictationModel | None = None  # if the protocol's own has learnt from these speakers' sentences
 
     @property
     def chunks(self) -> list[Chunk]:
@@ -104,8 +104,13 @@ def _snrs(protocol: Protocol) -> list[float | None]:
     return [*protocol.scored_snrs, None] if protocol.noiseless_sets else [*protocol.scored_snrs]
 
 
+def _microphones(protocol: Protocol) -> list[str | None]:
+    """Those of the test sets, where None is the corpus's only one."""
+    return list(dict.fromkeys(test_set.microphone for test_set in protocol.sets.values()))
+
+
 def _round(protocol: Protocol, utterances: Sequence[Utterance], number: int) -> Round:
-    """The SNRs move on by one from round to round. Rooms and codecs are those of multi-condition training."""
+    """The SNRs and microphones move on by one from round to round. Rooms and codecs are those of multi-condition training."""
     seed = protocol.recipe.seed
     ids = [utterance.id for utterance in utterances]
     table = protocol.recipe.training.table("multi" if "multi" in protocol.modes() else "clean")
@@ -113,11 +118,15 @@ def _round(protocol: Protocol, utterances: Sequence[Utterance], number: int) -> 
     rooms = deal(table.room_choices, ids, seed, "development rooms", number)
     snrs = _snrs(protocol)
     noises = protocol.training_noises
+    microphones = _microphones(protocol)
     mixtures = []
     for rank, utterance in enumerate(utterances):
         snr = snrs[(rank + number) % len(snrs)]
         noise = None if snr is None else noises[(rank // len(snrs) + number) % len(noises)]
-        condition = Condition(protocol.training_channel, noise, snr, rooms[utterance.id], codecs[utterance.id])
+        microphone = microphones[(rank + number) % len(microphones)]
+        condition = Condition(
+            protocol.training_channel, noise, snr, rooms[utterance.id], codecs[utterance.id], microphone
+        )
         mixtures.append((utterance, condition))
     return mixtures
 
@@ -140,10 +149,10 @@ def within_limit(protocol: Protocol, utterances: Sequence[Utterance], words_so_f
 
 
 def mixtures(protocol: Protocol, utterances: Sequence[Utterance]) -> list[Round]:
-    """Each utterance at each scored SNR, as far as tuning can afford."""
+    """Each utterance at each scored SNR, or through each microphone, as far as tuning can afford."""
     rounds: list[Round] = []
     words = 0
-    for number in range(len(_snrs(protocol))):
+    for number in range(max(len(_snrs(protocol)), len(_microphones(protocol)))):
         drawn = within_limit(protocol, utterances, words)
         if drawn:
             rounds.append(_round(protocol, drawn, number))

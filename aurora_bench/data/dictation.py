@@ -51,14 +51,14 @@ class StoredBigram:
 
 
 @dataclass(frozen=True, eq=False)
-class Dictation:
+class DictationModel:
     """It holds the entry's content, and so can put it back whenever the cache has lost it."""
 
     entry: Path
     content: DictationEntry
 
     @classmethod
-    def cached(cls, entry: Path, make: Callable[[], DictationEntry]) -> "Dictation":
+    def cached(cls, entry: Path, make: Callable[[], DictationEntry]) -> "DictationModel":
         dictation = cls(entry, cache.find(entry, DictationEntry) or make())
         dictation.prepare()
         return dictation

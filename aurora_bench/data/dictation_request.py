@@ -1,4 +1,4 @@
-"""Making a data set's `Dictation` from what its protocol names."""
+"""Making a data set's `DictationModel` from what its protocol names."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ def _cautions_on_training(train: Sequence[Words], pronounced: Collection[str]) -
 
 @dataclass(frozen=True)
 class DictationRequest:
-    """All that a `Dictation` is made from."""
+    """All that a `DictationModel` is made from."""
 
     table: LanguageModelTable
     source: Path | None  # of the model or its text, unless that is the training set's

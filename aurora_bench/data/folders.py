@@ -40,8 +40,12 @@ def _check_snrs_differ(protocol: Protocol, key: str, snrs: Iterable[float]) -> N
 
 def aurora_folder(protocol: Protocol, cell: Cell) -> TestFolder:
     _check_snrs_differ(protocol, "snrs", protocol.recipe.snrs)
-    number = protocol.sets[cell.set].rooms_with_noises.index((cell.room, cell.noise)) + 1
-    return TestFolder(set_folders(protocol.sets)[cell.set], aurora2.condition_folder(number, cell.snr))
+    test_set = protocol.sets[cell.set]
+    set_folder = set_folders(protocol.sets)[cell.set]
+    if protocol.is_as_recorded and (test_set.microphone or not protocol.recipe.speech.has_training_set):
+        return TestFolder(set_folder, "RECORDED")  # "CLEAN1" would be untrue of it
+    number = test_set.rooms_with_noises.index((cell.room, cell.noise)) + 1
+    return TestFolder(set_folder, aurora2.condition_folder(number, cell.snr))
 
 
 def kaldi_folder(protocol: Protocol, cell: Cell) -> str:

@@ -17,10 +17,10 @@ from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training, who_says_what
 from aurora_bench.data.development import Development
 from aurora_bench.data.folders import aurora_folder, layout_of
+from aurora_bench.data.lexicon_and_bigram import LexiconAndBigram, find_lexicon_and_bigram
 from aurora_bench.data.made_for import read_made_for
 from aurora_bench.data.protocol import Mode, Protocol
 from aurora_bench.data.unused import warn_of_unused_keys
-from aurora_bench.data.wording import Wording, wording_of
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.formats.text import listed_path
@@ -129,7 +129,12 @@ def _original_id(data: Path) -> str | None:
 
 
 def _development(
-    protocol: Protocol, data: Path, corpus: Corpus, wording: Wording, copy: _Copy, training: Mapping[Mode, list[Chunk]]
+    protocol: Protocol,
+    data: Path,
+    corpus: Corpus,
+    language: LexiconAndBigram,
+    copy: _Copy,
+    training: Mapping[Mode, list[Chunk]],
 ) -> Development:
     """An export's own or, where there is none, some training speakers as multi-condition training has them."""
     assert protocol.source.read_mixed_dev is not None
@@ -143,7 +148,7 @@ def _development(
         [[copy.chunk(utterances) for utterances in cut(folder)] for folder in folders],
         development.training_for_tuning(training, heard),
         development.describe(corpus.train, heard),
-        dictation=wording.dictation_for_tuning(development.left_for_training(corpus.train, heard)),
+        dictation=language.dictation_for_tuning(development.left_for_training(corpus.train, heard)),
     )
 
 
@@ -173,18 +178,18 @@ def premixed_dataset(protocol: Protocol, data: Path | None, cache: Cache) -> Dat
 
     trained = {utterance.id: utterance for mode in training for utterance in groups[mode]}
     corpus = Corpus(list(trained.values()), tested, _fingerprint(folders, copy))
-    wording = wording_of(protocol, corpus, (protocol.path.parent, data), cache, Store(cache.root))
-    notes += [note for note in wording.notes if note not in protocol.recipe.notes]  # an export has its original's
+    language = find_lexicon_and_bigram(protocol, corpus, (protocol.path.parent, data), cache, Store(cache.root))
+    notes += [note for note in language.notes if note not in protocol.recipe.notes]  # an export has its original's
     return Dataset(
         protocol,
-        wording.added_to(corpus.fingerprint),
+        language.added_to(corpus.fingerprint),
         training,
         tests,
         tested,
         notes=notes,
         complete=not gaps,
-        lexicon=wording.lexicon,
-        dictation=wording.dictation,
-        find_development=partial(_development, protocol, data, corpus, wording, copy, training),
+        lexicon=language.lexicon,
+        dictation=language.dictation,
+        find_development=partial(_development, protocol, data, corpus, language, copy, training),
         exported_from=_original_id(data),
     )

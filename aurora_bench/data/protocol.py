@@ -108,8 +108,10 @@ class Protocol:
     @property
     def is_as_recorded(self) -> bool:
         """Whether no test set adds a noise, a room or a codec. The recordings are then not taken for clean speech."""
-        conditions = [self.condition(cell) for cell in self.cells]
-        return not any(condition.noise or condition.room or condition.codec for condition in conditions)
+        return not any(
+            test_set.noises or any(test_set.room_choices) or test_set.link(test_set.codec)
+            for test_set in self.sets.values()
+        )
 
     @property
     def scored_snrs(self) -> list[float]:

@@ -9,7 +9,7 @@ from aurora_bench.corpus.base import Corpus, NoiseSource
 from aurora_bench.corpus.clips import Recordings, audio_files_in
 from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.fingerprint import audio_digest
-from aurora_bench.corpus.registry import Request
+from aurora_bench.corpus.registry import SpeechRequest
 from aurora_bench.data.chunks import KnownRoom
 from aurora_bench.data.protocol import Protocol, protocol_files
 from aurora_bench.errors import InputError, require, unknown
@@ -60,7 +60,9 @@ class Finder:
         single_words = recipe.grammar == "single"
         whole_words = not (recipe.language_model or recipe.in_units)
         return find(
-            Request(recipe.speech, recipe.seed, single_words, self.protocol.path, self.folder, self.store, whole_words)
+            SpeechRequest(
+                recipe.speech, recipe.seed, single_words, self.protocol.path, self.folder, self.store, whole_words
+            )
         )
 
     def noise(self, name: str) -> KnownNoise:

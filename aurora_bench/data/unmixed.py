@@ -1,136 +1,31 @@
 """The data of protocols that mix clean speech with noise themselves."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from aurora_bench.acoustics.codecs import opus_version
 from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.data import development
 from aurora_bench.data.bandwidth import bandwidth_notes
-from aurora_bench.data.chunks import Chunk, Half, KnownRoom, Mixing, StoredSpeech, prepare_noise, prepare_speech
-from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training, in_order, uses_opus, who_says_what
+from aurora_bench.data.chunk_maker import ChunkMaker
+from aurora_bench.data.chunks import Chunk, Half, KnownRoom
+from aurora_bench.data.dataset import Dataset, TestChunk, cut, cut_for_training, in_order
 from aurora_bench.data.development import Development
 from aurora_bench.data.division import divide_training_set
+from aurora_bench.data.lexicon_and_bigram import LexiconAndBigram, find_lexicon_and_bigram
 from aurora_bench.data.protocol import Cell, Condition, Mode, Protocol, snr_for_id
 from aurora_bench.data.sources import Finder, KnownNoise
 from aurora_bench.data.units import in_units
 from aurora_bench.data.unused import warn_of_unused_keys, warn_unused
-from aurora_bench.data.wording import Wording, wording_of
-from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.lexicon import DIGIT_LEXICON, read_lexicon
 from aurora_bench.progress import Progress
-from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
 from aurora_bench.seeds import shuffled, stable_digest
 
 logger = logging.getLogger(__name__)
-
-# The size of the groups in which clean speech is made. eSpeak's output depends on what it said before, so this
-# is part of the synthetic data: a change needs a new `synth.REVISION`.
-_SPOKEN_TOGETHER = 1100
-
-
-def _microphones(protocol: Protocol, corpus: Corpus) -> list[str]:
-    """Those that the test sets name."""
-    names = []
-    for set_name, test_set in protocol.sets.items():
-        if test_set.microphone:
-            place = f"{protocol.path}: sets.{set_name}.microphone"
-            require(corpus.microphones, f"{place}: this speech has only one microphone")
-            if test_set.microphone not in corpus.microphones:
-                raise InputError(f"{place}: {unknown('microphone', test_set.microphone, corpus.microphones)}")
-            names.append(test_set.microphone)
-    return names
-
-
-class _ChunkMaker:
-    """Makes chunks, and lists in `preparation` the cache entries that they need."""
-
-    def __init__(
-        self,
-        protocol: Protocol,
-        corpus: Corpus,
-        noises: Mapping[str, KnownNoise],
-        rooms: Mapping[str, KnownRoom],
-        cache: Cache,
-    ) -> None:
-        self.protocol = protocol
-        self.noises = noises
-        self.rooms = rooms
-        self.cache = cache
-        self.is_as_recorded = protocol.is_as_recorded
-        self.preparation: dict[Path, Callable[[], None]] = {}
-
-        training_fingerprint = corpus.training_fingerprint if corpus.training_fingerprint else corpus.fingerprint
-        self.speech = {
-            "train": self._plan_speech("train", corpus.train, training_fingerprint),
-            "test": self._plan_speech("test", corpus.test, corpus.fingerprint),
-        }
-        self.by_microphone = {
-            name: self._plan_speech("test", corpus.microphones[name], f"{corpus.fingerprint} {name}")
-            for name in _microphones(protocol, corpus)
-        }
-        self.noise_entries = {name: self._plan_noise(noise) for name, noise in noises.items()}
-
-    def _entry(self, *key: object) -> Path:
-        code = package.source_digest("acoustics", "corpus", "data", "formats", "runtime")
-        return self.cache.entry("audio", package.digest(code, self.protocol.rate, *key))
-
-    def _plan_speech(self, half: Half, utterances: Sequence[Utterance], fingerprint: str) -> dict[str, StoredSpeech]:
-        """Where each utterance will be, by its id."""
-        stored = {}
-        for group in cut(utterances, _SPOKEN_TOGETHER):
-            entry = self._entry(fingerprint, half, who_says_what(group))
-            gets_noise = bool(self.noises)
-            self.preparation[entry] = partial(
-                prepare_speech, self.protocol.source, group, self.protocol.rate, entry, gets_noise
-            )
-            for position, utterance in enumerate(group):
-                stored[utterance.id] = StoredSpeech(entry, position)
-        return stored
-
-    def _plan_noise(self, noise: KnownNoise) -> Path:
-        entry = self._entry(noise.fingerprint)
-        self.preparation[entry] = partial(prepare_noise, noise.source, self.protocol.rate, entry)
-        return entry
-
-    def _key(self, utterances: Sequence[Utterance], mixing: Mixing) -> str:
-        distinct = {condition: number for number, condition in enumerate(dict.fromkeys(mixing.conditions))}
-        noises = [self.noises[condition.noise] for condition in distinct if condition.noise]
-        return package.digest(
-            [utterance.words for utterance in utterances],
-            mixing.seed,
-            mixing.snr_band,
-            [(stored.entry.name, stored.position) for stored in mixing.speech],
-            [distinct[condition] for condition in mixing.conditions],
-            [condition._replace(snr=snr_for_id(condition.snr)) for condition in distinct],
-            [noise.training_fingerprint if mixing.half == "train" else noise.fingerprint for noise in noises],
-            [room.fingerprint for room in mixing.rooms.values()],
-            opus_version() if uses_opus(distinct) else None,
-        )
-
-    def chunk(self, half: Half, utterances: Sequence[Utterance], conditions: Sequence[Condition]) -> Chunk:
-        """`conditions` has an item for each utterance."""
-        microphone = conditions[0].microphone
-        stored = self.by_microphone[microphone] if microphone else self.speech[half]
-        speech = [stored[utterance.id] for utterance in utterances]
-        rooms = {condition.room: self.rooms[condition.room] for condition in conditions if condition.room}
-        recipe = self.protocol.recipe
-        mixing = Mixing(
-            speech,
-            conditions,
-            self.noise_entries,
-            rooms,
-            half,
-            recipe.seed,
-            recipe.snr_band,
-            self.is_as_recorded and half == "test",
-        )
-        return Chunk(utterances, self._key(utterances, mixing), self.protocol.rate, mixing)
 
 
 class _TestGroup(NamedTuple):
@@ -162,7 +57,7 @@ def _test_groups(protocol: Protocol, test: Sequence[Utterance]) -> list[_TestGro
     return [_TestGroup(utterances, cells) for utterances in cut(test) for cells in cells_by_condition.values()]
 
 
-def _test_chunks(maker: _ChunkMaker, test: Sequence[Utterance]) -> tuple[list[TestChunk], list[Utterance]]:
+def _test_chunks(maker: ChunkMaker, test: Sequence[Utterance]) -> tuple[list[TestChunk], list[Utterance]]:
     """The chunks, and the utterances that occur in them, to which their columns refer."""
     groups = _test_groups(maker.protocol, test)
     tested_ids = {utterance.id for group in groups for utterance in group.utterances}
@@ -176,7 +71,7 @@ def _test_chunks(maker: _ChunkMaker, test: Sequence[Utterance]) -> tuple[list[Te
     return chunks, tested
 
 
-def _training_chunks(maker: _ChunkMaker, train: Sequence[Utterance]) -> tuple[dict[Mode, list[Chunk]], list[str]]:
+def _training_chunks(maker: ChunkMaker, train: Sequence[Utterance]) -> tuple[dict[Mode, list[Chunk]], list[str]]:
     """Each mode's chunks, and what the user should know of how they were divided among the conditions."""
     ids = [utterance.id for utterance in train]
     groups = cut_for_training(train)
@@ -251,21 +146,25 @@ def _development_speech(finder: Finder, corpus: Corpus, train: Sequence[Utteranc
     return replace(corpus, test=corpus.dev if corpus.dev else development.held_out(protocol, train, corpus.test))
 
 
-def _development_maker(finder: Finder, speech: Corpus, maker: _ChunkMaker) -> tuple[_ChunkMaker, Half]:
+def _development_maker(finder: Finder, speech: Corpus, maker: ChunkMaker) -> tuple[ChunkMaker, Half]:
     """A maker of its chunks, and the half to ask for. A noise that has no development part gives its training part."""
     protocol = finder.protocol
     half: Half = "train"
     corpus = Corpus(train=speech.test, test=(), fingerprint=speech.fingerprint)
     if protocol.source.noise_in_thirds:
         half = "test"
-        corpus = Corpus(train=(), test=speech.test, fingerprint=speech.fingerprint)
+        corpus = Corpus(train=(), test=speech.test, fingerprint=speech.fingerprint, microphones=speech.microphones)
         finder = replace(finder, protocol=protocol.for_development())
     noises = {name: finder.noise(name) for name in protocol.training_noises}
-    return _ChunkMaker(protocol, corpus, noises, maker.rooms, maker.cache), half
+    return ChunkMaker(protocol, corpus, noises, maker.rooms, maker.cache), half
 
 
 def _development(
-    finder: Finder, corpus: Corpus, wording: Wording, maker: _ChunkMaker, training: Mapping[Mode, Sequence[Chunk]]
+    finder: Finder,
+    corpus: Corpus,
+    language: LexiconAndBigram,
+    maker: ChunkMaker,
+    training: Mapping[Mode, Sequence[Chunk]],
 ) -> Development:
     """`corpus` is in words, as its source gives it."""
     protocol = finder.protocol
@@ -273,7 +172,7 @@ def _development(
     train = [utterance for utterance in corpus.train if utterance.id in trained_ids]
     speech = _development_speech(finder, corpus, train)
     maker, half = _development_maker(finder, speech, maker)
-    scored = _as_scored(protocol, replace(corpus, test=speech.test), wording.lexicon).test
+    scored = _as_scored(protocol, replace(corpus, test=speech.test), language.lexicon).test
 
     rounds = []
     for mixtures in development.mixtures(protocol, scored):
@@ -286,7 +185,7 @@ def _development(
         development.training_for_tuning(training, heard),
         development.describe(train, heard, is_tested=protocol.recipe.speech.development),
         maker.preparation,
-        wording.dictation_for_tuning(development.left_for_training(corpus.train, heard)),
+        language.dictation_for_tuning(development.left_for_training(corpus.train, heard)),
     )
 
 
@@ -298,11 +197,11 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     corpus = finder.speech()
     noises = {name: finder.noise(name) for name in sorted(_noise_names(protocol))}
 
-    wording = wording_of(protocol, corpus, (finder.folder, protocol.path.parent), cache, finder.store)
+    language = find_lexicon_and_bigram(protocol, corpus, (finder.folder, protocol.path.parent), cache, finder.store)
 
-    maker = _ChunkMaker(protocol, corpus, noises, rooms, cache)
+    maker = ChunkMaker(protocol, corpus, noises, rooms, cache)
     in_words = corpus
-    corpus = _as_scored(protocol, corpus, wording.lexicon)
+    corpus = _as_scored(protocol, corpus, language.lexicon)
     training, cautions = _training_chunks(maker, _training_part(protocol, corpus.train))
     tests, tested = _test_chunks(maker, corpus.test)
 
@@ -315,14 +214,14 @@ def unmixed_dataset(protocol: Protocol, data: Path | None, cache: Cache, progres
     bandwidth = bandwidth_notes(protocol, [*corpus.train, *corpus.test], noise_sources)
     return Dataset(
         protocol,
-        wording.added_to(_fingerprint(corpus, noises, rooms)),
+        language.added_to(_fingerprint(corpus, noises, rooms)),
         training,
         tests,
         tested,
-        notes=[*corpus.notes, *wording.notes, *altered, *cautions, *bandwidth],
+        notes=[*corpus.notes, *language.notes, *altered, *cautions, *bandwidth],
         preparation=maker.preparation,
         rooms=rooms,
-        lexicon=None if protocol.recipe.in_units else wording.lexicon,
-        dictation=wording.dictation,
-        find_development=partial(_development, finder, in_words, wording, maker, training),
+        lexicon=None if protocol.recipe.in_units else language.lexicon,
+        dictation=language.dictation,
+        find_development=partial(_development, finder, in_words, language, maker, training),
     )

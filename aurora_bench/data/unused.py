@@ -81,7 +81,7 @@ def _idle_rooms_and_noises(protocol: Protocol) -> Iterator[Unused]:
             yield Unused(("noises", name, "seconds"), "only a scene has a length to set; recordings are used whole")
 
 
-def _idle_wording(protocol: Protocol) -> Iterator[Unused]:
+def _idle_language_model(protocol: Protocol) -> Iterator[Unused]:
     if protocol.recipe.in_units:
         yield Unused(("language_model",), "a lexicon's units are recognised in a free loop")
 
@@ -113,7 +113,7 @@ def _without_effect(protocol: Protocol) -> Iterator[Unused]:
     yield from _idle_modes(protocol)
     yield from _idle_snrs(protocol)
     yield from _idle_bursts(protocol)
-    yield from _idle_wording(protocol)
+    yield from _idle_language_model(protocol)
 
 
 def unused_keys(protocol: Protocol) -> dict[str, str]:

@@ -19,7 +19,7 @@ from aurora_bench import limits
 from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats import audio_headers, audio_lossy
-from aurora_bench.formats.audio_lossy import Block
+from aurora_bench.formats.audio_lossy import AudioBlock
 from aurora_bench.formats.files import file_size, read_start, write_file
 from aurora_bench.formats.interrupts import uninterrupted
 from aurora_bench.formats.resampling import resample
@@ -100,7 +100,7 @@ def _opened(path: Path) -> Iterator[soundfile.SoundFile]:
         yield file
 
 
-def _libsndfile_blocks(path: Path, limit: float) -> Iterator[Block]:
+def _libsndfile_blocks(path: Path, limit: float) -> Iterator[AudioBlock]:
     with _opened(path) as file:
         states_its_length = file.frames != _UNKNOWN_LENGTH
         if states_its_length:
@@ -112,12 +112,12 @@ def _libsndfile_blocks(path: Path, limit: float) -> Iterator[Block]:
             if not len(samples):
                 break
             length += len(samples)
-            yield Block(samples, file.samplerate)
+            yield AudioBlock(samples, file.samplerate)
         if file.format == "FLAC" and states_its_length and length < file.frames:
             raise InputError(f"truncated: {length:,} of {file.frames:,} samples are there")
 
 
-def _mono(blocks: Iterable[Block], channel: int | None, limit: float) -> Recording:
+def _mono(blocks: Iterable[AudioBlock], channel: int | None, limit: float) -> Recording:
     """The blocks joined. Reading stops soon after `limit` seconds."""
     pieces = []
     length = 0

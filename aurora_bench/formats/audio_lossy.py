@@ -20,7 +20,7 @@ _FORMATS = "mp3,ogg,mov,matroska,aac,amr,asf,wav,flac,wv,avi"
 _DAMAGED = "It is truncated or damaged, or several files are joined in it"
 
 
-class Block(NamedTuple):
+class AudioBlock(NamedTuple):
     samples: Array  # (samples, channels) float32 within ±1
     rate: int
 
@@ -76,7 +76,7 @@ def _least_end(container: "InputContainer") -> float:
     return 0
 
 
-def blocks(path: Path) -> Iterator[Block]:
+def blocks(path: Path) -> Iterator[AudioBlock]:
     """All of a file's audio. The blocks have one rate."""
     import av
 
@@ -92,7 +92,7 @@ def blocks(path: Path) -> Iterator[Block]:
             start = end if frame.time is None else frame.time
             end = start + frame.samples / frame.sample_rate
             for floats in to_floats.resample(frame):
-                yield Block(floats.to_ndarray().reshape(floats.samples, -1), floats.sample_rate)
+                yield AudioBlock(floats.to_ndarray().reshape(floats.samples, -1), floats.sample_rate)
         require(end >= _least_end(container), f"truncated: it ends after {end:.2f} s, before its stated length")
 
 

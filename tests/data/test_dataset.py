@@ -5,15 +5,19 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from aurora_bench import InputError
+from aurora_bench.acoustics.codecs import Codec
+from aurora_bench.acoustics.rooms import Room
 from aurora_bench.corpus import registry
 from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.clips import File
+from aurora_bench.data import chunks
 from aurora_bench.data.division import divide_training_set
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.audio import write_audio
 
-from support import TINY, speech, write
+from support import TINY, response, speech, write
 
 # 4 noises × 5 SNRs with clean speech × 2 rooms × 3 codecs = 120 conditions
 MANY_CONDITIONS = """extends = "smoke"
@@ -142,3 +146,41 @@ def test_the_default_snrs_and_the_same_written_out_give_one_id_and_one_audio(dat
     for one, other in zip(by_default.tests, written.tests, strict=True):
         assert one.chunk.ids == other.chunk.ids
         np.testing.assert_array_equal(one.chunk.mixture(0).samples, other.chunk.mixture(0).samples)
+
+
+def test_a_folder_of_noise_stands_for_its_audio_files(dataset, few_files, tmp_path):
+    for name in ("hum/b/1.WAV", "hum/a.flac", "hum/.hidden/2.wav"):
+        write_audio(tmp_path / name, np.arange(9000) % len(name) * 300)
+    write_audio(tmp_path / "hum/c.wav", np.zeros(99))
+    write(tmp_path / "hum/LICENSE", "")
+    folder = dataset(FEW_FILES.replace('"noise.wav"', '"hum"'))
+    listed = dataset(FEW_FILES.replace('"noise.wav"', '["hum/a.flac", "hum/b/1.WAV", "hum/c.wav"]'))
+    assert folder.identity() == listed.identity()
+    folder.prepare(Bench(jobs=1).pool)  # one silent file among a folder's does no harm
+    with pytest.raises(InputError, match="empty: holds no audio"):
+        dataset(FEW_FILES.replace('"noise.wav"', f'"{write(tmp_path / "empty/notes.txt", "").parent.name}"'))
+
+
+def test_an_snr_over_the_whole_band_is_the_ratio_of_the_energies(dataset):
+    data = dataset('snr_band = "whole"' + TINY)
+    assert data.identity() != dataset(TINY).identity()
+    bench = Bench(jobs=1)
+    data.prepare(bench.pool)
+    for test in data.tests:
+        if (snr := test.cells[0].snr) is not None:
+            mixture = test.chunk.mixture(0)
+            noise = mixture.samples - mixture.clean
+            assert 10 * np.log10(np.sum(mixture.clean**2) / np.sum(noise**2)) == pytest.approx(snr, abs=0.01)
+
+
+@pytest.mark.parametrize("keys", ['rooms = ["hall"]', 'codec = "gsm"\npacket_loss = 0.1'])
+def test_slow_audio_is_made_once_and_comes_back_the_same(dataset, few_files, tmp_path, monkeypatch, keys):
+    write_audio(tmp_path / "hall.wav", 9000 * response(0.2))
+    data = dataset(f'{FEW_FILES}[rooms]\nhall = "hall.wav"\n[sets.A]\nnoises = ["hum"]\n{keys}')
+    data.prepare(Bench(jobs=1).pool)
+    expected = [test.chunk.mixture(0).samples for test in data.tests]
+    for _ in range(2):
+        np.testing.assert_array_equal([test.chunk.tracks()[0].values for test in data.tests], expected)
+        chunks._kept_filtered_speech.cache_clear()
+        monkeypatch.setattr(Room, "apply", None)
+        monkeypatch.setattr(Codec, "apply", None)

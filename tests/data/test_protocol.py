@@ -1,5 +1,8 @@
 """Protocol files as users write them."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 import aurora_bench
@@ -145,3 +148,27 @@ def test_a_run_warns_of_a_lexicon_only_if_its_back_end_needs_none(protocol, tmp_
 @pytest.mark.parametrize("parent", protocol_files())
 def test_other_snrs_are_scored_by_the_usual_rule_whatever_is_extended(protocol, parent):
     assert protocol(f'extends = "{parent}"\nsnrs = [7, 0, -3]').scored_snrs == [7, 0]
+
+
+def test_a_dict_is_the_protocol_that_a_file_with_its_keys_is(protocol, tmp_path):
+    keys = {
+        "extends": "smoke",
+        "snrs": np.array([5, 0]),
+        "noises": {"fan": Path("fan.wav")},
+        "sets": {"A": {"noises": ("fan",)}},
+    }
+    keys["training"] = {"noises": ["fan"], "snrs": range(5, 15, 5)}
+    text = (
+        'snrs = [5, 0]\nnoises.fan = "fan.wav"\nsets.A.noises = ["fan"]\ntraining = {noises = ["fan"], snrs = [5, 10]}'
+    )
+    loaded = load_protocol(keys)
+    assert loaded.recipe == protocol(SMOKE + text).recipe
+    assert loaded.path.parent == Path.cwd()
+    assert loaded.name == load_protocol(loaded.written).name
+    assert loaded.name != load_protocol(keys | {"seed": 1}).name
+
+
+@pytest.mark.parametrize(("keys", "cause"), [({"snr": [5]}, "Did you mean 'snrs'"), ({"snrs": {5}}, "holds a set")])
+def test_a_bad_dict_names_the_cause(keys, cause):
+    with pytest.raises(InputError, match=f"^the protocol.*{cause}"):
+        load_protocol({"extends": "smoke", **keys})

@@ -10,7 +10,7 @@ from aurora_bench.corpus import sphinx
 from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.download import Store
 from aurora_bench.corpus.fingerprint import content_digest
-from aurora_bench.data.dictation import Dictation
+from aurora_bench.data.dictation import DictationModel
 from aurora_bench.data.dictation_request import DictationRequest
 from aurora_bench.data.protocol import Protocol
 from aurora_bench.data.recipe import LanguageModelTable
@@ -27,13 +27,13 @@ TRAINING_TEXT = "training"  # as `language_model.text`, the transcripts of the t
 
 
 @dataclass
-class Wording:
+class LexiconAndBigram:
     lexicon: Path | None  # without one, only digits have pronunciations
-    dictation: Dictation | None = None
+    dictation: DictationModel | None = None
     notes: list[str] = field(default_factory=list)
     digests: dict[str, str] = field(default_factory=dict)  # of what the protocol itself names, by the key that names it
     # From a part of the training set to a bigram for tuning, where the protocol's own has learnt from all of it:
-    dictation_for_tuning: Callable[[Sequence[Utterance]], Dictation | None] = lambda train: None
+    dictation_for_tuning: Callable[[Sequence[Utterance]], DictationModel | None] = lambda train: None
 
     def added_to(self, fingerprint: str) -> str:
         """The fingerprint of the same audio with these words."""
@@ -48,15 +48,17 @@ def _lexicon_digest(lexicon: Path, encoding: str | None) -> str:
     return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
 
-def _with_lexicon(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], store: Store) -> Wording:
+def _with_lexicon(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], store: Store) -> LexiconAndBigram:
     name = protocol.recipe.lexicon
     if not name:
-        return Wording(corpus.lexicon)
+        return LexiconAndBigram(corpus.lexicon)
     if name == sphinx.NAME:
         path = store.locate(sphinx.LEXICON).path
-        return Wording(path, notes=[sphinx.LEXICON_CREDIT], digests={"lexicon": content_digest([path], store.memo)})
+        return LexiconAndBigram(
+            path, notes=[sphinx.LEXICON_CREDIT], digests={"lexicon": content_digest([path], store.memo)}
+        )
     path = listed_path(name, *folders)
-    return Wording(path, digests={"lexicon": _lexicon_digest(path, protocol.recipe.speech.encoding)})
+    return LexiconAndBigram(path, digests={"lexicon": _lexicon_digest(path, protocol.recipe.speech.encoding)})
 
 
 def _check_only_digits(protocol: Protocol, corpus: Corpus, key: str) -> None:
@@ -78,24 +80,26 @@ def _model_source(table: LanguageModelTable, folders: Sequence[Path], store: Sto
     return listed_path(table.file or table.text or "", *folders), []
 
 
-def wording_of(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], cache: Cache, store: Store) -> Wording:
+def find_lexicon_and_bigram(
+    protocol: Protocol, corpus: Corpus, folders: Sequence[Path], cache: Cache, store: Store
+) -> LexiconAndBigram:
     """`folders` are where the protocol's paths may start, and `store` has the public files."""
     recipe = protocol.recipe
     table = recipe.language_model
-    wording = _with_lexicon(protocol, corpus, folders, store)
-    if wording.lexicon is None and (recipe.in_units or table):
+    language = _with_lexicon(protocol, corpus, folders, store)
+    if language.lexicon is None and (recipe.in_units or table):
         _check_only_digits(protocol, corpus, "units" if recipe.in_units else "language_model")
     if table is None or recipe.in_units:
-        return wording
+        return language
 
     source, source_notes = _model_source(table, folders, store)
     require(source or corpus.train, f"{protocol.path}: language_model.text names a training set, but there is none")
-    request = DictationRequest(table, source, wording.lexicon, recipe.speech.encoding, corpus, protocol.path)
+    request = DictationRequest(table, source, language.lexicon, recipe.speech.encoding, corpus, protocol.path)
 
-    def made(wanted: DictationRequest) -> Dictation:
-        return Dictation.cached(cache.entry("models", wanted.key(store.memo)), wanted.make)
+    def made(wanted: DictationRequest) -> DictationModel:
+        return DictationModel.cached(cache.entry("models", wanted.key(store.memo)), wanted.make)
 
-    def for_tuning(train: Sequence[Utterance]) -> Dictation | None:
+    def for_tuning(train: Sequence[Utterance]) -> DictationModel | None:
         if table.dev_file:
             return made(replace(request, source=listed_path(table.dev_file, *folders)))
         if source is None and len(train) < len(corpus.train):
@@ -103,11 +107,11 @@ def wording_of(protocol: Protocol, corpus: Corpus, folders: Sequence[Path], cach
         return None
 
     dictation = made(request)
-    wording.dictation_for_tuning = for_tuning
+    language.dictation_for_tuning = for_tuning
     if any(map(protocol.sets_key, ("language_model", "lexicon", "speech"))):
         for caution in dictation.content.cautions:
             logger.warning(caution)
-    wording.dictation = dictation
-    wording.digests["language_model"] = dictation.model.digest
-    wording.notes += [*source_notes, *dictation.content.cautions, dictation.content.fit]
-    return wording
+    language.dictation = dictation
+    language.digests["language_model"] = dictation.model.digest
+    language.notes += [*source_notes, *dictation.content.cautions, dictation.content.fit]
+    return language
