@@ -110,7 +110,7 @@ def _microphones(protocol: Protocol) -> list[str | None]:
 
 
 def _round(protocol: Protocol, utterances: Sequence[Utterance], number: int) -> Round:
-    """The SNRs and microphones move on by one from round to round. Rooms and codecs are those of multi-condition training."""
+    """SNRs and microphones move on by one each round. Rooms and codecs are those of multi-condition training."""
     seed = protocol.recipe.seed
     ids = [utterance.id for utterance in utterances]
     table = protocol.recipe.training.table("multi" if "multi" in protocol.modes() else "clean")
