@@ -11,27 +11,27 @@ if TYPE_CHECKING:
 
 def store_with_report(result: "Result", out: Path, binomial: bool = False, by_product: bool = False) -> None:
     """Write the result and its report."""
-    from aurora_bench.report.result_page import write_report
-    from aurora_bench.results.analysis import Summary
-    from aurora_bench.results.storing import store_result
+    from aurora_bench.report import result_page
 
-    if store_result(result, out, by_product):
-        write_report(out / result.relative_path.with_suffix(".html"), Summary(result, binomial))
-    elif not by_product:
-        say(f"{out / result.relative_path} has these figures and another training mode's, so it is left as it is.")
+    result_page.store_with_report(result, out, binomial, by_product)
 
 
 def show_result(result: "Result", out: Path, binomial: bool = False) -> None:
+    """Print the headline tables, and what qualifies them. The data's credits and details are left to the report."""
+    from aurora_bench.report.notes import imbalance_hint, sorted_notes
     from aurora_bench.report.tables import headline_tables
     from aurora_bench.results.analysis import Summary
+    from aurora_bench.results.methods import tuning_sentences
 
     summary = Summary(result, binomial)
     say()
     for table in headline_tables(summary):
         show_table(table)
     say(f"Intervals: {summary.method}.")
-    for note in result.data.notes:
+    for note in [*tuning_sentences(result), *sorted_notes(result).qualifications]:
         say(note)
+    if hint := imbalance_hint(result):
+        say(hint)
     if result.reused:
         say(reuse_notice(result.label))
     path = out / result.relative_path

@@ -32,7 +32,7 @@ _Y_LABEL_INCHES = 0.55
 _LEGEND_KEY_MM = 13  # what an entry of the legend takes beside its name
 _LONGEST_NAME = 34  # in characters, on one line of a column
 _LONGEST_TITLE = 44
-_SETTINGS: Any = {
+SETTINGS: Any = {
     "font.size": 8,
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans"],
@@ -86,7 +86,7 @@ def _draw_chart(axes: Axes, chart: Chart, highest_wer: float) -> None:
 
 
 def _legend_columns(names: Sequence[str], millimetres: float) -> int:
-    font = FontProperties(family="DejaVu Sans", size=_SETTINGS["font.size"])
+    font = FontProperties(family="DejaVu Sans", size=SETTINGS["font.size"])
     with warnings.catch_warnings(action="ignore"):  # a missing character is reported when the figure is saved
         lines = [line for name in names for line in name.split("\n")]
         points = max(text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
@@ -106,7 +106,7 @@ def chart_figure(charts: Sequence[Chart], millimetres: float = COLUMN_MM) -> Fig
     legend_height = 0.1 + 0.155 * legend_lines
     title_height = 0.22 + 0.14 * max(wrapped(chart.title, _LONGEST_TITLE).count("\n") for chart in charts)
     height = down * (title_height + _PANEL_INCHES + _X_LABEL_INCHES) + legend_height
-    with matplotlib.rc_context(_SETTINGS):
+    with matplotlib.rc_context(SETTINGS):
         figure = Figure(figsize=(width, height))
         # The margins are fixed, in inches, so that every panel has the same size.
         margins = {"left": _Y_LABEL_INCHES / width, "right": 1 - 0.1 / width, "top": 1 - title_height / height}
@@ -131,7 +131,7 @@ def image_format_of(path: Path) -> str:
 def save_figure(figure: Figure, path: Path, dpi: int = 300) -> None:
     image_format = image_format_of(path)
     buffer = io.BytesIO()
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
         figure.savefig(buffer, format=image_format, dpi=dpi, metadata=_NO_METADATA[image_format])
     if any("Glyph" in str(warning.message) for warning in caught):

@@ -23,7 +23,7 @@ _LONGEST_NAME_IN_TWO_COLUMNS = 16
 _DASHES = {"--": "5 3", ":": "1.5 2.5", "-.": "7 2.5 1.5 2.5"}
 
 
-class _Shape(NamedTuple):
+class _MarkerShape(NamedTuple):
     """A regular polygon, or a star."""
 
     corners: int
@@ -32,18 +32,18 @@ class _Shape(NamedTuple):
 
 
 _SHAPES = {
-    "o": _Shape(12),
-    "s": _Shape(4, 45),
-    "D": _Shape(4),
-    "^": _Shape(3),
-    ">": _Shape(3, 90),
-    "v": _Shape(3, 180),
-    "<": _Shape(3, 270),
-    "p": _Shape(5),
-    "h": _Shape(6),
-    "P": _Shape(4, is_star=True),
-    "X": _Shape(4, 45, is_star=True),
-    "*": _Shape(5, is_star=True),
+    "o": _MarkerShape(12),
+    "s": _MarkerShape(4, 45),
+    "D": _MarkerShape(4),
+    "^": _MarkerShape(3),
+    ">": _MarkerShape(3, 90),
+    "v": _MarkerShape(3, 180),
+    "<": _MarkerShape(3, 270),
+    "p": _MarkerShape(5),
+    "h": _MarkerShape(6),
+    "P": _MarkerShape(4, is_star=True),
+    "X": _MarkerShape(4, 45, is_star=True),
+    "*": _MarkerShape(5, is_star=True),
 }
 
 

@@ -1,4 +1,4 @@
-"""The images of `features --plot`, of the modulation study and of a sweep."""
+"""The images of `features --plot` and of the modulation study."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,9 +11,6 @@ from matplotlib.figure import Figure
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.report.chart_data import BLUE, ORANGE
 from aurora_bench.report.chart_figures import save_figure
-from aurora_bench.results.analysis import Summary
-from aurora_bench.results.result import Result
-from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import Estimate
 from aurora_bench.studies.modulation import Findings
 
@@ -97,7 +94,7 @@ def _values(estimates: Sequence[Estimate]) -> Array:
     return np.array([estimate.value for estimate in estimates])
 
 
-def _error_bars(estimates: Sequence[Estimate]) -> Array:
+def error_bars(estimates: Sequence[Estimate]) -> Array:
     """(2, estimates): how far each interval reaches below its value, and above it."""
     return np.array([[estimate.value - estimate.low, estimate.high - estimate.value] for estimate in estimates]).T
 
@@ -121,7 +118,7 @@ def _draw_contributions(axes: Axes, conditions: Mapping[str, Findings], measure:
             _values(estimates) - no_effect,
             width=0.38,
             bottom=no_effect,
-            yerr=_error_bars(estimates),
+            yerr=error_bars(estimates),
             capsize=3,
             color=style.colour,
             hatch=style.hatch,
@@ -144,22 +141,3 @@ def plot_contributions(title: str, conditions: Mapping[str, Findings], path: Pat
     _draw_contributions(right, conditions, "factor", no_effect=1)
     right.set_ylabel("Factor by which the error falls")
     _save(figure, title, path)
-
-
-def plot_grid(labels: Sequence[str], results: Sequence[Result], path: Path) -> None:
-    """Overall WER with its interval: a row for each result of a sweep, and a panel for each training mode."""
-    modes = list(results[0].wer)
-    summaries = [Summary(result) for result in results]
-    rows = range(len(labels))
-    figure = Figure(figsize=(3 + 3.5 * len(modes), 1.6 + 0.3 * len(labels)), layout="constrained")
-    panels = figure.subplots(1, len(modes), sharey=True, squeeze=False)[0]
-    for axes, mode in zip(panels, modes, strict=True):
-        estimates = [summary.figures[mode][OVERALL].wer for summary in summaries]
-        wers = _values(estimates)
-        axes.errorbar(wers, rows, xerr=_error_bars(estimates), fmt="o", color=BLUE, capsize=3)
-        axes.axvline(wers.min(), color=ORANGE, linewidth=0.8)
-        axes.set_yticks(rows, labels, parse_math=False)
-        axes.set_ylim(len(labels) - 0.5, -0.5)  # the first row is at the top
-        axes.set_title(f"{mode.capitalize()} training")
-        axes.set_xlabel("WER (%), with 95 % interval")
-    _save(figure, f"{results[0].system} on {results[0].protocol}", path)

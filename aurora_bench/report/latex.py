@@ -51,7 +51,7 @@ _ESCAPES = {
 }
 
 
-def _escape(text: str) -> str:
+def escape(text: str) -> str:
     """The text as LaTeX must be given it, so that it prints as it is."""
     printable = [character for character in text if not unicodedata.category(character).startswith("C")]
     unjoined = ["-{}" if character == "-" and "--" in text else character for character in printable]
@@ -71,7 +71,7 @@ def _breakable(text: str, line_length: int = _LONGEST_NAME) -> str:
         for part in re.findall(r"[^_+/]*[_+/]|[^_+/]+", word):
             step = len(part) if _length(part) <= line_length else _LONGEST_PIECE
             pieces += [part[start : start + step] for start in range(0, len(part), step)]
-        words.append(r"\allowbreak{}".join(map(_escape, pieces)))
+        words.append(r"\allowbreak{}".join(map(escape, pieces)))
     return " ".join(words)
 
 
@@ -87,7 +87,7 @@ def _text(value: Value, longest: int, anchor: str = "t", ragged: str = "right") 
     text = re.sub(r"(?<!\S)-(?=\d| )", "−", text_of(value))
     is_one_word = text.isalpha() and _length(text) <= _LONGEST_NAME
     if _length(text) <= longest or is_one_word:
-        return _Typeset(_escape(text), _length(text))
+        return _Typeset(escape(text), _length(text))
     box = rf"\parbox[{anchor}]{{{longest * _CHARACTER_MM:.1f}mm}}"
     source = rf"{box}{{\ragged{ragged}\strut {_breakable(text, longest)}\strut}}"
     return _Typeset(source, longest, math.ceil(_length(text) / (longest - 2)))
@@ -114,7 +114,7 @@ def _figures(values: Sequence[Value]) -> list[_Typeset]:
         low, high = [end.replace("inf", r"\infty") for end in _ends(value)] or ["", ""]
         source = rf"${number}$\makebox[{ends_width * _CHARACTER_MM:.1f}mm][r]{{${{}}^{{{high}}}_{{{low}}}$}}"
         if mark_width:
-            source += rf"\makebox[{mark_width * _CHARACTER_MM:.1f}mm][l]{{\,{_escape(value.mark)}}}"
+            source += rf"\makebox[{mark_width * _CHARACTER_MM:.1f}mm][l]{{\,{escape(value.mark)}}}"
         entries.append(_Typeset(source, len(number) + ends_width + mark_width))
     return entries
 
@@ -182,11 +182,12 @@ def typeset(table: "Table") -> str:
     parts = _parts(columns)
     group_names = [text_of(row[0]) if table.grouped else "" for row in table.rows]
     rows = range(len(table.rows))
-    groups = [(_escape(name), list(members)) for name, members in groupby(rows, key=lambda row: group_names[row])]
+    groups = [(escape(name), list(members)) for name, members in groupby(rows, key=lambda row: group_names[row])]
 
-    lines = len(groups) + sum(max(column.entries[row].lines for column in columns) for row in rows)
+    lines = max(column.heading.lines for column in columns) + len(groups)
+    lines += sum(max(column.entries[row].lines for column in columns) for row in rows)
     prose_lines = _length(" ".join([table.title, *table.notes])) / _PROSE_CHARACTERS
-    is_long = table.long or len(parts) * (lines + 2) + prose_lines > _MOST_LINES
+    is_long = table.long or len(parts) * (lines + 1) + prose_lines > _MOST_LINES
     is_narrow = not is_long and _millimetres(columns) <= _COLUMN_MM
     explanation = ["Small figures are the ends of 95% intervals."] if table.interval_columns else []
     return _template().render(

@@ -7,8 +7,9 @@ from aurora_bench.report.invention_tables import INVENTED
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.tables import HALF_ACCURACY, TABLES, is_the_same_in_every_mode
 from aurora_bench.report.values import Value
-from aurora_bench.report.wording import circumstances, edit_notes, heading, protocol_name, training_name
+from aurora_bench.report.wording import circumstances, edit_notes, heading, protocol_name, reference_name, training_name
 from aurora_bench.results.analysis import AVERAGE, Summary
+from aurora_bench.results.labels import distinct_back_ends, distinct_labels
 from aurora_bench.results.result import Result
 from aurora_bench.results.seed_spread import NO_SEED_SPREAD, lacks_seed_spread
 from aurora_bench.scoring.averages import OVERALL
@@ -26,21 +27,21 @@ _SUBJECTS = {
 def distinct_names(results: Sequence[Result]) -> list[str]:
     """Each label, with the protocol and the back end where those differ. Names that are still alike get a number."""
     protocols_differ = len({result.protocol for result in results}) > 1
-    back_ends_differ = len({result.back_end_label for result in results if not result.uses_outside_data}) > 1
+    back_ends_differ = len({result.identity.backend for result in results if not result.has_untrained_back_end}) > 1
     names = []
-    for result in results:
-        parts = [result.label]
+    for result, label, back_end in zip(results, distinct_labels(results), distinct_back_ends(results), strict=True):
+        parts = [label]
         if protocols_differ:
             parts.append(result.protocol)
         if back_ends_differ and not result.has_untrained_back_end:
-            parts.append(result.back_end_label)
+            parts.append(back_end)
         names.append(", ".join(parts))
     return [f"{name} ({number})" if names.count(name) > 1 else name for number, name in enumerate(names, 1)]
 
 
 def common_circumstances(results: Sequence[Result]) -> str:
     """The protocols, and the back end if all have the same."""
-    if len({circumstances(result) for result in results}) == 1:
+    if len({(circumstances(result), result.identity.backend) for result in results}) == 1:
         return circumstances(results[0])
     return "on " + " and ".join(dict.fromkeys(protocol_name(result) for result in results))
 
@@ -69,7 +70,7 @@ def for_paper(table: Table) -> Table:
 def _reference_notes(results: Mapping[str, Result]) -> list[str]:
     systems_by_reference: dict[str, list[str]] = {}
     for name, result in results.items():
-        reference = result.reference.label if result.reference else "none"
+        reference = reference_name(result)
         systems_by_reference.setdefault(reference, []).append(name)
     if len(systems_by_reference) == 1:
         return [f"Reference: {reference}." for reference in systems_by_reference]
@@ -84,7 +85,9 @@ def cautions(results: Mapping[str, Result]) -> list[str]:
     for name, result in results.items():
         if result.oracle:
             notes.append(f"{name} is an oracle.")
-        if result.learnt_from != "training set":
+        if result.learnt_from == "not stated":
+            notes.append(f"{name} does not state what it learnt from.")
+        elif result.learnt_from != "training set":
             notes.append(f"{name} learnt from {result.learnt_from}.")
     one_seed = [name for name, result in results.items() if lacks_seed_spread(result)]
     if one_seed:

@@ -9,7 +9,7 @@ from aurora_bench.report.chart_data import MOST_SERIES, Chart, Series, Style, nt
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import Value, with_interval
 from aurora_bench.report.wording import heading, training_name
-from aurora_bench.results.analysis import Summary, depends_on_training, has_noise
+from aurora_bench.results.analysis import Summary, has_noise
 from aurora_bench.results.curves import Curve
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
@@ -24,13 +24,13 @@ def points_of(summary: Summary, curve: Curve) -> Points:
     return {snr: summary.jackknife.wer(*wer) for snr, wer in curve.items()}
 
 
-class Line(NamedTuple):
+class WerCurve(NamedTuple):
     name: str
     points: Points
     style: Style
 
 
-def snr_chart(title: str, lines: Sequence[Line]) -> Chart:
+def snr_chart(title: str, lines: Sequence[WerCurve]) -> Chart:
     """The SNR falls from left to right, to scale. Clean speech stands one usual step before the highest."""
     snrs = sorted({snr for line in lines for snr in line.points if snr is not None}, reverse=True)
     usual_step = (snrs[0] - snrs[-1]) / min(len(snrs) - 1, 5) if len(snrs) > 1 else 5
@@ -68,7 +68,7 @@ def _chosen_modes(name: str, result: Result, mode: str | None, set_name: str, no
     return [training for training in sorted(result.wer) if mode in (None, training)]
 
 
-class _Curve(NamedTuple):
+class _PlottedSystem(NamedTuple):
     """One system in one panel."""
 
     name: str
@@ -91,21 +91,21 @@ class WerPlot:
         self._set_name = OVERALL if set_name is None else set_name
         self._noise = noise
         self._is_against_snr = any(map(has_noise, results))
-        self._names_training = any(map(depends_on_training, results))
-        panels: dict[str, list[_Curve]] = {}
+        self._names_training = not all(result.is_untrained for result in results)
+        panels: dict[str, list[_PlottedSystem]] = {}
         for index, (name, summary) in enumerate(summaries.items()):
             modes = _chosen_modes(name, summary.result, mode, self._set_name, noise)
             for training in modes if self._names_training else modes[:1]:
                 panel = panels.setdefault(training if self._names_training else "", [])
-                panel.append(_Curve(name, summary, training, nth_style(index)))
+                panel.append(_PlottedSystem(name, summary, training, nth_style(index)))
         self._panels = dict(sorted(panels.items()))
 
-    def _by_snr(self, curve: _Curve) -> Points:
+    def _by_snr(self, curve: _PlottedSystem) -> Points:
         wers = curve.summary.curve(curve.mode, self._set_name, self._noise)
         require(wers, f"{curve.name} has no cells in noise for this choice, so there is no SNR to plot against")
         return points_of(curve.summary, wers)
 
-    def _by_set(self, curve: _Curve) -> dict[str, Estimate]:
+    def _by_set(self, curve: _PlottedSystem) -> dict[str, Estimate]:
         figures = curve.summary.figures[curve.mode]
         columns = [self._set_name] if self._set_name != OVERALL and self._set_name in figures else list(figures)
         return {column: figures[column].wer for column in columns}
@@ -123,7 +123,7 @@ class WerPlot:
         charts = []
         for panel, curves in self._panels.items():
             if self._is_against_snr:
-                lines = [Line(curve.name, self._by_snr(curve), curve.style) for curve in curves]
+                lines = [WerCurve(curve.name, self._by_snr(curve), curve.style) for curve in curves]
                 charts.append(snr_chart(self._title(panel), lines))
             else:
                 wers = {curve.name: self._by_set(curve) for curve in curves}

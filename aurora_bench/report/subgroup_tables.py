@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from aurora_bench.data.protocol import Mode
 from aurora_bench.report.several_results import cautions, common_circumstances, for_paper
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.tables import difference_table
 from aurora_bench.report.values import Value, with_interval
-from aurora_bench.report.wording import circumstances, edit_notes, heading
-from aurora_bench.results.analysis import Comparison, Difference, depends_on_training, modes_in_table_order
+from aurora_bench.report.wording import circumstances, edit_notes, figure_heading, heading
+from aurora_bench.results.analysis import Comparison, Difference, modes_in_table_order, modes_to_show
 from aurora_bench.results.result import Result
 from aurora_bench.results.subgroups import SPEAKER, Subgroup, find_column, subgroups
 from aurora_bench.scoring.significance import ENOUGH_SPEAKERS
+
+_MOST_IN_A_REPORT = 24  # values of a column
+_WORST_SHOWN = 10
 
 
 def method_note(column: str, results: Sequence[Result]) -> str:
@@ -29,11 +31,6 @@ def method_note(column: str, results: Sequence[Result]) -> str:
     return note
 
 
-def modes_to_show(result: Result) -> list[Mode]:
-    modes = modes_in_table_order(result)
-    return modes if depends_on_training(result) else modes[:1]
-
-
 def _sizes(column: str, group: Subgroup) -> dict[str, Value]:
     speakers: dict[str, Value] = {} if column == SPEAKER else {"Speakers": group.speaker_count}
     return speakers | {"Utterances": len(group.members), "Words": group.words}
@@ -43,7 +40,7 @@ def subgroup_table(by: str, results: Mapping[str, Result], names_systems: bool) 
     """The results are given by their names. The rows of one training mode and value stand together."""
     first = next(iter(results.values()))
     column = find_column(first, by)
-    names_training = any(map(depends_on_training, results.values()))
+    names_training = not all(result.is_untrained for result in results.values())
     rows_by_group: dict[tuple[str, str], list[list[Value]]] = {}
     for name, result in results.items():
         own_column = find_column(result, by)
@@ -70,6 +67,23 @@ def subgroup_table(by: str, results: Mapping[str, Result], names_systems: bool) 
     )
     table = replace(table, latex_form=for_paper(table))
     return table if names_training else table.first_group()
+
+
+def subgroup_overview(result: Result, column: str) -> Table:
+    """For a report, with a column for each training mode. Of many values, only those with the highest WER."""
+    modes = modes_to_show(result)
+    by_mode = [{group.value: group for group in subgroups(result, column, mode)} for mode in modes]
+    groups = list(by_mode[0].values())
+    notes = [method_note(column, [result])]
+    if len(groups) > _MOST_IN_A_REPORT:
+        notes.insert(0, f"The {_WORST_SHOWN} of {len(groups)} with the highest WER; “table --by” gives them all.")
+        groups = sorted(groups, key=lambda group: -group.wer)[:_WORST_SHOWN]
+    rows: list[list[Value]] = []
+    for group in groups:
+        wers = [with_interval(by_value[group.value].wer_with_interval()) for by_value in by_mode]
+        rows.append([group.value, *wers, *_sizes(column, group).values()])
+    headings = ["WER"] if result.is_untrained else [figure_heading("WER", mode) for mode in modes]
+    return Table(f"By {column}", [column, *headings, *_sizes(column, groups[0])], rows, notes=notes)
 
 
 def subgroup_comparison(comparison: Comparison, column: str, differences: Sequence[Difference]) -> Table:

@@ -7,21 +7,27 @@ from aurora_bench.data.protocol import Mode
 from aurora_bench.report.invention_tables import invention_table
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import PValue, Value, with_interval
-from aurora_bench.report.wording import circumstances, edit_notes, heading, latex_label, training_name, who_is_compared
+from aurora_bench.report.wording import (
+    circumstances,
+    edit_notes,
+    heading,
+    latex_label,
+    reference_name,
+    training_name,
+    who_is_compared,
+)
 from aurora_bench.results.analysis import (
     Comparison,
     Difference,
     Figure,
     Summary,
-    depends_on_training,
     gain_depends_on_training,
     has_noise,
     is_as_recorded,
     modes_in_table_order,
 )
 from aurora_bench.results.result import Result
-from aurora_bench.results.seed_spread import NO_SEED_SPREAD, lacks_seed_spread, seed_notes
-from aurora_bench.scoring.averages import OVERALL
+from aurora_bench.results.seed_spread import seed_notes
 from aurora_bench.scoring.significance import ALPHA, Estimate
 
 SIGNAL_MEASURES = {"stoi": "STOI", "si_sdr": "SI-SDR (dB)"}
@@ -55,9 +61,9 @@ def wer_table(summary: Summary) -> Table:
 
 def improvement_table(summary: Summary) -> Table:
     result = summary.result
-    reference = result.reference.label if result.reference else "none"
     title = f"Relative improvement of the averages (%) of {result.label} {circumstances(result)}"
-    return _figure_table(summary, "improvement", f"{title}. Reference: {reference}", lambda figure: figure.improvement)
+    title += f". Reference: {reference_name(result, unless_shared=True)}"
+    return _figure_table(summary, "improvement", title, lambda figure: figure.improvement)
 
 
 def half_accuracy_table(summary: Summary) -> Table:
@@ -128,7 +134,7 @@ def is_the_same_in_every_mode(kind: str, result: Result) -> bool:
     """Whether that one of `TABLES` has a column of training modes which says nothing, since nothing was trained."""
     if kind == "signals":
         return False
-    return not (gain_depends_on_training(result) if kind == "improvement" else depends_on_training(result))
+    return not gain_depends_on_training(result) if kind == "improvement" else result.is_untrained
 
 
 def result_table(kind: str, summary: Summary) -> Table:
@@ -201,26 +207,3 @@ def half_accuracy_comparison(comparison: Comparison) -> Table:
     title = f"{HALF_ACCURACY} (lower is better) {who_is_compared(comparison)}"
     label = latex_label("compare snr50", comparison.first, comparison.second)
     return Table(title, ["Training", "A", "B", "B - A", "p"], rows, label)
-
-
-def _against_best(result: Result, best: Result, mode: Mode) -> Value:
-    """The p-value of a paired test of overall WER."""
-    if result is best:
-        return "best"
-    [difference] = Comparison(best, result).differences([OVERALL], [mode])
-    return PValue(difference.p)
-
-
-def grid_table(labels: Sequence[str], results: Sequence[Result]) -> Table:
-    """A row for each result of a sweep. Each is tested against the one with the lowest WER."""
-    header = ["Setting"]
-    rows: list[list[Value]] = [[label] for label in labels]
-    summaries = [Summary(result) for result in results]
-    for mode in results[0].wer:
-        header += [f"{heading(mode)} training", "p"]
-        best = min(results, key=lambda result: result.wer[mode][OVERALL])
-        for row, summary in zip(rows, summaries, strict=True):
-            row.append(with_interval(summary.figures[mode][OVERALL].wer))
-            row.append(_against_best(summary.result, best, mode))
-    notes = [NO_SEED_SPREAD] if any(map(lacks_seed_spread, results)) else []
-    return Table(f"Overall WER (%) of {results[0].system} on {results[0].protocol}", header, rows, notes=notes)

@@ -14,11 +14,13 @@ import numpy as np
 import scipy
 
 from aurora_bench.arrays import Array
+from aurora_bench.backends import registry
 from aurora_bench.data.protocol import Mode
 from aurora_bench.errors import NotComparable, require
 from aurora_bench.results.curves import Curve, curve_weights, threshold
 from aurora_bench.results.result import CellCounts, Result
-from aurora_bench.results.seed_spread import has_several_runs, lacks_seed_spread, shares_a_seeded_back_end, wers_by_run
+from aurora_bench.results.seed_spread import has_several_runs, lacks_seed_spread, wers_by_run
+from aurora_bench.scoring.alignment import Errors
 from aurora_bench.scoring.averages import OVERALL, improvement, mean_improvement, snr_gain
 from aurora_bench.scoring.significance import ALPHA, Estimate, Jackknife, Measured, binomial, holm
 
@@ -33,27 +35,20 @@ def modes_in_table_order(result: Result) -> list[Mode]:
     return sorted(result.wer, reverse=True)
 
 
-def depends_on_training(result: Result) -> bool:
-    """Whether anything learnt from the protocol's training sets. If not, tables name no training mode.
-
-    Imported transcripts may come from a recogniser that was trained on the export, unless they serve every mode.
-    """
-    if not result.has_untrained_back_end:
-        return True
-    if len(result.wer) == 1:
-        return result.is_imported and any(result.data.training_utterances.values())
-    first, second = (result.errors[_is_of_mode(result, mode)] for mode in result.wer)
-    return not np.array_equal(first, second)
-
-
 def gain_depends_on_training(result: Result) -> bool:
-    """As `depends_on_training`, for the result together with its reference."""
-    if depends_on_training(result):
+    """Whether the result or its reference learnt from the protocol's training sets."""
+    reference = result.reference
+    if not result.is_untrained:
         return True
-    if result.reference is None:
+    if reference is None:
         return False
-    first, *others = (by_set[OVERALL] for by_set in result.reference.wer.values())
-    return not np.allclose(others, first) if others else any(result.data.training_utterances.values())
+    return reference.identity is None or not registry.is_trained_elsewhere(reference.identity.backend.name)
+
+
+def modes_to_show(result: Result) -> list[Mode]:
+    """In the order of the tables. Where nothing was trained, one stands for all."""
+    modes = modes_in_table_order(result)
+    return modes[:1] if result.is_untrained else modes
 
 
 def has_noise(result: Result) -> bool:
@@ -64,6 +59,16 @@ def has_noise(result: Result) -> bool:
 def is_as_recorded(result: Result) -> bool:
     """Whether the recordings were tested with no noise, room or codec added."""
     return not (has_noise(result) or result.data.codecs or any(cell.room for cell in result.cells))
+
+
+def errors_by_set(result: Result, mode: Mode) -> dict[str, Errors]:
+    """Sums over the scored cells of each set, and overall."""
+    counts = np.array([[cell.words, cell.substitutions, cell.deletions, cell.insertions] for cell in result.cells])
+    sums = {}
+    for name, weights in result.weights(mode).items():
+        words, substitutions, deletions, insertions = counts[weights > 0].sum(axis=0).tolist()
+        sums[name] = Errors(words, substitutions, deletions, insertions)
+    return sums
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,7 @@ class _CellWers(NamedTuple):
 
 def _is_reference_of(result: Result, other: Result) -> bool:
     """Whether `other` is the very run that the result's gain is measured over, as its cells' WERs show."""
-    if result.reference is None or other.label != result.reference.system:
+    if result.reference is None or other.identity != result.reference.identity:
         return False
     cell_wers = result.reference_cell_wer
     return cell_wers is not None and len(cell_wers) == len(other.cells) and np.allclose(cell_wers, other.cell_wer)
@@ -138,8 +143,7 @@ class Summary:
             return True
         if self.reference_result is not None:
             return lacks_seed_spread(self.reference_result)
-        is_measured = self.result.reference_errors is not None
-        return is_measured and shares_a_seeded_back_end(self.result)
+        return self.result.reference is not None and self.result.reference.random_training
 
     @cached_property
     def figures(self) -> dict[str, dict[str, Figure]]:
@@ -359,7 +363,7 @@ class Comparison:
 
     @property
     def depends_on_training(self) -> bool:
-        return depends_on_training(self.first) or depends_on_training(self.second)
+        return not (self.first.is_untrained and self.second.is_untrained)
 
     @property
     def kinds(self) -> list[str]:
@@ -407,12 +411,12 @@ def spearman(pairs: Sequence[tuple[float, float]]) -> float | None:
     return float(scipy.stats.spearmanr(pairs).statistic)
 
 
-def _overall_wers(results: Sequence[Result], mode: Mode) -> dict[str, float]:
-    """By label, for the results that have the training mode and their protocol's back end, and are not oracles."""
+def _overall_wers(results: Sequence[Result], mode: Mode) -> dict[object, float]:
+    """By method, for the results that have the training mode and their protocol's back end, and are not oracles."""
     return {
-        result.label: result.wer[mode][OVERALL]
+        result.identity.method: result.wer[mode][OVERALL]
         for result in results
-        if mode in result.wer and result.has_standard_back_end and not result.oracle
+        if mode in result.wer and result.has_standard_back_end and not (result.oracle or result.was_edited)
     }
 
 
@@ -424,7 +428,7 @@ def rank_correlations(first: Sequence[Result], second: Sequence[Result]) -> dict
     for mode in sorted({mode for result in first for mode in result.wer}):
         first_wers = _overall_wers(first, mode)
         second_wers = _overall_wers(second, mode)
-        pairs = [(wer, second_wers[label]) for label, wer in first_wers.items() if label in second_wers]
+        pairs = [(wer, second_wers[method]) for method, wer in first_wers.items() if method in second_wers]
         rho = spearman(pairs) if len(pairs) >= FEWEST_RANKED else None
         if rho is not None:
             correlations[mode] = RankCorrelation(rho, len(pairs))

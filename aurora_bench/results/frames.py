@@ -46,4 +46,6 @@ def utterance_frame(result: "Result") -> pandas.DataFrame:
     frame["errors"] = result.errors[rows, columns]
     if (reference_errors := result.reference_errors) is not None:
         frame["reference_errors"] = reference_errors[rows, columns]
+    for title, values in result.columns.items():
+        frame[f"list.{title}" if title in frame else title] = np.array(values, object)[columns]
     return frame

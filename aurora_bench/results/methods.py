@@ -1,26 +1,72 @@
 """The sentences that say in a paper how a result was made, and whose data it used."""
 
-from aurora_bench.data.protocol import load_protocol, protocol_files
+from functools import cache
+
+from aurora_bench.data.protocol import Protocol, load_protocol, protocol_files
+from aurora_bench.results.analysis import has_noise
 from aurora_bench.results.credits import credits_among, credits_of
 from aurora_bench.results.result import WEIGHTS, Result
+from aurora_bench.results.tuning import Tuning
 
 _PACKAGE = "aurora-bench"
 _SYNTHESISER = "espeakng-loader"
+_PARTS_OF_THE_SEARCH = ("Lexicon", "Language model")
 _MODE_NAMES = {"clean": "clean", "multi": "multi-condition"}
+_SNR_RULES = {
+    "telephone": "SNRs are measured in the telephone band, as Aurora-2's are (P.56 active speech level after G.712).",
+    "whole": "SNRs are measured over the whole band.",
+}
 _LEARNING = {
     "made-up interference": "The system learnt from the training set with made-up interference.",
     "training noises": "The system learnt from the protocol's training speech and training noises.",
+    "not stated": "What the system learnt from is not stated.",
     "outside data": "The system learnt from outside data.",
 }
 
 
+@cache
+def _loaded(name: str) -> Protocol:
+    return load_protocol(name)
+
+
+def built_in_protocol(result: Result) -> Protocol | None:
+    """The result's protocol as it is today, unless that was a user's own."""
+    origin = result.provenance.protocol
+    is_built_in = origin is not None and origin.kind == "built-in" and origin.name in protocol_files()
+    return _loaded(origin.name) if origin and is_built_in else None
+
+
 def data_credits(result: Result) -> list[str]:
-    """A sentence for each public source of the result's data. An older result's follow from its protocol's name."""
+    """A sentence for each public source of the result's data. An older result's follow from its protocol."""
     if result.data.credits:
         return result.data.credits
-    if result.checksum or result.protocol not in protocol_files():
+    protocol = built_in_protocol(result)
+    if protocol is None or not result.provenance.upgraded:
         return credits_among(result.data.notes)
-    return credits_of(load_protocol(result.protocol), result.data.notes)
+    return credits_of(protocol, result.data.notes)
+
+
+def _part(credit: str) -> str:
+    """What a credit is for, such as "Speech" or "Lexicon"."""
+    return credit.partition(":")[0]
+
+
+def audio_credits(result: Result) -> list[str]:
+    """Those of the test audio: its speech, noise and rooms."""
+    credits = data_credits(result)
+    others = set(_PARTS_OF_THE_SEARCH)
+    if "Test speech" in map(_part, credits):  # the other speech is then the training set's
+        others.add("Speech")
+    return [credit for credit in credits if _part(credit) not in others]
+
+
+def credits_used(result: Result) -> list[str]:
+    """A recogniser from elsewhere has used only the test audio, and an enhancer before it perhaps the training set."""
+    if not result.is_untrained:
+        return data_credits(result)
+    if any(seconds.get("fitting") for seconds in result.seconds.values()):
+        return [credit for credit in data_credits(result) if _part(credit) not in _PARTS_OF_THE_SEARCH]
+    return audio_credits(result)
 
 
 def _software(result: Result) -> str:
@@ -39,6 +85,33 @@ def _recogniser(result: Result) -> str:
     return f"the {result.back_end_label}, after {modes} training{seeds}"
 
 
+def _weights_in_words(tuning: Tuning) -> str:
+    """Such as "word penalty -40, language model weight 12 (fixed)"."""
+    weights = {"penalty": ("word penalty", tuning.penalty), "lm_weight": ("language model weight", tuning.lm_weight)}
+    return " and ".join(
+        f"{name} {value:g}" if key in tuning.chosen else f"{name} {value:g} (fixed)"
+        for key, (name, value) in weights.items()
+        if value is not None
+    )
+
+
+def tuning_sentences(result: Result) -> list[str]:
+    """The search's weights in each training mode, and the speech that they were chosen on. None if none was tuned."""
+    weights_by_speech: dict[str, list[str]] = {}
+    for mode, tuning in result.tuning.items():
+        weights = f"{_weights_in_words(tuning)} after {_MODE_NAMES[mode]} training"
+        weights_by_speech.setdefault(tuning.speech, []).append(weights)
+    return [
+        f"The search's weights were chosen on {speech}: {'; '.join(weights)}."
+        for speech, weights in weights_by_speech.items()
+    ]
+
+
+def snr_sentence(result: Result) -> str:
+    """By which rule the SNRs were measured."""
+    return _SNR_RULES[result.data.snr_band]
+
+
 def methods_sentence(result: Result) -> str:
     """Plain text: the versions, the protocol and the back end in one sentence, and then the data's credits."""
     speech = "synthetic speech, " if result.data.synthetic else ""
@@ -46,8 +119,11 @@ def methods_sentence(result: Result) -> str:
         f"Word error rates of {result.label} were measured with {_software(result)} "
         f"on the protocol {result.protocol} ({speech}data id {result.data.id}), using {_recogniser(result)}."
     ]
+    sentences += tuning_sentences(result)
+    if has_noise(result):
+        sentences.append(snr_sentence(result))
     if result.learnt_from in _LEARNING:
         sentences.append(_LEARNING[result.learnt_from])
     if result.oracle:
         sentences.append("The system is an oracle: it was given the true noise.")
-    return " ".join([*sentences, *data_credits(result)])
+    return " ".join([*sentences, *credits_used(result)])

@@ -27,7 +27,7 @@ def _speakers_recur(result: Result) -> bool:
 
 def grouping_columns(result: Result) -> dict[str, list[str]]:
     """The columns by which the result's utterances can be grouped, with each utterance's value. "" is no value."""
-    columns = {}
+    columns = result.columns
     if any(result.utterances.speakers) and _speakers_recur(result):
         columns[SPEAKER] = result.speakers
     return columns
@@ -36,7 +36,7 @@ def grouping_columns(result: Result) -> dict[str, list[str]]:
 def find_column(result: Result, name: str) -> str:
     """The title of the column that `--by NAME` means, in whatever case it was written."""
     columns = grouping_columns(result)
-    unique_columns = [] if _speakers_recur(result) else [SPEAKER]
+    unique_columns = [*result.utterances.unique_columns, *([] if _speakers_recur(result) else [SPEAKER])]
     titles = [*columns, *unique_columns]
     matches = [name] if name in titles else [title for title in titles if title.casefold() == name.casefold()]
     if not matches:
@@ -45,7 +45,7 @@ def find_column(result: Result, name: str) -> str:
         raise unknown(f"column of {result.protocol},", name, columns)
     if matches[0] in unique_columns:
         raise InputError(
-            f"--by {name}: nearly every utterance has a value of its own there, so there are no groups to measure. "
+            f"--by {name}: it has too many different values to make groups of utterances. "
             "`Result.utterance_frame()` has each utterance's errors"
         )
     return matches[0]

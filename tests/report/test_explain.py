@@ -15,7 +15,7 @@ from aurora_bench.data.protocol import load_protocol
 from aurora_bench.data.renaming import exported_ids
 from aurora_bench.engine.bench import Bench
 from aurora_bench.report.explain import page as explain_page
-from aurora_bench.studies.explaining.choice import Choice
+from aurora_bench.studies.explaining.choice import ConditionChoice
 from aurora_bench.studies.explaining.explanation import explain
 from aurora_bench.studies.explaining.sources import Files
 
@@ -32,7 +32,7 @@ def enhance(signal, rate):
 
 def explained(results, choice=None, worst=4, **files):
     with Bench(jobs=1) as bench:
-        return explain(results, choice or Choice(), Files(**files), worst, bench)
+        return explain(results, choice or ConditionChoice(), Files(**files), worst, bench)
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +84,7 @@ def test_errors_by_speaker_and_condition_are_the_results(alone, tiny_result):
 
 def test_the_worst_utterances_come_first_under_their_own_ids(alone, tiny_result, dataset):
     most_errors = dict(zip([said.id for said in dataset.test], scored_errors(tiny_result).max(axis=0), strict=True))
-    shown = {example.id: sum(step.edit != "C" for step in example.attempts[0].steps) for example in alone.examples}
+    shown = {example.id: sum(step.edit != "C" for step in example.outputs[0].steps) for example in alone.examples}
     assert list(shown.values()) == sorted(most_errors.values(), reverse=True)[:4]
     assert shown.items() <= most_errors.items()
 
@@ -99,7 +99,7 @@ def test_the_references_times_span_the_speech(alone):
 
 def test_the_references_times_do_not_depend_on_the_test_channel(tiny_result):
     def times_in(test_set):
-        examples = explained([tiny_result], Choice(sets=[test_set]), worst=16).examples
+        examples = explained([tiny_result], ConditionChoice(sets=[test_set]), worst=16).examples
         return {example.id: example.said_times.tolist() for example in examples}
 
     in_a, in_c = times_in("A"), times_in("C")
@@ -113,7 +113,7 @@ def test_two_results_are_set_against_each_other(duel, tiny_result, enhancer_resu
     assert tuple(duel.duel) == (np.sum(lead > 0), np.sum(lead < 0), np.sum(lead == 0))
     assert duel.overall.change.value == pytest.approx(100 * lead.sum() / duel.overall.tallies[0].errors.words)
     for example in duel.examples:
-        first, second = (sum(step.edit != "C" for step in attempt.steps) for attempt in example.attempts)
+        first, second = (sum(step.edit != "C" for step in output.steps) for output in example.outputs)
         holds = {"first wins": first < second, "second wins": second < first, "worst": min(first, second) > 0}
         assert holds[example.reason]
 
@@ -256,7 +256,7 @@ def test_the_page_in_a_browser(browser, duel, tmp_path, width):
     article = page.locator("article").first
     assert article.locator("h4").inner_text() == NASTY
     picture = article.locator("img").first.bounding_box()
-    word = article.locator(".words span").first.bounding_box()
+    word = article.locator(".words.said span").first.bounding_box()
     seconds = len(example.noisy) / 8000
     assert seconds * (word["x"] - picture["x"]) / picture["width"] == pytest.approx(example.said_times[0, 0], abs=0.01)
 

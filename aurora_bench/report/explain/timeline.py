@@ -10,8 +10,8 @@ from rich.cells import cell_len
 
 from aurora_bench.arrays import FULL_SCALE, Array
 from aurora_bench.report.explain.media import audio_address, picture_address, spectrogram
-from aurora_bench.scoring.edits import CORRECT, DELETION, INSERTION
-from aurora_bench.studies.explaining.examples import Attempt, Example
+from aurora_bench.scoring.edits import DELETION, INSERTION
+from aurora_bench.studies.explaining.examples import ExampleUtterance, SystemOutput
 
 _LETTER_PIXELS = 8  # the most that a letter of a label takes
 _PIXELS_A_SECOND = (90, 260)  # the narrowest and the widest that a time axis is drawn before it has to be scrolled
@@ -36,19 +36,19 @@ class Signal(NamedTuple):
 
 @dataclass(frozen=True)
 class SystemRows:
-    attempt: Attempt
+    output: SystemOutput
     enhanced: Signal | None
-    words: list[Box]  # none if their times are not known
+    said: list[Box]  # the reference's words, marked with this system's errors; none if their times are not known
+    words: list[Box]  # those that it recognised; likewise
 
 
 @dataclass(frozen=True)
-class Timeline:
-    example: Example
+class UtteranceTimeline:
+    example: ExampleUtterance
     seconds: float
     least_pixels: int  # of width
     ticks: list[Box]
     speech: list[Box]
-    said: list[Box]  # none if their times are not known
     clean: Signal | None
     noisy: Signal
     systems: list[SystemRows]
@@ -60,14 +60,14 @@ class Timeline:
     @property
     def size(self) -> int:
         """About how many bytes it adds to a page."""
-        words = sum(len(rows.attempt.steps) for rows in self.systems) + len(self.said)
+        words = sum(len(rows.output.steps) + len(rows.said) for rows in self.systems)
         return 5000 + 300 * words + sum(len(signal.picture) + len(signal.audio) for signal in self.signals)
 
 
-def _pixels_a_second(example: Example) -> float:
+def _pixels_a_second(example: ExampleUtterance) -> float:
     """Enough for the labels of most of the words to fit their boxes."""
     timed = [(example.said, example.said_times)]
-    timed += [([step.heard for step in attempt.steps if step.heard], attempt.times) for attempt in example.attempts]
+    timed += [([step.heard for step in output.steps if step.heard], output.times) for output in example.outputs]
     needs = [
         _LETTER_PIXELS * (cell_len(word) + 1) / max(end - start, 0.01)
         for words, times in timed
@@ -103,18 +103,12 @@ class _Axis:
         return boxes
 
 
-def _said_edits(example: Example) -> list[str]:
-    """A word of the reference is marked as deleted if any of the systems has lost it."""
-    by_system = [[step.edit for step in attempt.steps if step.edit != INSERTION] for attempt in example.attempts]
-    return [DELETION if DELETION in edits else CORRECT for edits in zip(*by_system, strict=True)]
-
-
-def timeline(example: Example, letters: Sequence[str], rate: int) -> Timeline:
-    """`letters` tells the systems apart; it has "" for a system on its own.
+def timeline(example: ExampleUtterance, names: Sequence[str], rate: int, as_recorded: bool) -> UtteranceTimeline:
+    """`names` are the systems'. A recording to which nothing was added has no clean signal beside it.
 
     All signals have one gain and one scale of grey, so that they can be compared.
     """
-    every_signal = [example.noisy, example.clean, *(attempt.enhanced for attempt in example.attempts)]
+    every_signal = [example.noisy, example.clean, *(output.enhanced for output in example.outputs)]
     signals = [samples for samples in every_signal if samples is not None]
     seconds = max(1, *map(len, signals)) / rate
     peak = max(float(np.abs(samples).max(initial=0)) for samples in signals)
@@ -127,19 +121,21 @@ def timeline(example: Example, letters: Sequence[str], rate: int) -> Timeline:
         return Signal(name, picture, audio_address(gain * samples, rate), axis.box(0, len(samples) / rate).width)
 
     systems = []
-    for letter, attempt in zip(letters, example.attempts, strict=True):
-        heard = [step for step in attempt.steps if step.edit != DELETION]
-        words = axis.words([step.heard for step in heard], [step.edit for step in heard], attempt.times)
-        name = f"Enhanced by {letter}" if letter else "Enhanced"
-        systems.append(SystemRows(attempt, None if attempt.enhanced is None else signal(name, attempt.enhanced), words))
-    return Timeline(
+    for system_name, output in zip(names, example.outputs, strict=True):
+        heard = [step for step in output.steps if step.edit != DELETION]
+        words = axis.words([step.heard for step in heard], [step.edit for step in heard], output.times)
+        said_edits = [step.edit for step in output.steps if step.edit != INSERTION]
+        said = axis.words(example.said, said_edits, example.said_times)
+        name = f"Enhanced by {system_name}" if len(names) > 1 else "Enhanced"
+        enhanced = None if output.enhanced is None else signal(name, output.enhanced)
+        systems.append(SystemRows(output, enhanced, said, words))
+    return UtteranceTimeline(
         example=example,
         seconds=seconds,
         least_pixels=round(seconds * axis.pixels_a_second),
         ticks=axis.ticks(),
         speech=[] if example.speech is None else [axis.box(start, end) for start, end in example.speech.tolist()],
-        said=axis.words(example.said, _said_edits(example), example.said_times),
-        clean=None if example.clean is None else signal("Clean", example.clean),
+        clean=None if example.clean is None or as_recorded else signal("Clean", example.clean),
         noisy=signal("As tested" if example.cell.snr is None else "Noisy", example.noisy),
         systems=systems,
     )

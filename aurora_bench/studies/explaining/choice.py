@@ -37,7 +37,7 @@ def _wanted_names(kind: str, given: Sequence[str], valid: set[str], plain: Calla
 
 
 @dataclass(frozen=True)
-class Choice:
+class ConditionChoice:
     """The values of the command line's options. Where none is given, all are taken; of the SNRs, the scored ones."""
 
     training: str | None = None
@@ -74,3 +74,6 @@ class Choice:
         chosen = [cell for cell in every_cell if is_chosen(cell)]
         require(chosen, f"{result.protocol} has no condition that fits all of the chosen sets, noises, rooms and SNRs")
         return chosen
+
+
+Choice = ConditionChoice

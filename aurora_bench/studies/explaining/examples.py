@@ -13,7 +13,7 @@ from aurora_bench.engine.recall import Trained
 from aurora_bench.results.result import CellCounts
 from aurora_bench.scoring.edits import Step
 from aurora_bench.studies.explaining.material import Material, Place, Transcribed
-from aurora_bench.studies.explaining.tallies import Counts
+from aurora_bench.studies.explaining.tallies import EditCounts
 
 WORST = "worst"  # of one system; of two, those on which both fail
 SECOND_WINS = "second wins"
@@ -26,7 +26,7 @@ class Pick(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Attempt:
+class SystemOutput:
     """What one system made of an utterance."""
 
     steps: list[Step]
@@ -35,7 +35,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class Example:
+class ExampleUtterance:
     reason: str
     id: str
     exported_id: str  # its name in the files of `export` and `run --hypotheses`
@@ -46,7 +46,7 @@ class Example:
     speech: Array | None  # (stretches, 2) seconds
     said: Sequence[str]
     said_times: Array | None  # (words, 2) seconds
-    attempts: list[Attempt]
+    outputs: list[SystemOutput]
 
 
 def _ranked(merit: Array) -> list[Place]:
@@ -57,7 +57,7 @@ def _ranked(merit: Array) -> list[Place]:
     return [Place(int(rows[column]), int(column)) for column in columns if highest[column] > 0]
 
 
-def pick(counts: Sequence[Counts], number: int) -> list[Pick]:
+def pick(counts: Sequence[EditCounts], number: int) -> list[Pick]:
     """At most so many different utterances. For two systems, the three reasons take turns."""
     errors = [system.errors for system in counts]
     merits = {WORST: np.min(errors, axis=0)}
@@ -77,7 +77,7 @@ def pick(counts: Sequence[Counts], number: int) -> list[Pick]:
 
 def examples_of(
     picks: Sequence[Pick], material: Material, systems: Sequence[Transcribed], aligner: Trained | None
-) -> list[Example]:
+) -> list[ExampleUtterance]:
     """`aligner` has the models that find the references' times, in the clean signals."""
     if not picks:
         return []
@@ -93,11 +93,11 @@ def examples_of(
 
     examples = []
     for index, (reason, place) in enumerate(picks):
-        attempts = [
-            Attempt(system.steps(place), system.times(place), signals[index] if signals else None)
+        outputs = [
+            SystemOutput(system.steps(place), system.times(place), signals[index] if signals else None)
             for system, signals in zip(systems, enhanced, strict=True)
         ]
-        example = Example(
+        example = ExampleUtterance(
             reason=reason,
             id=ids[index],
             exported_id=exported[place.column],
@@ -108,7 +108,7 @@ def examples_of(
             speech=material.speech(place),
             said=material.said[place.column],
             said_times=said_times[index],
-            attempts=attempts,
+            outputs=outputs,
         )
         examples.append(example)
     return examples

@@ -10,6 +10,7 @@ import numpy as np
 
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Mode
+from aurora_bench.data.recipe import NO_NOISE
 from aurora_bench.engine.bench import Bench
 from aurora_bench.engine.hypotheses import read_hypotheses
 from aurora_bench.engine.language import language_of
@@ -24,11 +25,11 @@ from aurora_bench.results.analysis import check_comparable, check_same_data
 from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.runtime.cache import retry_lost_entries
 from aurora_bench.studies.explaining import tallies
-from aurora_bench.studies.explaining.choice import Choice
-from aurora_bench.studies.explaining.examples import Example, examples_of, pick
+from aurora_bench.studies.explaining.choice import ConditionChoice
+from aurora_bench.studies.explaining.examples import ExampleUtterance, examples_of, pick
 from aurora_bench.studies.explaining.material import Material, Transcribed
 from aurora_bench.studies.explaining.sources import Files, Runnable, sources_of, still_there
-from aurora_bench.studies.explaining.tallies import Counts, Group, WordErrors
+from aurora_bench.studies.explaining.tallies import EditCounts, Group, WordErrors
 from aurora_bench.studies.repeating import arguments_of, cell_of, protocol_of, with_cells
 
 logger = logging.getLogger(__name__)
@@ -59,16 +60,17 @@ class Explanation:
     by_word: list[dict[str, WordErrors]]
     duel: Duel | None
     test_method: str  # of the paired tests, in words
-    examples: list[Example]
+    examples: list[ExampleUtterance]
     aligner: str | None  # the system whose models gave the references' times
 
 
 def noise_name(cell: CellCounts) -> str:
-    return f"{cell.room_and_noise} (set {cell.set})"
+    has_nothing_added = cell.noise == NO_NOISE and not cell.room
+    return f"set {cell.set}" if has_nothing_added else f"{cell.room_and_noise} (set {cell.set})"
 
 
 def cell_name(cell: CellCounts) -> str:
-    return f"{noise_name(cell)}, {cell.snr_label}"
+    return noise_name(cell) if cell.noise == NO_NOISE else f"{noise_name(cell)}, {cell.snr_label}"
 
 
 def _dataset(bench: Bench, result: Result, notes: Sequence[Whereabouts], files: Files) -> Dataset:
@@ -105,7 +107,7 @@ def _aligner(systems: Sequence[Transcribed], mode: Mode, place: RunContext) -> T
     return next((trained for trained in candidates if trained and hmms_of(trained)), None)
 
 
-def _duel(counts: Sequence[Counts]) -> Duel | None:
+def _duel(counts: Sequence[EditCounts]) -> Duel | None:
     if len(counts) == 1:
         return None
     first, second = counts
@@ -140,7 +142,7 @@ def _explanation(systems: Sequence[Transcribed], mode: Mode, worst: int, place: 
     )
 
 
-def explain(results: Sequence[Result], choice: Choice, files: Files, worst: int, bench: Bench) -> Explanation:
+def explain(results: Sequence[Result], choice: ConditionChoice, files: Files, worst: int, bench: Bench) -> Explanation:
     """Explain one result, or set two against each other, with at most `worst` utterances as examples."""
     first = results[0]
     mode = choice.mode(check_comparable(*results) if len(results) == 2 else list(first.wer))

@@ -8,6 +8,7 @@ import numpy as np
 
 from aurora_bench.acoustics.activity import is_outside_speech
 from aurora_bench.arrays import Array
+from aurora_bench.results.confused_words import spelt_out
 from aurora_bench.results.result import CellCounts
 from aurora_bench.scoring.alignment import Errors
 from aurora_bench.scoring.edits import CORRECT, DELETION, INSERTION, SUBSTITUTION
@@ -29,7 +30,7 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Counts:
+class EditCounts:
     """One system's counts, each of shape (chosen cells, utterances)."""
 
     words: Array
@@ -59,14 +60,14 @@ def _words_outside_speech(system: Transcribed, place: Place) -> int | None:
     return int(np.count_nonzero(is_outside_speech(times, speech)))
 
 
-def count(system: Transcribed) -> Counts:
+def count(system: Transcribed) -> EditCounts:
     """An utterance's insertions are outside speech as far as it has recognised words there.
 
     Which of the words the alignment calls the inserted one says nothing: it is blind to time, and ties are common.
     """
     material = system.material
     shape = (len(material.cells), len(material.dataset.test))
-    counts = Counts(*np.zeros((6, *shape), int))
+    counts = EditCounts(*np.zeros((6, *shape), int))
     for place in sorted(system.places(), key=lambda place: place.column):  # the order in which the audio is stored
         edits = system.edits(place)
         insertions = edits.count(INSERTION)
@@ -96,7 +97,7 @@ class Group:
 class Conditions:
     """Groups of the chosen cells."""
 
-    def __init__(self, material: Material, counts: Sequence[Counts]) -> None:
+    def __init__(self, material: Material, counts: Sequence[EditCounts]) -> None:
         self._cells = material.cells
         self._counts = counts
         words = counts[0].words
@@ -128,7 +129,7 @@ class Conditions:
         ]
 
 
-def by_speaker(material: Material, counts: Sequence[Counts]) -> list[Group]:
+def by_speaker(material: Material, counts: Sequence[EditCounts]) -> list[Group]:
     """The speakers who have words in the chosen cells, the first system's worst first."""
     speakers = np.array([utterance.speaker for utterance in material.dataset.test])
     groups = [
@@ -161,7 +162,9 @@ def by_word(system: Transcribed) -> dict[str, WordErrors]:
     """Any other word gives a `WordErrors` of zeros."""
     words: dict[str, WordErrors] = defaultdict(WordErrors)
     steps = Counter(step for place in system.places() for step in system.steps(place))
-    for (edit, said, heard), number in sorted(steps.items()):
+    words_said = {step.said for step in steps}
+    for (edit, said, written), number in sorted(steps.items()):
+        heard = spelt_out(written, words_said)
         if edit == INSERTION:
             words[heard].inserted += number
             continue
