@@ -262,6 +262,7 @@ class Chunk:
     key: str  # a digest of all that its audio and words depend on, and of nothing else
     rate: int  # Hz
     mixing: Mixing | None = None  # None where the files are already mixed
+    whole_key: str = ""  # if it is a part of another chunk: that one's key
 
     @property
     def ids(self) -> list[str]:
@@ -287,7 +288,9 @@ class Chunk:
         if mixing is not None:
             speech = [mixing.speech[index] for index in indices]
             mixing = replace(mixing, speech=speech, conditions=[mixing.conditions[index] for index in indices])
-        return Chunk([self.utterances[index] for index in indices], f"{self.key} only {indices}", self.rate, mixing)
+        utterances = [self.utterances[index] for index in indices]
+        whole_key = self.whole_key if self.whole_key else self.key
+        return Chunk(utterances, f"{self.key} only {indices}", self.rate, mixing, whole_key)
 
     def mixture(self, index: int) -> Mixture:
         """One utterance with its noise and its clean signal, which only a chunk with a `mixing` can give."""
