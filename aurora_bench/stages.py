@@ -33,6 +33,7 @@ from aurora_bench.frontend.subtraction import SpectralSubtraction
 from aurora_bench.frontend.wiener import Wiener
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.vts import Vts
+from aurora_bench.plugins.onnx_enhancer import OnnxEnhancer
 from aurora_bench.tandem.conv_tandem import ConvTandem
 from aurora_bench.tandem.tandem import Tandem
 
@@ -69,6 +70,7 @@ __all__ = [
     "Mllr",
     "ModulationDft",
     "ModulationFilter",
+    "OnnxEnhancer",
     "Pca",
     "Pemo",
     "Plp",
