@@ -59,8 +59,8 @@ def escape(text: str) -> str:
 
 
 def _length(text: str) -> float:
-    """In characters, of which a capital takes most of two."""
-    return len(text) + 0.7 * sum(map(str.isupper, text))
+    """In characters, of which a capital may take two."""
+    return len(text) + sum(map(str.isupper, text))
 
 
 def _breakable(text: str, line_length: int = _LONGEST_NAME) -> str:

@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Sequence
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -95,7 +96,7 @@ def sweep_figure(sweep: SweepResults) -> Figure:
     with matplotlib.rc_context(SETTINGS):
         figure = Figure(figsize=(width, height), layout="constrained")
         figure.suptitle(textwrap.fill(f"Overall WER of {sweep.subject()}", int(_TITLE_CHARACTERS * width)), fontsize=9)
-        handles = {}
+        handles: dict[str, Artist] = {}
         for number, (recogniser, mode) in enumerate(panels, 1):
             axes = figure.add_subplot(down, across, number)
             axes.set_title(sweep.heading(recogniser, mode))
@@ -105,5 +106,7 @@ def sweep_figure(sweep: SweepResults) -> Figure:
                 _draw_curves(axes, recogniser.figures(mode), key, names)
                 handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
         if handles:
-            figure.legend(handles.values(), handles, loc="outside lower center", ncols=across, frameon=False)
+            figure.legend(
+                list(handles.values()), list(handles), loc="outside lower center", ncols=across, frameon=False
+            )
     return figure

@@ -133,7 +133,7 @@ def sweep_tables(sweep: SweepResults) -> list[Table]:
 def _record(figures: SweepFigures, mode: Mode, out: Path | None) -> dict[str, object]:
     result = figures.row.result
     identity = result.identity
-    record = {
+    record: dict[str, object] = {
         "enhancer": NO_ENHANCER if identity.enhancer is None else plain_name(identity.enhancer),
         "system": plain_name(identity.system),
         "backend": result.backend,

@@ -38,9 +38,8 @@ def separate_values(options: Sequence[Any]) -> list[Any]:
 
 
 def systems_without_extras() -> list[str]:
-    """The built-in systems without those that need torch, which take far longer."""
-    back_ends = {name: find_plugin(name).load().system.own_back_end for name in builtin_systems()}
-    return [name for name, back_end in back_ends.items() if back_end is None or back_end.extra is None]
+    """The built-in systems that need neither torch nor onnxruntime."""
+    return [name for name in builtin_systems() if not find_plugin(name).load().system.extras]
 
 
 def _settings_for(back_end: str, back_ends: Sequence[str], settings: Mapping[str, str]) -> dict[str, str]:

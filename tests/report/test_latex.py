@@ -106,3 +106,9 @@ def test_a_board_is_one_longtable():
 def test_a_mark_follows_its_figure():
     source = Table("", ["Gain"], [[Interval(22.82, 20, 25, "*†")]]).latex()
     assert source.index("22.82") < source.index(r"{*}$\dagger$")
+
+
+def test_a_papers_tables_are_floats(matrix_results):
+    """A paper with two columns cannot hold a longtable."""
+    [matrix] = make_matrices(make_boards(matrix_results))
+    assert "longtable" not in published_table().latex() + matrix_table(matrix).latex()
