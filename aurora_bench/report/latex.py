@@ -26,7 +26,7 @@ _CHARACTER_MM = 1.55  # a digit in 8 points, with a little to spare
 _GAP = 1.4  # between two columns, in characters
 _LONGEST_NAME = 20  # in characters: a longer one is wrapped
 _LONGEST_REMARK = 12  # likewise for a text among numbers, and for the heading above them
-_LONGEST_PIECE = 6  # of a word that is too long for a line
+_LONGEST_PIECE = 3  # of a word that is too long for a line
 _MOST_LINES = 44  # of a float
 _PROSE_CHARACTERS = 70  # in a line of the caption or the notes
 
