@@ -29,7 +29,7 @@ def import_transcripts(
     from aurora_bench.engine.bench import Bench
     from aurora_bench.engine.names import Names
     from aurora_bench.formats.files import check_writable
-    from aurora_bench.plugins.plugin import BASELINE, find_plugin
+    from aurora_bench.plugins.plugin import BASELINE
 
     require(name != BASELINE, f"{BASELINE} is the reference's name: choose another")
     check_writable(out)
@@ -39,8 +39,7 @@ def import_transcripts(
         store_with_report(result, out)
         names.keep()
         if baseline:
-            compared = bench.compare(baseline, find_plugin(BASELINE), dataset, baseline.only_mode)
-            store_with_report(compared.result, out, by_product=True)
+            store_with_report(baseline, out, by_product=True)
     show_result(result, out)
 
 

@@ -1,5 +1,6 @@
 """Protocol files as users write them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,12 +8,13 @@ import pytest
 
 import aurora_bench
 from aurora_bench import InputError
+from aurora_bench.data.catalogue import PROTOCOL_GROUPS
 from aurora_bench.data.protocol import Cell, load_protocol, protocol_files
 from aurora_bench.data.unused import unused_keys, warn_unless_back_end_uses
 from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.transcripts import DIGIT_WORDS
 
-from support import TINY, write
+from support import ROOT, TINY, write
 
 SMOKE = 'extends = "smoke"\n'
 CLEAN_ONLY = SMOKE + '[training]\nmodes = ["clean"]\n'
@@ -172,3 +174,10 @@ def test_a_dict_is_the_protocol_that_a_file_with_its_keys_is(protocol, tmp_path)
 def test_a_bad_dict_names_the_cause(keys, cause):
     with pytest.raises(InputError, match=f"^the protocol.*{cause}"):
         load_protocol({"extends": "smoke", **keys})
+
+
+def test_every_protocol_is_in_one_group_and_the_manual_has_that_order():
+    grouped = [name for names in PROTOCOL_GROUPS.values() for name in names]
+    assert sorted(grouped) == sorted(protocol_files())
+    tables = (ROOT / "docs/protocols.md").read_text().partition("## Conditions")[0].partition("## How well")[0]
+    assert re.findall(r"(?m)^\| `([\w-]+)` \|", tables) == grouped
