@@ -72,7 +72,7 @@ class ComparisonReport:
             return self.table(kind).text()
         parts = [self.table("wer").text()]
         if self.column is not None:
-            return "\n".join([*parts, "p allows for the number of rows tested (Holm); the intervals do not.\n"])
+            return f"{parts[0]}p allows for the number of rows (Holm); the intervals do not.\n"
         if kind is None:
             further_tables = [self._table("snr50"), self._table("invented")]
             parts += [table.text() for table in further_tables if table.rows]

@@ -96,7 +96,8 @@ def _values(estimates: Sequence[Estimate]) -> Array:
 
 def error_bars(estimates: Sequence[Estimate]) -> Array:
     """(2, estimates): how far each interval reaches below its value, and above it."""
-    return np.array([[estimate.value - estimate.low, estimate.high - estimate.value] for estimate in estimates]).T
+    reaches = np.array([[estimate.value - estimate.low, estimate.high - estimate.value] for estimate in estimates]).T
+    return np.where(np.isfinite(reaches), np.maximum(reaches, 0), 0)  # rounding can leave one just below 0
 
 
 class _BarStyle(NamedTuple):

@@ -7,7 +7,15 @@ from aurora_bench.report.invention_tables import INVENTED
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.tables import HALF_ACCURACY, TABLES, is_the_same_in_every_mode
 from aurora_bench.report.values import Value
-from aurora_bench.report.wording import circumstances, edit_notes, heading, protocol_name, reference_name, training_name
+from aurora_bench.report.wording import (
+    circumstances,
+    edit_notes,
+    heading,
+    listed,
+    protocol_name,
+    reference_name,
+    training_name,
+)
 from aurora_bench.results.analysis import AVERAGE, Summary
 from aurora_bench.results.labels import distinct_back_ends, distinct_labels
 from aurora_bench.results.result import Result
@@ -82,13 +90,13 @@ def cautions(results: Mapping[str, Result]) -> list[str]:
     notes = edit_notes(results)
     if len({result.data.id for result in results.values()}) > 1:
         notes.append("The results are not all from the same data, so they cannot be ranked against each other.")
-    for name, result in results.items():
-        if result.oracle:
-            notes.append(f"{name} is an oracle.")
-        if result.learnt_from == "not stated":
-            notes.append(f"{name} does not state what it learnt from.")
-        elif result.learnt_from != "training set":
-            notes.append(f"{name} learnt from {result.learnt_from}.")
+    notes += [f"{name} is an oracle." for name, result in results.items() if result.oracle]
+    for source in dict.fromkeys(result.learnt_from for result in results.values()):
+        names = listed(name for name, result in results.items() if result.learnt_from == source)
+        if source == "not stated":
+            notes.append(f"What {names} learnt from is not stated.")
+        elif source != "training set":
+            notes.append(f"{names} learnt from {source}.")
     one_seed = [name for name, result in results.items() if lacks_seed_spread(result)]
     if one_seed:
         notes.append(f"{', '.join(one_seed)}: {NO_SEED_SPREAD}")
