@@ -20,7 +20,7 @@ from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.parameters import bounded
 
 _OVERHEAD = 1.5e9  # bytes that a worker needs beside the weights
-_SECONDS_A_GIGABYTE = 1.0  # of weights, for one utterance on one core
+_SECONDS_A_GIGABYTE = 0.5  # of weights, for one utterance on one core
 _WHISPER_SECONDS_A_GIGABYTE = 4.5  # it always hears 30 s
 _TRANSCRIBE = {
     "ctc": ctc.transcribe,
