@@ -14,7 +14,7 @@ from aurora_bench.results.subgroups import SPEAKER, Subgroup, find_column, subgr
 from aurora_bench.scoring.significance import ENOUGH_SPEAKERS
 
 _MOST_IN_A_REPORT = 24  # values of a column
-_WORST_SHOWN = 10
+_LARGEST_SHOWN = 10
 
 
 def method_note(column: str, results: Sequence[Result]) -> str:
@@ -70,14 +70,14 @@ def subgroup_table(by: str, results: Mapping[str, Result], names_systems: bool) 
 
 
 def subgroup_overview(result: Result, column: str) -> Table:
-    """For a report, with a column for each training mode. Of many values, only those with the highest WER."""
+    """For a report, with a column for each training mode. Of many values, only those with the most words."""
     modes = modes_to_show(result)
     by_mode = [{group.value: group for group in subgroups(result, column, mode)} for mode in modes]
     groups = list(by_mode[0].values())
     notes = [method_note(column, [result])]
     if len(groups) > _MOST_IN_A_REPORT:
-        notes.insert(0, f"The {_WORST_SHOWN} of {len(groups)} with the highest WER; “table --by” gives them all.")
-        groups = sorted(groups, key=lambda group: -group.wer)[:_WORST_SHOWN]
+        notes.insert(0, f"The {_LARGEST_SHOWN} of {len(groups)} with the most words; “table --by” gives them all.")
+        groups = sorted(groups, key=lambda group: -group.words)[:_LARGEST_SHOWN]
     rows: list[list[Value]] = []
     for group in groups:
         wers = [with_interval(by_value[group.value].wer_with_interval()) for by_value in by_mode]

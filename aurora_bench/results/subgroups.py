@@ -4,6 +4,7 @@ A subgroup's WER is its errors over its words, both summed over the cells with t
 subgroups' WERs, weighted by their words, average to the overall one.
 """
 
+import re
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -87,11 +88,6 @@ class Subgroup:
     def words(self) -> int:
         return int(self.counts.words_said[self.members].sum())
 
-    @property
-    def wer(self) -> float:
-        """In percent."""
-        return float(100 * self.counts.errors[self.members].sum() / self.counts.words[self.members].sum())
-
     def jackknife(self) -> Jackknife:
         return Jackknife(self.counts.words[None, self.members], self.speakers)
 
@@ -110,6 +106,11 @@ def _unless_too_few(estimate: Estimate) -> Estimate:
     return estimate
 
 
+def _sort_key(value: str) -> tuple[bool, str]:
+    """Numbers in a value count as numbers, so that "s2" comes before "s10". No value comes last."""
+    return value == "", re.sub(r"\d+", lambda number: number[0].zfill(20), value.casefold())
+
+
 def _subgroups(result: Result, column: str, counts: _WeightedCounts, is_tested: Array) -> list[Subgroup]:
     values = grouping_columns(result)[column]
     speakers = result.speakers
@@ -118,7 +119,7 @@ def _subgroups(result: Result, column: str, counts: _WeightedCounts, is_tested: 
         members_of.setdefault(values[index], []).append(index)
     groups = [
         Subgroup(value if value else NOT_GIVEN, np.array(members), [speakers[index] for index in members], counts)
-        for value, members in sorted(members_of.items(), key=lambda item: (item[0] == "", item[0]))
+        for value, members in sorted(members_of.items(), key=lambda item: _sort_key(item[0]))
     ]
     return [group for group in groups if group.words]
 

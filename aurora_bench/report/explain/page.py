@@ -77,6 +77,12 @@ def _wins(explanation: Explanation, system: int) -> str:
     return ", and ".join(places)
 
 
+def _names(explanation: Explanation) -> list[str]:
+    """The systems' labels, with their back ends only if nothing else tells them apart."""
+    labels = [result.label for result in explanation.results]
+    return labels if len(set(labels)) == len(labels) else distinct_names(explanation.results)
+
+
 def _training(explanation: Explanation) -> str:
     """Such as "clean training"; "" where nothing was trained."""
     return training_name(explanation.mode) if not all(result.is_untrained for result in explanation.results) else ""
@@ -85,7 +91,7 @@ def _training(explanation: Explanation) -> str:
 def explanation_page(explanation: Explanation) -> str:
     first = explanation.results[0]
     is_duel = len(explanation.results) == 2
-    names = distinct_names(explanation.results)
+    names = _names(explanation)
     headings = {examples.WORST: "The worst utterances"}
     if is_duel:
         headings = {
@@ -126,7 +132,7 @@ def summary_lines(explanation: Explanation) -> list[str]:
     )
     training = _training(explanation)
     lines = [f"After {training}, in {conditions}:" if training else f"In {conditions}:"]
-    names = distinct_names(explanation.results)
+    names = _names(explanation)
     for name, result, tally in zip(names, explanation.results, explanation.overall.tallies, strict=True):
         errors = tally.errors
         line = (
