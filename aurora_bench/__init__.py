@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from aurora_bench.plugins.command import Command
     from aurora_bench.plugins.system import System
     from aurora_bench.report.api import compare, plot, table
+    from aurora_bench.report.sweeping import sweep
     from aurora_bench.results.result import Result, load_result
     from aurora_bench.scoring.transcripts import score
 
@@ -34,6 +35,7 @@ __all__ = [
     "plot",
     "run",
     "score",
+    "sweep",
     "table",
     "training_pairs",
 ]
@@ -55,6 +57,7 @@ _HOMES = {
     "plot": "report.api.plot",
     "run": "engine.api.run",
     "score": "scoring.transcripts.score",
+    "sweep": "report.sweeping.sweep",
     "table": "report.api.table",
     "training_pairs": "engine.api.training_pairs",
 }

@@ -9,7 +9,6 @@ import numpy as np
 import psutil
 
 from aurora_bench import Track
-from aurora_bench.formats.table import read_spreadsheet_text, table_rows
 from aurora_bench.plugins.stage_digests import probe_audio
 
 ROOT = Path(__file__).parent.parent
@@ -44,10 +43,6 @@ def features(signal, rate):
 def rows(path):
     with path.open() as file:
         return list(csv.DictReader(file))
-
-
-def read_table(path):
-    return table_rows(path, read_spreadsheet_text(path, None))
 
 
 def write(path, text):

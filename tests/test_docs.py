@@ -120,7 +120,7 @@ CHECKS = {
     "leaderboard": prints(r"synth-standard: \d+ results"),
     "check": prints("No regression"),
     "regress": prints("Pinned 1|1 unchanged, 0 changed"),
-    "export": prints("206 mixtures|110 pairs"),
+    "export": prints("238 mixtures|110 pairs"),
     "cache": prints(r"\d MB"),
     "train": prints("2 words"),
     "decode": prints("3 utterances"),

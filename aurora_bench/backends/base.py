@@ -124,7 +124,6 @@ class BackEnd(Parameters):
 
     takes: ClassVar[Literal["samples", "frames"]] = "frames"
     trains: ClassVar[bool] = True
-    outside_data: ClassVar[bool] = False  # whether it has learnt from more than the protocol's training set
     from_protocol: ClassVar[tuple[str, ...]] = ()  # what it uses of a protocol's "lexicon" and `[hmm]` keys
     extra: ClassVar[str | None] = None  # the optional part of the installation that a system with it needs
     task_utterances: ClassVar[int] = 220  # tested in one task: enough for quick batches, and little to lose
@@ -136,7 +135,7 @@ class BackEnd(Parameters):
 
     @property
     def learnt_from(self) -> LearntFrom:
-        return "outside data" if self.outside_data else "training set"
+        return "training set"
 
     @property
     def changed_settings(self) -> str:

@@ -164,10 +164,12 @@ class FourCopies(Stage):
         return [track.with_values(np.tile(track.values, 4)) for track in batch]
 
 
-def test_copies_of_the_features_get_that_many_times_the_weight_and_score_no_worse():
+def test_copies_of_the_features_get_that_many_times_the_weight_and_score_no_worse(tmp_path):
+    protocol = tmp_path / "larger.toml"  # the twelve sentences of sentences-smoke cannot show a difference of 5 %
+    protocol.write_text('extends = "sentences-smoke"\n[speech]\ntest_voices = 25\ntest_utterances = 100')
     baseline = (Spectrum(), MelBands(), Log(), Cepstrum(), Deltas())
-    once = aurora_bench.run(System(*baseline), "sentences-smoke", training="clean", jobs=1)
-    copies = aurora_bench.run(System(*baseline, FourCopies()), "sentences-smoke", training="clean", jobs=1)
+    once = aurora_bench.run(System(*baseline), protocol, training="clean", reference="none", jobs=1)
+    copies = aurora_bench.run(System(*baseline, FourCopies()), protocol, training="clean", reference="none", jobs=1)
     assert 2 <= copies.tuning["clean"].lm_weight / once.tuning["clean"].lm_weight <= 8
     assert copies.wer["clean"]["overall"] <= 1.05 * once.wer["clean"]["overall"]
 
