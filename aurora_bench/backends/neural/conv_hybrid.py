@@ -23,8 +23,9 @@ from aurora_bench.backends.base import (
     TrainingContext,
     TrainingSet,
 )
+from aurora_bench.backends.devices import device_name
 from aurora_bench.backends.gaussian.word_hmms import Hmm
-from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, StateScores, workers_for_networks
+from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, StateScores, networks_on_the_gpu
 from aurora_bench.errors import require
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.hmm.weights import SearchSpace, Weights
@@ -161,8 +162,11 @@ class ConvHybrid(BackEnd):
         each = _DECODING_AN_UTTERANCE if self._networks_a_run > 1 else _DECODING_A_SENTENCE  # dictation has one
         return each * utterances * self._networks_a_run * self.runs
 
-    def most_workers(self) -> int:
-        return workers_for_networks(super().most_workers())
+    def gpu_workers(self) -> int:
+        return networks_on_the_gpu()
+
+    def device(self) -> str:
+        return device_name()
 
     def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         from aurora_bench.backends.neural.augmented_recipe import AugmentedRecipe

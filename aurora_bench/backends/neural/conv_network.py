@@ -11,7 +11,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, device
+from aurora_bench.backends.devices import CPU, torch_device
+from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork
 from aurora_bench.frontend.views import VIEWS
 
 _FINE = (5, 5)  # the frames and bands that the first layer sees at once
@@ -24,7 +25,7 @@ _BAND_STEP = 2
 def quickest_precision() -> torch.dtype:
     """Half precision where the processor has instructions for it, whose matrix products are several times as fast."""
     can_tell = hasattr(torch.cpu, "get_capabilities")  # older releases of torch cannot
-    if device().type == "cpu" and can_tell and torch.cpu.get_capabilities().get("avx512_bf16"):
+    if torch_device() == CPU and can_tell and torch.cpu.get_capabilities().get("avx512_bf16"):
         return torch.bfloat16
     return torch.float32
 

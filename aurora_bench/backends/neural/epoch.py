@@ -18,8 +18,9 @@ import torch
 
 from aurora_bench.arrays import Array
 from aurora_bench.augmentation.utterance import AlignedUtterance
+from aurora_bench.backends.devices import torch_device
 from aurora_bench.backends.neural.optimiser import Optimiser
-from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, device, one_thread
+from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, one_thread
 from aurora_bench.errors import require
 from aurora_bench.seeds import seeded
 
@@ -124,7 +125,7 @@ def train_epoch(
         network.load_arrays(before.weights)
     else:
         network.initialise(rng)
-    optimiser = Optimiser(network.to(device()), schedule.weight_decay, before.optimiser)
+    optimiser = Optimiser(network.to(torch_device()), schedule.weight_decay, before.optimiser)
     losses: list[float] = []
     batch_frames = _PIECE_FRAMES * schedule.batch_pieces
     with one_thread(), ThreadPoolExecutor(cores, initializer=torch.set_num_threads, initargs=(1,)) as threads:

@@ -25,6 +25,7 @@ from aurora_bench.backends.base import (
     TrainingSet,
     Workers,
 )
+from aurora_bench.backends.devices import CPU, torch_device
 from aurora_bench.backends.gaussian.triphones import Dictation
 from aurora_bench.backends.gaussian.word_hmms import Hmm, WordHmms, graph_of, hypotheses_of
 from aurora_bench.backends.neural.aligner_features import for_gaussians
@@ -125,11 +126,9 @@ class _HeldScores(MatrixScores):
         return self.matrices[utterance].repeat(self.frames_a_row, axis=0)[: self.lengths[utterance]]
 
 
-def workers_for_networks(without_a_gpu: int) -> int:
-    """How many workers may use a torch network side by side."""
-    from aurora_bench.backends.neural.tdnn import device
-
-    return without_a_gpu if device().type == "cpu" else _WORKERS_WITH_A_GPU
+def networks_on_the_gpu() -> int:
+    """How many processes may hold a network on the GPU; 0 if there is none."""
+    return 0 if torch_device() == CPU else _WORKERS_WITH_A_GPU
 
 
 def _usual(is_dictation: bool) -> Hmm:

@@ -12,7 +12,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.augmentation.utterance import AlignedUtterance
 from aurora_bench.backends.base import Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.neural.epoch import Checkpoint
-from aurora_bench.backends.neural.hybrid import Aligner, ChunkStates
+from aurora_bench.backends.neural.hybrid import Aligner, ChunkStates, networks_on_the_gpu
 from aurora_bench.errors import require
 
 _VALUES_AT_ONCE = 40_000_000  # of a network's input: nearly three hours of 40 bands. More is read a part at a time
@@ -106,11 +106,12 @@ def _aligned_set(data: TrainingSet, aligner: Aligner, context: TrainingContext) 
 def _train(trainees: Sequence[_Trainee], recipe: TrainingRecipe, context: TrainingContext) -> None:
     """The networks go through each epoch side by side, and share the cores."""
     epochs_left = sum(trainee.epochs_left for trainee in trainees)
+    workers = context.workers.on_gpu(networks_on_the_gpu())
     with context.workers.progress(f"{context.label} the network", epochs_left) as advance:
         while due := [trainee for trainee in trainees if trainee.epochs_left]:
             cores = math.ceil(context.cores / len(due))
             tasks = [partial(recipe.next_epoch, each.aligned, each.seed, each.checkpoint, cores) for each in due]
-            for trainee, checkpoint in zip(due, context.workers.map(tasks, advance), strict=True):
+            for trainee, checkpoint in zip(due, workers.map(tasks, advance), strict=True):
                 trainee.keep(checkpoint)
 
 

@@ -8,8 +8,9 @@ from typing import Any, Self
 from aurora_bench import extras
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Batch, Language, Trained, TrainingContext, TrainingSet
+from aurora_bench.backends.devices import device_name
 from aurora_bench.backends.gaussian.triphones import Dictation
-from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, StateScores, workers_for_networks
+from aurora_bench.backends.neural.hybrid import ALIGNING_SECONDS_A_FRAME, Hybrid, StateScores, networks_on_the_gpu
 from aurora_bench.parameters import Parameters, bounded
 
 # CPU seconds, for the announcement of long work:
@@ -107,8 +108,11 @@ class NeuralHmms(Hybrid):
         searching = Dictation().expected_seconds(utterances) if self.is_dictation else 0.0
         return (scoring + searching) * self.runs
 
-    def most_workers(self) -> int:
-        return workers_for_networks(super().most_workers())
+    def gpu_workers(self) -> int:
+        return networks_on_the_gpu()
+
+    def device(self) -> str:
+        return device_name()
 
     def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         from aurora_bench.backends.neural.network_runs import train_networks

@@ -9,12 +9,9 @@ from torch import nn
 from torch.nn import functional
 
 from aurora_bench.arrays import Array
+from aurora_bench.backends.devices import torch_device
 
 FRAME_STEP = 3  # frames of features to one row of the network's
-
-
-def device() -> torch.device:
-    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
 
 @contextmanager
@@ -109,7 +106,7 @@ def trained_log_posteriors(
 ) -> Iterator[Array]:
     """Each utterance's (rows, states). The network gives the shape, and its weights are replaced."""
     network.load_arrays(weights)
-    network.to(device())
+    network.to(torch_device())
     for features in inputs:
         with one_thread():
             log_posteriors = network.log_posteriors(features)
