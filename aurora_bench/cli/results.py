@@ -57,7 +57,8 @@ def table(
     """Print the table of one result or of several, for a paper or a spreadsheet."""
     from aurora_bench.report import api
 
-    say(api.table(results, kind=kind, by=by, names=names, binomial=binomial, format=style).rstrip())
+    text = api.table(results, kind=kind, by=by, names=names, binomial=binomial, format=style)
+    say(text if style == "text" else text.rstrip())  # on a terminal, an empty line follows a table
 
 
 @app.command()

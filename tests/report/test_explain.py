@@ -15,6 +15,8 @@ from aurora_bench.data.protocol import load_protocol
 from aurora_bench.data.renaming import exported_ids
 from aurora_bench.engine.bench import Bench
 from aurora_bench.report.explain import page as explain_page
+from aurora_bench.report.explain.timeline import timeline
+from aurora_bench.scoring.significance import Estimate
 from aurora_bench.studies.explaining.choice import ConditionChoice
 from aurora_bench.studies.explaining.explanation import explain
 from aurora_bench.studies.explaining.sources import Files
@@ -118,6 +120,21 @@ def test_two_results_are_set_against_each_other(duel, tiny_result, enhancer_resu
         assert holds[example.reason]
 
 
+def test_each_system_has_its_own_marks_on_the_references_words(duel):
+    example = next(example for example in duel.examples if example.reason == "second wins")
+    rows = timeline(example, ["first", "second"], duel.rate, as_recorded=False).systems
+    marks = [[box.edit for box in system.said] for system in rows]
+    assert marks == [[step.edit for step in output.steps if step.said] for output in example.outputs]
+    assert marks[0] != marks[1]
+
+
+def test_the_page_says_where_each_system_wins(duel):
+    changes = [Estimate(5, 4, 6, p=0.01), Estimate(-5, -6, -4, p=0.01)]
+    by_snr = [replace(group, change=change) for group, change in zip(duel.by_snr, changes, strict=True)]
+    page = explain_page.explanation_page(replace(duel, by_snr=by_snr, by_noise=duel.by_noise[:1]))
+    assert "baseline_mfcc wins at 20 dB. muffle (test-only) wins at 10 dB." in page
+
+
 def test_the_players_hold_what_the_systems_got(duel):
     first, *_ = (example for example in duel.examples if example.reason == "second wins")
     addresses = re.findall(r"data:audio/flac;base64,([^\"]+)", explain_page.explanation_page(duel))
@@ -168,7 +185,7 @@ def test_words_without_times_are_explained_without_them(planted, cli, tmp_path, 
     assert "outside speech" not in cli(*arguments, "--words", "words").out
     page = (tmp_path / "out/tiny/planted.explained.html").read_text()
     assert "The times of the recognised words are not known" in page
-    assert "<th>Unknown</th>" in page
+    assert ">Unknown</th>" in page
     assert "Outside</th>" not in page
 
 
@@ -251,6 +268,13 @@ def test_the_page_in_a_browser(browser, duel, tmp_path, width):
     assert page.title() == f"Errors of {NASTY} against {NASTY} (test-only) on tiny"
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 100)")
+
+    differences = page.locator("#by-word tbody td:nth-of-type(3)")
+    for descending in (True, False):
+        page.locator("#by-word").get_by_role("button", name="Difference").click()
+        shown = [int(text.replace("−", "-")) for text in differences.all_inner_texts()]
+        assert min(shown) < max(shown)
+        assert shown == sorted(shown, reverse=descending)
 
     example, *_ = (example for example in duel.examples if example.reason == "second wins")
     article = page.locator("article").first

@@ -64,6 +64,20 @@ def test_results_of_one_name_are_told_apart_and_other_data_is_pointed_out(cli, t
     assert "once for each" in cli("table", "1.json", "3.json", "--name", "x", code=2).err
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [["table"], ["table", "a.json", "--format", "latex"], ["compare", "a.json"], ["plot", "--out", "a.svg"]],
+    ids=" ".join,
+)
+def test_an_edited_result_is_called_edited(cli, tmp_path, tiny_result, arguments):
+    tiny_result.save(tmp_path / "a.json")
+    tiny_result.model_copy(update={"system": "better"}).save(tmp_path / "b.json")
+    printed = cli(*arguments, "b.json")
+    shown = printed.err.partition("For the caption")[2] if arguments[0] == "plot" else printed.out
+    assert re.search("better,? was edited", shown)
+    assert "baseline_mfcc was edited" not in shown
+
+
 def test_table_prints_the_average_of_the_training_modes(cli, tmp_path, tiny_result):
     tiny_result.save(tmp_path / "a.json")
     printed = cli("table", "a.json", "--format", "csv").out
