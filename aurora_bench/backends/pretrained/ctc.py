@@ -100,7 +100,7 @@ def _space_token(tokenizer: Any) -> int | None:
 
 @lru_cache(maxsize=1)
 def _words_by_spelling(tokenizer: Any, vocabulary: tuple[str, ...]) -> dict[Tokens, str]:
-    words = {}
+    words: dict[Tokens, str] = {}
     for word in vocabulary:
         spellings = spellings_of(tokenizer, word, is_first=True)
         if _space_token(tokenizer) is None:

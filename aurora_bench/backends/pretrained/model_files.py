@@ -45,7 +45,7 @@ def _copies_of_the_weights(folder: Path) -> list[list[str]]:
         copies.append([name])
         index = folder / f"{name}.index.json"
         if index.is_file():
-            shard_of_weight = _read_json(index).get("weight_map")
+            shard_of_weight = _read_json(index).get("weight_map", {})
             require(shard_of_weight, f"{index}: lists no shards")
             return [*copies, sorted(set(shard_of_weight.values()))]
     return copies
