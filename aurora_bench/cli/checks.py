@@ -1,5 +1,6 @@
 """Holding a run to a stored result: check, verify, regress."""
 
+import json
 import shlex
 from collections import Counter
 from pathlib import Path
@@ -12,8 +13,8 @@ from aurora_bench.cli.output import progress, reuse_notice, say, show_table
 from aurora_bench.errors import InputError, NotComparable, require
 
 if TYPE_CHECKING:
-    from aurora_bench.results.analysis import Comparison
     from aurora_bench.results.result import Result
+    from aurora_bench.studies.regression import Check
 
 
 app = Typer()
@@ -21,78 +22,47 @@ app = Typer()
 ResultsProtocol = Annotated[str | None, Option(metavar="NAME|FILE", help="By default the result's, if built in.")]
 ResultsBackend = Annotated[str | None, Option(metavar="FILE", help="The result's back end, if it is not built in.")]
 
-
-def _report_losses(comparison: "Comparison", margin: float) -> bool:
-    """Say where WER is worse. Returns whether it is anywhere."""
-    from aurora_bench.report.values import PValue, text_of
-    from aurora_bench.studies.regression import largest_losses, losses
-
-    lost = losses(comparison, margin)
-    for row in lost:
-        place = "overall" if row.kind == "overall" else f"set {row.name}"
-        p = text_of(PValue(row.p))
-        say(f"  worse in {row.training} training, {place}: {row.first:.2f} -> {row.second:.2f} % (p: {p})")
-    for row in largest_losses(comparison):
-        if any(loss.training == row.training for loss in lost):
-            say(f"  largest loss by {row.kind} in {row.training} training: {row.name}, {row.change.value:+.2f} points")
-    return bool(lost)
+_MISMATCH = 1
+_NOT_COMPARABLE = 3
+_EXIT_OF_CHECK = {"worse": _MISMATCH, "edited": _MISMATCH, "not comparable": _NOT_COMPARABLE}
 
 
-def _protocols_hmm_settings(old: "Result", new: "Result") -> tuple[set[str], set[str]]:
-    """Each result's settings of the back end, without those that either gave with --set, which are the system's."""
-    set_by_hand = {word.partition("=")[0].lower().rpartition(".")[2] for word in f"{old.variant} {new.variant}".split()}
-
-    def from_protocol(result: "Result") -> set[str]:
-        return {word for word in result.backend_settings.split() if word.partition("=")[0] not in set_by_hand}
-
-    return from_protocol(old), from_protocol(new)
-
-
-def _comparison(old: "Result", new: "Result") -> "Comparison":
-    """Raises `NotComparable` unless the two differ in the system alone."""
-    from aurora_bench.results.analysis import Comparison
-
-    old_settings, new_settings = _protocols_hmm_settings(old, new)
-    if old.backend != new.backend or old_settings != new_settings:
-        raise NotComparable(f"it was the {old.back_end_label}, and is now the {new.back_end_label}")
-    return Comparison(old, new)
-
-
-def _load_to_check(path: Path) -> "Result":
+def _load_to_check(path: Path, as_json: bool = False) -> "Result":
     """A file whose figures contradict each other is a mismatch, and not merely bad input."""
     from aurora_bench.results.result import Contradictory, load_result
 
     try:
         return load_result(path)
     except Contradictory as error:
-        say(f"Mismatch: {error}.")
-        raise Exit(1) from None
+        say(json.dumps({"finding": "edited", "reason": str(error)}, indent=1) if as_json else f"Mismatch: {error}.")
+        raise Exit(_MISMATCH) from None
 
 
-def _report_editing(result: "Result") -> bool:
-    """Say what shows that the file was edited. Returns whether anything does."""
-    from aurora_bench.results.discrepancies import signs_of_editing
+def _show_check(check: "Check", margin: float) -> None:
+    from aurora_bench.report.tables import difference_table
+    from aurora_bench.report.verification import count_line, loss_lines
 
-    signs = signs_of_editing(result)
-    for sign in signs:
-        say(f"Mismatch: {sign}.")
-    return bool(signs)
-
-
-def _warn_of_unexplained_counts(old: "Result", new: "Result", against: Path) -> None:
-    """For a system that is the same in all that a result records, and yet has other counts."""
-    from aurora_bench.results.discrepancies import discrepancies
-    from aurora_bench.studies.regression import changed_stage
-    from aurora_bench.studies.verifying import compare_counts
-
-    if discrepancies(old, new) or changed_stage(old, new):
+    if check.finding == "not comparable":
+        raise NotComparable(check.reason)
+    if check.rerun is None or check.comparison is None:
+        say(f"Mismatch: {check.reason}. Run its system again, or see `aurora-bench verify`.")
         return
-    if differing := sum(cell.verdict == "differs" for cell in compare_counts(old, new)):
-        say(
-            f"Warning: nothing that {against} records of the system has changed, yet {differing} of its "
-            f"{len(old.cells)} cells have other counts, beyond rounding. Either training or decoding has changed, "
-            "or those counts are not this system's: `aurora-bench verify` shows the cells."
-        )
+    old = check.old
+    new = check.rerun.new
+    if new.reused:
+        say(reuse_notice(new.label))
+    show_table(difference_table(check.comparison, check.comparison.differences(["overall", "set"])))
+    if old.variant != new.variant:
+        say(f"Note: the earlier result has --set {shlex.quote(old.variant)}, and this run {shlex.quote(new.variant)}.")
+    if check.changed_stage:
+        say(f"Note: {check.changed_stage}.")
+    say(count_line(check.rerun))
+    for line in loss_lines(check):
+        say(line)
+    if check.losses:
+        say(f"Regression: worse significantly, and by more than {margin:g} points.")
+    else:
+        say(f"No regression (margin {margin:g} points; {check.comparison.jackknife.method}).")
 
 
 @app.command()
@@ -110,37 +80,34 @@ def check(
     then: o.Then = None,
     test_only: o.TestOnly = False,
     backend: ResultsBackend = None,
+    as_json: o.Json = False,
 ) -> None:
     """Rerun a system. Exit 1 if its WER is significantly worse than an earlier result's, 3 if not comparable."""
     from aurora_bench.engine.bench import Bench
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.plugins.plugin import find_plugin
-    from aurora_bench.report.tables import difference_table
-    from aurora_bench.studies.regression import changed_stage
-    from aurora_bench.studies.repeating import Repetition, backend_of, protocol_of
+    from aurora_bench.report.verification import check_json
+    from aurora_bench.studies import regression
+    from aurora_bench.studies.repeating import backend_of, dataset_of, protocol_of, with_released_weights
 
-    old = _load_to_check(against)
-    if _report_editing(old):
-        say(f"{against} is not a sound result to check against. Run its system again, or see `aurora-bench verify`.")
-        raise Exit(1)
-    plugin = find_plugin(system, parse_settings(settings or []), then, test_only)
-    repetition = Repetition(old, plugin, protocol_of(old, protocol), backend_of(old, backend))
-    with Bench(jobs, scheduler, progress) as bench:
-        dataset = repetition.dataset(bench, data, byte_order)
-        new = bench.measure(plugin, dataset, repetition.training, repetition.backend, fresh)
-    comparison = _comparison(old, new)
-    if new.reused:
-        say(reuse_notice(new.label))
-    show_table(difference_table(comparison, comparison.differences(["overall", "set"])))
-    if old.variant != new.variant:
-        say(f"Note: the earlier result has --set {shlex.quote(old.variant)}, and this run {shlex.quote(new.variant)}.")
-    if change := changed_stage(old, new):
-        say(f"Note: {change}.")
-    _warn_of_unexplained_counts(old, new, against)
-    if _report_losses(comparison, margin):
-        say(f"Regression: worse significantly, and by more than {margin:g} points.")
-        raise Exit(1)
-    say(f"No regression (margin {margin:g} points; {comparison.jackknife.method}).")
+    old = _load_to_check(against, as_json)
+
+    def measure() -> "Result":
+        plugin = find_plugin(system, with_released_weights(parse_settings(settings or []), old), then, test_only)
+        chosen = protocol_of(old, protocol)
+        choice = backend_of(old, backend)
+        with Bench(jobs, scheduler, progress) as bench:
+            return bench.measure(plugin, dataset_of(old, chosen, bench, data, byte_order), old.only_mode, choice, fresh)
+
+    try:
+        outcome = regression.edited(old) if old.was_edited else regression.check(old, measure(), margin)
+    except NotComparable as error:
+        outcome = regression.Check(old, "not comparable", str(error))
+    if as_json:
+        say(json.dumps(check_json(outcome), indent=1))
+    else:
+        _show_check(outcome, margin)
+    raise Exit(_EXIT_OF_CHECK.get(outcome.finding, 0))
 
 
 @app.command()
@@ -149,14 +116,11 @@ def verify(
     system: Annotated[
         str | None, Argument(metavar="SYSTEM", help="Its file, if it is not built in; or the folder of an import.")
     ] = None,
-    cells: Annotated[
-        int | None, Option(min=1, metavar="N", help="Test only N conditions, drawn at random. By default all.")
-    ] = None,
-    seed: Annotated[int | None, Option(min=0, help="Repeat an earlier draw of --cells.")] = None,
     protocol: ResultsProtocol = None,
     data: o.Data = None,
     backend: ResultsBackend = None,
     then: Annotated[str | None, Option(metavar="FILE", help="What followed an enhancer, if not built in.")] = None,
+    reference: Annotated[str | None, Option(metavar="FILE", help="The result's reference, if not built in.")] = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=PATH", help="A setting whose path the result does not hold.")
     ] = None,
@@ -164,57 +128,49 @@ def verify(
     scheduler: o.Scheduler = None,
     byte_order: o.Order = None,
 ) -> None:
-    """Train and test a result's system afresh. Exit 1 if its counts or labels differ, 3 if the data does."""
+    """Run a result afresh, and compare the whole file. Exit 1 if it differs, 3 if the data does."""
     from aurora_bench.engine.bench import Bench
     from aurora_bench.plugins.overrides import parse_settings
-    from aurora_bench.report.verification import conclusion, findings, verification_table
+    from aurora_bench.report.verification import verification_lines, verification_table
     from aurora_bench.studies import verifying
     from aurora_bench.studies.repeating import dataset_of, protocol_of, repetition_of
 
-    sample = verifying.Sample.of(cells, seed)
     given = parse_settings(settings or [])
     stored = _load_to_check(result)
-    was_edited = _report_editing(stored)
     try:
         with Bench(jobs, scheduler, progress) as bench:
             if stored.is_imported:
                 require(system, f"{result} scores transcripts made elsewhere. Give their folder as SYSTEM")
                 dataset = dataset_of(stored, protocol_of(stored, protocol), bench, data, byte_order)
-                verification = verifying.verify_transcripts(stored, Path(str(system)), dataset, bench)
+                rerun = verifying.verify_transcripts(stored, Path(str(system)), dataset, bench)
             else:
                 repeat = repetition_of(stored, system, protocol=protocol, then=then, settings=given, backend=backend)
-                verification = verifying.verify(repeat, bench, sample, data, byte_order)
+                dataset = dataset_of(stored, repeat.protocol, bench, data, byte_order)
+                rerun = verifying.verify(repeat, dataset, bench, reference)
     except (InputError, NotComparable) as error:
-        if not was_edited:
+        if not stored.was_edited:
             raise
         say(f"Not verified: the file was edited, and cannot be run again as it stands: {error}")
-        raise Exit(1) from None
-    show_table(verification_table(verification))
-    for line in findings(verification):
+        raise Exit(_MISMATCH) from None
+    show_table(verification_table(rerun))
+    for line in verification_lines(rerun):
         say(line)
-    say(conclusion(verification, sample, was_edited))
-    if was_edited or verification.verdict == "differs":
-        raise Exit(1)
+    if rerun.verdict == "differs":
+        raise Exit(_MISMATCH)
 
 
-def _check_pin(old: "Result", new: "Result", margin: float, tolerance: float) -> str:
-    """Say how a system fares against its pin. Returns "unchanged", "changed" or "not comparable"."""
-    from aurora_bench.studies.regression import changed_stage
+def _show_pins(checks: dict[str, "Check"]) -> None:
+    from aurora_bench.report.verification import pin_lines
 
-    try:
-        comparison = _comparison(old, new)
-    except NotComparable as error:
-        say(f"{new.system}: not comparable: {error}")
-        return "not comparable"
-    figures = [
-        f"{mode} training {old.wer[mode]['overall']:.2f} -> {new.wer[mode]['overall']:.2f}" for mode in comparison.modes
-    ]
-    say(f"{new.system}: {', '.join(figures)}")
-    change = changed_stage(old, new, tolerance)
-    if change:
-        say(f"  {change}")
-    is_worse = _report_losses(comparison, margin)
-    return "changed" if change or is_worse else "unchanged"
+    for name, check in checks.items():
+        for line in pin_lines(name, check):
+            say(line)
+    findings = Counter(check.finding for check in checks.values())
+    identical = sum(check.rerun is not None and check.rerun.count_verdict == "identical" for check in checks.values())
+    tally = ", ".join(f"{count} {finding}" for finding, count in findings.most_common())
+    say(f"{tally}. The counts of {identical} are identical.")
+    if findings["unchanged"] < len(checks):
+        say("If the change is meant, accept it with --accept (make regress ACCEPT=1).")
 
 
 @app.command()
@@ -226,24 +182,32 @@ def regress(
     tolerance: Annotated[float, Option(min=0, help="For a stage's output, relative to its RMS.")] = 2e-4,
     data: o.Data = None,
     jobs: o.Jobs = None,
+    as_json: o.Json = False,
 ) -> None:
-    """Check every pinned system: its WER, and the output of each of its stages."""
-    from aurora_bench.results.result import load_result
-    from aurora_bench.studies.regression import measure_pins, read_pins
+    """Check every pinned system: its counts, and the output of each of its stages."""
+    from aurora_bench.report.verification import check_json
+    from aurora_bench.studies import regression
+    from aurora_bench.studies.pins import measure_pins, read_pins
 
+    require(not (accept and as_json), "--accept checks nothing, so --json has nothing to write")
     pins = read_pins(folder, only)
-    for pin in pins:
-        require(accept or pin.path.is_file(), f"{pin.path}: not pinned yet. Run this command with --accept")
-    results = measure_pins(pins, data, jobs, progress)
     if accept:
-        for pin, result in zip(pins, results, strict=True):
+        for pin, result in zip(pins, measure_pins(pins, data, jobs, progress), strict=True):
             result.save(pin.path)
         say(f"Pinned {len(pins)} results in {folder}.")
         return
-    verdicts = Counter(
-        _check_pin(load_result(pin.path), result, margin, tolerance) for pin, result in zip(pins, results, strict=True)
-    )
-    say(", ".join(f"{verdicts[verdict]} {verdict}" for verdict in ("unchanged", "changed", "not comparable")) + ".")
-    if verdicts["unchanged"] < len(pins):
-        say("If the change is meant, accept it with --accept (make regress ACCEPT=1).")
-        raise Exit(1 if verdicts["changed"] else 3)
+    for pin in pins:
+        require(pin.path.is_file(), f"{pin.path}: not pinned yet. Run this command with --accept")
+    pinned = [_load_to_check(pin.path, as_json) for pin in pins]
+    checks = {
+        pin.name: regression.check(old, new, margin, tolerance)
+        for pin, old, new in zip(pins, pinned, measure_pins(pins, data, jobs, progress), strict=True)
+    }
+    failures = {check.finding for check in checks.values()} - {"unchanged"}
+    if as_json:
+        content = {"passed": not failures, "pins": {name: check_json(check) for name, check in checks.items()}}
+        say(json.dumps(content, indent=1))
+    else:
+        _show_pins(checks)
+    if failures:
+        raise Exit(_NOT_COMPARABLE if failures == {"not comparable"} else _MISMATCH)

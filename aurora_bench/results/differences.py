@@ -18,7 +18,14 @@ TOLERANCE = 0.05
 # Times, and how the run was made. Of the versions, that of pretrained weights is compared.
 EXEMPT = ("seconds", "cost.real_time_factor", "reference.real_time_factor", "versions", "provenance.reuse", "checksum")
 # What an earlier release recorded by other rules. Its files are also not held to the fields that they lack.
-EXEMPT_IN_EARLIER_RELEASES = ("provenance", "variant", "reference.label", "reference.system", "reference.identity")
+EXEMPT_IN_EARLIER_RELEASES = (
+    "provenance",  # but for the digests of users' code
+    "variant",
+    "backend_settings",
+    "reference.label",
+    "reference.system",
+    "reference.identity",
+)
 COUNTS = ("cells.counts", "utterances.errors")
 MEASURED = (
     *COUNTS,
@@ -58,12 +65,6 @@ def _content(result: Result) -> dict[str, Any]:
     """The file's content with nothing packed, and with the cells and the stages by field."""
     content = result.model_dump(mode="json")
     content["weights"] = result.versions.get(WEIGHTS)
-    content["sources"] = [
-        file.model_dump()
-        for code in (result.provenance.system, result.provenance.then, result.provenance.backend)
-        if code
-        for file in code.sources
-    ]
     content["stages"] = _by_field(content["stages"])
     content["cells"] = _by_field(content["cells"])
     content["cells"]["counts"] = [content["cells"].pop(kind) for kind in _KINDS_OF_ERROR]
@@ -120,12 +121,9 @@ def _unequal(key: str, stated: Any, found: Any) -> Discrepancy:
 
 
 def _is_absent(value: Any) -> bool:
-    return (
-        value is None
-        or value == ""
-        or value == {}
-        or (isinstance(value, list) and set(map(type, value)) <= {type(None)})
-    )
+    if isinstance(value, list):
+        return all(item is None for item in value)
+    return value in (None, "", {})
 
 
 def _compared(key: str, stated: Any, found: Any, exempt: Collection[str], is_older: bool) -> Iterator[Discrepancy]:
@@ -143,11 +141,20 @@ def _compared(key: str, stated: Any, found: Any, exempt: Collection[str], is_old
         yield _unequal(key, stated, found)
 
 
+def _digests_of_code(result: Result) -> dict[str, str]:
+    codes = result.provenance.system, result.provenance.then, result.provenance.backend
+    return {file.name: file.sha256 for code in codes if code for file in code.sources}
+
+
 def discrepancies(stored: Result, new: Result) -> list[Discrepancy]:
     """Every field in which the stored result is not the new one."""
-    is_older = stored.provenance.upgraded
-    exempt = [*EXEMPT, *EXEMPT_IN_EARLIER_RELEASES] if is_older else EXEMPT
-    return list(_compared("", _content(stored), _content(new), exempt, is_older))
+    stated = _content(stored)
+    found = _content(new)
+    if not stored.provenance.upgraded:
+        return list(_compared("", stated, found, EXEMPT, is_older=False))
+    stated["sources"] = _digests_of_code(stored)
+    found["sources"] = _digests_of_code(new)
+    return list(_compared("", stated, found, [*EXEMPT, *EXEMPT_IN_EARLIER_RELEASES], is_older=True))
 
 
 def verdict_of(found: Sequence[Discrepancy]) -> Verdict:

@@ -1,30 +1,19 @@
-"""Regression checks: a new result against an old one, and folders of pinned results."""
+"""Regression checks: whether a new result is worse than an earlier one, and what has changed."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
-from aurora_bench import extras
-from aurora_bench.data.protocol import Mode, Protocol, load_protocol, safe_name
-from aurora_bench.engine.bench import Bench
-from aurora_bench.errors import InputError, require, unknown
-from aurora_bench.formats.documents import TomlTable, read_toml, validate
-from aurora_bench.formats.text import listed_path
-from aurora_bench.plugins.plugin import Plugin, find_plugin
-from aurora_bench.progress import Progress
+from aurora_bench.errors import NotComparable
 from aurora_bench.results.analysis import Comparison, Difference
 from aurora_bench.results.result import Result, StageDigest
+from aurora_bench.studies.verifying import Rerun
 
-logger = logging.getLogger(__name__)
+STAGE_TOLERANCE = 2e-4  # a stage's change, relative to the RMS of its output
 
-TOLERANCE = 2e-4  # a stage's change, relative to the RMS of its output
-PINS_FILE = "pins.toml"
-_MANY_PINS = 4  # from so many on, it is quicker to give each worker whole systems
+Finding = Literal["unchanged", "changed", "worse", "edited", "not comparable"]
 
 
 def losses(comparison: Comparison, margin: float) -> list[Difference]:
@@ -54,7 +43,7 @@ def stage_distance(old: StageDigest, new: StageDigest) -> float:
     return distance / old.rms
 
 
-def changed_stage(old: Result, new: Result, tolerance: float = TOLERANCE) -> str | None:
+def changed_stage(old: Result, new: Result, tolerance: float = STAGE_TOLERANCE) -> str | None:
     """Describes the first stage whose output on the fixed audio differs, if one does. Later ones then differ too."""
     for before, after in zip(old.stages, new.stages, strict=False):
         if before.name != after.name:
@@ -71,97 +60,53 @@ def changed_stage(old: Result, new: Result, tolerance: float = TOLERANCE) -> str
     return None
 
 
-class _PinGroup(TomlTable):
-    """One `[[pin]]`: systems that share a protocol and settings."""
-
-    systems: list[str] = Field(min_length=1)
-    protocol: str = "smoke"
-    backend: str | None = None
-    training: Mode | None = None
-    set: dict[str, str | bool | int | float] = {}
-    extra: str | None = None  # without this part of the installation, the pins are passed over
+def _settings_from_protocol(result: Result, set_by_hand: set[str]) -> dict[str, str]:
+    return {name: text for name, text in result.identity.backend.settings if name not in set_by_hand}
 
 
-class _PinsFile(TomlTable):
-    pin: list[_PinGroup] = Field(min_length=1)
+def _require_one_back_end(old: Result, new: Result) -> None:
+    """What is checked may be an edit to a user's back end, or any `--set`. A protocol's settings must be the same."""
+    set_by_hand = {key.rpartition(".")[2].lower() for key in [*old.provenance.settings, *new.provenance.settings]}
+    same_name = old.identity.backend.name == new.identity.backend.name
+    if not same_name or _settings_from_protocol(old, set_by_hand) != _settings_from_protocol(new, set_by_hand):
+        raise NotComparable(f"it was the {old.back_end_label}, and is now the {new.back_end_label}")
 
 
 @dataclass(frozen=True)
-class Pin:
-    plugin: Plugin
-    protocol: Protocol
-    backend: str | None  # the value of --backend
-    training: Mode | None
-    path: Path  # of the pinned result
+class Check:
+    """How a system fares against an earlier result. One that is "edited" or "not comparable" has only a `reason`."""
+
+    old: Result
+    finding: Finding
+    reason: str = ""
+    rerun: Rerun | None = None
+    comparison: Comparison | None = None
+    losses: Sequence[Difference] = ()
+    changed_stage: str | None = None
 
 
-def _name_or_path(entry: str, suffix: str, folder: Path) -> str | Path:
-    """An entry with the suffix is a file, whose path starts from the folder. Any other is a built-in's name."""
-    return listed_path(entry, folder) if entry.lower().endswith(suffix) else entry
+def edited(old: Result) -> Check:
+    return Check(old, "edited", "the earlier result was edited after its run")
 
 
-def _pins_of(group: _PinGroup, folder: Path) -> list[Pin]:
-    protocol = load_protocol(_name_or_path(group.protocol, ".toml", folder))
-    settings = {key: str(value) for key, value in group.set.items()}
-    backend = None
-    suffix = ".json"
-    if group.backend is not None:
-        backend = str(_name_or_path(group.backend, ".py", folder))
-        suffix = f".{safe_name(Path(backend).name)}.json"
-    pins = []
-    for system in group.systems:
-        plugin = find_plugin(_name_or_path(system, ".py", folder), settings)
-        path = folder / safe_name(protocol.name) / (safe_name(plugin.name) + suffix)
-        pins.append(Pin(plugin, protocol, backend, group.training, path))
-    return pins
+def check(old: Result, new: Result, margin: float, stage_tolerance: float = STAGE_TOLERANCE) -> Check:
+    """It is "worse" if it has `losses`, and "changed" if a stage's output or its counts have moved.
 
-
-def _can_run(group: _PinGroup) -> bool:
-    if group.extra is None:
-        return True
-    if group.extra not in extras.EXTRAS:
-        raise unknown("extra", group.extra, extras.EXTRAS)
+    Where training is random, rounding acts like another seed. Its counts are then held only to the test for losses.
+    """
+    if old.was_edited:
+        return edited(old)
     try:
-        extras.require(group.extra, f"the pins of {', '.join(group.systems)}")
-    except InputError as error:
-        logger.info("Passed over: %s", error)
-        return False
-    return True
-
-
-def _selected(pins: Sequence[Pin], systems: Sequence[str]) -> list[Pin]:
-    pinned_systems = {pin.plugin.name for pin in pins}
-    for system in sorted(systems):
-        if system not in pinned_systems:
-            raise unknown("pinned system", system, pinned_systems)
-    return [pin for pin in pins if pin.plugin.name in systems]
-
-
-def read_pins(folder: Path, only: Sequence[str] | None = None) -> list[Pin]:
-    """The pins that `folder/pins.toml` lists: all of them, or those of the systems in `only`."""
-    listing = folder / PINS_FILE
-    require(listing.is_file(), f"{listing}: no such file. docs/regression.md shows how to write one")
-    pins: list[Pin] = []
-    for group in filter(_can_run, validate(_PinsFile, read_toml(listing), listing).pin):
-        for pin in _pins_of(group, folder):
-            is_repeated = any(earlier.path == pin.path for earlier in pins)
-            require(not is_repeated, f"{listing}: {pin.plugin.name} is pinned twice on {pin.protocol.name}")
-            pins.append(pin)
-    return _selected(pins, only) if only else pins
-
-
-def _measure_alone(pin: Pin, data: Path | None) -> Result:
-    with Bench(jobs=1) as bench:
-        return bench.measure(pin.plugin, bench.dataset(pin.protocol, data), pin.training, pin.backend)
-
-
-def measure_pins(pins: Sequence[Pin], data: Path | None, jobs: int | None, progress: Progress) -> list[Result]:
-    """Each pin's result with the present code."""
-    with Bench(jobs, progress=progress) as bench:
-        protocols = {pin.protocol.path: pin.protocol for pin in pins}
-        datasets = {path: bench.dataset(protocol, data) for path, protocol in protocols.items()}
-        if len(pins) < _MANY_PINS:
-            return [bench.measure(pin.plugin, datasets[pin.protocol.path], pin.training, pin.backend) for pin in pins]
-        for dataset in datasets.values():
-            dataset.prepare(bench.pool)
-        return bench.pool.run("Running the pinned systems", [partial(_measure_alone, pin, data) for pin in pins])
+        _require_one_back_end(old, new)
+        comparison = Comparison(old, new)
+    except NotComparable as error:
+        return Check(old, "not comparable", str(error))
+    rerun = Rerun(old, new)
+    lost = losses(comparison, margin)
+    change = changed_stage(old, new, stage_tolerance)
+    finding: Finding = "unchanged"
+    if lost:
+        finding = "worse"
+    elif change or (rerun.count_verdict == "differs" and not new.random_training):
+        finding = "changed"
+    return Check(old, finding, rerun=rerun, comparison=comparison, losses=lost, changed_stage=change)

@@ -35,16 +35,9 @@ class Repetition:
     backend: Choice
 
     @property
-    def modes(self) -> list[Mode]:
-        return list(self.result.wer)
-
-    @property
     def training(self) -> Mode | None:
         """The value of --training."""
         return self.result.only_mode
-
-    def dataset(self, bench: Bench, data: Path | None = None, byte_order: ByteOrder | None = None) -> Dataset:
-        return dataset_of(self.result, self.protocol, bench, data, byte_order)
 
 
 def dataset_of(
