@@ -1,7 +1,7 @@
 """Each system's gain on several boards, side by side, and how well one board predicts the others."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import Value
 from aurora_bench.report.wording import heading
 from aurora_bench.results.analysis import FEWEST_RANKED, spearman
+from aurora_bench.results.labels import told_apart
 from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import Estimate
 
@@ -71,16 +72,16 @@ def _gains(boards: Sequence[Board], standing_on: Mapping[Board, Standing]) -> Ga
 def _agreement(first: Board, second: Board, mode: Mode, shared: Sequence[Mapping[Board, Standing]]) -> Agreement:
     """`shared` has each system's standings on the two boards."""
     places = [(first.places(mode)[on[first]], second.places(mode)[on[second]]) for on in shared]
-    told_apart = 0
+    pairs_told_apart = 0
     reversed_pairs = 0
     for (one_on_first, one_on_second), (other_on_first, other_on_second) in combinations(places, 2):
-        if other_on_first.rank in one_on_first.ties or other_on_second.rank in one_on_second.ties:
+        if other_on_first.number in one_on_first.ties or other_on_second.number in one_on_second.ties:
             continue
-        told_apart += 1
-        if (one_on_first.rank < other_on_first.rank) != (one_on_second.rank < other_on_second.rank):
+        pairs_told_apart += 1
+        if (one_on_first.number < other_on_first.number) != (one_on_second.number < other_on_second.number):
             reversed_pairs += 1
     wers = [(on[first].result.wer[mode][OVERALL], on[second].result.wer[mode][OVERALL]) for on in shared]
-    return Agreement(second, mode, len(shared), spearman(wers), told_apart, reversed_pairs)
+    return Agreement(second, mode, len(shared), spearman(wers), pairs_told_apart, reversed_pairs)
 
 
 def _agreements(boards: Sequence[Board], systems: Sequence[Mapping[Board, Standing]]) -> list[Agreement]:
@@ -95,8 +96,8 @@ def _agreements(boards: Sequence[Board], systems: Sequence[Mapping[Board, Standi
 
 def agreement_table(across: AcrossCorpora) -> Table:
     rows: list[list[Value]] = [
-        [board.protocol, heading(mode), systems, rho, told_apart, reversed_pairs]
-        for board, mode, systems, rho, told_apart, reversed_pairs in across.agreements
+        [board.protocol, heading(mode), systems, rho, pairs_told_apart, reversed_pairs]
+        for board, mode, systems, rho, pairs_told_apart, reversed_pairs in across.agreements
     ]
     header = ["Protocol", "Training", "Systems", "Rank correlation", "Pairs told apart on both", "Of those, reversed"]
     title = f"How well the order of the systems on {across.boards[0].protocol} predicts their order elsewhere"
@@ -106,19 +107,22 @@ def agreement_table(across: AcrossCorpora) -> Table:
 def across_corpora(all_boards: Sequence[Board]) -> AcrossCorpora:
     """The boards that rank three or more systems with their default back end, and the systems on more than one.
 
-    A label that two results on a board share names neither, so that board gives it no figure.
+    A board with two results of one system, as with two seeds, gives it no figure.
     """
     boards = [board for board in all_boards if board.is_main and len(board.ranked) >= FEWEST_RANKED]
-    by_label: dict[str, dict[Board, Standing]] = {}
+    by_method: dict[Hashable, dict[Board, Standing]] = {}
     for board in boards:
-        uses = Counter(standing.result.label for standing in board.ranked)
+        uses = Counter(standing.result.identity.method for standing in board.ranked)
         for standing in board.ranked:
-            if uses[standing.result.label] == 1:
-                by_label.setdefault(standing.result.label, {})[board] = standing
-    rows = {label: _gains(boards, standing_on) for label, standing_on in by_label.items() if len(standing_on) > 1}
+            method = standing.result.identity.method
+            if uses[method] == 1:
+                by_method.setdefault(method, {})[board] = standing
+    shared = {method: standing_on for method, standing_on in by_method.items() if len(standing_on) > 1}
+    labels = told_apart([next(iter(standing_on.values())).result.label for standing_on in shared.values()], [*shared])
+    rows = {label: _gains(boards, standing_on) for label, standing_on in zip(labels, shared.values(), strict=True)}
     front_ends = [
         standing_on
-        for standing_on in by_label.values()
+        for standing_on in by_method.values()
         if not any(standing.result.brings_its_back_end for standing in standing_on.values())
     ]
     return AcrossCorpora(boards, rows, _agreements(boards, front_ends))

@@ -7,20 +7,13 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from aurora_bench.report.boards import OUTSIDE_PREFIX, Board, Standing
-from aurora_bench.report.charts import (
-    Chart,
-    Dot,
-    Series,
-    dot_figure,
-    inline_charts,
-    inline_svg,
-    nth_style,
-    without_interval,
-)
+from aurora_bench.report.chart_data import Chart, Series, nth_style, without_interval
+from aurora_bench.report.chart_svg import inline_charts
+from aurora_bench.report.dot_chart import Dot, DotRow, dot_chart
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.tables import SIGNAL_MEASURES
 from aurora_bench.report.values import Value, significant, with_interval
-from aurora_bench.report.wording import circumstances, figure_heading, heading, training_name
+from aurora_bench.report.wording import figure_heading, heading, protocol_name, training_name
 from aurora_bench.results.analysis import AVERAGE
 from aurora_bench.results.seed_spread import NO_SEED_SPREAD
 from aurora_bench.scoring.averages import OVERALL
@@ -37,21 +30,28 @@ def cost_text(board: Board, standing: Standing) -> str:
     return significant(cost.ratio) if cost.same_run else f"≈ {significant(cost.ratio)}"
 
 
-def cost_dots(board: Board) -> list[Dot]:
+def figure_name(board: Board, figure: str, row: str) -> str:
+    """Such as "WER after clean training", or just "WER" where nothing is trained."""
+    return figure if board.is_untrained else figure_heading(figure, row)
+
+
+def cost_rows(board: Board) -> list[DotRow]:
     """For the ranked systems, from the lowest WER. A dot is filled if every system above it costs more."""
-    dots: list[Dot] = []
+    rows: list[DotRow] = []
     for standing in sorted([*board.ranked, *board.outside], key=lambda standing: standing.mean_wer):
         cost = board.relative_cost(standing)
         if cost is not None:
-            dots.append(Dot(standing.result.label, cost.ratio, all(cost.ratio < dot.value for dot in dots)))
-    return dots
+            is_cheapest = all(cost.ratio < row.dots[0].value for row in rows)
+            rows.append(DotRow(standing.label, [Dot(cost.ratio, is_cheapest)]))
+    return rows
 
 
 def cost_chart(board: Board) -> Markup | None:
-    dots = cost_dots(board)
-    if len(dots) < 2:
+    rows = cost_rows(board)
+    if len(rows) < 2:
         return None
-    return inline_svg(dot_figure("Cost", dots), "Each system's cost, from the lowest WER to the highest")
+    description = "Each system's cost, from the lowest WER to the highest"
+    return dot_chart(rows, "Cost (logarithmic scale)", description, is_logarithmic=True)
 
 
 def signal_chart(board: Board, measure: str) -> Chart | None:
@@ -67,14 +67,14 @@ def signal_chart(board: Board, measure: str) -> Chart | None:
         return None
 
     unprocessed = enhanced[0].signal_measure(f"unprocessed_{measure}")
-    following_systems = {result.reference.system for result in enhanced if result.reference}
+    following_systems = {result.reference.identity for result in enhanced if result.reference}
     for standing in standings:
-        if unprocessed is not None and standing.result.label in following_systems:
+        if unprocessed is not None and standing.result.identity in following_systems:
             measures.setdefault(standing, unprocessed)
     places = board.places(board.ranked_by)
     series = []
     for index, (standing, value) in enumerate(measures.items()):
-        name = f"{places[standing].text} {standing.result.label}"
+        name = f"{places[standing].text} {standing.label}"
         series.append(Series(name, [value], [without_interval(standing.mean_wer)], nth_style(index, joined=False)))
     return Chart("Enhancers, and their recognisers alone", SIGNAL_MEASURES[measure], series)
 
@@ -85,7 +85,9 @@ def signal_charts(board: Board) -> list[Markup]:
 
 
 def _marked_label(board: Board, standing: Standing) -> str:
-    label = standing.result.label
+    label = standing.label
+    if standing.result.was_edited:
+        label += " [edited]"
     if standing.result.oracle:
         label += " [oracle]"
     if standing.result.uses_outside_data:
@@ -111,7 +113,7 @@ class _Export:
     def __init__(self, board: Board, column: str) -> None:
         self.board = board
         self.column = column
-        sections = [board.ranked, board.outside, board.partial, board.oracles]
+        sections = [board.ranked, board.outside, board.partial, board.oracles, board.edited]
         self.standings = [standing for section in sections for standing in board.in_order(section, column)]
 
     def rank(self, name: str, row: str) -> _Field:
@@ -119,7 +121,7 @@ class _Export:
             place = self.board.places(row, self.column).get(standing)
             if place is None:
                 return None
-            return place.text if place.prefix else place.rank
+            return place.text if place.prefix else place.number
 
         return _Field(name, value_of)
 
@@ -147,14 +149,13 @@ class _Export:
         where = "Overall WER" if self.column == OVERALL else f"WER in set {self.column}"
         title = (
             f"{where} (%, lower is better) and its relative improvement (gain, %), "
-            f"{circumstances(board.example, board.protocol)}. Reference: {board.reference}"
+            f"on {protocol_name(board.example, board.protocol)}, {board.recogniser}. Reference: {board.reference}"
         )
         rows = [[field.value_of(standing) for field in fields] for standing in self.standings]
         return Table(title, [field.heading for field in fields], rows, f"board {board.name} {self.column}")
 
 
 def _csv_fields(export: _Export) -> list[_Field]:
-    """Those that were released keep their names."""
     board = export.board
 
     def ratio(standing: Standing) -> float | None:
@@ -173,13 +174,16 @@ def _csv_fields(export: _Export) -> list[_Field]:
         export.ties("Not told apart from", board.ranked_by, in_words=True),
     ]
     for row in board.rows:
-        fields += [export.wer(f"{heading(row)} WER", row), export.gain(f"{heading(row)} improvement", row)]
+        if board.is_untrained:
+            fields += [export.wer("WER", row), export.gain("Improvement", row)]
+        else:
+            fields += [export.wer(f"{heading(row)} WER", row), export.gain(f"{heading(row)} improvement", row)]
         if row != board.ranked_by:
             fields.append(export.rank(f"{heading(row)} rank", row))
             fields.append(export.ties(f"{heading(row)} not told apart from", row, in_words=True))
     return [
         *fields,
-        _Field("RTF x 1e6", lambda standing: round(1e6 * standing.result.cost.real_time_factor)),
+        _Field("RTF", lambda standing: f"{standing.result.cost.real_time_factor:.3g}"),
         _Field("Features", lambda standing: standing.result.cost.dimensions),
         _Field("Relative cost", ratio),
         _Field("Costs timed", timed),
@@ -201,8 +205,9 @@ def _learning_notes(board: Board) -> list[str]:
     labels: dict[str, list[str]] = {}
     for standing in board.standings:
         if standing.result.learnt_from not in ("training set", "outside data"):
-            labels.setdefault(standing.result.learnt_from, []).append(standing.result.label)
-    return [f"Learnt also from {source}: {', '.join(names)}." for source, names in labels.items()]
+            labels.setdefault(standing.result.learnt_from, []).append(standing.label)
+    openings = {source: f"Learnt also from {source}" for source in labels} | {"not stated": "Data not stated"}
+    return [f"{openings[source]}: {', '.join(names)}." for source, names in labels.items()]
 
 
 def _name_field(board: Board) -> _Field:
@@ -226,7 +231,8 @@ def _for_paper(export: _Export) -> Table:
     table = export.table(fields)
     notes = ["Tied ranks are those that a paired test cannot tell apart (5% level).", *_notes(board)]
     notes += _learning_notes(board)
-    return replace(table, header=["Training", *table.header], rows=rows, notes=notes, grouped=True)
+    table = replace(table, header=["Training", *table.header], rows=rows, notes=notes, grouped=True, long=True)
+    return table.first_group() if board.is_untrained else table
 
 
 def board_table(board: Board, column: str = OVERALL) -> Table:
@@ -234,9 +240,9 @@ def board_table(board: Board, column: str = OVERALL) -> Table:
     export = _Export(board, column)
     fields = [export.rank("Rank", board.ranked_by), _name_field(board), export.ties("Tied with", board.ranked_by)]
     for row in board.rows:
-        fields.append(export.wer(figure_heading("WER", row), row))
+        fields.append(export.wer(figure_name(board, "WER", row), row))
         if row != AVERAGE:
-            fields.append(export.gain(figure_heading("Gain", row), row))
+            fields.append(export.gain(figure_name(board, "Gain", row), row))
     fields += [
         _Field("Learnt from", lambda standing: standing.result.learnt_from),
         _Field("Cost", lambda standing: cost_text(board, standing)),

@@ -10,8 +10,9 @@ from aurora_bench.data.protocol import load_protocol, safe_name
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.files import write_file
 from aurora_bench.report.across_corpora import AcrossCorpora, across_corpora, agreement_table
-from aurora_bench.report.board_views import SEED_NOTE, board_table, cost_chart, cost_text, signal_charts
-from aurora_bench.report.boards import HEADLINES, PUBLISHED_TABLE, Board, make_boards
+from aurora_bench.report.board_views import SEED_NOTE, board_table, cost_chart, cost_text, figure_name, signal_charts
+from aurora_bench.report.boards import PUBLISHED_TABLE, Board, make_boards
+from aurora_bench.report.front_page import by_speech, contests, headlines, overview_chart
 from aurora_bench.report.matrix import MATRIX_SEED_NOTE, Matrix, make_matrices, matrix_table
 from aurora_bench.report.pages import render
 from aurora_bench.report.result_page import BoardLink, write_report
@@ -80,7 +81,7 @@ class _Folder:
         """Writes the table in each format, and returns their address without a suffix."""
         stem = self.claim(f"tables/{name}")
         for form in FORMATS.values():
-            write_file(self.out / f"{stem}{form.suffix}", form.write(table))
+            write_file(self.out / f"{stem}{form.suffix}", form.file_content(table))
         return stem
 
     def page(self, address: str, template: str, **values: object) -> None:
@@ -112,6 +113,7 @@ def _write_board(board: Board, boards: Sequence[Board], folder: _Folder) -> None
             sets=describe_sets(board.example, briefly=True),
             exports=folder.export(board_table(board, column), _view_name(board, column)),
             cost_text=cost_text,
+            figure_name=figure_name,
             cost_chart=cost_chart(board) if column == OVERALL else None,
             signal_charts=signal_charts(board) if column == OVERALL else [],
             seed_note=SEED_NOTE,
@@ -177,12 +179,15 @@ def build_site(results: Sequence[Result], out: Path, project_address: str | None
     across = across_corpora(boards)
     if across.rows:
         _write_across(across, folder)
+    all_contests = contests(boards)
+    leading = headlines(all_contests) or all_contests
     folder.page(
         "index.html",
         "leaderboard.html",
         boards=boards,
-        headlines=[board for board in boards if board.is_main and board.example.protocol in HEADLINES],
-        headline_names=HEADLINES,
+        leading=leading,
+        chart=overview_chart(leading),
+        groups=by_speech(all_contests),
         pretrained=_pretrained(boards),
         matrices=matrices,
         across=across,

@@ -1,10 +1,12 @@
 """Front ends and enhancers against recognisers: whether a gain survives another recogniser."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from aurora_bench.backends import registry
+from aurora_bench.backends.gaussian.word_hmms import WordHmms
 from aurora_bench.data.protocol import Mode
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.vts import Vts
@@ -12,7 +14,9 @@ from aurora_bench.report.board_views import SEED_MARK
 from aurora_bench.report.boards import Board, Standing
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import Interval, PValue, Value, with_interval
-from aurora_bench.report.wording import training_name
+from aurora_bench.report.wording import protocol_name, training_name
+from aurora_bench.results.identity import BASELINE_SYSTEM, Component
+from aurora_bench.results.labels import told_apart
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
 from aurora_bench.scoring.significance import ALPHA, Estimate
@@ -26,27 +30,73 @@ MATRIX_SEED_NOTE = (
 _ADAPTATIONS = (Mllr().key, Vts().key)
 
 
-@dataclass(frozen=True)
+class Method(NamedTuple):
+    """A row of the matrix: a front end, or an enhancer without what follows it. Seeds make no difference to it."""
+
+    component: Component
+    is_enhancer: bool
+    test_only: bool
+
+    @property
+    def label(self) -> str:
+        return f"{self.component.label}, test-only" if self.test_only else self.component.label
+
+
+def _method(result: Result) -> Method:
+    identity = result.identity
+    component = identity.enhancer or identity.system
+    return Method(component.without_seeds(), identity.enhancer is not None, identity.test_only)
+
+
+def _name_of_reference(result: Result) -> str:
+    if result.reference is None:
+        return "none"
+    return result.reference.system or result.reference.label
+
+
+def _reference_method(result: Result) -> object:
+    """What a gain is over, whatever its seeds."""
+    reference = result.reference
+    if reference is None or reference.identity is None:
+        return _name_of_reference(result)
+    return reference.identity.enhancer, reference.identity.system.without_seeds()
+
+
+@dataclass(eq=False)
 class Recogniser:
-    """A column of the matrix."""
+    """A column of the matrix: a back end or, for enhancers, another system than the baseline that followed them."""
 
     name: str
     summary: str
-    reference: str  # the label of what its gains are over
-    standings: dict[str, Standing]  # by row
     has_gaussians: bool = False
     takes_audio: bool = False
+    standings: dict[Method, Standing] = field(default_factory=dict)
+
+    @property
+    def _usual_result(self) -> Result:
+        """One that has the column's commonest reference."""
+        results = [standing.result for standing in self.standings.values()]
+        counts = Counter(_reference_method(result) for result in results if result.reference)
+        return max(results, key=lambda result: (counts[_reference_method(result)], len(result.wer)))
+
+    @property
+    def reference(self) -> str:
+        """The label of what its gains are over."""
+        return _name_of_reference(self._usual_result)
+
+    def has_its_reference(self, result: Result) -> bool:
+        return _reference_method(result) == _reference_method(self._usual_result)
 
     def reference_wer(self, mode: Mode) -> float | None:
         for standing in self.standings.values():
             reference = standing.result.reference
-            if reference and _name_of_reference(standing.result) == self.reference and mode in reference.wer:
+            if reference and mode in reference.wer and self.has_its_reference(standing.result):
                 return reference.wer[mode][OVERALL]
         return None
 
 
-class Entry(NamedTuple):
-    """A cell of the matrix. One without a gain has a `remark` that says why."""
+class MatrixCell(NamedTuple):
+    """One without a gain has a `remark` that says why."""
 
     standing: Standing | None = None
     gain: Estimate | None = None
@@ -70,71 +120,50 @@ class Entry(NamedTuple):
         return mark + SEED_MARK if self.lacks_seed_spread else mark
 
 
-def _name_of_reference(result: Result) -> str:
-    if result.reference is None:
-        return "none"
-    return result.reference.label if result.reference.system is None else result.reference.system
+def _back_end_column(board: Board) -> Recogniser:
+    back_end = board.back_end
+    if back_end.name not in registry.CHOICES:
+        return Recogniser(board.recogniser, "a user's acoustic model")
+    has_gaussians = issubclass(registry.chosen(back_end.name), WordHmms)
+    return Recogniser(board.recogniser, f"--backend {back_end.name}", has_gaussians)
 
 
-def _row_name(result: Result) -> str:
-    """The label without what belongs to the column: a pretrained recogniser, the back end's settings and seeds."""
-    system = result.system
-    if result.has_untrained_back_end:
-        recogniser = _name_of_reference(result).partition(" (")[0]
-        system = system.removesuffix(f"+{recogniser}")
-    of_column = {"seed", "seeds", *(word.partition("=")[0] for word in result.backend_settings.split())}
-    settings = [word for word in result.variant.split() if word.partition("=")[0].split(".")[-1] not in of_column]
-    return f"{system} ({' '.join(settings)})" if settings else system
+def _column_after_enhancers(board: Board, result: Result) -> Recogniser:
+    system = result.identity.system.without_seeds()
+    if not result.brings_its_back_end:
+        return Recogniser(f"{system.label} with {board.recogniser}", "after each enhancer", takes_audio=True)
+    summary = "trained elsewhere" if result.has_untrained_back_end else "with its own back end"
+    return Recogniser(system.label, summary, takes_audio=True)
 
 
-def _by_row(standings: Sequence[Standing]) -> dict[str, Standing]:
-    """Of results that differ only in their seeds, the one with most runs counts, or else the usual seed."""
-    chosen: dict[str, Standing] = {}
-    for standing in sorted(standings, key=lambda standing: (-standing.result.runs, standing.result.variant)):
-        chosen.setdefault(_row_name(standing.result), standing)
-    return chosen
+def _columns(boards: Sequence[Board]) -> dict[tuple[Board, Component], Recogniser]:
+    """By board and by the system that enhancers go before.
+
+    Of results that differ only in their seeds, the one with most runs counts, or else the first seed.
+    """
+    columns: dict[tuple[Board, Component], Recogniser] = {}
+    for board in boards:
+        standings = [*board.ranked, *board.outside, *board.partial]
+        standings.sort(key=lambda standing: (-standing.result.runs, standing.result.variant))
+        for standing in standings:
+            result = standing.result
+            identity = result.identity
+            if identity.enhancer is None and result.brings_its_back_end:
+                continue
+            following = identity.system.without_seeds() if identity.enhancer else BASELINE_SYSTEM
+            if (board, following) not in columns:
+                is_plain = following == BASELINE_SYSTEM
+                columns[board, following] = (
+                    _back_end_column(board) if is_plain else _column_after_enhancers(board, result)
+                )
+            columns[board, following].standings.setdefault(_method(result), standing)
+    return columns
 
 
-def _is_enhancer(result: Result) -> bool:
-    """An enhancer before a pretrained recogniser has that in its name. Any other has signal measures."""
-    is_chained = result.system.endswith(f"+{_name_of_reference(result).partition(' (')[0]}")
-    return is_chained or result.signal_measure("si_sdr") is not None
-
-
-def _trained_recogniser(board: Board) -> Recogniser | None:
-    """None for a recogniser that a system brings, since no other front end can be put before it."""
-    example = board.example
-    if example.brings_its_back_end:
-        return None
-    choice = registry.CHOICES.get(example.backend)
-    standings = [
-        standing
-        for standing in board.standings
-        if not standing.result.oracle and not standing.result.brings_its_back_end
-    ]
-    references = [_name_of_reference(standing.result) for standing in standings]
-    if not references:
-        return None
-    return Recogniser(
-        name=f"{example.backend} with {example.backend_settings}" if example.backend_settings else example.backend,
-        summary="a user's acoustic model" if choice is None else choice.summary,
-        reference=max(references, key=references.count),
-        standings=_by_row(standings),
-        has_gaussians=choice is not None and not registry.is_seeded(example.backend),
-    )
-
-
-def _pretrained_recognisers(board: Board) -> list[Recogniser]:
-    """Those that were run after an enhancer."""
-    chains: dict[str, list[Standing]] = {}
-    for standing in board.standings:
-        result = standing.result
-        if result.has_untrained_back_end and not result.oracle and result.reference and _is_enhancer(result):
-            chains.setdefault(_name_of_reference(result), []).append(standing)
-    return [
-        Recogniser(name, "trained elsewhere, on outside data", name, _by_row(standings), takes_audio=True)
-        for name, standings in sorted(chains.items())
-    ]
+def _column_order(board: Board, following: Component) -> tuple[bool, int, str]:
+    names = list(registry.CHOICES)
+    position = names.index(board.back_end.name) if board.back_end.name in names else len(names)
+    return following != BASELINE_SYSTEM, position, following.label
 
 
 def _adaptation(result: Result) -> str | None:
@@ -146,99 +175,110 @@ def _front_end(result: Result) -> list[tuple[str, Mapping[str, Any]]]:
 
 
 class Matrix:
-    """The results on one set of data, from the boards of its back ends. `boards[0]` is the main one if there is one."""
+    """The results on one set of data, from the boards of its back ends. `boards[0]` is the main one if there is one.
+
+    Attributes
+    ----------
+    rows, recognisers : the rows and the columns, in order
+    names : each row's, and no two alike
+    """
 
     def __init__(self, boards: Sequence[Board]) -> None:
         self.board = boards[0]
+        self.is_untrained = all(board.is_untrained for board in boards)
         self.modes: list[Mode] = sorted({mode for board in boards for mode in board.modes})
-        order = list(registry.CHOICES)
+        columns = _columns(boards)
+        recognisers = [columns[key] for key in sorted(columns, key=lambda key: _column_order(*key))]
+        self._results: dict[Method, Result] = {}  # one for each possible row
+        for recogniser in recognisers:
+            for method, standing in recogniser.standings.items():
+                self._results.setdefault(method, standing.result)
 
-        def position(board: Board) -> int:
-            return order.index(board.example.backend) if board.example.backend in order else len(order)
+        main = columns.get((self.board, BASELINE_SYSTEM))
+        self.rows = self._rows([recogniser for recogniser in recognisers if recogniser is not main])
+        self.names = dict(zip(self.rows, told_apart([row.label for row in self.rows], self.rows), strict=True))
+        self.recognisers = [recogniser for recogniser in recognisers if recogniser.standings.keys() & self.rows]
+        column_of = {recogniser: following for (_, following), recogniser in columns.items()}
+        names = told_apart(
+            [column.name for column in self.recognisers], [column_of[column] for column in self.recognisers]
+        )
+        for recogniser, name in zip(self.recognisers, names, strict=True):
+            recogniser.name = name
 
-        trained = {board: _trained_recogniser(board) for board in sorted(boards, key=position)}
-        self.recognisers = [recogniser for recogniser in trained.values() if recogniser is not None]
-        self.recognisers += [recogniser for board in boards for recogniser in _pretrained_recognisers(board)]
-        self.results: dict[str, Result] = {}  # one for each possible row
-        for recogniser in self.recognisers:
-            for name, standing in recogniser.standings.items():
-                self.results.setdefault(name, standing.result)
-        self.rows = self._rows([recogniser for recogniser in self.recognisers if recogniser is not trained[boards[0]]])
-
-    def _without_adaptation(self, row: str) -> str | None:
+    def _without_adaptation(self, row: Method) -> Method | None:
         """The row of the same front end alone, if this row adapts its models and that one was run."""
-        result = self.results[row]
-        if _adaptation(result) is None:
+        result = self._results[row]
+        if row.is_enhancer or _adaptation(result) is None:
             return None
-        for name, other in self.results.items():
+        for method, other in self._results.items():
             if _adaptation(other) is None and _front_end(other) == _front_end(result):
-                return name
+                return method
         return None
 
-    def _rows(self, others: Sequence[Recogniser]) -> list[str]:
-        """What was run with another recogniser than the main one: references, front ends, and then enhancers.
+    def _rows(self, others: Sequence[Recogniser]) -> list[Method]:
+        """What was run with another recogniser than the main one: the baseline, front ends, and then enhancers.
 
         A system that adapts its models comes just before its front end alone.
         """
-        chosen = [row for row in self.results if any(row in recogniser.standings for recogniser in others)]
-        stand_ins = {row: self._without_adaptation(row) for row in self.results}
+        chosen = [row for row in self._results if any(row in recogniser.standings for recogniser in others)]
+        stand_ins = {row: self._without_adaptation(row) for row in self._results}
         chosen += [row for row, stand_in in stand_ins.items() if stand_in in chosen and row not in chosen]
 
-        references = {recogniser.reference for recogniser in self.recognisers}
-
-        def position(row: str) -> tuple[bool, bool, str, bool]:
-            stand_in = stand_ins[row]
-            front_end = row if stand_in is None else stand_in
-            return front_end not in references, _is_enhancer(self.results[row]), front_end, stand_in is None
+        def position(row: Method) -> tuple[bool, bool, str, bool]:
+            front_end = stand_ins[row] or row
+            return front_end.component != BASELINE_SYSTEM, row.is_enhancer, front_end.label, front_end is row
 
         return sorted(chosen, key=position)
 
     @property
     def is_worth_showing(self) -> bool:
         """Whether two recognisers have a gain each."""
-        with_gains = [
-            recogniser
-            for recogniser in self.recognisers
-            if any(self.entry(row, recogniser, mode).gain for row in self.rows for mode in self.modes)
-        ]
-        return len(with_gains) > 1
+        return len({recogniser for _, _, recogniser, cell in self.cells() if cell.gain}) > 1
 
-    def _why_empty(self, row: str, recogniser: Recogniser) -> str:
-        result = self.results[row]
-        if recogniser.takes_audio and not _is_enhancer(result):
+    def _why_empty(self, row: Method, recogniser: Recogniser) -> str:
+        if recogniser.takes_audio and not row.is_enhancer:
             return "takes audio, not features"
-        adaptation = _adaptation(result)
-        if adaptation is None or recogniser.has_gaussians:
+        adaptation = _adaptation(self._results[row])
+        if row.is_enhancer or adaptation is None or recogniser.has_gaussians:
             return "not run"
         stand_in = self._without_adaptation(row)
         reason = f"{adaptation.upper()} adapts Gaussians"
-        return f"{reason}: see {stand_in}" if stand_in in recogniser.standings else f"{reason}, and this has none"
+        if stand_in is None or stand_in not in recogniser.standings:
+            return f"{reason}, and this has none"
+        return f"{reason}: see {self.names[stand_in]}"
 
-    def entry(self, row: str, recogniser: Recogniser, mode: Mode) -> Entry:
+    def cell(self, row: Method, recogniser: Recogniser, mode: Mode) -> MatrixCell:
         standing = recogniser.standings.get(row)
         if standing is None:
-            return Entry(remark=self._why_empty(row, recogniser))
-        if mode not in standing.result.wer:
-            return Entry(remark="not run")
-        reference = _name_of_reference(standing.result)
-        if reference == standing.result.label:
-            return Entry(standing, remark="the reference")
+            return MatrixCell(remark=self._why_empty(row, recogniser))
+        result = standing.result
+        if mode not in result.wer:
+            return MatrixCell(remark="not run")
+        if result.reference and result.reference.identity == result.identity:
+            return MatrixCell(standing, remark="the reference")
         gain = standing.gain(mode)
         if gain is None:
-            return Entry(standing, remark="no errors to gain on" if standing.result.reference else "no reference")
-        return Entry(standing, gain, "" if reference == recogniser.reference else f"over {reference}")
+            return MatrixCell(standing, remark="no errors to gain on" if result.reference else "no reference")
+        remark = "" if recogniser.has_its_reference(result) else f"over {_name_of_reference(result)}"
+        return MatrixCell(standing, gain, remark)
 
-    def learnt_from(self, row: str) -> str:
-        """Of an enhancer that was run only before a pretrained recogniser, the result tells for both together."""
-        return self.results[row].learnt_from
+    def learning(self, row: Method) -> str:
+        """What it learnt from; empty for the training set alone.
+
+        Of an enhancer that was run only before a pretrained recogniser, the result tells for both together.
+        """
+        learnt_from = self._results[row].learnt_from
+        if learnt_from == "training set":
+            return ""
+        return "does not state what it learnt from" if learnt_from == "not stated" else f"learnt from {learnt_from}"
 
     @property
     def lacks_seed_spread(self) -> bool:
-        return any(entry.lacks_seed_spread for *_, entry in self.entries())
+        return any(cell.lacks_seed_spread for *_, cell in self.cells())
 
-    def entries(self) -> list[tuple[Mode, str, Recogniser, Entry]]:
+    def cells(self) -> list[tuple[Mode, Method, Recogniser, MatrixCell]]:
         return [
-            (mode, row, recogniser, self.entry(row, recogniser, mode))
+            (mode, row, recogniser, self.cell(row, recogniser, mode))
             for mode in self.modes
             for row in self.rows
             for recogniser in self.recognisers
@@ -257,21 +297,21 @@ def make_matrices(boards: Sequence[Board]) -> list[Matrix]:
 def _long_table(matrix: Matrix) -> Table:
     """A row for each cell, for programs."""
     rows: list[list[Value]] = []
-    for mode, row, recogniser, entry in matrix.entries():
-        values: list[Value] = [mode, row, recogniser.name]
-        if entry.standing is None:
+    for mode, row, recogniser, cell in matrix.cells():
+        values: list[Value] = [mode, matrix.names[row], recogniser.name]
+        if cell.standing is None:
             values += [None, None, None]
         else:
-            result = entry.standing.result
+            result = cell.standing.result
             values += [_name_of_reference(result), result.learnt_from, result.wer[mode][OVERALL]]
-        values += [with_interval(entry.gain), None if entry.gain is None else PValue(entry.gain.p), entry.verdict]
-        rows.append([*values, "yes" if entry.lacks_seed_spread else "no", entry.remark])
+        values += [with_interval(cell.gain), None if cell.gain is None else PValue(cell.gain.p), cell.verdict]
+        rows.append([*values, "yes" if cell.lacks_seed_spread else "no", cell.remark])
     header = ["Training", "System", "Recogniser", "Reference", "Learnt from", "WER", "Gain", "p", "Verdict"]
     return Table("", [*header, "Seed spread unknown", "Remark"], rows)
 
 
-def _value(entry: Entry) -> Interval | str:
-    return entry.remark if entry.gain is None else with_interval(entry.gain, entry.mark)
+def _value(cell: MatrixCell) -> Interval | str:
+    return cell.remark if cell.gain is None else with_interval(cell.gain, cell.mark)
 
 
 def _notes(matrix: Matrix) -> list[str]:
@@ -279,12 +319,10 @@ def _notes(matrix: Matrix) -> list[str]:
     if matrix.lacks_seed_spread:
         notes.append(MATRIX_SEED_NOTE)
     notes += [f"Reference of {recogniser.name}: {recogniser.reference}." for recogniser in matrix.recognisers]
-    for _, row, recogniser, entry in matrix.entries():
-        if entry.gain is not None and entry.remark:
-            notes.append(f"The gain of {row} with {recogniser.name} is {entry.remark}.")
-    for row in matrix.rows:
-        if matrix.learnt_from(row) != "training set":
-            notes.append(f"{row} learnt from {matrix.learnt_from(row)}.")
+    for _, row, recogniser, cell in matrix.cells():
+        if cell.gain is not None and cell.remark:
+            notes.append(f"The gain of {matrix.names[row]} with {recogniser.name} is {cell.remark}.")
+    notes += [f"{matrix.names[row]} {matrix.learning(row)}." for row in matrix.rows if matrix.learning(row)]
     return list(dict.fromkeys(notes))
 
 
@@ -295,11 +333,11 @@ def matrix_table(matrix: Matrix) -> Table:
         reference_wers = [recogniser.reference_wer(mode) for recogniser in matrix.recognisers]
         rows.append([group, "WER of the reference", *reference_wers])
         for row in matrix.rows:
-            entries = [matrix.entry(row, recogniser, mode) for recogniser in matrix.recognisers]
-            rows.append([group, row, *map(_value, entries)])
-    speech = " (synthetic speech)" if matrix.board.example.data.synthetic else ""
-    return Table(
-        title=f"Relative improvement (%) over each recogniser's own reference, on {matrix.board.protocol}{speech}",
+            cells = [matrix.cell(row, recogniser, mode) for recogniser in matrix.recognisers]
+            rows.append([group, matrix.names[row], *map(_value, cells)])
+    protocol = protocol_name(matrix.board.example, matrix.board.protocol)
+    table = Table(
+        title=f"Relative improvement (%) over each recogniser's own reference, on {protocol}",
         header=["Training", "System", *(recogniser.name for recogniser in matrix.recognisers)],
         rows=rows,
         label=f"matrix {matrix.board.name}",
@@ -307,3 +345,4 @@ def matrix_table(matrix: Matrix) -> Table:
         grouped=True,
         csv_form=_long_table(matrix),
     )
+    return table.first_group() if matrix.is_untrained else table

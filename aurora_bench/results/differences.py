@@ -38,6 +38,8 @@ MEASURED = (
     "cells.si_sdr",
     "cells.unprocessed_stoi",
     "cells.unprocessed_si_sdr",
+    "tuning.clean.errors",
+    "tuning.multi.errors",
     "stages.rms",
     "stages.projections",
     "reference.wer",

@@ -19,13 +19,6 @@ def _result_files(source: Path) -> list[Path]:
     return [path for path in paths if not path.name.startswith(others) and b'"study"' not in read_start(path, 64)]
 
 
-def _what_it_is_of(result: Result) -> Hashable:
-    """Where the identity cannot tell or cannot be trusted, only a copy is the same."""
-    if result.identity.is_known and not result.was_edited:
-        return result.identity
-    return result.identity, result.label, result.was_edited, result.utterances.errors
-
-
 def find_results(sources: Sequence[Path]) -> list[Result]:
     """The result files in the folders.
 
@@ -37,10 +30,12 @@ def find_results(sources: Sequence[Path]) -> list[Result]:
         result = load_result(path)
         speakers = speakers_of_data.setdefault(result.data.id, result.speakers)
         require(speakers == result.speakers, f"{path}: its utterances do not fit its data id")
-        key = _what_it_is_of(result)
+        key = result.distinction
         earlier = results.get(key)
         if earlier and not set(result.wer) >= set(earlier.wer):
             logger.info("%s is left out: it lacks a training mode that another result for %s has", path, result.label)
+            continue
+        if earlier and earlier.wer == result.wer and result.reference is None:
             continue
         if earlier and earlier.wer != result.wer:
             logger.info("%s takes the place of an earlier result for %s", path, result.label)

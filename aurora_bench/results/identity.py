@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 from aurora_bench.backends import registry
+from aurora_bench.plugins.plugin import BASELINE
 from aurora_bench.results.provenance import Code, CodeKind, Provenance, settings_text
 
 _DIGEST_CHARACTERS = 16
@@ -38,6 +39,9 @@ class Component:
     def without_seeds(self) -> Self:
         others = [(key, text) for key, text in self.settings if key.rpartition(".")[2] not in ("seed", "seeds")]
         return replace(self, settings=tuple(others))
+
+
+BASELINE_SYSTEM = Component(BASELINE, "built-in")
 
 
 @dataclass(frozen=True)

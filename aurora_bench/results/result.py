@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import zlib
-from collections.abc import Sequence, Set
+from collections.abc import Hashable, Sequence, Set
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -308,6 +308,14 @@ class Result(Record):
     @property
     def identity(self) -> Identity:
         return identity_of(self.provenance, self.backend, self.data.id, self.runs, self.versions.get(WEIGHTS))
+
+    @property
+    def distinction(self) -> Hashable:
+        """What tells it from other results: its identity and, where that cannot tell or be trusted, its content."""
+        identity = self.identity
+        if identity.is_known and not self.was_edited:
+            return identity
+        return identity, self.label, self.was_edited, self.utterances.errors
 
     @property
     def label(self) -> str:

@@ -16,7 +16,7 @@ from aurora_bench.data.protocol import protocol_files
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.plugin import BASELINE
-from aurora_bench.results.identity import Component, Identity
+from aurora_bench.results.identity import BASELINE_SYSTEM, Component, Identity
 from aurora_bench.results.provenance import Code, Provenance, has_seeded_training, settings_text
 
 if TYPE_CHECKING:
@@ -107,9 +107,8 @@ def _fixed_weights(result: "Result", provenance: Provenance) -> dict[str, str]:
 
 def _protocol(result: "Result") -> Code:
     has_its_data = _DATA_IDS.get(result.protocol, result.data.id) == result.data.id
-    return Code(
-        name=result.protocol, kind="built-in" if result.protocol in protocol_files() and has_its_data else "file"
-    )
+    is_built_in = result.protocol in protocol_files() and has_its_data
+    return Code(name=result.protocol, kind="built-in" if is_built_in else "file")
 
 
 def _provenance(result: "Result") -> Provenance:
@@ -153,12 +152,11 @@ def _identity_of_reference(result: "Result") -> Identity:
     identity = replace(result.identity, enhancer=None, test_only=False)
     if result.provenance.then:
         return identity
-    baseline = Component(BASELINE, "built-in")
     if identity.backend.kind != "own":
-        return replace(identity, system=baseline)
+        return replace(identity, system=BASELINE_SYSTEM)
     weights = _DICTATION_WEIGHTS if result.data.backend == "triphone" else {}
     back_end = Component(result.data.backend, "built-in", settings=tuple(sorted(weights.items())))
-    return Identity(baseline, None, back_end, identity.data)
+    return Identity(BASELINE_SYSTEM, None, back_end, identity.data)
 
 
 def _reference(result: "Result") -> "Reference | None":

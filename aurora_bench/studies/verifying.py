@@ -8,9 +8,8 @@ from pathlib import Path
 
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.engine.bench import MEASURED, Bench
-from aurora_bench.plugins.plugin import BASELINE
 from aurora_bench.results.differences import COUNTS, Discrepancy, Verdict, discrepancies, verdict_of
-from aurora_bench.results.identity import Component
+from aurora_bench.results.identity import BASELINE_SYSTEM
 from aurora_bench.results.result import Result
 from aurora_bench.studies.repeating import Repetition, installed_name
 
@@ -44,7 +43,7 @@ def _reference_option(stored: Result, dataset: Dataset) -> str:
     if reference.identity is None:
         published = dataset.protocol.recipe.references
         return next((name for name, figures in published.items() if figures.label == reference.label), MEASURED)
-    usual = stored.identity.system if stored.identity.enhancer else Component(BASELINE, "built-in")
+    usual = stored.identity.system if stored.identity.enhancer else BASELINE_SYSTEM
     measured = reference.identity.enhancer or reference.identity.system
     if (measured.name, measured.kind) == (usual.name, usual.kind):
         return MEASURED

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from aurora_bench.results.discrepancies import signs_of_editing
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,7 +17,6 @@ from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.assembly import _packed_ids
 from aurora_bench.engine.bench import Bench
 from aurora_bench.results.credits import credits_of
-from aurora_bench.results.discrepancies import signs_of_editing
 from aurora_bench.results.methods import methods_sentence
 from aurora_bench.results.packing import pack_ids, unpack_ids
 from aurora_bench.results.references import measured_reference

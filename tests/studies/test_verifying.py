@@ -5,13 +5,13 @@ import re
 from dataclasses import replace
 
 import pytest
+from aurora_bench.results.discrepancies import signs_of_editing
 
 import aurora_bench
 from aurora_bench import InputError, Result, load_result
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench, Compared
 from aurora_bench.engine.counting import Recognised
-from aurora_bench.results.discrepancies import signs_of_editing
 from aurora_bench.results.packing import pack_counts
 from aurora_bench.results.result import average_wers
 from aurora_bench.runtime import cache

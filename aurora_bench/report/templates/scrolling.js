@@ -27,3 +27,16 @@ for (const frame of document.querySelectorAll(".scroll")) {
     if (cell?.cellIndex && event.target.matches(":focus-visible")) cell.scrollIntoView({ block: "nearest", inline: "nearest" });
   });
 }
+
+// A frame that scrolls sideways keeps `position: sticky` from following the window, so the headings are moved here.
+function keepHeadingsInView() {
+  for (const head of document.querySelectorAll(".scroll thead")) {
+    const table = head.parentElement.getBoundingClientRect();
+    const shift = Math.max(0, Math.min(-table.top, table.height - 2 * head.offsetHeight));
+    head.style.cssText = shift ? `transform: translateY(${shift}px); position: relative; z-index: 2; background: #fff; box-shadow: 0 1px #444` : "";
+  }
+}
+addEventListener("scroll", keepHeadingsInView, { passive: true });
+addEventListener("beforeprint", () => {
+  for (const head of document.querySelectorAll(".scroll thead")) head.style.cssText = "";
+});
