@@ -80,6 +80,8 @@ def _data(dataset: Dataset, extra_notes: Sequence[str]) -> Data:
         training_utterances={mode: len(dataset.utterances(mode)) for mode in dataset.training},
         noiseless_sets=protocol.noiseless_sets,
         codecs={name: str(codec) for name, s in protocol.sets.items() if (codec := s.link(s.codec))},
+        snr_band=recipe.snr_band,
+        microphones={name: s.microphone for name, s in protocol.sets.items() if s.microphone},
         rooms={
             name: RoomFigures(
                 reverberation_time=round(known.room.reverberation_time, 3),

@@ -86,7 +86,9 @@ class Names:
         return self._claim("system", name, _IMPORTED, [_IMPORTED])
 
     def _origin(self, origin: Origin) -> Origin:
-        if origin.path is None:
+        if os.path.isabs(origin.hub_model):
+            name = self._of_file("system", origin.name, Path(origin.hub_model))
+        elif origin.path is None:
             name = self._claim("system", origin.name, origin.entry_point, ["installed"])
         else:
             name = self._of_file("system", origin.name, origin.path, builtin_systems().get(origin.name))

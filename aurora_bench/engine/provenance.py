@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from aurora_bench.backends.gaussian.word_hmms import WordHmms
+from aurora_bench.backends.pretrained import names as hub_names
 from aurora_bench.corpus.fingerprint import content_digest, file_digest
 from aurora_bench.engine.inputs import origins_of
 from aurora_bench.engine.setup import Setup
@@ -32,6 +33,10 @@ _LISTED_FILES = 20  # any more share one digest
 
 def code_of(origin: Origin) -> Code:
     sources = origin.sources
+    if origin.hub_model:
+        system = hub_names.PREFIX + origin.hub_model
+        name = hub_names.result_name(system)
+        return Code(name=name, kind="file" if hub_names.is_folder(system) else "hub", prefix=origin.name.removesuffix(name))
     if sources is None:
         return Code(name=origin.name, kind="package" if origin.entry_point else "object")
     name = Path(sources.entry).stem

@@ -15,8 +15,8 @@ Verdict = Literal["identical", "within tolerance", "differs"]
 
 # Another processor's rounding flips close decisions, and so moves up to about 4 % of a small protocol's errors.
 TOLERANCE = 0.05
-# Times, and how the run was made. Of the versions, that of pretrained weights is compared.
-EXEMPT = ("seconds", "cost.real_time_factor", "reference.real_time_factor", "versions", "provenance.reuse", "checksum")
+# Times, and how the run was made. Of the versions, only that of pretrained weights is compared.
+EXEMPT = ("seconds", "cost.real_time_factor", "reference.real_time_factor", "provenance.reuse", "checksum")
 # What an earlier release recorded by other rules. Its files are also not held to the fields that they lack.
 EXEMPT_IN_EARLIER_RELEASES = (
     "provenance",  # but for the digests of users' code
@@ -66,7 +66,7 @@ def _by_field(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
 def _content(result: Result) -> dict[str, Any]:
     """The file's content with nothing packed, and with the cells and the stages by field."""
     content = result.model_dump(mode="json")
-    content["weights"] = result.versions.get(WEIGHTS)
+    content["versions"] = {WEIGHTS: result.versions.get(WEIGHTS)}
     content["stages"] = _by_field(content["stages"])
     content["cells"] = _by_field(content["cells"])
     content["cells"]["counts"] = [content["cells"].pop(kind) for kind in _KINDS_OF_ERROR]

@@ -9,7 +9,7 @@ from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.results.record import Record
 
 # An "object" was given to `aurora_bench.run`, and has no file. What was "imported" is transcripts, and has no code.
-CodeKind = Literal["built-in", "file", "package", "object", "imported"]
+CodeKind = Literal["built-in", "file", "package", "hub", "object", "imported"]
 
 
 class FileDigest(Record):

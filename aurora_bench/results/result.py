@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import zlib
-from collections.abc import Hashable, Sequence, Set
+from collections.abc import Hashable, Mapping, Sequence, Set
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -254,6 +254,13 @@ class Result(Record):
             return False
         return all(set(reference.wer.get(mode, ())) == set(by_set) for mode, by_set in self.wer.items())
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """The copy computes its cached properties anew."""
+        copy = super().model_copy(update=update, deep=deep)
+        for name in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[name]
+        return copy
+
     def with_reference(self, reference: Reference | None) -> Self:
         result = self.model_copy(update={"reference": reference})
         return result if self.was_edited else result.sealed()
@@ -290,7 +297,7 @@ class Result(Record):
     def cell_wer(self) -> Array:
         return np.array([cell.wer for cell in self.cells])
 
-    @property
+    @cached_property
     def reference_errors(self) -> Array | None:
         packed = self.reference.errors if self.reference else None
         return None if packed is None else unpack_counts(packed, len(self.cells), self.utterances.count)
@@ -305,7 +312,7 @@ class Result(Record):
         """Over all `cells`, for each set and overall."""
         return mode_weights(self.cells, mode, self.data)
 
-    @property
+    @cached_property
     def identity(self) -> Identity:
         return identity_of(self.provenance, self.backend, self.data.id, self.runs, self.versions.get(WEIGHTS))
 
@@ -370,7 +377,7 @@ class Result(Record):
         """With the checksum of its present content."""
         return self.model_copy(update={"checksum": self.content_checksum()})
 
-    @property
+    @cached_property
     def was_edited(self) -> bool:
         return self.checksum != self.content_checksum()
 

@@ -30,10 +30,6 @@ def lacks_seed_spread(result: Result) -> bool:
     return result.random_training and not has_several_runs(result)
 
 
-def shares_a_seeded_back_end(result: Result) -> bool:
-    return result.reference is not None and result.reference.random_training
-
-
 def seed_notes(results: Iterable[Result]) -> list[str]:
     """A sentence for each result whose training is random, which says whether intervals and tests allow for that."""
     notes = []

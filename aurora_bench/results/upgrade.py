@@ -179,10 +179,10 @@ def _fits_its_reference(result: "Result", had_a_checksum: bool) -> bool:
     errors = result.reference_errors
     if errors is None:
         return False
-    for mode, by_set in reference.wer.items():
-        if mode in result.wer:
-            wers = [weights @ result.reference_cell_wer for weights in result.weights(mode).values()]
-            if not np.allclose(wers, [by_set[name] for name in result.weights(mode)], atol=0.01):
+    cell_wers = result.reference_cell_wer
+    for mode in result.wer:
+        for name, weights in result.weights(mode).items():
+            if abs(weights @ cell_wers - reference.wer[mode][name]) > 0.01:
                 return False
     has_its_errors = np.array_equal(errors, result.errors)
     if reference.identity == result.identity:

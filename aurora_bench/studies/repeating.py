@@ -1,6 +1,6 @@
 """From a stored result back to the run that made it.
 
-A result is someone else's text, so it names only what is built in or installed. Any file comes from the caller.
+A result is someone else's text, so it names only what is built in, installed or on the hub. Any file comes from the caller.
 """
 
 from collections.abc import Iterable, Mapping
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from aurora_bench.backends import registry
+from aurora_bench.backends.pretrained import names as hub_names
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Mode, Protocol, load_protocol, protocol_files
 from aurora_bench.engine.bench import Bench
@@ -57,6 +58,8 @@ def arguments_of(result: Result) -> Provenance:
 
 def installed_name(code: Code | Component, how_to_give_it: str) -> str:
     if code.kind in ("built-in", "package") and code.name in describe_systems():
+        return code.name
+    if code.kind == "hub" and hub_names.is_hub_system(code.name) and not hub_names.is_folder(code.name):
         return code.name
     raise InputError(f"the result is of {code.name}, which is neither built in nor installed. {how_to_give_it}")
 

@@ -34,11 +34,11 @@ def sized(dimensions):
 
 
 @pytest.mark.parametrize("earlier", [True, False], ids=["after a run of its own", "alone"])
-def test_the_system_after_an_enhancer_is_stored_with_the_baseline_as_its_reference(run, stored, earlier):
+def test_the_system_after_an_enhancer_is_stored_and_keeps_any_reference_that_it_had(run, stored, earlier):
     if earlier:
         run("heq")
     run("log_mmse", "--then", "heq")
-    assert stored()["tiny/heq.json"].reference.system == "baseline_mfcc"
+    assert (stored()["tiny/heq.json"].reference is not None) == earlier
     assert stored()["tiny/log_mmse+heq.json"].reference.system == "heq"
 
 
@@ -98,6 +98,14 @@ def test_one_training_mode_does_not_replace_two(run, stored, tmp_path):
     assert list(stored()) == list(both)
 
 
+def test_an_edited_result_is_kept_aside(run, stored, tmp_path):
+    run("baseline_mfcc")
+    path = tmp_path / "out/tiny/baseline_mfcc.json"
+    write(path, path.read_text().replace('"oracle": false', '"oracle": true'))
+    run("baseline_mfcc")
+    assert sorted(result.was_edited for result in stored().values()) == [False, True]
+
+
 def test_a_file_that_is_no_result_is_kept(run, tmp_path):
     write(tmp_path / "out/tiny/baseline_mfcc.json", "my notes")
     run("baseline_mfcc")
@@ -127,7 +135,7 @@ def test_a_grid_over_files_of_one_name_gives_a_result_for_each(cli, stored, tmp_
         np.save(tmp_path / folder / "best.npy", np.eye(23)[:, :dimensions])
     options = ["--protocol", tiny, "--training", "clean", "--jobs", 1, "--out", "out"]
     table = cli("sweep", write(tmp_path / "mine.py", WEIGHTED), "--grid", "weights=a/best.npy,b/best.npy", *options).out
-    results = {result.variant: result.cost.dimensions for result in stored().values()}
+    results = {result.variant: result.cost.dimensions for result in stored().values() if result.variant}
     assert results == {"weights=best.npy": 9, "weights=b-best.npy": 8}
     assert table.count("weights=b-best.npy") == 2
 

@@ -5,8 +5,32 @@ import numpy as np
 import pytest
 
 from aurora_bench import Result
+from aurora_bench.data.protocol import protocol_files
 from aurora_bench.results.packing import pack_counts
+from aurora_bench.results.provenance import Code, FileDigest, Provenance
 from aurora_bench.results.references import measured_reference
+
+
+def _code(name, source):
+    if source is None:
+        return Code(name=name, kind="built-in")
+    return Code(name=name, kind="file", sources=[FileDigest(name=f"{name}.py", sha256=source)])
+
+
+def _provenance(content, source, back_end_source):
+    """What a run that gave these names would have recorded. A system named "a+b" is an enhancer before b."""
+    name, _, then = content["system"].partition("+")
+    back_end = content["backend"]
+    is_a_file = back_end.endswith(".py")
+    return Provenance(
+        system=_code(name, source),
+        then=_code(then, None) if then else None,
+        backend=_code(back_end.removesuffix(".py"), back_end_source) if is_a_file else None,
+        protocol=Code(name=content["protocol"], kind="built-in" if content["protocol"] in protocol_files() else "file"),
+        backend_settings=dict(word.partition("=")[::2] for word in content["backend_settings"].split()),
+        random_training=back_end == "neural" or is_a_file,
+        untrained=back_end == "external",
+    )
 
 
 @pytest.fixture(scope="session")
@@ -14,18 +38,22 @@ def altered(tiny_result):
     """Makes a copy of the tiny result under another system's name, with any other fields changed.
 
     `extra` insertions are added to each utterance of the chosen sets and training modes; a list is repeated over the
-    utterances. The copy is like a result of the first release: it has no provenance, and its reference no cost.
+    utterances. Its reference has no cost. With a `source`, which stands for the file's digest, the system is a user's.
     """
 
-    def make(name, extra=0, sets="AC", data_id=None, modes=("clean", "multi"), **changes):
+    def make(name, extra=0, sets="AC", data_id=None, modes=("clean", "multi"), source=None, back_end_source="0", **changes):
         is_chosen = [cell.set in sets and cell.training in modes for cell in tiny_result.cells]
         added = np.outer(is_chosen, np.resize(extra, tiny_result.utterances.count))  # (cells, utterances)
         errors = tiny_result.errors + added
         cell_wer = 100 * errors.sum(axis=1) / tiny_result.words.sum(axis=1)
 
-        content = tiny_result.model_dump(exclude={"provenance", "checksum", "stated_learning"})
+        content = tiny_result.model_dump()
         content["reference"]["real_time_factor"] = None
         content |= {"system": name, **changes}
+        if "provenance" not in changes:
+            content["provenance"] = _provenance(content, source, back_end_source)
+        if content["outside_data"] or content["backend"] == "external":
+            content["learnt_from"] = "outside data"
         if data_id is not None:
             content["data"]["id"] = data_id
         content["utterances"]["errors"] = pack_counts(errors)
@@ -34,7 +62,7 @@ def altered(tiny_result):
         for mode in tiny_result.wer:
             averages = tiny_result.weights(mode)
             content["wer"][mode] = {column: float(weights @ cell_wer) for column, weights in averages.items()}
-        return Result.model_validate(content)
+        return Result.model_validate(content).sealed()
 
     return make
 
@@ -52,6 +80,7 @@ def with_seeds():
     def make(result, offsets):
         runs = len(offsets)
         content = result.model_dump() | {"runs": runs, "reference": None}
+        content["provenance"]["random_training"] = True
         content["utterances"] |= {
             "words": pack_counts(result.words * runs),
             "errors": pack_counts(result.errors * runs),
@@ -60,7 +89,7 @@ def with_seeds():
             for count in ("words", "substitutions", "deletions", "insertions"):
                 cell[count] *= runs
             cell["by_run"] = [original.wer + offset for offset in offsets]
-        return Result.model_validate(content)
+        return Result.model_validate(content).sealed()
 
     return make
 
@@ -74,7 +103,7 @@ def edited():
         content["data"] |= data or {}
         for cell in content["cells"]:
             cell |= cells or {}
-        return Result.model_validate(content)
+        return Result.model_validate(content).sealed()
 
     return make
 
@@ -83,7 +112,6 @@ def edited():
 def without_charts(monkeypatch):
     """For tests of a site's files and texts, since drawing takes most of the time."""
     monkeypatch.setattr("aurora_bench.report.result_page.inline_charts", lambda _: [])
-    monkeypatch.setattr("aurora_bench.report.leaderboard.cost_chart", lambda _: None)
 
 
 @pytest.fixture(scope="session")
@@ -94,13 +122,13 @@ def matrix_results(altered, edited, over):
     whisper = {"backend": "external", "parameters": {"whisper": {}}}
     columns = [
         [
-            altered("baseline", 4),
+            altered("baseline_mfcc", 4),
             altered("sub", 2, parameters=subtraction),
             altered("sub_mllr", 1, parameters=subtraction | {"mllr": {}}),
             altered("only_here", 3),
-            edited(altered("gate", 3), cells=measures),
+            edited(altered("gate+baseline_mfcc", 3), cells=measures),
         ],
-        [altered("baseline", 1, backend="neural"), altered("sub", 2, backend="neural", parameters=subtraction)],
+        [altered("baseline_mfcc", 1, backend="neural"), altered("sub", 2, backend="neural", parameters=subtraction)],
         [altered("whisper_tiny", **whisper), altered("gate+whisper_tiny", [1] + [0] * 15, **whisper)],
     ]
     return [over(result, results[0]) for results in columns for result in results]

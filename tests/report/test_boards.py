@@ -6,6 +6,8 @@ import pytest
 from aurora_bench.report.across_corpora import across_corpora
 from aurora_bench.report.board_views import board_table, cost_text, signal_chart
 from aurora_bench.report.boards import make_boards
+from aurora_bench.report.front_page import contests, headlines
+from aurora_bench.results.provenance import Code
 from aurora_bench.report.leaderboard import build_site, published_table
 from aurora_bench.results.references import measured_reference
 
@@ -143,7 +145,7 @@ def test_other_data_back_ends_and_settings_have_boards_of_their_own(altered):
 def test_a_system_with_its_own_back_end_is_ranked_on_the_main_board_and_marked(altered):
     [board] = make_boards([altered("net", backend="conv_hybrid"), altered("a", 1)])
     assert ranks(board) == [("net", "1"), ("a", "2")]
-    assert board.title == "tiny, standard back end"
+    assert board.title == "tiny, word HMMs"
     assert "net [own back end]" in board_table(board).csv()
 
 
@@ -186,7 +188,7 @@ def test_a_gain_over_another_reference_says_so_wherever_it_stands(altered, tmp_p
     assert html.count("gain over ") == 8
 
 
-def test_a_label_that_two_results_share_gets_no_gain_across_corpora(altered):
+def test_a_system_with_two_results_on_a_board_gets_no_gain_across_corpora(altered):
     reference = as_reference(altered("baseline", 2))
     systems = {"x": ["model", "model", "cms"], "y": ["model", "mva", "cms"]}
     results = [
@@ -197,12 +199,50 @@ def test_a_label_that_two_results_share_gets_no_gain_across_corpora(altered):
     assert list(across_corpora(make_boards(results)).rows) == ["cms"]
 
 
-def test_results_that_share_a_label_keep_their_own_points(altered, edited):
+def test_each_enhancer_has_its_own_point(altered, edited):
     results = [edited(altered("gate"), cells={"stoi": 0.9})]
-    results.append(edited(altered("gate", 1, outside_data=True), cells={"stoi": 0.5}))
+    results.append(edited(altered("net", 1, outside_data=True), cells={"stoi": 0.5}))
     [board] = make_boards(results)
     points = {series.name: series.x[0] for series in signal_chart(board, "stoi").series}
-    assert points == pytest.approx({"1 gate": 0.9, "o1 gate": 0.5})
+    assert points == pytest.approx({"1 gate": 0.9, "o1 net": 0.5})
+
+
+def test_two_versions_of_one_back_end_have_boards_of_their_own(altered):
+    boards = make_boards([altered("a", backend="ctc.py", back_end_source=source) for source in "12"])
+    assert len({board.title for board in boards}) == len({board.name for board in boards}) == 2
+
+
+def test_an_edited_result_is_listed_and_has_no_rank(altered):
+    renamed = altered("baseline_mfcc").model_copy(update={"system": "etsi_afe"})
+    [board] = make_boards([renamed, altered("honest", 1)])
+    assert ranks(board) == [("honest", "1")]
+    assert [(row["Rank"], row["System"]) for row in exported(board)] == [("1", "honest"), ("", "etsi_afe [edited]")]
+
+
+def test_the_csv_gives_the_real_time_factor_as_it_is(altered):
+    [board] = make_boards([altered("a", cost=cost(0.000123))])
+    assert exported(board)[0]["RTF"] == "0.000123"
+
+
+def test_the_leader_of_a_set_of_data_is_chosen_over_all_its_back_ends(altered):
+    results = [
+        altered("net", 1, backend="conv_hybrid"),
+        altered("a", 2),
+        altered("b", backend="triphone"),
+        altered("c", ONE_MORE_ERROR, backend="neural"),
+    ]
+    [contest] = contests(make_boards(results))
+    leaders = [(leader.standing.label, leader.board.recogniser) for leader in contest.leaders]
+    assert leaders == [("b", "triphones"), ("c", "neural network")]
+
+
+def test_a_users_protocol_is_no_headline_whatever_its_name(altered):
+    built_in = altered("a", protocol="sentences")
+    provenance = built_in.provenance.model_copy(update={"protocol": Code(name="sentences", kind="file")})
+    users = altered("a", protocol="sentences", data_id="mine", provenance=provenance)
+    assert headlines(contests(make_boards([users]))) == []
+    [headline] = headlines(contests(make_boards([users, built_in])))
+    assert headline.first_board.example is built_in
 
 
 def test_headings_say_that_clean_is_the_training_and_csv_keeps_its_released_ones(altered):

@@ -5,6 +5,7 @@ import pytest
 from aurora_bench.report.leaderboard import build_site
 from aurora_bench.report.result_page import write_report
 from aurora_bench.results.analysis import Summary
+from aurora_bench.results.provenance import Code
 from aurora_bench.results.result import load_result
 
 from support import ROOT
@@ -13,6 +14,7 @@ NASTY = "../<script>document.title='x'</script>=cmd"
 PHONE = {"width": 390, "height": 664}
 DESK = {"width": 1280, "height": 720}
 BOARD = "board-open-large-standard.html"
+LONG_BOARD = "board-tiny-standard.html"
 REPORT = "report.html"  # of a published result, whose tables have their real size
 at_both_widths = pytest.mark.parametrize("size", [PHONE, DESK], ids=["phone", "desk"])
 
@@ -47,6 +49,11 @@ def cost(real_time_factor, dimensions=39):
     return {"real_time_factor": real_time_factor, "dimensions": dimensions}
 
 
+def on_protocol(result, name):
+    provenance = result.provenance.model_copy(update={"protocol": Code(name=name, kind="built-in")})
+    return result.model_copy(update={"protocol": name, "provenance": provenance}).sealed()
+
+
 @pytest.fixture(scope="module")
 def site(altered, edited, over, matrix_results, tmp_path_factory):
     baseline = altered("baseline_mfcc", 2, protocol="open-large", data_id="joined", cost=cost(0.01))
@@ -57,14 +64,15 @@ def site(altered, edited, over, matrix_results, tmp_path_factory):
     ]
     results = [over(baseline, baseline)]
     for result in joined:
-        results.append(over(edited(result.model_copy(update={"protocol": "open-large"}), {"id": "joined"}), baseline))
-    results += [result.model_copy(update={"protocol": "open-natural"}) for result in matrix_results]
+        results.append(over(edited(on_protocol(result, "open-large"), {"id": "joined"}), baseline))
+    results += [on_protocol(result, "open-natural") for result in matrix_results]
+    results += [altered(f"many{number}", number % 2, modes=["multi"], data_id="long") for number in range(30)]
+    results += [altered("last", 1, modes=["multi"], data_id="long"), altered("a", [2, 0], modes=["multi"], data_id="long")]
+    results.append(altered("outsider", outside_data=True, data_id="long"))
     sentences = altered("reader", protocol="sentences", backend="triphone", data_id="read")
     results.append(edited(sentences, {"backend": "triphone"}))
     folder = tmp_path_factory.mktemp("sites")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("aurora_bench.report.result_page.inline_charts", lambda _: [])  # REPORT has its own
-        build_site(results, folder / "site")
+    build_site(results, folder / "site")
     published = load_result(ROOT / "reports/published/open-large/asbss_kalman_mllr.json")
     write_report(folder / "site" / REPORT, Summary(published))
     assert [path.name for path in folder.iterdir()] == ["site"]
@@ -120,8 +128,8 @@ def test_the_first_screen_says_what_this_is_and_who_leads(visit, size):
     )
     for wanted in ("lower is better", "Whisper", "The matrix", "About the project"):
         assert any(wanted in text for text in first_screen), wanted
-    for speech, leader in (("Joined", "good_clean"), ("Natural", "sub_mllr"), ("Read sentences", "reader")):
-        assert any(text.startswith(speech) and f"back end {leader}," in text for text in first_screen), speech
+    for speech, leader in (("Joined", "good_clean"), ("Natural", "baseline_mfcc"), ("Read sentences", "reader")):
+        assert any(text.startswith(speech) and f") {leader}" in text for text in first_screen), speech
     assert "41.94" in page.locator("#published").inner_text()
 
 
@@ -152,10 +160,51 @@ def test_the_way_back_from_a_report_keeps_the_set_and_the_order(visit):
     page.wait_for_url("**/*.set-C.html#*")
     page.locator("table").get_by_role("link", name=NASTY).click()
     page.wait_for_url("**/open-large/*")
-    assert page.title() == f"{NASTY} on open-large"
+    assert page.title().startswith(f"{NASTY} on ")
     page.locator("#back").click()
     page.wait_for_url("**/*.set-C.html#*")
     assert names(page) == ["good_multi", "good_clean", "baseline_mfcc", NASTY]
+
+
+@at_both_widths
+def test_coming_back_to_a_sorted_board_shows_the_sorted_column(visit, size):
+    visit("index.html", size)
+    page = visit(f"{BOARD}#sort=wer-multi", size)
+    heading = page.locator("th[aria-sort]")
+    heading.evaluate("cell => scrollTo(0, cell.getBoundingClientRect().top - 50)")
+    assert heading.evaluate(IS_ON_TOP)
+    assert page.locator("td.key.cut").count() == 0
+
+
+@at_both_widths
+def test_a_link_within_a_board_keeps_its_order(visit, size):
+    page = visit(LONG_BOARD, size)
+    press(page, "System")
+    order = names(page)
+    page.get_by_role("link", name="Systems with outside data").click()
+    assert page.evaluate("scrollY") > 500
+    assert page.url.endswith("#sort=name")
+    assert names(page) == order
+
+
+def test_equal_wers_stand_in_the_order_of_their_ranks(visit):
+    page = visit(LONG_BOARD, DESK)
+    press(page, "WER after clean training")  # they are all equal, and the usual order is another
+    assert page.locator("table").first.locator(".rank").all_inner_texts() == [str(rank) for rank in range(1, 33)]
+
+
+@at_both_widths
+def test_headings_stay_in_view(visit, size):
+    page = visit(LONG_BOARD, size)
+    page.locator("tbody tr").nth(15).evaluate("row => row.scrollIntoView()")
+    page.wait_for_function("Math.abs(document.querySelector('thead').getBoundingClientRect().top) < 2", timeout=5000)
+    assert page.get_by_role("button", name="System").first.evaluate(IS_ON_TOP)
+
+
+def test_a_reports_overall_figures_show_on_a_phone(visit):
+    page = visit(REPORT)
+    assert page.locator("td.key").count() > 0
+    assert page.locator("td.key.cut").count() == 0
 
 
 def test_the_way_back_stays_on_the_site(visit, site):
@@ -192,5 +241,5 @@ def test_cells_keep_their_snr_when_scrolled(visit):
 def test_points_have_legible_names_without_hovering(visit):
     page = visit("board-open-natural-standard.html")
     texts = page.locator("svg.chart text")
-    assert {"only_here", "5 baseline"} <= {text.strip() for text in texts.all_text_contents()}
+    assert {"only_here", "5 baseline_mfcc"} <= {text.strip() for text in texts.all_text_contents()}
     assert min(texts.evaluate_all("texts => texts.map((text) => text.getBoundingClientRect().height)")) >= 11

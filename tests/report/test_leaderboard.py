@@ -5,6 +5,7 @@ from urllib.parse import unquote
 
 import pytest
 
+import aurora_bench
 from aurora_bench.report.leaderboard import build_site
 from aurora_bench.report.result_page import BoardLink, result_page, write_report
 from aurora_bench.report.set_descriptions import describe_sets
@@ -14,7 +15,6 @@ from aurora_bench.results.result import load_result
 
 from support import ROOT, rows, write
 
-pytestmark = pytest.mark.usefixtures("without_charts")
 
 
 def text(path):
@@ -83,7 +83,7 @@ def test_protocols_of_one_name_are_told_apart_by_their_data(altered, tmp_path):
     ]
     build_site(results, tmp_path)
     for page in ("index.html", "across.html"):
-        assert set(re.findall(r">tiny \(data (\w+-id)", text(tmp_path / page))) == {"first-id", "second-id"}
+        assert set(re.findall(r">tiny, data (\w+-id)", text(tmp_path / page))) == {"first-id", "second-id"}
     first_title, second_title = [text(links(page, "md$")[0]).splitlines()[0] for page in board_pages(tmp_path)]
     assert "first-id" in first_title
     assert "second-id" in second_title
@@ -110,15 +110,32 @@ def test_every_link_leads_to_a_file(altered, tmp_path):
 def test_the_index_claims_nothing_that_the_results_lack(altered, tmp_path):
     build_site([altered("a", protocol="open-large")], tmp_path)
     index = text(tmp_path / "index.html")
-    assert "No results here yet on natural digits or read sentences." in index
+    assert "sentences" not in index.lower()
     assert "Whisper" not in index
     assert re.findall('href="https?:', index) == []
 
 
 @pytest.mark.parametrize("back_end", ["standard", "conv_hybrid"])
-def test_the_index_says_if_a_leader_does_not_use_the_boards_back_end(altered, tmp_path, back_end):
+def test_the_index_names_the_boards_back_end_only_for_a_leader_that_uses_it(altered, tmp_path, back_end):
     build_site([altered("best", backend=back_end), altered("other", 1)], tmp_path)
-    assert ("(with its own back end)" in text(tmp_path / "index.html")) == (back_end == "conv_hybrid")
+    assert ("best</a> with word HMMs" in text(tmp_path / "index.html")) == (back_end == "standard")
+
+
+@pytest.mark.parametrize(("sources", "rows_shown"), [("12", 2), ("11", 1)])
+def test_two_files_of_one_name_are_both_ranked_unless_they_are_one(cli, altered, tmp_path, sources, rows_shown):
+    for extra, (folder, source) in enumerate(zip("ab", sources, strict=True)):
+        altered("model", extra, source=source).save(tmp_path / folder / "model.json")
+    cli("leaderboard", "a", "b", "--out", "site")
+    assert len({row["System"] for row in rows(tmp_path / "site/tables/tiny-standard.csv")}) == rows_shown
+
+
+def test_where_nothing_is_trained_no_page_or_file_speaks_of_training(cli, tmp_path, tiny):
+    result = aurora_bench.run(lambda signal, rate: "one", tiny, jobs=1).with_reference(None)
+    [board] = build_site([result], tmp_path)
+    assert board.name == "tiny"
+    for path in [tmp_path / "board-tiny.html", *tmp_path.glob("tables/tiny.*")]:
+        visible = re.sub(r"<(script|style)>.*?</\1>|<[^>]*>", "", text(path), flags=re.DOTALL).lower()
+        assert re.findall("clean|multi|external|average", visible) == [], path
 
 
 @pytest.mark.parametrize("address", ["javascript:alert(1)", "example.org", "https://[", "https://me:key@example.org"])

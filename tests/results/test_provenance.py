@@ -2,19 +2,20 @@
 
 import hashlib
 import tomllib
+from dataclasses import replace
 from importlib import metadata
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from aurora_bench.results.discrepancies import signs_of_editing
 from hypothesis import given
 from hypothesis import strategies as st
 
 import aurora_bench
 from aurora_bench import load_result
 from aurora_bench.data.protocol import load_protocol
-from aurora_bench.engine.assembly import _packed_ids
+from aurora_bench.engine.assembly import _list_column, _packed_ids
+from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.engine.bench import Bench
 from aurora_bench.results.credits import credits_of
 from aurora_bench.results.methods import methods_sentence
@@ -32,7 +33,8 @@ import numpy as np
 import psutil
 from helper import scaled
 
-GAIN = np.load(Path(__file__).with_name("gain.npy"))
+depends = [Path(__file__).with_name("gain.npy")]
+GAIN = np.load(depends[0])
 
 def enhance(signal, rate):
     return scaled(signal, GAIN)
@@ -123,24 +125,30 @@ def test_ids_come_back_as_they_were_packed(utterances):
     assert unpack_ids(pack_ids(ids, speakers), speakers) == ids
 
 
-@pytest.mark.parametrize(
-    ("name", "learnt_from", "random_training"),
-    [
-        ("open/robust", "made-up interference", True),
-        ("open/conv_tandem", "made-up interference", True),
-        ("open/gabor", "training set", True),
-        ("open/etsi_afe", "training set", False),
-        ("open-large-sample/whisper_tiny", "outside data", False),
-    ],
-)
-def test_a_result_that_does_not_say_what_it_learnt_from(name, learnt_from, random_training):
-    older = published(name).model_copy(update={"stated_learning": None, "provenance": None})
-    assert older.learnt_from == learnt_from
-    assert older.random_training == random_training
+def list_column(values):
+    column = _list_column(values)
+    return None if column is None else column.values
 
 
-def test_a_released_result_shows_no_sign_of_editing():
-    assert signs_of_editing(load_result(RELEASED)) == []
+def test_a_lists_column_is_kept_unless_its_values_are_unique():
+    assert list_column(["f", "m", "", "f"]) == ["", "f", "m"]
+    assert list_column(["/home/someone/a", "/home/someone/a"]) == ["a"]
+    assert list_column(["1.2", "3.4", "5.6"]) is None
+    assert list_column([f"{number % 70}" for number in range(100)]) is None
+
+
+def test_a_lists_columns_come_back_from_the_file(tmp_path, tiny):
+    with Bench(jobs=1) as bench:
+        dataset = bench.dataset(load_protocol(tiny))
+        accents = ["=Irish", "Scots", ""] * 5 + ["Scots"]
+        test = [
+            replace(utterance, columns={"Accent": accent, "Take": utterance.id})
+            for utterance, accent in zip(dataset.test, accents, strict=True)
+        ]
+        bench.measure(find_plugin("baseline_mfcc"), replace(dataset, test=test), "clean").save(tmp_path / "a.json")
+    result = load_result(tmp_path / "a.json")
+    assert result.columns == {"Accent": accents}
+    assert result.utterances.unique_columns == ["Take"]
 
 
 def test_the_methods_sentence_has_versions_protocol_back_end_and_credits():

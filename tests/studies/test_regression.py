@@ -60,6 +60,15 @@ def test_a_planted_fault_is_named_and_can_be_accepted(cli, tmp_path, pinned, sou
     cli("regress", "--jobs", 1)
 
 
+def test_counts_that_move_fail_even_for_the_better_and_with_every_stage_unchanged(cli, tmp_path, pinned):
+    listing = tmp_path / "regress/pins.toml"
+    write(listing, listing.read_text() + "set = { penalty = -30 }")
+    written = json.loads(cli("regress", "--json", "--margin", 500, "--jobs", 1, code=1).out)
+    pin = written["pins"]["tiny/mine"]
+    assert not written["passed"]
+    assert (pin["finding"], pin["counts"], pin["changed_stage"]) == ("changed", "differs", None)
+
+
 def test_channels_swapped_in_the_package_are_caught(tmp_path, pinned):
     for name in ("aurora_bench", "protocols", "systems"):
         shutil.copytree(ROOT / name, tmp_path / name)
@@ -116,6 +125,23 @@ def test_check_names_a_loss_unless_it_is_within_the_margin(check, tmp_path, tiny
 def test_check_does_not_compare_other_data(check, tmp_path, tiny):
     other = write(tmp_path / "tiny.toml", tiny.read_text().replace('"mirs"', '"g712"'))
     check("baseline_mfcc", "--protocol", other, code=3)
+
+
+def test_check_refuses_an_edited_result(check, tmp_path, tiny):
+    write(tmp_path / "old.json", (tmp_path / "old.json").read_text().replace('"baseline_mfcc"', '"etsi_afe"', 1))
+    assert "edited" in check("etsi_afe", "--protocol", tiny, code=1).out
+
+
+def test_check_writes_json_whatever_it_finds(check, tmp_path, tiny):
+    def written(system, *arguments, code):
+        return json.loads(check(system, "--json", *arguments, code=code).out)
+
+    same = written("baseline_mfcc", "--protocol", tiny, code=0)
+    assert (same["finding"], same["counts"]) == ("unchanged", "identical")
+    worse = written(write(tmp_path / "deaf.py", DEAF), "--protocol", tiny, code=1)
+    assert worse["finding"] == "worse"
+    assert any(row["is_loss"] and row["second"] > row["first"] for row in worse["differences"])
+    assert written("baseline_mfcc", code=3)["finding"] == "not comparable"
 
 
 def test_check_asks_for_a_protocol_that_is_not_built_in(check):
