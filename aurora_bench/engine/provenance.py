@@ -36,7 +36,9 @@ def code_of(origin: Origin) -> Code:
     if origin.hub_model:
         system = hub_names.PREFIX + origin.hub_model
         name = hub_names.result_name(system)
-        return Code(name=name, kind="file" if hub_names.is_folder(system) else "hub", prefix=origin.name.removesuffix(name))
+        return Code(
+            name=name, kind="file" if hub_names.is_folder(system) else "hub", prefix=origin.name.removesuffix(name)
+        )
     if sources is None:
         return Code(name=origin.name, kind="package" if origin.entry_point else "object")
     name = Path(sources.entry).stem

@@ -1,6 +1,6 @@
 """From a stored result back to the run that made it.
 
-A result is someone else's text, so it names only what is built in, installed or on the hub. Any file comes from the caller.
+A result is someone else's text, so it names only what is built in, installed or on the hub. Files come from the caller.
 """
 
 from collections.abc import Iterable, Mapping

@@ -41,7 +41,9 @@ def altered(tiny_result):
     utterances. Its reference has no cost. With a `source`, which stands for the file's digest, the system is a user's.
     """
 
-    def make(name, extra=0, sets="AC", data_id=None, modes=("clean", "multi"), source=None, back_end_source="0", **changes):
+    def make(
+        name, extra=0, sets="AC", data_id=None, modes=("clean", "multi"), source=None, back_end_source="0", **changes
+    ):
         is_chosen = [cell.set in sets and cell.training in modes for cell in tiny_result.cells]
         added = np.outer(is_chosen, np.resize(extra, tiny_result.utterances.count))  # (cells, utterances)
         errors = tiny_result.errors + added

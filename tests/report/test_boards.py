@@ -7,8 +7,8 @@ from aurora_bench.report.across_corpora import across_corpora
 from aurora_bench.report.board_views import board_table, cost_text, signal_chart
 from aurora_bench.report.boards import make_boards
 from aurora_bench.report.front_page import contests, headlines
-from aurora_bench.results.provenance import Code
 from aurora_bench.report.leaderboard import build_site, published_table
+from aurora_bench.results.provenance import Code
 from aurora_bench.results.references import measured_reference
 
 ONE_MORE_ERROR = [1] + [0] * 15
@@ -57,7 +57,12 @@ def test_each_set_has_its_own_leader_and_export(altered):
 
 
 def test_a_protocols_own_back_end_has_its_main_board(altered, edited):
-    results = [altered("a"), altered("b"), altered("a", backend="triphone"), altered("w", backend="external")]
+    results = [
+        altered("a"),
+        altered("b"),
+        altered("a", backend="triphone"),
+        altered("w", backend="external", reference=None),
+    ]
     main, other = make_boards([edited(result, data={"backend": "triphone"}) for result in results])
     assert (main.name, main.is_main, other.is_main) == ("tiny-triphone", True, False)
     assert ranks(main) == [("a", "1"), ("w", "o1")]
@@ -150,7 +155,9 @@ def test_a_system_with_its_own_back_end_is_ranked_on_the_main_board_and_marked(a
 
 
 def test_no_board_takes_the_name_of_the_published_table(altered, edited):
-    [board] = make_boards([edited(altered("a", protocol="aurora2", backend="own"), data={"backend": "published"})])
+    [board] = make_boards(
+        [edited(altered("a", protocol="aurora2", backend="own", reference=None), data={"backend": "published"})]
+    )
     assert board.name == "aurora2-published-0"
 
 

@@ -67,7 +67,10 @@ def site(altered, edited, over, matrix_results, tmp_path_factory):
         results.append(over(edited(on_protocol(result, "open-large"), {"id": "joined"}), baseline))
     results += [on_protocol(result, "open-natural") for result in matrix_results]
     results += [altered(f"many{number}", number % 2, modes=["multi"], data_id="long") for number in range(30)]
-    results += [altered("last", 1, modes=["multi"], data_id="long"), altered("a", [2, 0], modes=["multi"], data_id="long")]
+    results += [
+        altered("last", 1, modes=["multi"], data_id="long"),
+        altered("a", [2, 0], modes=["multi"], data_id="long"),
+    ]
     results.append(altered("outsider", outside_data=True, data_id="long"))
     sentences = altered("reader", protocol="sentences", backend="triphone", data_id="read")
     results.append(edited(sentences, {"backend": "triphone"}))

@@ -16,7 +16,6 @@ from aurora_bench.results.result import load_result
 from support import ROOT, rows, write
 
 
-
 def text(path):
     return path.read_text(encoding="utf-8")
 
@@ -28,7 +27,8 @@ def links(page, pattern):
 
 
 def board_pages(site):
-    return links(site / "index.html", "^board-")
+    listing = text(site / "index.html").partition('id="boards"')[2]
+    return [site / unquote(address) for address in re.findall('href="(board-[^"#]+)', listing)]
 
 
 def reports(site):
@@ -135,7 +135,7 @@ def test_where_nothing_is_trained_no_page_or_file_speaks_of_training(cli, tmp_pa
     assert board.name == "tiny"
     for path in [tmp_path / "board-tiny.html", *tmp_path.glob("tables/tiny.*")]:
         visible = re.sub(r"<(script|style)>.*?</\1>|<[^>]*>", "", text(path), flags=re.DOTALL).lower()
-        assert re.findall("clean|multi|external|average", visible) == [], path
+        assert re.findall(r"clean|multi\b|external|average", visible) == [], path
 
 
 @pytest.mark.parametrize("address", ["javascript:alert(1)", "example.org", "https://[", "https://me:key@example.org"])

@@ -71,7 +71,12 @@ def test_a_users_acoustic_model_is_a_column_and_a_systems_own_recogniser_is_not(
     baseline = altered("baseline_mfcc", 1, backend="ctc.py")
     others = [over(altered("sub", backend="ctc.py"), baseline), over(altered("sub", backend="dtw"), baseline)]
     [matrix] = make_matrices(make_boards([*matrix_results, *others]))
-    assert [recogniser.name for recogniser in matrix.recognisers] == ["word HMMs", "neural network", "ctc.py", "whisper_tiny"]
+    assert [recogniser.name for recogniser in matrix.recognisers] == [
+        "word HMMs",
+        "neural network",
+        "ctc.py",
+        "whisper_tiny",
+    ]
     assert matrix.cell(row_named("sub", matrix), matrix.recognisers[2], "clean").mark == "*†"
 
 

@@ -15,8 +15,8 @@ import aurora_bench
 from aurora_bench import load_result
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.assembly import _list_column, _packed_ids
-from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.engine.bench import Bench
+from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.results.credits import credits_of
 from aurora_bench.results.methods import methods_sentence
 from aurora_bench.results.packing import pack_ids, unpack_ids

@@ -40,7 +40,7 @@ def test_the_result_file_has_its_fixed_keys_and_nothing_of_the_machine(cli, tmp_
         assert private not in text
     assert "out/tiny/mine.html" in printed
     report = (tmp_path / "out/tiny/mine.html").read_text()
-    assert any("synthetic" in line for line in report.splitlines() if 'class="flag"' in line)
+    assert "The speech is synthetic" in report.partition("<table")[0]
 
 
 def test_a_result_loads_as_a_data_frame(tiny_result):
