@@ -60,9 +60,9 @@ def test_a_planted_fault_is_named_and_can_be_accepted(cli, tmp_path, pinned, sou
     cli("regress", "--jobs", 1)
 
 
-def test_counts_that_move_fail_even_for_the_better_and_with_every_stage_unchanged(cli, tmp_path, pinned):
+def test_counts_that_move_fail_even_within_the_margin_and_with_every_stage_unchanged(cli, tmp_path, pinned):
     listing = tmp_path / "regress/pins.toml"
-    write(listing, listing.read_text() + "set = { penalty = -30 }")
+    write(listing, listing.read_text() + "set = { penalty = 150 }")
     written = json.loads(cli("regress", "--json", "--margin", 500, "--jobs", 1, code=1).out)
     pin = written["pins"]["tiny/mine"]
     assert not written["passed"]
