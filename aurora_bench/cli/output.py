@@ -101,4 +101,4 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
 
 
 def reuse_notice(system: str) -> str:
-    return f"The result of {system} was reused from the cache: its inputs are unchanged. --fresh recomputes it."
+    return f"The result of {system} was reused from the cache. --fresh recomputes it."

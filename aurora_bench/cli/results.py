@@ -91,7 +91,7 @@ def _board_line(board: "Board") -> str:
     count = len(board.standings)
     line = f"{board.name}: 1 result" if count == 1 else f"{board.name}: {count} results"
     if board.ranked:
-        line += f", led by {board.ranked[0].result.label}"
+        line += f", led by {board.ranked[0].label}"
     return line
 
 

@@ -13,7 +13,7 @@ from aurora_bench.report.wording import edit_notes
 from aurora_bench.results.analysis import Comparison, Difference, has_noise
 from aurora_bench.results.invention import invention
 from aurora_bench.results.seed_spread import lacks_seed_spread, seed_notes
-from aurora_bench.results.subgroups import find_column, subgroup_differences
+from aurora_bench.results.subgroups import find_column, keeper_of_columns, subgroup_differences
 
 KINDS = ("wer", "snr50", "invented")
 
@@ -23,7 +23,7 @@ class ComparisonReport:
 
     def __init__(self, comparison: Comparison, by: str | None) -> None:
         self.comparison = comparison
-        self.column = None if by is None else find_column(comparison.first, by)
+        self.column = None if by is None else find_column(keeper_of_columns(comparison.first, comparison.second), by)
         self.differences = [difference for mode in comparison.modes for difference in self._differences(mode)]
 
     def _differences(self, mode: Mode) -> list[Difference]:

@@ -14,6 +14,7 @@ from aurora_bench.report.chart_svg import inline_charts
 from aurora_bench.report.latex import escape
 from aurora_bench.report.notes import imbalance_hint, sorted_notes
 from aurora_bench.report.pages import render
+from aurora_bench.report.plain_names import OTHER_SPEECH, recogniser_name, speech_name
 from aurora_bench.report.result_charts import room_charts, set_charts, signal_charts, signal_points, snr_charts
 from aurora_bench.report.set_descriptions import describe_sets
 from aurora_bench.report.subgroup_tables import subgroup_overview
@@ -146,6 +147,7 @@ def result_page(summary: Summary, board: BoardLink | None = None) -> str:
     result = summary.result
     modes = modes_to_show(result)
     noisy_snrs = {cell.snr for cell in result.cells if cell.snr is not None}
+    speech = speech_name(result)
     has_reference = result.reference is not None and summary.reference_result is not result
     confusions = {mode: spelt_confusions(result.confusions[mode]) for mode in modes if mode in result.confusions}
     confused_words = {}
@@ -159,6 +161,8 @@ def result_page(summary: Summary, board: BoardLink | None = None) -> str:
     return render(
         "result.html",
         title=f"{result.label} {circumstances(result)}",
+        speech="" if speech == OTHER_SPEECH else speech,
+        recogniser=recogniser_name(result.identity.backend),
         result=result,
         summary=summary,
         board=board,

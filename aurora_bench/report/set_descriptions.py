@@ -3,7 +3,7 @@
 from aurora_bench.data.recipe import NO_NOISE
 from aurora_bench.report.wording import listed
 from aurora_bench.results.analysis import gain_depends_on_training, is_as_recorded
-from aurora_bench.results.methods import built_in_protocol
+from aurora_bench.results.methods import present_protocol
 from aurora_bench.results.result import Result
 
 _CHANNELS = {
@@ -17,7 +17,7 @@ _CHANNELS = {
 
 def _training_noises(result: Result) -> list[str] | None:
     """Those of multi-condition training. A result does not record them, so only a built-in protocol's are known."""
-    protocol = built_in_protocol(result)
+    protocol = present_protocol(result)
     if not gain_depends_on_training(result) or "multi" not in result.wer:
         return None
     if protocol is None or protocol.recipe.description != result.data.description:

@@ -29,7 +29,7 @@ def _loaded(name: str) -> Protocol:
     return load_protocol(name)
 
 
-def built_in_protocol(result: Result) -> Protocol | None:
+def present_protocol(result: Result) -> Protocol | None:
     """The result's protocol as it is today, unless that was a user's own."""
     origin = result.provenance.protocol
     is_built_in = origin is not None and origin.kind == "built-in" and origin.name in protocol_files()
@@ -40,7 +40,7 @@ def data_credits(result: Result) -> list[str]:
     """A sentence for each public source of the result's data. An older result's follow from its protocol."""
     if result.data.credits:
         return result.data.credits
-    protocol = built_in_protocol(result)
+    protocol = present_protocol(result)
     if protocol is None or not result.provenance.upgraded:
         return credits_among(result.data.notes)
     return credits_of(protocol, result.data.notes)

@@ -130,13 +130,18 @@ def subgroups(result: Result, column: str, mode: Mode) -> list[Subgroup]:
     return _subgroups(result, column, counts, is_tested=counts.words + counts.errors > 0)
 
 
+def keeper_of_columns(first: Result, second: Result) -> Result:
+    """Of two results of the same data, the one with more of the list's columns. An earlier release kept none."""
+    return max(first, second, key=lambda result: len(result.utterances.columns))
+
+
 def subgroup_differences(first: Result, second: Result, column: str, mode: Mode) -> list[Difference]:
-    """A paired test in each of the first result's subgroups. The p-values allow for their number (Holm)."""
+    """A paired test in each subgroup. The p-values allow for their number (Holm)."""
     first_counts = _weighted_counts(first, mode)
     second_counts = _weighted_counts(second, mode)
     is_tested = first_counts.words + first_counts.errors + second_counts.errors > 0
     differences = []
-    for group in _subgroups(first, column, first_counts, is_tested):
+    for group in _subgroups(keeper_of_columns(first, second), column, first_counts, is_tested):
         jackknife = group.jackknife()
         first_wer = Measured(group.replicates(jackknife))
         second_wer = Measured(replace(group, counts=second_counts).replicates(jackknife))

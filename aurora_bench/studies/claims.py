@@ -31,7 +31,7 @@ class Claim(NamedTuple):
     where: str = OVERALL  # or an SNR, such as "20 dB", or "clean"
 
 
-class Run(NamedTuple):
+class ClaimRun(NamedTuple):
     plugin: Plugin
     back_end: str  # as `--backend` names it
 
@@ -71,11 +71,11 @@ class Experiment(TomlTable):
     def listed_claims(self) -> list[Claim]:
         return [Claim(*fields) for fields in self.claims]
 
-    def run(self, label: str) -> Run:
+    def run(self, label: str) -> ClaimRun:
         system, *setting_texts = f"{self.runs[label]} {self.common}".split()
         settings = parse_settings(setting_texts)
         back_end = settings.pop("backend", registry.DEFAULT)
-        return Run(find_plugin(system, settings), back_end)
+        return ClaimRun(find_plugin(system, settings), back_end)
 
     def measure(self, bench: Bench, data: Path | None) -> dict[str, Result]:
         """The result of each run, by its label."""

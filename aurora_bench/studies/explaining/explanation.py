@@ -30,7 +30,7 @@ from aurora_bench.studies.explaining.examples import ExampleUtterance, examples_
 from aurora_bench.studies.explaining.material import Material, Transcribed
 from aurora_bench.studies.explaining.sources import Files, Runnable, sources_of, still_there
 from aurora_bench.studies.explaining.tallies import EditCounts, Group, WordErrors
-from aurora_bench.studies.repeating import arguments_of, cell_of, protocol_of, with_cells
+from aurora_bench.studies.repeating import cell_of, protocol_of, with_cells
 
 logger = logging.getLogger(__name__)
 
@@ -77,7 +77,7 @@ def _dataset(bench: Bench, result: Result, notes: Sequence[Whereabouts], files: 
     """The result's own data. Raises `NotComparable` if the protocol's file or its recordings are others."""
     noted = next((note.protocol for note in notes if note.protocol), None)
     protocol = protocol_of(result, files.protocol or still_there(noted))
-    dataset = bench.dataset(protocol, files.data, arguments_of(result).byte_order)
+    dataset = bench.dataset(protocol, files.data, result.provenance.byte_order)
     check_same_data(result, dataset.protocol.name, dataset.identity())
     return dataset
 
