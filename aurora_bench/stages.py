@@ -3,6 +3,7 @@
 from aurora_bench.backends.dtw import Dtw
 from aurora_bench.backends.ffnn import Ffnn
 from aurora_bench.backends.neural.conv_hybrid import ConvHybrid
+from aurora_bench.backends.neural.tandem import ConvTandem, Tandem
 from aurora_bench.backends.pretrained.recognisers import Pretrained, Wav2vec2, Whisper
 from aurora_bench.frontend.afe import AfeServer, AfeTerminal
 from aurora_bench.frontend.asbss import Asbss, Kalman
@@ -34,8 +35,6 @@ from aurora_bench.frontend.wiener import Wiener
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.vts import Vts
 from aurora_bench.plugins.onnx_enhancer import OnnxEnhancer
-from aurora_bench.tandem.conv_tandem import ConvTandem
-from aurora_bench.tandem.tandem import Tandem
 
 __all__ = [
     "AfeServer",

@@ -13,7 +13,6 @@ from aurora_bench.hmm.word_loop import WordLoop
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
 from aurora_bench.plugins.plugin import find_plugin
-from aurora_bench.stages import OnnxEnhancer
 
 from support import speech
 
@@ -80,7 +79,10 @@ def check_clip_shorter_than_the_filters(name):
 # One test a system, so that its stages are fitted in one process only.
 @pytest.mark.parametrize("name", builtin_systems())
 def test_hard_signals_give_finite_features(name, request, monkeypatch):
-    if isinstance(next(iter(find_plugin(name).load().system.stages), None), OnnxEnhancer):
+    extras = {stage.extra for stage in find_plugin(name).load().system.stages}
+    if "neural" in extras:
+        pytest.importorskip("torch", reason="needs the extra 'neural'")
+    if "onnx" in extras:
         pytest.importorskip("onnxruntime", reason="needs the extra 'onnx'")
         monkeypatch.setenv("AURORA_BENCH_MIRROR", str(request.getfixturevalue("shared") / "corpora"))
     hard_features = features_of(name, HARD)
