@@ -41,3 +41,29 @@ def dct_matrix(bands: int, order: int) -> Array:
     """Return the unscaled (bands, order + 1) cosine transform, whose columns give c1 … c[order] and then c0."""
     coefficients = np.roll(np.arange(order + 1), -1)
     return np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, coefficients))
+
+
+@cache
+def _decay(pole: float) -> Array:
+    """The pole's first powers: as many as stay far from underflow."""
+    count = min(2**15, int(-300 / math.log(pole)))
+    return pole ** np.arange(1, count + 1)
+
+
+def leaky_sum(values: Array, pole: float) -> Array:
+    """y[n] = x[n] + pole × y[n − 1] as float64, for a pole between 0.001 and 1.
+
+    It is the cumulative sum of x[n] / poleⁿ, times poleⁿ. That is about as quick as SciPy's slowly imported filter.
+
+    >>> leaky_sum(np.array([4, 0, 1]), 0.5)
+    array([4., 2., 2.])
+    """
+    decay = _decay(pole)
+    sums = np.empty(len(values))
+    last = 0.0
+    for start in range(0, len(values), len(decay)):
+        block = values[start : start + len(decay)]
+        weights = decay[: len(block)]
+        sums[start : start + len(block)] = weights * (last + np.cumsum(block / weights))
+        last = sums[start + len(block) - 1]
+    return sums

@@ -1,7 +1,6 @@
 """Filtering in NumPy. SciPy's filters would do, but importing them takes longer than all the rest of `mix`."""
 
-from functools import cache
-from math import ceil, log
+from math import ceil
 
 import numpy as np
 
@@ -30,29 +29,3 @@ def convolve(samples: Array, response: Array, delay: int = 0) -> Array:
     joined[:-1] = outputs[:, :hop]
     joined[1:, :overlap] += outputs[:, hop:]
     return joined.ravel()[delay : delay + len(samples)]
-
-
-@cache
-def _decay(pole: float) -> Array:
-    """The pole's first powers: as many as stay far from underflow."""
-    count = min(2**15, int(-300 / log(pole)))
-    return pole ** np.arange(1, count + 1)
-
-
-def leaky_sum(values: Array, pole: float) -> Array:
-    """y[n] = x[n] + pole × y[n − 1] as float64, for a pole between 0.001 and 1.
-
-    It is the cumulative sum of x[n] / poleⁿ, times poleⁿ.
-
-    >>> leaky_sum(np.array([4, 0, 1]), 0.5)
-    array([4., 2., 2.])
-    """
-    decay = _decay(pole)
-    sums = np.empty(len(values))
-    last = 0.0
-    for start in range(0, len(values), len(decay)):
-        block = values[start : start + len(decay)]
-        weights = decay[: len(block)]
-        sums[start : start + len(block)] = weights * (last + np.cumsum(block / weights))
-        last = sums[start + len(block) - 1]
-    return sums

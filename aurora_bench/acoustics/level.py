@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from aurora_bench.acoustics.filtering import leaky_sum
-from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array
+from aurora_bench.arrays import FULL_SCALE, NARROWBAND_RATE, Array, leaky_sum
 
 # The constants of ITU-T P.56, method B.
 _SMOOTHING_SECONDS = 0.03

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import scipy
 
-from aurora_bench.arrays import Array
+from aurora_bench.arrays import Array, leaky_sum
 from aurora_bench.errors import InputError
 from aurora_bench.frontend.framing import STANDARD_FRAME_SECONDS, STANDARD_SHIFT_SECONDS, Framing, standard_framing
 from aurora_bench.frontend.stage import Stage, Track
@@ -36,7 +35,7 @@ def remove_offset(samples: Array) -> Array:
     differences = blocks.ravel()[: len(samples)]  # a view
     differences[:1] = samples[:1]
     np.subtract(samples[1:], samples[:-1], out=differences[1:])
-    carried = scipy.signal.lfilter([_OFFSET_POLE], [1.0, -_POLE_POWERS[-1]], blocks @ _BLOCK_RESPONSE[:, -1])
+    carried = _OFFSET_POLE * leaky_sum(blocks @ _BLOCK_RESPONSE[:, -1], float(_POLE_POWERS[-1]))
     blocks[1:, 0] += carried[:-1]
     return (blocks @ _BLOCK_RESPONSE).ravel()[: len(samples)]
 

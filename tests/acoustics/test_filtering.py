@@ -5,8 +5,9 @@ import pytest
 from scipy import ndimage, signal
 
 from aurora_bench.acoustics.channels import apply_channel
-from aurora_bench.acoustics.filtering import convolve, leaky_sum
+from aurora_bench.acoustics.filtering import convolve
 from aurora_bench.acoustics.level import _held
+from aurora_bench.arrays import leaky_sum
 
 NOISE = np.random.default_rng(0).normal(size=70_000)
 LENGTHS = pytest.mark.parametrize("length", [1, 300, 1649, 70_000])
