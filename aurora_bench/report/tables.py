@@ -159,8 +159,8 @@ def headline_tables(summary: Summary) -> list[Table]:
     return [result_table(kind, summary) for kind in kinds]
 
 
-def _difference_row(difference: Difference) -> list[Value]:
-    group = f"Set {difference.name}" if difference.kind == "set" else difference.name
+def _difference_row(difference: Difference, column: str | None) -> list[Value]:
+    group = f"Set {difference.name}" if difference.kind == "set" and not column else difference.name
     return [
         heading(difference.training),
         group,
@@ -172,28 +172,28 @@ def _difference_row(difference: Difference) -> list[Value]:
     ]
 
 
-def _differences_for_paper(table: Table, differences: Sequence[Difference]) -> Table:
+def _differences_for_paper(table: Table, differences: Sequence[Difference], column: str | None) -> Table:
     """For one column of a page: a mark stands for the verdict, and single noises are left out."""
     rows: list[list[Value]] = []
     for difference, (_, group, first, second, _, p, _) in zip(differences, table.rows, strict=True):
-        if difference.kind != "noise":
+        if column or difference.kind != "noise":
             change = with_interval(difference.change, SIGNIFICANT if difference.p < ALPHA else "")
             rows.append([training_name(difference.training).capitalize(), group, first, second, change, p])
     notes = [f"{SIGNIFICANT} Significant. p allows for the number of rows of its kind (Holm).", *table.notes]
     return replace(table, header=table.header[:-1], rows=rows, notes=notes, grouped=True)
 
 
-def difference_table(comparison: Comparison, differences: Sequence[Difference], groups: str = "Where") -> Table:
-    """`groups` is the heading over the groups' names."""
+def difference_table(comparison: Comparison, differences: Sequence[Difference], column: str | None = None) -> Table:
+    """With `column`, the rows are that column's values. Their tests do not allow for seeds, so no note says they do."""
     results = [comparison.first, comparison.second]
     table = Table(
         title=f"WER (%) {who_is_compared(comparison)}",
-        header=["Training", groups, "A", "B", "B - A", "p", "B is"],
-        rows=[_difference_row(difference) for difference in differences],
-        label=latex_label("compare" if groups == "Where" else f"compare {groups}", *results),
-        notes=seed_notes(results),
+        header=["Training", column if column else "Where", "A", "B", "B - A", "p", "B is"],
+        rows=[_difference_row(difference, column) for difference in differences],
+        label=latex_label(f"compare by {column}" if column else "compare", *results),
+        notes=[] if column else seed_notes(results),
     )
-    return replace(table, latex_form=_differences_for_paper(table, differences))
+    return replace(table, latex_form=_differences_for_paper(table, differences, column))
 
 
 def half_accuracy_comparison(comparison: Comparison) -> Table:

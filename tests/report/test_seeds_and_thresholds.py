@@ -30,9 +30,8 @@ def test_a_difference_must_exceed_the_spread_over_seeds(altered, with_seeds, off
 
 
 def test_a_gain_allows_for_the_references_seeds_if_its_result_is_at_hand(altered, with_seeds, over):
-    once = altered("baseline", 2, backend="neural")
-    baseline = with_seeds(once, SCATTERED)
-    system = over(with_seeds(altered("a", 1, backend="neural"), STEADY), once)
+    baseline = with_seeds(altered("baseline", 2, backend="neural"), SCATTERED)
+    system = over(with_seeds(altered("a", 1, backend="neural"), STEADY), baseline)
     alone = Summary(system)
     with_reference = Summary(system, others=[baseline])
     assert alone.figures["clean"]["overall"].improvement.p < 0.05
