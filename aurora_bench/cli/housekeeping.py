@@ -14,16 +14,21 @@ app = Typer()
 @app.command("list")
 def list_names(as_json: options.Json = False) -> None:
     """The systems and protocols that can be named."""
-    from aurora_bench.data.protocol import load_protocol, protocol_files
+    from aurora_bench.data.catalogue import PROTOCOL_GROUPS
+    from aurora_bench.data.protocol import load_protocol
     from aurora_bench.plugins.origins import describe_systems
 
-    protocols = {name: load_protocol(name).recipe.description for name in protocol_files()}
     systems = describe_systems()
     if as_json:
-        say(json.dumps({"systems": list(systems), "protocols": list(protocols)}))
+        protocols = [name for names in PROTOCOL_GROUPS.values() for name in names]
+        say(json.dumps({"systems": list(systems), "protocols": protocols}))
         return
-    systems["hf:NAME"] = "Any speech recognition model on Hugging Face, or in a folder."
-    for heading, descriptions in (("Systems", systems), ("Protocols", protocols)):
+    groups = {"Systems": systems | {"hf:NAME": "Any speech recognition model on Hugging Face, or in a folder."}}
+    for group, names in PROTOCOL_GROUPS.items():
+        groups[f"Protocols: {group[0].lower()}{group[1:]}"] = {
+            name: load_protocol(name).recipe.description for name in names
+        }
+    for heading, descriptions in groups.items():
         say(heading)
         for name, description in descriptions.items():
             say(f"  {name:<25}{description}")

@@ -1,5 +1,6 @@
 """The command `run`: one system on one protocol."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,6 +32,9 @@ def run(
     binomial: o.Binomial = False,
     fresh: o.Fresh = False,
     reuse: o.Reuse = False,
+    rehearse: Annotated[
+        bool, Option("--rehearse", help="Only try the system on a few utterances, and store nothing.")
+    ] = False,
     then: o.Then = None,
     test_only: o.TestOnly = False,
     hypotheses: Annotated[
@@ -40,6 +44,7 @@ def run(
     """Train and test a system, and write its result and report."""
     from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
+    from aurora_bench.engine.hypotheses import write_hypotheses
     from aurora_bench.engine.names import Names
     from aurora_bench.engine.references import NONE, choose_reference
     from aurora_bench.formats.files import check_writable
@@ -51,6 +56,11 @@ def run(
     chosen = load_protocol(protocol)
     plugin.load()  # so that a fault in it is found before any audio is read
     choice = read_choice(backend)
+    if rehearse:
+        with Bench(jobs, scheduler, progress) as bench:
+            bench.rehearse(plugin, bench.dataset(chosen, data, byte_order), training, choice)
+        say(f"The rehearsal of {plugin.name} went through every step. Nothing was stored.")
+        return
     check_writable(out)
     if hypotheses:
         check_writable(hypotheses)
@@ -62,12 +72,14 @@ def run(
         if isinstance(compared_with, Plugin):
             compared_with = names.plugin(compared_with)
 
+        write_words = partial(write_hypotheses, hypotheses, plugin.name, dataset) if hypotheses else None
+
         def store_at_once(result: "Result") -> None:
             store_with_report(result, out, binomial, by_product=True)
             names.keep()
 
         result, reference_run = bench.run(
-            plugin, dataset, training, choice, compared_with or NONE, fresh, hypotheses, on_measured=store_at_once
+            plugin, dataset, training, choice, compared_with or NONE, fresh, write_words, on_measured=store_at_once
         )
         store_with_report(result, out, binomial)
         names.keep()

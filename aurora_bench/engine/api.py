@@ -32,6 +32,7 @@ def run(
     reference: str | Path | System | Callable[..., Any] | None = None,
     fresh: bool = False,
     reuse: bool = False,
+    rehearse: bool = False,
 ) -> Result:
     """What `aurora-bench run` computes. Nothing is printed, and nothing written outside the cache.
 
@@ -49,6 +50,7 @@ def run(
     reference : the system that improvement is measured against, or "none"; by default the baseline, or `then`
     fresh : whether to replace what the cache holds for the system and its reference
     reuse : whether to trust that your files give what they gave last time, while they and their `depends` are the same
+    rehearse : whether only to try the system on a few utterances; the result's figures then mean nothing
 
     Raises `InputError` for bad input.
 
@@ -61,6 +63,8 @@ def run(
         plugin.load()  # so that a fault in it is found before any audio is read
         with Bench(jobs, scheduler, reuse=reuse) as bench:
             dataset = bench.dataset(load_protocol(protocol), None if data is None else Path(data))
+            if rehearse:
+                return bench.rehearse(plugin, dataset, training, read_choice(backend))
             return bench.run(plugin, dataset, training, read_choice(backend), reference, fresh).result
     finally:
         unload()

@@ -1,7 +1,8 @@
 """The task that tests some chunks: mix, enhance, extract, recognise, count."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +10,35 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Hypothesis, Language
 from aurora_bench.data.chunks import Chunk
-from aurora_bench.engine.counting import count_chunk
-from aurora_bench.engine.setup import Parts, Setup
-from aurora_bench.engine.training import Learnt, StoredModel
-from aurora_bench.engine.word_times import timed_features, word_times
+from aurora_bench.engine.counting import Recognised, count_chunk
+from aurora_bench.engine.extraction import Extraction, Output, all_tracks
+from aurora_bench.engine.learnt import Learnt, StoredModel
+from aurora_bench.engine.plan import Plan
+from aurora_bench.engine.setup import Parts
+from aurora_bench.engine.word_times import word_times
 from aurora_bench.engine.workplace import Clock
+from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.checks import common_dimensions
-from aurora_bench.runtime import cache
+from aurora_bench.runtime import cache, package
 from aurora_bench.scoring import signals, timing
 
 SILENCED = "came out of the enhancer as silence"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Where the run looks for one step's outcome for one chunk.
+
+    After users' code, the outcome is also stored under the key `our_work` joined with a digest of that code's output.
+    """
+
+    path: Path
+    our_work: str = ""
+
+    def for_output(self, digest: str, store: cache.Cache) -> Path:
+        return store.entry("outcomes", package.digest(self.our_work, digest))
 
 
 @dataclass(frozen=True)
@@ -28,8 +46,8 @@ class Test:
     """A chunk, and the cache entries that its results go to."""
 
     chunk: Chunk
-    counts: dict[Learnt, Path]
-    measures: Path | None
+    counts: dict[Learnt, Entry]
+    measures: Entry | None
     stride: int  # every so many utterances get the signal measures
 
 
@@ -83,90 +101,139 @@ def _recognise(
     return by_variant
 
 
-def _spans(tests: Sequence[Test]) -> list[slice]:
-    """Where each test's utterances lie among those of all the tests."""
-    spans = []
-    start = 0
-    for test in tests:
-        spans.append(slice(start, start + len(test.chunk.utterances)))
-        start = spans[-1].stop
-    return spans
+def _store_measures(plan: Plan, tests: Sequence[Test], extraction: Extraction) -> None:
+    end = len(extraction.parts.enhancer)
+    for index, test in enumerate(tests):
+        if test.measures is None:
+            continue
+        paths = [test.measures.path]
+        measured = None
+        if test.measures.our_work:
+            paths.append(test.measures.for_output(extraction.digests(plan.users_end(end))[index], plan.store))
+            measured = cache.find(paths[-1], Measured)
+        if measured is None:
+            measured = _measure(test, extraction.mixtures[index].tracks, extraction.after(end)[index].tracks)
+        for path in paths:
+            cache.store(path, measured)
 
 
 @dataclass(frozen=True)
-class _Shared:
-    """The part of a task that is the same for every training mode."""
+class _Destination:
+    """Where one chunk's counts go."""
 
-    ids: list[str]
-    tracks: list[Track]  # after the stages that do not learn
-    durations: list[float]  # of each utterance, in seconds
-    silenced: list[bool]  # whether the enhancer left nothing of it
-    seconds: dict[str, float]  # of CPU time, by step
+    path: Path
+    path_by_output: Path | None  # where later commands find them again, if users' code gives the same
+    users_seconds: float  # of CPU time, in the stages up to the user's last. They are measured anew in each command
+
+    def store(self, counts: Recognised) -> None:
+        """The `counts` are without the `users_seconds`."""
+        if self.path_by_output:
+            cache.store(self.path_by_output, counts)
+        seconds = counts.seconds | {"features": counts.seconds["features"] + self.users_seconds}
+        cache.store(self.path, replace(counts, seconds=seconds))
 
 
-def _mix_and_extract(parts: Parts, tests: Sequence[Test]) -> _Shared:
-    """The signal measures are taken and stored on the way."""
-    clock = Clock()
-    ids = [name for test in tests for name in test.chunk.ids]
-    with clock.timing("mixing"):
-        mixtures = [track for test in tests for track in test.chunk.tracks(parts.oracle)]
-    with clock.timing("features"):
-        enhanced = pipeline.run_stages(parts.name, parts.enhancer, ids, mixtures)
-    for test, span in zip(tests, _spans(tests), strict=True):
-        if test.measures:
-            cache.store(test.measures, _measure(test, mixtures[span], enhanced[span]))
-    with clock.timing("features"):
-        tracks = timed_features(parts.name, parts.fixed, ids, enhanced, final=not parts.learning)
-    durations = [len(track.values) / track.rate for track in mixtures]
-    silenced = [
-        bool(len(after.values) and not after.values.any() and before.values.any())
-        for before, after in zip(mixtures, enhanced, strict=True)
+def _destinations(plan: Plan, tests: Sequence[Test], learnt: Learnt, extraction: Extraction) -> list[_Destination]:
+    entries = [test.counts[learnt] for test in tests]
+    if not entries[0].our_work:
+        return [_Destination(entry.path, None, 0.0) for entry in entries]
+    outputs = extraction.after(plan.users_end(), learnt.fitting)
+    digests = extraction.digests(plan.users_end(), learnt.fitting)
+    return [
+        _Destination(entry.path, entry.for_output(digest, plan.store), output.seconds)
+        for entry, output, digest in zip(entries, outputs, digests, strict=True)
     ]
-    return _Shared(ids, tracks, durations, silenced, clock.seconds)
 
 
-def _store_counts(
-    setup: Setup,
-    tests: Sequence[Test],
-    learnt: Learnt,
-    shared: _Shared,
-    tracks: Sequence[Track],
-    runs: Sequence[Sequence[Hypothesis]],
-    clock: Clock,
-) -> None:
-    spans = _spans(tests)
+def _take_earlier_counts(destinations: Sequence[_Destination]) -> bool:
+    """Returns whether an earlier command has left the counts of all the chunks, which are then this run's."""
+    earlier = [cache.find(each.path_by_output, Recognised) if each.path_by_output else None for each in destinations]
+    for destination, counts in zip(destinations, earlier, strict=True):
+        if counts:
+            destination.store(counts)
+    return all(earlier)
+
+
+@dataclass(frozen=True)
+class _Mixed:
+    """One chunk's audio, as far as counting needs it."""
+
+    chunk: Chunk
+    durations: list[float]  # of each utterance, in seconds
+    share: float  # of the task's audio
+    mixing_seconds: float  # of CPU time
+    silenced: int  # utterances of which the enhancer left nothing
+
+
+def _mixed_chunks(extraction: Extraction) -> list[_Mixed]:
+    enhanced = extraction.after(len(extraction.parts.enhancer))
+    mixed = []
+    for index, (chunk, share) in enumerate(zip(extraction.chunks, extraction.shares.tolist(), strict=True)):
+        pairs = zip(extraction.mixtures[index].tracks, enhanced[index].tracks, strict=True)
+        silenced = sum(
+            bool(len(after.values) and not after.values.any() and before.values.any()) for before, after in pairs
+        )
+        mixed.append(_Mixed(chunk, extraction.durations[index], share, share * extraction.mixing_seconds, silenced))
+    return mixed
+
+
+@dataclass(frozen=True)
+class _Recognition:
+    """Features that one set of models is to recognise, with each of some weights."""
+
+    features: list[Output]
+    destinations: dict[Learnt, list[_Destination]]
+
+
+def _counts(mixed: _Mixed, features: Output, runs: Sequence[Sequence[Hypothesis]], vocabulary: Words) -> Recognised:
+    clock = Clock({"mixing": mixed.mixing_seconds})
     with clock.timing("scoring"):
         times = [
-            word_times(heard.spans, track, duration)
-            for heard, track, duration in zip(runs[0], tracks, shared.durations, strict=True)
+            word_times(hypothesis.spans, track, duration)
+            for hypothesis, track, duration in zip(runs[0], features.tracks, mixed.durations, strict=True)
         ]
-        chunk_counts = [
-            count_chunk(test.chunk, [run[span] for run in runs], setup.language.vocabulary, times[span])
-            for test, span in zip(tests, spans, strict=True)
-        ]
-    for test, span, counts in zip(tests, spans, chunk_counts, strict=True):
-        audio = sum(shared.durations[span])
-        share = audio / sum(shared.durations)
-        seconds = {step: spent * share for step, spent in clock.seconds.items()}
-        if any(shared.silenced[span]):
-            counts.remarks[SILENCED] = sum(shared.silenced[span])
-        cache.store(test.counts[learnt], replace(counts, seconds=seconds, audio=audio))
+        counts = count_chunk(mixed.chunk, runs, vocabulary, times)
+    if mixed.silenced:
+        counts.remarks[SILENCED] = mixed.silenced
+    return replace(counts, seconds=clock.seconds, audio=sum(mixed.durations))
 
 
-def evaluate(setup: Setup, tests: Sequence[Test], threads: int) -> None:
-    """Recognise and count tests that all want the same training modes and weights, and store the counts."""
-    parts = setup.load()
-    shared = _mix_and_extract(parts, tests)
-    by_models: dict[Learnt, list[Learnt]] = {}
-    for learnt in tests[0].counts:
-        by_models.setdefault(replace(learnt, weights=None), []).append(learnt)
-    for models, variants in by_models.items():
-        clock = Clock(dict(shared.seconds))
-        with clock.timing("features"):
-            stages = models.fitting.applied_to(parts.learning)
-            tracks = timed_features(parts.name, stages, shared.ids, shared.tracks, final=True)
+def _recognise_and_count(plan: Plan, chunks: Sequence[_Mixed], work: Sequence[_Recognition], threads: int) -> None:
+    """The second half of the task, which may be done by a process that has a GPU."""
+    parts = plan.setup.load()
+    language = plan.setup.language
+    ids = [name for mixed in chunks for name in mixed.chunk.ids]
+    for recognition in work:
+        variants = list(recognition.destinations)
+        clock = Clock()
         with clock.timing("recognition"):
-            by_variant = _recognise(parts, variants, setup.language, shared.ids, tracks, threads)
-        clock.seconds["recognition"] /= len(variants)
-        for learnt, runs in zip(variants, by_variant, strict=True):
-            _store_counts(setup, tests, learnt, shared, tracks, runs, Clock(dict(clock.seconds)))
+            by_variant = _recognise(parts, variants, language, ids, all_tracks(recognition.features), threads)
+        seconds_a_variant = clock.seconds["recognition"] / len(variants)
+        for runs, destinations in zip(by_variant, recognition.destinations.values(), strict=True):
+            start = 0
+            for mixed, features, destination in zip(chunks, recognition.features, destinations, strict=True):
+                span = slice(start, start + len(features.tracks))
+                start = span.stop
+                counts = _counts(mixed, features, [run[span] for run in runs], language.vocabulary)
+                counts.seconds["features"] = features.seconds - destination.users_seconds
+                counts.seconds["recognition"] = mixed.share * seconds_a_variant
+                destination.store(counts)
+
+
+def run_tests(plan: Plan, tests: Sequence[Test], threads: int) -> Callable[[], None]:
+    """A task for tests that all want the same training modes and weights: it mixes, enhances and extracts.
+
+    It returns the rest of its work, which recognises and counts what no earlier command has.
+    """
+    extraction = Extraction(plan, [test.chunk for test in tests])
+    _store_measures(plan, tests, extraction)
+    by_models: dict[Learnt, _Recognition] = {}
+    for learnt in tests[0].counts:
+        destinations = _destinations(plan, tests, learnt, extraction)
+        if not _take_earlier_counts(destinations):
+            models = replace(learnt, weights=None)
+            if models not in by_models:
+                by_models[models] = _Recognition(extraction.features(learnt.fitting), {})
+            by_models[models].destinations[learnt] = destinations
+    chunks = _mixed_chunks(extraction) if by_models else []
+    return partial(_recognise_and_count, plan, chunks, list(by_models.values()), threads)

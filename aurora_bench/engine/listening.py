@@ -6,22 +6,23 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.corpus.base import Utterance
+from aurora_bench.engine.learnt import StoredModel
 from aurora_bench.engine.recall import Trained
-from aurora_bench.engine.training import StoredModel
-from aurora_bench.engine.word_times import timed_features, word_times
+from aurora_bench.engine.word_times import word_times
 from aurora_bench.frontend.stage import Track
 from aurora_bench.hmm.forced_alignment import Transcripts
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.search import search
 from aurora_bench.plugins import pipeline
+from aurora_bench.plugins.frame_rates import ToStandardFrameRate
 from aurora_bench.runtime import cache
 from aurora_bench.scoring.comparison import counted_words
 
 
 def enhanced_signals(system: Trained, ids: Sequence[str], noisy: Sequence[Track]) -> list[Array]:
     """The (samples,) that the system's enhancer makes of each track. The list is empty if it has no enhancer."""
-    setup = system.plan.tested
+    setup = system.plan.setup
     parts = setup.load()
     stages = system.learnt.fitting.applied_to(parts.stages)[: setup.plugin.load().measured_stages]
     if not stages:
@@ -60,12 +61,14 @@ def aligned_times(
     hmms = hmms_of(system)
     if hmms is None:
         return [None] * len(utterances)
-    setup = system.plan.tested
+    setup = system.plan.setup
     parts = setup.load()
     signals = [np.zeros(0, np.float32) if samples is None else samples.astype(np.float32) for samples in clean]
     tracks = [Track(samples, extras={"noise": np.zeros_like(samples)}, rate=setup.rate) for samples in signals]
     ids = [utterance.id for utterance in utterances]
-    features = timed_features(parts.name, system.learnt.fitting.applied_to(parts.stages), ids, tracks, final=True)
+    fitting = system.learnt.fitting
+    conversion = [ToStandardFrameRate(fitting.frame_shift)] if fitting.frame_shift else []
+    features = pipeline.run_stages(parts.name, [*fitting.applied_to(parts.stages), *conversion], ids, tracks)
     return [
         _aligned(hmms, utterance.words, track, len(samples) / setup.rate)
         for utterance, track, samples in zip(utterances, features, signals, strict=True)

@@ -7,15 +7,10 @@ from typing import NamedTuple
 
 from aurora_bench import extras
 from aurora_bench.arrays import Array
-from aurora_bench.data.protocol import load_protocol
-from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.fixed_speech import fixed_speech
-from aurora_bench.engine.inputs import calibration_notes
-from aurora_bench.engine.trial import calibrations_of, users_enhancers
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.framing import standard_framing
 from aurora_bench.frontend.stage import Stage, Track
-from aurora_bench.plugins.calibrated import with_calibrations
+from aurora_bench.plugins.calibrated import calibration_notes, calibrations_of, users_enhancers, with_calibrations
 from aurora_bench.plugins.pipeline import first_fitted, run_stages
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.plugins.rates import for_audio_at
@@ -34,7 +29,11 @@ class StageOutput(NamedTuple):
 
 def _calibrated_stages(plugin: Plugin, rate: int) -> list[Stage]:
     loaded = plugin.load()
-    calibrations = calibrations_of(plugin, fixed_speech(Cache().open(), rate).quiet) if users_enhancers(loaded) else {}
+    calibrations = {}
+    if users_enhancers(loaded):
+        from aurora_bench.engine.fixed_speech import fixed_speech
+
+        calibrations = calibrations_of(plugin, fixed_speech(Cache().open(), rate))
     for warning in [*loaded.warnings, *calibration_notes(plugin.name, calibrations, rate)]:
         logger.warning(warning)
     return with_calibrations(for_audio_at(loaded.system.stages, rate), calibrations)
@@ -53,6 +52,10 @@ def ready_stages(
     if first_fitted(system.stages) == len(system.stages) and not trained_enhancers(system.stages):
         stages = _calibrated_stages(plugin, rate)
     else:
+        # These take longer to import than most front ends take to run.
+        from aurora_bench.data.protocol import load_protocol
+        from aurora_bench.engine.bench import Bench
+
         chosen = load_protocol(protocol)
         require(
             chosen.rate == rate,

@@ -1,177 +1,179 @@
-"""A run, resolved once: what is tested, what is trained, and what the keys of its steps are made of."""
+"""A run, resolved once: what is tested, what is trained, and the keys of its steps. Planning computes nothing."""
 
-import logging
-from contextlib import suppress
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import partial
+from importlib import metadata
+from types import SimpleNamespace
 from typing import Any
 
 from aurora_bench import extras
-from aurora_bench.backends.base import BackEnd
-from aurora_bench.engine.assembly import SystemInfo
-from aurora_bench.engine.enhancer_training import with_trained_enhancers
-from aurora_bench.engine.inputs import Inputs, settle_inputs
-from aurora_bench.engine.model_trials import rehearsed_model
-from aurora_bench.engine.provenance import code_of, provenance_of
+from aurora_bench.backends.base import BackEnd, Language
+from aurora_bench.engine.keys import Keys
 from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.subject import describe
 from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import InputError, require
-from aurora_bench.frontend.stage import widest
-from aurora_bench.plugins.model_file import Choice
+from aurora_bench.plugins.model_file import Choice, SearchCache
+from aurora_bench.plugins.origins import Origin
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import Plugin
-from aurora_bench.plugins.stage_digests import stage_digests
-from aurora_bench.runtime import cache, package
-
-logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Keys:
-    """Digests of all that a part of the system is made of. A step's key joins one with the step's own data."""
-
-    front_end: str  # the stages that training sees
-    enhancer: str | None  # the stages whose output is measured, if there are any
-    whole: str  # every stage, and the back end as it decodes
+from aurora_bench.plugins.users_code import runs_users_code
+from aurora_bench.runtime import package
+from aurora_bench.runtime.cache import Cache
 
 
 @dataclass(frozen=True)
 class Plan:
-    tested: Setup
-    trained: Setup  # the same or, after a test-only enhancer, the system that follows it
-    back_end: BackEnd
-    has_fitted_stages: bool
+    """It travels with each task."""
+
+    setup: Setup
     keys: Keys
-    subject: SystemInfo
+    store: Cache
+    revision: str = ""  # of pretrained weights
+    device: str = ""  # that our own back end runs on, once the run is prepared
+    boundaries: frozenset[int] = frozenset()  # see `Loaded.boundaries`
+    kept: frozenset[int] = frozenset()  # the boundaries at which the output is stored for later runs
+    without_enhancer: "Plan | None" = None  # after a test-only enhancer: the system that follows it
+
+    @property
+    def name(self) -> str:
+        return self.setup.plugin.name
+
+    @property
+    def subject(self) -> Any:
+        return SimpleNamespace(system=self.name)
+
+    @property
+    def back_end(self) -> BackEnd:
+        return self.setup.back_end()
+
+    @property
+    def trained(self) -> "Plan":
+        """The system that the training set passes."""
+        return self.without_enhancer or self
+
+    @property
+    def stage_count(self) -> int:
+        return len(self.keys.stages)
+
+    def users_end(self, end: int | None = None) -> int:
+        """How many stages there are up to the last that runs users' code, among the first `end` or among all."""
+        return self.setup.plugin.load().users_end(end)
+
+    @property
+    def has_users_code(self) -> bool:
+        return bool(self.users_end() or self.keys.users_back_end)
 
 
-@dataclass(frozen=True)
-class _StageDigests:
-    """A cache entry."""
-
-    digests: list[dict[str, Any]]
-    complete: bool
+def _training_data(context: RunContext) -> list[str]:
+    return [chunk.key for chunks in context.dataset.training.values() for chunk in chunks]
 
 
-def _digest_stages(setup: Setup) -> _StageDigests:
-    """A task. A failure is left to the real run, which can name a real utterance."""
-    names = list(setup.plugin.load().system.parts)
-    stages = dict(zip(names, setup.load().stages, strict=False))
-    digests = []
-    with suppress(InputError):
-        for digest in stage_digests(setup.plugin.name, stages, setup.rate):
-            digests.append(digest)
-        return _StageDigests(digests, complete=True)
-    return _StageDigests(digests, complete=False)
+def refresh(plugin: Plugin, choice: Choice, context: RunContext) -> None:
+    """From now on the system's plans find nothing that earlier commands computed with this training set and choice."""
+    setup = Setup.of(plugin, context.dataset, choice)
+    for origin in plugin.origins:
+        context.marks.refresh(origin, (_training_data(context), setup.choice))
 
 
-def _stage_digests(setup: Setup, key: str, place: RunContext) -> list[dict[str, Any]]:
-    path = place.store.entry("outcomes", package.digest("stage digests", key, setup.rate))
-    entry = cache.find(path, _StageDigests)
-    if entry is None:
-        [entry] = place.pool.map([partial(_digest_stages, setup)])
-        if entry.complete:
-            cache.store(path, entry)
-    return entry.digests
+def _last_refresh(origin: Origin, setup: Setup, context: RunContext) -> str:
+    return context.marks.last_refresh(origin, (_training_data(context), setup.choice))
 
 
-def _key(plugin: Plugin, inputs: Inputs, parts: int | None = None) -> str:
-    """For the system's first `parts`, or all of them."""
-    return package.digest(package.source_digest(), inputs.digest, plugin.load().identity(parts))
-
-
-def _front_end_key(plugin: Plugin, inputs: Inputs) -> str:
-    return _key(plugin, inputs, len(plugin.load().system.stages))
-
-
-def make_plan(plugin: Plugin, choice: Choice, place: RunContext) -> Plan:
-    """Refuses a system that does not suit the data, trains a user's enhancer, and tries any code of the user's."""
-    setup = Setup.of(plugin, place.dataset, choice)
-    if reason := setup.why_unsuited(place.dataset):
-        raise InputError(f"the system {plugin.name} {reason}")
-    return plan_of(setup, place)
-
-
-def _keys(setup: Setup, inputs: Inputs) -> Keys:
+def _part_keys(setup: Setup, context: RunContext) -> list[str]:
+    """A key for each of the system's parts."""
     plugin = setup.plugin
-    parts = setup.load()
-    language = setup.language
+    loaded = plugin.load()
+    marks = context.marks
+    parts = list(loaded.system.parts.values())
+    digests = loaded.part_digests()
+    keys = []
+    for origin, indices, depends in zip(plugin.origins, loaded.parts_by_origin, loaded.depends_by_origin, strict=True):
+        users_indices = [index for index in indices if runs_users_code(parts[index])]
+        if users_indices:
+            of_users = marks.of_users_code(origin, depends, _training_data(context))
+            of_ours = ""
+        else:  # so the files that it declares are read by our own stages
+            of_users = ""
+            of_ours = marks.of_files(depends) if depends else ""
+        refreshed = _last_refresh(origin, setup, context)
+        for index in indices:
+            mark = of_users if index in users_indices else of_ours
+            keys.append(package.digest(digests[index], mark, refreshed))
+    return keys
+
+
+def _users_back_end(setup: Setup, part_keys: list[str], context: RunContext) -> str:
+    system = setup.plugin.load().system
+    marks = []
+    ending = system.adaptation or system.recogniser
+    if ending is not None and runs_users_code(ending):
+        marks.append(part_keys[-1])
+    if setup.model_file:
+        given = _training_data(context), setup.plugin.origins[-1].digest
+        marks.append(context.marks.of_users_code(setup.model_file.origin, setup.model_file.load().files, given))
+    return "".join(marks)
+
+
+def _language_key(language: Language) -> object:
+    model = language.model.digest if language.model else None
+    return language.vocabulary, language.connected, language.closed, language.may_be_silent, model
+
+
+def _keys(setup: Setup, revision: str, context: RunContext) -> Keys:
+    part_keys = _part_keys(setup, context)
+    stage_count = len(setup.plugin.load().system.stages)
+    users_back_end = _users_back_end(setup, part_keys, context)
+    libraries = [metadata.version(name) for name in ("torch", "transformers")] if revision else []
+    back_end = part_keys[stage_count:], setup.back_end().changed_settings, revision, libraries, users_back_end
     return Keys(
-        front_end=_front_end_key(plugin, inputs),
-        enhancer=_key(plugin, inputs, len(parts.enhancer)) if parts.enhancer else None,
-        whole=package.digest(
-            _key(plugin, inputs),
-            parts.back_end.changed_settings,
-            language.vocabulary,
-            language.connected,
-            language.closed,
-            language.may_be_silent,
-            language.model.digest if language.model else None,
-        ),
+        stages=tuple(part_keys[:stage_count]),
+        back_end=package.digest(back_end, _language_key(setup.language)),
+        users_back_end=users_back_end,
+        package=package.source_digest(),
+        refreshes=package.digest([_last_refresh(origin, setup, context) for origin in setup.plugin.origins]),
     )
 
 
-def _trained_without_enhancer(plan: Plan, place: RunContext) -> Plan:
-    loaded = plan.tested.plugin.load()
+def _plan(setup: Setup, context: RunContext) -> Plan:
+    for stage in setup.plugin.load().system.stages:
+        if stage.extra:
+            extras.require(stage.extra, stage.key)
+    revision = setup.back_end().revision()
+    keys = _keys(setup, revision, context)
+    if setup.model_file:
+        searches = SearchCache(context.store, package.digest(keys.of_our_work(0, 0), _language_key(setup.language)))
+        setup = replace(
+            setup, model_file=replace(setup.model_file, searches=searches, is_rehearsal=context.is_rehearsal)
+        )
+    return Plan(setup, keys, context.store, revision, boundaries=frozenset(setup.plugin.load().boundaries()))
+
+
+def _kept(plan: Plan, shared_outputs: Collection[str], context: RunContext) -> frozenset[int]:
+    boundaries = plan.setup.plugin.load().boundaries()
+    return frozenset(
+        end
+        for end, name in boundaries.items()
+        if name in shared_outputs or (context.marks.reuse and plan.users_end(end))
+    )
+
+
+def plan_of(setup: Setup, context: RunContext, shared_outputs: Collection[str] = ()) -> Plan:
+    """`shared_outputs` has the names of the `Loaded.boundaries` that later runs of the command will need too."""
+    plan = _plan(setup, context)
+    plan = replace(plan, kept=_kept(plan, shared_outputs, context))
+    if not (setup.plugin.test_only and plan.back_end.trains):
+        return plan
+    loaded = setup.plugin.load()
     require(
         first_fitted(loaded.system.stages) >= loaded.enhancer_stages,
         "an enhancer that learns from the training set cannot be --test-only",
     )
-    following = loaded.reference
-    inputs = settle_inputs(following, place)
-    return replace(
-        plan,
-        trained=replace(plan.tested, plugin=following, calibrations=inputs.calibrations),
-        keys=replace(plan.keys, front_end=_front_end_key(following, inputs)),
-    )
+    return replace(plan, without_enhancer=plan_of(replace(setup, plugin=loaded.reference), context, shared_outputs))
 
 
-def _with_random_training(subject: SystemInfo, warnings: list[str]) -> SystemInfo:
-    """Of a user's `train` we cannot tell, so it counts as random."""
-    assert subject.provenance is not None
-    provenance = subject.provenance.model_copy(update={"random_training": True})
-    return replace(subject, provenance=provenance, notes=[*warnings, *subject.notes])
-
-
-def _with_rehearsed_model(plan: Plan, inputs: Inputs, place: RunContext) -> Plan:
-    file, warnings = cache.retry_lost_entries(partial(rehearsed_model, plan.trained, plan.keys.front_end, place))
-    tested = replace(plan.tested, model_file=file)
-    code = file.load()
-    files_read = [*tested.plugin.load().files, *inputs.files, *code.files]
-    provenance = provenance_of(tested, files_read, has_pretrained_weights=False)
-    subject = replace(
-        plan.subject,
-        learnt_from=widest([plan.subject.learnt_from, code.learnt_from]),
-        provenance=provenance.model_copy(update={"backend": code_of(file.origin)}),
-    )
-    return replace(
-        plan,
-        tested=tested,
-        trained=replace(plan.trained, model_file=file),
-        back_end=tested.back_end(),
-        subject=_with_random_training(subject, warnings),
-    )
-
-
-def plan_of(setup: Setup, place: RunContext) -> Plan:
-    for stage in setup.plugin.load().system.stages:
-        if stage.extra:
-            extras.require(stage.extra, stage.key)
-    plugin, training_warnings = with_trained_enhancers(setup.plugin, place)
-    parts = setup.load()
-    place.pool.fit(parts.back_end.most_workers())
-    inputs = settle_inputs(plugin, place)
-    for warning in inputs.warnings:
-        logger.warning(warning)
-    tested = replace(setup, plugin=plugin, calibrations=inputs.calibrations)
-    keys = _keys(tested, inputs)
-    subject = describe(tested, inputs, _stage_digests(tested, keys.front_end, place))
-    if plugin.states:
-        subject = _with_random_training(subject, training_warnings)
-    plan = Plan(tested, tested, parts.back_end, bool(parts.learning), keys, subject)
-    if plugin.test_only and parts.back_end.trains:
-        plan = _trained_without_enhancer(plan, place)
-    if setup.model_file:
-        plan = _with_rehearsed_model(plan, inputs, place)
-    return plan
+def make_plan(plugin: Plugin, choice: Choice, context: RunContext, shared_outputs: Collection[str] = ()) -> Plan:
+    """Refuses a system that does not suit the data."""
+    setup = Setup.of(plugin, context.dataset, choice)
+    if reason := setup.why_unsuited(context.dataset):
+        raise InputError(f"the system {plugin.name} {reason}")
+    return plan_of(setup, context, shared_outputs)

@@ -1,4 +1,4 @@
-"""The third step of a run: every test chunk is recognised, under every training mode."""
+"""The fifth step of a run: every test chunk is recognised, under every training mode."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from aurora_bench.arrays import Array
-from aurora_bench.data.chunks import Chunk
+from aurora_bench.data.dataset import TestChunk
 from aurora_bench.data.protocol import Mode
 from aurora_bench.engine.counting import Outcome, Recognised, gather, invented_by_cell
-from aurora_bench.engine.evaluation import Measured, Test, evaluate
+from aurora_bench.engine.evaluation import Entry, Measured, Test, run_tests
+from aurora_bench.engine.learnt import Learnt, StoredModel
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.training import Learnt, StoredModel
-from aurora_bench.engine.whereabouts import note_whereabouts
 from aurora_bench.engine.workplace import RunContext
 from aurora_bench.runtime import cache, package
 from aurora_bench.scoring.comparison import is_digit_string
@@ -29,24 +28,37 @@ class Tested:
     measures: list[Array]  # with an enhancer, the signal measures of each of the data set's tests
 
 
-def _test_of(chunk: Chunk, plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext) -> Test:
-    counts = {}
-    for learnt in learnt_by_mode.values():
-        model_names = [path.name for path in learnt.models]
-        key = package.digest(plan.keys.whole, learnt.fitting.digest, model_names, learnt.weights, chunk.key)
-        counts[learnt] = place.store.entry("outcomes", key)
-    cell_size = place.dataset.protocol.recipe.sample or len(place.dataset.test)
+def _entry(plan: Plan, end: int, step: object, is_ours: bool) -> Entry:
+    """For a step that follows the first `end` stages."""
+    path = plan.store.entry("outcomes", package.digest(plan.keys.of_output(end), step))
+    users_end = plan.users_end(end)
+    if not (users_end and is_ours):
+        return Entry(path)
+    return Entry(path, package.digest(plan.keys.of_our_work(users_end, end), step))
+
+
+def _tests_of(
+    chunks: Sequence[TestChunk], plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext
+) -> list[Test]:
+    cell_size = context.dataset.protocol.recipe.sample or len(context.dataset.test)
     stride = max(1, round(cell_size / _MEASURED_UTTERANCES))
-    measures = None
-    has_clean_speech = chunk.mixing is not None and chunk.mixing.keeps_speech  # to measure against
-    if plan.keys.enhancer and has_clean_speech:
-        measures = place.store.entry("outcomes", package.digest(plan.keys.enhancer, chunk.key, stride))
-    return Test(chunk, counts, measures, stride)
+    enhancer_end = len(plan.setup.load().enhancer)
+    tests = []
+    for chunk in (test.chunk for test in chunks):
+        counts = {}
+        for learnt in learnt_by_mode.values():
+            step = plan.keys.back_end, plan.device, learnt.digest, chunk.key
+            counts[learnt] = _entry(plan, plan.stage_count, step, is_ours=not plan.keys.users_back_end)
+        measures = None
+        if enhancer_end and chunk.has_clean_speech:
+            measures = _entry(plan, enhancer_end, ("measures", chunk.key, stride), is_ours=True)
+        tests.append(Test(chunk, counts, measures, stride))
+    return tests
 
 
 def _still_due(test: Test) -> Test:
-    counts = {learnt: path for learnt, path in test.counts.items() if not cache.has(path)}
-    is_measured = test.measures is not None and cache.has(test.measures)
+    counts = {learnt: entry for learnt, entry in test.counts.items() if not cache.has(entry.path)}
+    is_measured = test.measures is not None and cache.has(test.measures.path)
     return replace(test, counts=counts, measures=None if is_measured else test.measures)
 
 
@@ -71,28 +83,29 @@ def _utterances_in(tests: Sequence[Test]) -> int:
     return sum(len(test.chunk.utterances) * len(test.counts) for test in tests)
 
 
-def _announce_if_long(plan: Plan, due: Sequence[Test], place: RunContext) -> None:
+def _announce_if_long(plan: Plan, due: Sequence[Test], context: RunContext) -> None:
     utterances = _utterances_in(due)
     seconds = plan.back_end.expected_seconds(utterances)
     if seconds <= _LONG_SECONDS:
         return
     logger.info(
-        "%s: expect about %.0f minutes of one core, without a GPU, to recognise %s utterances; interruptions resume",
-        plan.subject.system,
+        "%s: expect about %.0f minutes of one core, without a GPU, to recognise %s utterances%s",
+        plan.name,
         seconds / 60,
         f"{utterances:,}",
+        ", less those whose input an earlier run had too" if plan.users_end() else "; interruptions resume",
     )
-    if not place.dataset.protocol.recipe.sample and is_digit_string(plan.tested.language.vocabulary):
+    if not context.dataset.protocol.recipe.sample and is_digit_string(plan.setup.language.vocabulary):
         logger.info("The protocol open-large-sample is made for slow systems")
 
 
-def _outcome(learnt: Learnt, tests: Sequence[Test], speechless: Sequence[Test], place: RunContext) -> Outcome:
+def _outcome(learnt: Learnt, tests: Sequence[Test], speechless: Sequence[Test], context: RunContext) -> Outcome:
     def recognised(some_tests: Sequence[Test]) -> list[Recognised]:
-        return [cache.load(test.counts[learnt], Recognised) for test in some_tests]
+        return [cache.load(test.counts[learnt].path, Recognised) for test in some_tests]
 
-    outcome = gather(place.dataset, recognised(tests))
+    outcome = gather(context.dataset, recognised(tests))
     if speechless:
-        outcome.invented = invented_by_cell(place.dataset.speechless_tests, recognised(speechless))
+        outcome.invented = invented_by_cell(context.dataset.speechless_tests, recognised(speechless))
     for path in learnt.models:
         model = cache.load(path, StoredModel)
         outcome.seconds.update(model.seconds)
@@ -103,43 +116,44 @@ def _outcome(learnt: Learnt, tests: Sequence[Test], speechless: Sequence[Test], 
     return outcome
 
 
-def untested_utterances(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext) -> int:
+def untested_utterances(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext) -> int:
     """How many utterances `test` would have to recognise, since the cache lacks their words."""
-    due = [_still_due(_test_of(test.chunk, plan, learnt_by_mode, place)) for test in place.dataset.tests]
-    return _utterances_in(due)
+    tests = _tests_of(context.dataset.tests, plan, learnt_by_mode, context)
+    return _utterances_in([_still_due(test) for test in tests])
 
 
-def _run_due(plan: Plan, tests: Sequence[Test], place: RunContext) -> None:
+def _run_due(plan: Plan, tests: Sequence[Test], context: RunContext) -> None:
     due = [test for test in map(_still_due, tests) if test.counts or test.measures]
-    if due:
-        _announce_if_long(plan, due, place)
-        threads = place.pool.fit(plan.back_end.most_workers())
-        groups = _in_tasks(due, plan.back_end.task_utterances)
-        place.run(
-            f"{plan.subject.system}: testing", [partial(evaluate, plan.tested, group, threads) for group in groups]
-        )
+    if not due:
+        return
+    context.start_work()
+    _announce_if_long(plan, due, context)
+    back_end = plan.back_end
+    threads = context.pool.fit(back_end.most_workers())
+    tasks = [partial(run_tests, plan, group, threads) for group in _in_tasks(due, back_end.task_utterances)]
+    context.pool.run_in_two_steps(f"{plan.name}: testing", tasks, back_end.gpu_workers())
 
 
-def test_together(runs: Sequence[tuple[Plan, Mapping[Mode, Learnt]]], place: RunContext) -> None:
+def test_together(runs: Sequence[tuple[Plan, Mapping[Mode, Learnt]]], context: RunContext) -> None:
     """Put into the cache the counts of plans that differ only in the search's weights, from one set of scores."""
+    chunks = [*context.dataset.tests, *context.dataset.speechless_tests]
+    tests_by_plan = [_tests_of(chunks, plan, learnt_by_mode, context) for plan, learnt_by_mode in runs]
     tests = []
-    for test_chunk in [*place.dataset.tests, *place.dataset.speechless_tests]:
-        alone = [_test_of(test_chunk.chunk, plan, learnt_by_mode, place) for plan, learnt_by_mode in runs]
-        tests.append(replace(alone[0], counts={key: path for test in alone for key, path in test.counts.items()}))
+    for alike in zip(*tests_by_plan, strict=True):
+        counts = {learnt: entry for test in alike for learnt, entry in test.counts.items()}
+        tests.append(replace(alike[0], counts=counts))
     first_plan, _ = runs[0]
-    _run_due(first_plan, tests, place)
+    _run_due(first_plan, tests, context)
 
 
-def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext, measure: bool = True) -> Tested:
+def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext, measure: bool = True) -> Tested:
     """Without `measure`, an enhancer's output gets no signal measures, and no noise is played without its speech."""
-    tests = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.tests]
+    tests = _tests_of(context.dataset.tests, plan, learnt_by_mode, context)
     speechless = []
     if measure:
-        speechless = [_test_of(test.chunk, plan, learnt_by_mode, place) for test in place.dataset.speechless_tests]
+        speechless = _tests_of(context.dataset.speechless_tests, plan, learnt_by_mode, context)
     else:
         tests = [replace(test, measures=None) for test in tests]
-    _run_due(plan, [*tests, *speechless], place)
-    outcomes = {mode: _outcome(learnt, tests, speechless, place) for mode, learnt in learnt_by_mode.items()}
-    for mode, outcome in outcomes.items():
-        note_whereabouts(place.store, plan, place.dataset.protocol, mode, outcome.errors)
-    return Tested(outcomes, [cache.load(test.measures, Measured).values for test in tests if test.measures])
+    _run_due(plan, [*tests, *speechless], context)
+    outcomes = {mode: _outcome(learnt, tests, speechless, context) for mode, learnt in learnt_by_mode.items()}
+    return Tested(outcomes, [cache.load(test.measures.path, Measured).values for test in tests if test.measures])

@@ -1,8 +1,8 @@
-"""The second step of a run: the back end is trained on the training set's features, once for each training mode."""
+"""The third step of a run: the back end is trained on the training set's features, once for each training mode."""
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,15 +13,11 @@ from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Examples, Trained, TrainingContext, TrainingSet
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
-from aurora_bench.engine.fitting import Fitting
-from aurora_bench.engine.model_trials import trained_behaviour
+from aurora_bench.engine.extraction import Extraction, features_key
+from aurora_bench.engine.learnt import Fitting, Learnt, StoredModel
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.rehearsal import training_threads
-from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.workplace import Clock, RunContext
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.hmm.training import moments
-from aurora_bench.hmm.weights import Weights
-from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.checks import common_dimensions
 from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.runtime import cache, package
@@ -30,25 +26,6 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 _LONG_SECONDS = 60
-
-
-@dataclass(frozen=True)
-class StoredModel:
-    """A cache entry: what a back end learnt in one run."""
-
-    arrays: dict[str, Array]
-    seconds: dict[str, float]
-    skipped: int  # training utterances
-    dimensions: int
-
-
-@dataclass(frozen=True)
-class Learnt:
-    """All that one training mode gives. Two modes that give the same are tested once."""
-
-    fitting: Fitting
-    models: tuple[Path, ...] = ()  # cache entries, one for each run; none for a back end that does not train
-    weights: Weights | None = None  # of the search, once `tune` has given them
 
 
 @dataclass(frozen=True)
@@ -86,6 +63,10 @@ class _Job:
     features: dict[Path, Chunk]  # where each chunk's features go
     checkpoints: _Checkpoints
 
+    @property
+    def is_done(self) -> bool:
+        return all(map(cache.has, self.learnt.models))
+
 
 @dataclass(frozen=True)
 class _Extracted:
@@ -94,28 +75,37 @@ class _Extracted:
     dimensions: int
 
 
-def _extract(setup: Setup, chunk: Chunk, fitting: Fitting, out: Path) -> None:
+def _extract(plan: Plan, chunk: Chunk, fitting: Fitting, out: Path) -> None:
     """A task: one chunk's features."""
-    parts = setup.load()
-    clock = Clock()
-    with clock.timing("features"):
-        stages = fitting.applied_to(parts.stages)
-        tracks = pipeline.run_stages(parts.name, stages, chunk.ids, chunk.tracks(parts.oracle), final=True)
-        dimensions = max(track.values.shape[1] for track in tracks)
-        features = [track.values.reshape(len(track.values), dimensions) for track in tracks]  # also the empty ones
-    cache.store(out, _ChunkFeatures(features, moments(features), clock.seconds["features"]))
+    extraction = Extraction(plan, [chunk], from_store=True)
+    [output] = extraction.features(fitting)
+    dimensions = max(track.values.shape[1] for track in output.tracks)
+    features = [track.values.reshape(len(track.values), dimensions) for track in output.tracks]  # also the empty ones
+    cache.store(out, _ChunkFeatures(features, moments(features), extraction.mixing_seconds + output.seconds))
 
 
 def _stored_features(path: Path) -> list[Array]:
     return cache.load(path, _ChunkFeatures).values
 
 
-def _job(plan: Plan, chunks: Sequence[Chunk], fitting: Fitting, store: cache.Cache) -> _Job:
-    features_key = package.digest(plan.keys.front_end, fitting.digest, [chunk.key for chunk in chunks])
-    model_key = package.digest(features_key, plan.back_end.training_key(plan.trained.language))
-    models = [store.entry("models", package.digest(model_key, run)) for run in range(plan.back_end.runs)]
-    features = {store.entry("work", package.digest(features_key, index)): chunk for index, chunk in enumerate(chunks)}
-    return _Job(Learnt(fitting, tuple(models)), features, _Checkpoints(model_key, store))
+def _job(plan: Plan, mode: Mode, fitting: Fitting, context: RunContext) -> _Job:
+    """The checkpoints hold only our own work, so they are keyed without the mark of a user's acoustic model."""
+    store = context.store
+    chunks = context.dataset.training[mode]
+    back_end = plan.back_end
+    training = back_end.training_key(plan.setup.language), plan.device
+
+    def job_for(key: str) -> _Job:
+        model_key = package.digest(key, training)
+        models = [package.digest(model_key, plan.keys.users_back_end, run) for run in range(back_end.runs)]
+        learnt = Learnt(fitting, tuple(store.entry("models", name) for name in models))
+        features = {store.entry("work", package.digest(key, index)): chunk for index, chunk in enumerate(chunks)}
+        return _Job(learnt, features, _Checkpoints(model_key, store))
+
+    def is_done(key: str) -> bool:
+        return job_for(key).is_done
+
+    return job_for(features_key(plan, chunks, fitting, f"the {mode} training set", context, is_done))
 
 
 def _gather_features(system: str, job: _Job) -> _Extracted:
@@ -142,8 +132,6 @@ def _store_models(job: _Job, extracted: _Extracted, runs: Sequence[Trained]) -> 
     for path, trained in zip(job.learnt.models, runs, strict=True):
         seconds = {"training_features": extracted.seconds / len(runs), "training": trained.seconds}
         cache.store(path, StoredModel(trained.arrays, seconds, trained.skipped, extracted.dimensions))
-    job.checkpoints.discard()
-    cache.discard(job.features)
 
 
 def _announce_if_long(plan: Plan, sets: Sequence[TrainingSet]) -> None:
@@ -151,47 +139,46 @@ def _announce_if_long(plan: Plan, sets: Sequence[TrainingSet]) -> None:
     seconds = sum(map(plan.back_end.expected_training_seconds, frames))
     if seconds > _LONG_SECONDS:
         message = "%s: expect training to take about %.0f minutes of one core without a GPU; interruptions resume"
-        logger.info(message, plan.subject.system, seconds / 60)
+        logger.info(message, plan.name, seconds / 60)
 
 
-def _train(plan: Plan, jobs: Sequence[_Job], place: RunContext) -> None:
-    setup = plan.trained
-    name = setup.plugin.name
-    place.did_work = True
+def _train(plan: Plan, jobs: Sequence[_Job], context: RunContext) -> None:
+    context.start_work()
     extractions = [
-        partial(_extract, setup, chunk, job.learnt.fitting, path)
+        partial(_extract, plan, chunk, job.learnt.fitting, path)
         for job in jobs
         for path, chunk in job.features.items()
         if not cache.has(path)
     ]
-    place.run(f"{name}: training features", extractions)
-    extracted = [_gather_features(name, job) for job in jobs]
+    context.run(f"{plan.name}: training features", extractions)
+    extracted = [_gather_features(plan.name, job) for job in jobs]
     sets = [features.data for features in extracted]
     _announce_if_long(plan, sets)
-    context = TrainingContext(
-        place.pool, f"{name}: training", setup.back_end, training_threads(place.pool), bool(place.pool.scheduler)
+    pool = context.pool
+    where = TrainingContext(
+        pool, f"{plan.name}: training", plan.setup.back_end, context.training_threads, bool(pool.scheduler)
     )
-    with reporting_failures(f"system {name}", passing=(cache.LostEntry, MemoryError)):
-        trained = plan.back_end.train(sets, setup.language, context)
+    with reporting_failures(f"system {plan.name}", passing=(cache.LostEntry, MemoryError)):
+        trained = plan.back_end.train(sets, plan.setup.language, where)
     for job, features, runs in zip(jobs, extracted, trained, strict=True):
         _store_models(job, features, runs)
+        if plan.setup.model_file is None:  # a user's is trained in every command, on these features and alignments
+            job.checkpoints.discard()
+            cache.discard(job.features)
 
 
-def _tried(learnt: Learnt, plan: Plan, place: RunContext) -> Learnt:
-    """The words of a user's model also depend on what its code does with it today."""
-    if plan.trained.model_file is None:
-        return learnt
-    [path] = learnt.models
-    behaviour = trained_behaviour(plan.trained.model_file, cache.load(path, StoredModel).arrays, place)
-    return replace(learnt, fitting=replace(learnt.fitting, decoder=behaviour))
+def train(plan: Plan, fittings: Mapping[Mode, Fitting], context: RunContext) -> dict[Mode, Learnt]:
+    """The modes are trained side by side, which keeps more workers busy.
 
-
-def train(plan: Plan, fittings: Mapping[Mode, Fitting], place: RunContext) -> dict[Mode, Learnt]:
-    """The modes are trained side by side, which keeps more workers busy."""
+    A user's model takes this process for itself, so there each mode's is stored before the next begins.
+    """
     if not plan.back_end.trains:
         return {mode: Learnt(fitting) for mode, fitting in fittings.items()}
-    jobs = {mode: _job(plan, place.dataset.training[mode], fitting, place.store) for mode, fitting in fittings.items()}
-    due = {job.learnt: job for job in jobs.values() if not all(map(cache.has, job.learnt.models))}
-    if due:
-        _train(plan, list(due.values()), place)
-    return {mode: _tried(job.learnt, plan, place) for mode, job in jobs.items()}
+    jobs = {mode: _job(plan.trained, mode, fitting, context) for mode, fitting in fittings.items()}
+    due = list({job.learnt: job for job in jobs.values() if not job.is_done}.values())
+    if plan.setup.model_file and not context.pool.scheduler:
+        for job in due:
+            _train(plan.trained, [job], context)
+    elif due:
+        _train(plan.trained, due, context)
+    return {mode: job.learnt for mode, job in jobs.items()}

@@ -1,6 +1,5 @@
-"""The step between training and testing: the search's weights are chosen on development speech, for each mode."""
+"""The fourth step of a run: the search's weights are chosen on development speech, for each mode."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -9,10 +8,11 @@ from pathlib import Path
 from aurora_bench.backends.base import Decoder
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
+from aurora_bench.engine.extraction import Extraction, features_key, store_outputs
 from aurora_bench.engine.fitting import fit
+from aurora_bench.engine.learnt import Fitting, Learnt, StoredModel
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.training import Learnt, StoredModel, train
+from aurora_bench.engine.training import train
 from aurora_bench.engine.workplace import Clock, RunContext
 from aurora_bench.hmm.weights import SearchSpace, Weights, best_weights
 from aurora_bench.plugins import pipeline
@@ -21,7 +21,7 @@ from aurora_bench.results.tuning import Tuning
 from aurora_bench.runtime import cache, package
 from aurora_bench.scoring.comparison import compare, counted_words
 
-logger = logging.getLogger(__name__)
+_SPEECH = "the development speech"
 
 
 @dataclass(frozen=True)
@@ -51,26 +51,26 @@ class Tuned:
 class _DevelopmentErrors:
     """Counts the errors that some weights give. Features and scores are computed once, when they are first needed."""
 
-    def __init__(self, setup: Setup, learnt: Learnt, chunks: Sequence[Chunk], progress_entry: Path) -> None:
-        self.setup = setup
+    def __init__(self, plan: Plan, learnt: Learnt, chunks: Sequence[Chunk], progress_entry: Path) -> None:
+        self.plan = plan
         self.learnt = learnt
         self.chunks = chunks
         self.progress_entry = progress_entry
         self.progress = cache.find(progress_entry, _Progress) or _Progress()
-        self.vocabulary = frozenset(setup.language.vocabulary)
+        self.vocabulary = frozenset(plan.setup.language.vocabulary)
 
     @cached_property
     def _decoders(self) -> list[Decoder]:
         """One for each chunk. Of a back end with several runs, the first stands for all."""
-        parts = self.setup.load()
-        stages = self.learnt.fitting.applied_to(parts.stages)
+        parts = self.plan.setup.load()
         model = cache.load(self.learnt.models[0], StoredModel)
         decoders = []
         for chunk in self.chunks:
-            tracks = pipeline.run_stages(parts.name, stages, chunk.ids, chunk.tracks(parts.oracle), final=True)
+            [output] = Extraction(self.plan, [chunk], from_store=True).features(self.learnt.fitting)
+            tracks = output.tracks
             shapes = {name: track.values.shape for name, track in zip(chunk.ids, tracks, strict=True)}
             common_dimensions(parts.name, {"(in training)": (1, model.dimensions), **shapes})
-            language = self.setup.language
+            language = self.plan.setup.language
             decoders.append(pipeline.decoder(parts.name, parts.back_end, model.arrays, language, chunk.ids, tracks))
         return decoders
 
@@ -90,12 +90,12 @@ class _DevelopmentErrors:
 
 
 def _choose(
-    setup: Setup, learnt: Learnt, chunks: Sequence[Chunk], space: SearchSpace, progress_entry: Path, out: Path
+    plan: Plan, learnt: Learnt, chunks: Sequence[Chunk], space: SearchSpace, progress_entry: Path, out: Path
 ) -> None:
     """A task: the whole search for one training mode, so that the scores can stay in memory."""
     clock = Clock()
     with clock.timing("tuning"):
-        count_errors = _DevelopmentErrors(setup, learnt, chunks, progress_entry)
+        count_errors = _DevelopmentErrors(plan, learnt, chunks, progress_entry)
         best = best_weights(count_errors, space)
     cache.store(out, _Choice(best.penalty, best.lm_weight, count_errors(best), clock.seconds["tuning"]))
     cache.discard([progress_entry])
@@ -105,31 +105,44 @@ def _search_space(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt]) -> SearchSp
     first = next(iter(learnt_by_mode.values()))
     if not first.models:
         return None
-    return plan.back_end.search_space(plan.tested.language, cache.load(first.models[0], StoredModel).dimensions)
+    return plan.back_end.search_space(plan.setup.language, cache.load(first.models[0], StoredModel).dimensions)
 
 
-def _choices(plan: Plan, modes: Sequence[Mode], space: SearchSpace, place: RunContext) -> dict[Mode, _Choice]:
-    """`place` has the data set for tuning. Its models are the run's own, unless it holds speakers out."""
-    learnt_by_mode = train(plan, fit(plan, modes, place), place)
-    chunks = place.dataset.development.chunks
-    setup = plan.tested
-    if dictation := place.dataset.dictation:
-        setup = replace(setup, language=replace(setup.language, model=dictation.model))
-    language_model = setup.language.model.digest if setup.language.model else None
+def _key_of_choice(plan: Plan, learnt: Learnt, context: RunContext) -> str:
+    language_model = plan.setup.language.model.digest if plan.setup.language.model else None
+
+    def key_for(features: str) -> str:
+        return package.digest("tuning", features, plan.keys.back_end, learnt.digest, language_model, plan.device)
+
+    def is_done(features: str) -> bool:
+        return cache.has(context.store.entry("models", key_for(features)))
+
+    chunks = context.dataset.development.chunks
+    return key_for(features_key(plan, chunks, learnt.fitting, _SPEECH, context, is_done))
+
+
+def _choices(plan: Plan, modes: Sequence[Mode], space: SearchSpace, context: RunContext) -> dict[Mode, _Choice]:
+    """`context` has the data set for tuning. Its models are the run's own, unless it holds speakers out."""
+    learnt_by_mode = train(plan, fit(plan, modes, context), context)
+    chunks = context.dataset.development.chunks
+    if dictation := context.dataset.dictation:
+        language = replace(plan.setup.language, model=dictation.model)
+        plan = replace(plan, setup=replace(plan.setup, language=language))
 
     entries = {}
     tasks = {}  # by entry, since two modes may have the same models
     for mode, learnt in learnt_by_mode.items():
-        model_key = learnt.fitting.digest, learnt.models[0].name
-        key = package.digest("tuning", plan.keys.whole, model_key, language_model, [chunk.key for chunk in chunks])
-        entry = entries[mode] = place.store.entry("models", key)
+        key = _key_of_choice(plan, learnt, context)
+        entry = entries[mode] = context.store.entry("models", key)
         if not cache.has(entry):
-            tasks[entry] = partial(_choose, setup, learnt, chunks, space, place.store.entry("work", key), entry)
-    place.run(f"{plan.subject.system}: tuning", list(tasks.values()))
+            tasks[entry] = partial(_choose, plan, learnt, chunks, space, context.store.entry("work", key), entry)
+    if len(tasks) > 1 and plan.boundaries and not plan.users_end():  # the modes share a built-in enhancer's output too
+        store_outputs(plan, chunks, min(plan.boundaries), Fitting(), _SPEECH, context)
+    context.run(f"{plan.name}: tuning", list(tasks.values()))
     return {mode: cache.load(entry, _Choice) for mode, entry in entries.items()}
 
 
-def tune(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext) -> Tuned:
+def tune(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext) -> Tuned:
     """Give each mode's models their weights: those that are fixed, and the best values of the others."""
     space = _search_space(plan, learnt_by_mode)
     if space is None:
@@ -137,11 +150,11 @@ def tune(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], place: RunContext) -
     if not space.tuned:
         return Tuned({mode: replace(learnt, weights=space.start) for mode, learnt in learnt_by_mode.items()})
 
-    tuning_place = replace(place, dataset=place.dataset.for_tuning())
-    choices = _choices(plan, list(learnt_by_mode), space, tuning_place)
-    place.did_work |= tuning_place.did_work
+    tuning_context = replace(context, dataset=context.dataset.for_tuning())
+    choices = _choices(plan, list(learnt_by_mode), space, tuning_context)
+    context.did_work |= tuning_context.did_work
 
-    development = place.dataset.development
+    development = context.dataset.development
     words = sum(len(counted_words(said.words)) for chunk in development.chunks for said in chunk.utterances)
     tuned = Tuned({})
     for mode, choice in choices.items():

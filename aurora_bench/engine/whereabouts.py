@@ -1,16 +1,15 @@
 """Which of the user's files a run was made from. A result holds no path, so this machine's cache remembers them.
 
-The note is found by the result's own counts, and so belongs to no other run of a system of the same name.
+The note is found by the result's own code and counts, and so belongs to no other run of a system of the same name.
 """
 
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
-from aurora_bench.arrays import Array
-from aurora_bench.data.protocol import Mode, Protocol
 from aurora_bench.engine.plan import Plan
+from aurora_bench.engine.workplace import RunContext
 from aurora_bench.plugins.origins import Origin
 from aurora_bench.results.result import Result
 from aurora_bench.runtime import cache, package
@@ -22,47 +21,54 @@ class Whereabouts:
 
     system: str | None = None
     then: str | None = None
-    protocol: str | None = None
-    settings: dict[str, str] | None = None  # as --set gave them
     backend: str | None = None
+    protocol: str | None = None
+    settings: dict[str, str] = field(default_factory=dict)  # as --set gave them
+    marks: dict[str, str] = field(default_factory=dict)  # under which the cache holds what users' code gave
+    folder: str = ""  # in which the command was given
 
 
-def _entry(store: cache.Cache, protocol: str, system: str, variant: str, mode: Mode, errors: Array) -> Path:
-    counts = package.arrays_digest({"errors": errors.astype(np.int32)})
-    return store.entry("outcomes", package.digest("whereabouts", protocol, system, variant, mode, counts))
+def _entry(result: Result, store: cache.Cache) -> Path:
+    provenance = result.provenance
+    code = provenance.system, provenance.then, provenance.backend
+    counts = package.arrays_digest({"errors": result.errors})
+    return store.entry("outcomes", package.digest("source paths", result.data.id, code, result.variant, counts))
 
 
-def _users_file(path: Path | None, kind: str, suffix: str) -> str | None:
-    if path is None or path.absolute() in package.builtin(kind, suffix).values():
+def _users_file(origin: Origin | None) -> str | None:
+    if origin is None or origin.path is None or origin.is_built_in:
         return None
-    return str(path.absolute())
+    return str(origin.path)
 
 
-def _system_file(origin: Origin | None) -> str | None:
-    return _users_file(origin.path if origin else None, "systems", ".py")
-
-
-def note_whereabouts(store: cache.Cache, plan: Plan, protocol: Protocol, mode: Mode, errors: Array) -> None:
-    """`errors` has the (cells, utterances) counts of that training mode."""
-    plugin = plan.tested.plugin
-    choice = str(plan.tested.choice)
+def note_whereabouts(result: Result, plan: Plan, context: RunContext) -> None:
+    setup = plan.setup
+    protocol = context.dataset.protocol.path.absolute()
     note = Whereabouts(
-        system=_system_file(plugin.origin),
-        then=_system_file(plugin.then),
-        protocol=_users_file(protocol.path, "protocols", ".toml"),
-        settings=dict(plugin.settings) if plugin.settings else None,
-        backend=str(Path(choice).absolute()) if choice.endswith(".py") else None,
+        system=_users_file(setup.plugin.origin),
+        then=_users_file(setup.plugin.then),
+        backend=_users_file(setup.model_file.origin if setup.model_file else None),
+        protocol=None if protocol in package.builtin("protocols", ".toml").values() else str(protocol),
+        settings=dict(setup.plugin.settings),
+        marks=context.marks.by_scope if plan.has_users_code else {},
     )
-    path = _entry(store, protocol.name, plan.subject.system, plan.subject.variant, mode, errors)
-    if note != Whereabouts() and note != cache.find(path, Whereabouts):
-        cache.store(path, note)
+    if note != Whereabouts():
+        cache.store(_entry(result, context.store), replace(note, folder=os.getcwd()))
+
+
+def _as_seen_from_here(settings: Mapping[str, str], folder: str) -> dict[str, str]:
+    """A value that names a file in the run's folder must not mean one in this command's."""
+    if folder == os.getcwd():
+        return dict(settings)
+    return {
+        key: os.path.join(folder, text) if os.path.isfile(os.path.join(folder, text)) else text
+        for key, text in settings.items()
+    }
 
 
 def whereabouts_of(result: Result, store: cache.Cache) -> Whereabouts:
     """What was noted when the result was made here; nothing for a result that was made elsewhere."""
-    for mode in result.wer:
-        errors = result.errors[[cell.training == mode for cell in result.cells]]
-        path = _entry(store, result.protocol, result.system, result.variant, mode, errors)
-        if note := cache.find(path, Whereabouts):
-            return note
-    return Whereabouts()
+    note = cache.find(_entry(result, store), Whereabouts)
+    if note is None:
+        return Whereabouts()
+    return replace(note, settings=_as_seen_from_here(note.settings, note.folder))

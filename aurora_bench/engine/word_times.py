@@ -1,51 +1,25 @@
 """From the frames in which a back end heard words to seconds of the audio. A time is right, or there is none.
 
 Frames are placed in time only if their number and their shift account for the utterance's duration. A front end
-that leaves frames out fails that test, unless it is `DropFrames`, which is watched.
+that leaves frames out fails that test, unless it is `DropFrames`, which says which ones it has kept.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.frontend.frame_dropping import DropFrames
-from aurora_bench.frontend.stage import Stage, Track
-from aurora_bench.plugins import pipeline
-from aurora_bench.plugins.wrapping import Wrapper
+from aurora_bench.frontend.frame_dropping import KEPT_FRAMES
+from aurora_bench.frontend.stage import Track
 
-_KEPT = "kept frames"  # in a track's extras: for each frame before the dropping, whether it is still there
 _MOST_UNCOVERED = 0.07  # seconds by which the frames may fall short of the audio: a window, and ES 202 050's latency
 _MOST_PADDED = 0.02  # seconds by which they may go beyond it, besides one shift
 _FIRST_EDGE = 0.008  # seconds, to the nearest millisecond: a frame stands for the middle 10 ms of its 25
 
 
-@dataclass(frozen=True)
-class _Watched(Wrapper):
-    """A `DropFrames` that notes which frames it has kept."""
-
-    def __call__(self, batch: Sequence[Track]) -> list[Track]:
-        numbered = [track.with_values(np.arange(len(track.values))) for track in batch]
-        outputs = []
-        for numbers, kept_numbers, output in zip(numbered, self.stage(numbered), self.stage(batch), strict=True):
-            is_kept = np.isin(numbers.values, kept_numbers.values)
-            outputs.append(output.with_values(output.values, **{_KEPT: is_kept}))
-        return outputs
-
-
-def timed_features(
-    system: str, stages: Sequence[Stage], ids: Sequence[str], tracks: Sequence[Track], final: bool
-) -> list[Track]:
-    """As `pipeline.run_stages`, but the tracks remember which frames were dropped, for `word_times`."""
-    watched = [_Watched(stage) if type(stage) is DropFrames else stage for stage in stages]
-    has_dropped = any(isinstance(stage, _Watched) for stage in watched) or any(_KEPT in t.extras for t in tracks)
-    return pipeline.run_stages(system, watched, ids, tracks, final=final and not has_dropped)
-
-
 def _frame_starts(features: Track, duration: float) -> Array | None:
     """The (frames,) times in seconds at which the frames begin, or None if they do not account for the duration."""
-    is_kept = features.extras.get(_KEPT, np.ones(len(features.values), bool))
+    is_kept = features.extras.get(KEPT_FRAMES, np.ones(len(features.values), bool))
     shift = 1 / features.frame_rate
     uncovered = duration - len(is_kept) * shift
     if is_kept.sum() != len(features.values) or not -_MOST_PADDED - shift <= uncovered <= _MOST_UNCOVERED:

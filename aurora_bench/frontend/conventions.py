@@ -1,7 +1,7 @@
 """What a user's function expects of its audio, and calling it in that way."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import update_wrapper
 from itertools import pairwise
@@ -136,10 +136,13 @@ def _call_on_batch(function: Callable[..., Any], signals: Sequence[Array], rate:
     return [_snapshot(output) for output in outputs]
 
 
-def call(function: Callable[..., Any], signals: Sequence[Array], rate: int, *more: Any) -> list[Any]:
-    """The function's output for each of the signals, which are at `rate` on the 16-bit scale. It also gets `more`."""
+def call(function: Callable[..., Any], signals: Sequence[Array], rate: int, *more: Any) -> Iterable[Any]:
+    """The function's output for each of the signals, which are at `rate` on the 16-bit scale. It also gets `more`.
+
+    Unless it takes batches, it is called as its outputs are asked for, so that a bad one stops the work.
+    """
     expectation = expectation_of(function)
     if expectation.batch:
         return _call_on_batch(function, signals, rate, *more)
     convention = expectation.convention(rate)
-    return [_snapshot(function(convention.convert(signal, rate), convention.rate, *more)) for signal in signals]
+    return (_snapshot(function(convention.convert(signal, rate), convention.rate, *more)) for signal in signals)

@@ -15,6 +15,7 @@ from aurora_bench.frontend.stft import analyse, synthesise
 from aurora_bench.frontend.wiener import quiet_frames
 from aurora_bench.parameters import bounded
 
+UNPROCESSED = "unprocessed"  # in a track's extras: its samples before any enhancer
 _LEAST_PRIOR_SNR = 3e-3  # −25 dB
 
 # The exponential integral is slow, so it comes from a table over ln v.
@@ -42,7 +43,7 @@ class Remix(Enhancer):
     def apply(self, track: Track) -> Track:
         if self.share == 0:
             return track
-        unprocessed = track.extras.get("unprocessed", track.values)
+        unprocessed = track.extras.get(UNPROCESSED, track.values)
         require(len(unprocessed) == len(track.values), "Remix() must follow stages that keep the signal's length")
         return track.with_values((1 - self.share) * track.values + self.share * unprocessed)
 

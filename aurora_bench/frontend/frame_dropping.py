@@ -10,6 +10,7 @@ from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
 
+KEPT_FRAMES = "kept frames"  # in a track's extras: for each frame before the dropping, whether it is still there
 _BUFFER = 7  # frames that the decision sees, from the present one on
 
 
@@ -63,7 +64,7 @@ class DropFrames(Stage):
         if is_speech.sum() < self.fewest:
             return track
         energy = None if track.energy is None else track.energy[is_speech]
-        return replace(track, values=track.values[is_speech], energy=energy, extras={})
+        return replace(track, values=track.values[is_speech], energy=energy, extras={KEPT_FRAMES: is_speech})
 
     def _detect_speech(self, log_energy: Array | None) -> Array:
         if log_energy is None:

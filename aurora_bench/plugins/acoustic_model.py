@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import metadata
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,31 +24,19 @@ from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.model_file import ModelCode, ModelFile
 from aurora_bench.plugins.states import packed, unpacked
 from aurora_bench.plugins.surroundings import process_seconds, training_surroundings
-from aurora_bench.runtime import cache
+from aurora_bench.runtime import cache, package
 
 logger = logging.getLogger(__name__)
 
-# A trained model's arrays: the user's state, the number of HMM states, and some features on which runs try it.
+# A trained model's arrays: the user's state, the number of HMM states, and the aligner's.
 _STATE = "state."
 _STATE_COUNT = "state_count"
-_SAMPLE = "sample."
-_SAMPLES = 6
 _LOWEST_SCORE = -1e10  # in place of minus infinity, so that a sum of scores stays a number
-_CHECKPOINT = "acoustic model"
+_SCORES_AT_ONCE = 20_000_000
 
 
 def _under(prefix: str, model: Mapping[str, Array]) -> dict[str, Array]:
     return {name.removeprefix(prefix): array for name, array in model.items() if name.startswith(prefix)}
-
-
-def learn(name: str, code: ModelCode, examples: TrainingExamples) -> dict[str, Array]:
-    """Call the user's `train`. Returns a model's arrays, without those of the aligner."""
-    with reporting_failures(f"back end {name}, train", passing=(cache.LostEntry,)):
-        require(len(examples), "no training utterance is long enough for its words")
-        model = {_STATE + key: array for key, array in packed(code.train(examples)).items()}
-    if code.scores:
-        model[_STATE_COUNT] = np.array(examples.state_count)
-    return model | {f"{_SAMPLE}{index}": example.features for index, example in enumerate(examples[:_SAMPLES])}
 
 
 def _checked_scores(returned: object, shape: tuple[int, int], frames: int) -> Array:
@@ -76,31 +65,27 @@ def _recognised(code: ModelCode, model: Mapping[str, Array], features: Sequence[
     return [as_hypothesis(code.recognise(state, values.copy()), "recognise") for values in features]
 
 
-def sample_outputs(name: str, code: ModelCode, model: Mapping[str, Array]) -> dict[str, Array]:
-    """The model's scores or words, checked, for a few utterances that it was trained on."""
-    samples = dict(sorted(_under(_SAMPLE, model).items()))
-    features = list(samples.values())
-    with reporting_failures(f"back end {name}"):
-        if code.scores:
-            outputs = list(_scores(code, model, features))
-        else:
-            outputs = [np.array(" ".join(heard.words)) for heard in _recognised(code, model, features)]
-    return dict(zip(samples, outputs, strict=True))
-
-
 def _train(file: ModelFile, data: TrainingSet, labels: Labels, threads: int) -> Trained:
-    """A task."""
-    examples = TrainingExamples.of(data, labels)
+    """A task: the user's `train`. The model's arrays are without those of the aligner."""
+    examples = replace(TrainingExamples.of(data, labels), is_rehearsal=file.is_rehearsal)
     with training_surroundings(file.origin, threads):
         code = file.afresh().load()
         start = process_seconds()
-        with file.training_files.recording() if file.training_files else nullcontext():
-            arrays = learn(file.name, code, examples)
+        with reporting_failures(f"back end {file.name}, train", passing=(cache.LostEntry,)):
+            require(len(examples), "no training utterance is long enough for its words")
+            arrays = {_STATE + key: array for key, array in packed(code.train(examples)).items()}
+    if code.scores:
+        arrays[_STATE_COUNT] = np.array(examples.state_count)
     skipped = sum(len(chunk.lengths) for chunk in data.chunks) - len(examples)
-    trained = Trained(arrays, process_seconds() - start, skipped)
-    if data.checkpoints:
-        data.checkpoints.save(_CHECKPOINT, trained)
-    return trained
+    return Trained(arrays, process_seconds() - start, skipped)
+
+
+@dataclass(frozen=True)
+class _Search:
+    """A cache entry: what our search found in some utterances' scores."""
+
+    words: list[list[str]]
+    spans: list[list[tuple[int, int]]]
 
 
 def _with_aligner(trained: Trained, aligned: Aligned) -> Trained:
@@ -130,9 +115,6 @@ class AcousticModel(Hybrid):
                 versions[name] = metadata.version(name)
         return versions
 
-    def training_key(self, language: Language) -> object:
-        return super().training_key(language), self.file.origin.digest, self.file.behaviour
-
     def why_unsuited(self, language: Language) -> str | None:
         of_the_search = sorted(self.hmm.given().keys() & {"penalty", "lm_weight"})
         if self.file.load().recognise and of_the_search:
@@ -143,26 +125,19 @@ class AcousticModel(Hybrid):
         self, sets: Sequence[TrainingSet], labels: Sequence[Labels], context: TrainingContext
     ) -> list[Trained]:
         """One after the other in this process, with all its cores; on a cluster, side by side."""
-        models = [data.checkpoints.find(_CHECKPOINT, Trained) if data.checkpoints else None for data in sets]
         tasks = [
-            partial(_train, self.file, data, states, context.cores)
-            for data, states, model in zip(sets, labels, models, strict=True)
-            if model is None
+            partial(_train, self.file, data, states, context.cores) for data, states in zip(sets, labels, strict=True)
         ]
         if context.is_cluster:
-            new_models = context.workers.run(f"{context.label} {self.name}", tasks)
-        else:
-            new_models = []
-            for number, task in enumerate(tasks, 1):
-                logger.info("%s %s, model %d of %d", context.label, self.name, number, len(tasks))
-                new_models.append(task())
-        return [model or new_models.pop(0) for model in models]
+            return context.workers.run(f"{context.label} {self.name}", tasks)
+        logger.info("%s %s", context.label, self.name)
+        return [task() for task in tasks]
 
     def train(self, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[list[Trained]]:
         if self.file.load().recognise:
             on_demand = [LabelsOnDemand(self, data, language, context) for data in sets]
             return [[model] for model in self._train_each(sets, on_demand, context)]
-        aligned = align(self, sets, language, context)
+        aligned = [align(self, data, language, context) for data in sets]
         models = self._train_each(sets, [each.labels for each in aligned], context)
         return [[_with_aligner(model, each)] for model, each in zip(models, aligned, strict=True)]
 
@@ -172,6 +147,35 @@ class AcousticModel(Hybrid):
     def scores(self, model: Mapping[str, Array], batch: Batch) -> StateScores:
         code = self.file.load()
         return StateScores(_scores(code, model, batch.values), code.frame_step)
+
+    def decode_scores(
+        self, model: Mapping[str, Array], scores: StateScores, batch: Batch, language: Language
+    ) -> list[Hypothesis]:
+        """The search is our own work, and is not repeated on scores that an earlier command had too."""
+        searches = self.file.searches
+        if searches is None:
+            return super().decode_scores(model, scores, batch, language)
+        aligner = package.arrays_digest({name: array for name, array in model.items() if not name.startswith(_STATE)})
+        language_model = language.model.digest if language.model else None
+        search = searches.key, aligner, self.hmm, language_model, scores.frame_step
+        matrices = iter(scores.matrices)
+        step = max(1, _SCORES_AT_ONCE // (max(map(len, batch.values)) * int(model[_STATE_COUNT])))
+        hypotheses = []
+        for start in range(0, len(batch.ids), step):
+            part = replace(batch, ids=batch.ids[start : start + step], values=batch.values[start : start + step])
+            part_scores = list(islice(matrices, step))
+            given = package.arrays_digest({str(index): matrix for index, matrix in enumerate(part_scores)})
+            path = searches.store.entry("outcomes", package.digest(search, given, list(map(len, part.values))))
+            stored = cache.find(path, _Search)
+            if stored is None:
+                found = super().decode_scores(model, StateScores(part_scores, scores.frame_step), part, language)
+                spans = [[(int(first), int(end)) for first, end in hypothesis.spans] for hypothesis in found]
+                stored = _Search([list(hypothesis.words) for hypothesis in found], spans)
+                cache.store(path, stored)
+            hypotheses += [
+                Hypothesis(words, spans=spans) for words, spans in zip(stored.words, stored.spans, strict=True)
+            ]
+        return hypotheses
 
     def decode(self, model: Mapping[str, Array], batch: Batch, language: Language) -> list[Hypothesis]:
         code = self.file.load()

@@ -7,9 +7,13 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError
-from aurora_bench.frontend.stage import Stage, Track
-from aurora_bench.plugins.calibration import MOST_LOST, RATE_HINT, Calibration
-from aurora_bench.plugins.wrapping import Wrapper
+from aurora_bench.frontend.stage import FittedStage, Stage, Track
+from aurora_bench.plugins.calibration import MOST_LOST, RATE_HINT, Calibration, calibrate, calibration_inputs
+from aurora_bench.plugins.failures import reporting_failures
+from aurora_bench.plugins.pipeline import run_stages
+from aurora_bench.plugins.plugin import Loaded, Plugin
+from aurora_bench.plugins.users_code import runs_users_code
+from aurora_bench.plugins.wrapping import Wrapper, is_users_class
 from aurora_bench.scoring.timing import envelope_lag, undelayed, waveform_lag
 
 
@@ -64,3 +68,42 @@ def with_calibrations(stages: Sequence[Stage], calibrations: Mapping[int, Calibr
     return [
         Calibrated(stage, calibrations[index]) if index in calibrations else stage for index, stage in enumerate(stages)
     ]
+
+
+def users_enhancers(loaded: Loaded) -> list[int]:
+    """The indices of the stages whose output must be calibrated.
+
+    A user's `Stage` class is among them only if it is an enhancer by itself. Within a front end, or among others of
+    its kind, it may well change the signal's timing or level on purpose.
+    """
+    stages = loaded.system.stages
+    indices = [index for index, stage in enumerate(stages) if stage.gives == "samples" and runs_users_code(stage)]
+    classes = [index for index in indices if is_users_class(stages[index])]
+    if len(classes) == 1 and classes[0] < loaded.enhancer_stages and not isinstance(stages[classes[0]], FittedStage):
+        return indices
+    return [index for index in indices if index not in classes]
+
+
+def calibrations_of(plugin: Plugin, speech: Mapping[str, Track]) -> dict[int, Calibration]:
+    """From utterances with little noise, by id. Raises `InputError` for an enhancer whose output cannot be used."""
+    loaded = plugin.load()
+    inputs = calibration_inputs(list(speech.values()))
+    ids = [*speech, *(f"{name} (made quieter)" for name in speech)][: len(inputs)]
+    calibrations = {}
+    for index in users_enhancers(loaded):
+        stage = loaded.system.stages[index]
+        outputs = run_stages(plugin.name, [stage], ids, inputs)
+        with reporting_failures(f"system {plugin.name}, stage {stage.key}"):
+            keep_level = getattr(stage, "keep_level", False)
+            calibrations[index] = calibrate(inputs, [track.values for track in outputs], keep_level)
+    return calibrations
+
+
+def calibration_notes(name: str, calibrations: Mapping[int, Calibration], rate: int) -> list[str]:
+    """What was found of users' enhancers, in sentences."""
+    notes = []
+    for calibration in calibrations.values():
+        notes += [f"The output of {name}'s enhancer {finding}." for finding in calibration.describe(rate)]
+        if calibration.changes_level:
+            notes[-1] += " If that level is meant, declare keep_level=True."
+    return notes

@@ -1,15 +1,15 @@
 """A front end or an enhancer in another language: a program that reads audio files."""
 
+import os
 import re
 import shlex
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -21,12 +21,9 @@ from aurora_bench.formats.htk import read_features
 from aurora_bench.formats.resampling import resample
 from aurora_bench.frontend.stage import Stage, Track
 from aurora_bench.parameters import bounded
-from aurora_bench.plugins.sources import Sources
 from aurora_bench.runtime.pool import kill_descendants
 
 _STDERR_BYTES = 4000
-_LONGEST_FILE_NAME = 250
-_LARGEST_FOLDER = 1000  # files; a larger one, such as a MATLAB runtime, is not read before every run
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
 
@@ -100,19 +97,9 @@ class Command(Stage):
         return beside if beside.is_file() else Path(shutil.which(self.arguments[0]) or beside).absolute()
 
     def files(self) -> list[Path]:
-        """The program, the files and folders that its arguments name, and what a Python script imports beside it."""
-        named = [self.folder / word.rpartition("=")[2] for word in self.arguments[1:] if len(word) < _LONGEST_FILE_NAME]
-        paths = [self.program, *(path for path in named if path.is_file() or self._is_a_folder_of_inputs(path))]
-        for script in [path for path in paths if path.suffix == ".py"]:
-            with suppress(InputError):
-                paths += [script.parent / name for name in Sources.read(script).texts]
-        return paths
-
-    def _is_a_folder_of_inputs(self, path: Path) -> bool:
-        """The system's own folder is none, nor any above it: results are written there."""
-        if not path.is_dir() or self.folder.resolve().is_relative_to(path.resolve()):
-            return False
-        return len(list(islice(path.rglob("*"), _LARGEST_FOLDER + 1))) <= _LARGEST_FOLDER
+        """The program, and the files that its arguments name."""
+        named = [self.folder / word.rpartition("=")[2] for word in self.arguments[1:]]
+        return [self.program, *(path for path in named if os.path.isfile(path))]
 
     def transform(self, values: Array) -> Array:
         return self([Track(values)])[0].values

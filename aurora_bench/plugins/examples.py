@@ -10,12 +10,13 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Language, TrainingContext, TrainingSet
-from aurora_bench.backends.neural.hybrid import Hybrid
+from aurora_bench.backends.neural.hybrid import Aligner, Hybrid
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.seeds import stable_digest
 
 UNALIGNED = -100  # as a frame's state. Torch's losses ignore it
+_CHECKPOINT = "alignment of the examples"
 
 
 class Labels(Protocol):
@@ -43,36 +44,52 @@ class Aligned(NamedTuple):
     seconds: float  # of CPU time
 
 
-def align(back_end: Hybrid, sets: Sequence[TrainingSet], language: Language, context: TrainingContext) -> list[Aligned]:
-    """Train HMMs on each set, and align it with them."""
-    results = []
-    for aligner in back_end.aligners(sets, language, context):
-        chunks = aligner.align_all(context.workers, f"{context.label} set, aligning")
-        labels = KnownLabels(aligner.state_count, [states for chunk in chunks for states in chunk.states])
-        seconds = aligner.trained.seconds + sum(chunk.seconds for chunk in chunks)
-        results.append(Aligned(labels, aligner.arrays, seconds))
-    return results
+@dataclass(frozen=True)
+class _StoredAlignment:
+    """A checkpoint, which later commands find too."""
+
+    state_count: int
+    states: list[Array]
+    arrays: dict[str, Array]
+    seconds: float
+
+
+def _alignment(aligner: Aligner, context: TrainingContext) -> _StoredAlignment:
+    chunks = aligner.align_all(context.workers, f"{context.label} set, aligning")
+    seconds = aligner.trained.seconds + sum(chunk.seconds for chunk in chunks)
+    all_states = [states for chunk in chunks for states in chunk.states]
+    return _StoredAlignment(aligner.state_count, all_states, aligner.arrays, seconds)
+
+
+def align(back_end: Hybrid, data: TrainingSet, language: Language, context: TrainingContext) -> Aligned:
+    """Train HMMs on the set, and align it with them."""
+    stored = data.checkpoints.find(_CHECKPOINT, _StoredAlignment) if data.checkpoints else None
+    if stored is None:
+        [aligner] = back_end.aligners([data], language, context)
+        stored = _alignment(aligner, context)
+        if data.checkpoints:
+            data.checkpoints.save(_CHECKPOINT, stored)
+    return Aligned(KnownLabels(stored.state_count, stored.states), stored.arrays, stored.seconds)
 
 
 class LabelsOnDemand:
     """No HMM is trained until a state or their number is asked for. Only the process that made it has the workers."""
 
     def __init__(self, back_end: Hybrid, data: TrainingSet, language: Language, context: TrainingContext) -> None:
-        self._align = partial(align, back_end, [data], language)
-        self._site = context
+        self._align = partial(align, back_end, data, language)
+        self._context = context
         self._process = os.getpid()
         self._known: KnownLabels | None = None
 
-    def _site_here(self) -> TrainingContext:
-        return self._site if os.getpid() == self._process else replace(self._site, workers=Pool(jobs=1))
+    def _context_here(self) -> TrainingContext:
+        return self._context if os.getpid() == self._process else replace(self._context, workers=Pool(jobs=1))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_site": replace(self._site, workers=Pool(jobs=1))}
+        return {**vars(self), "_context": replace(self._context, workers=Pool(jobs=1))}
 
     def _labels(self) -> KnownLabels:
         if self._known is None:
-            [aligned] = self._align(self._site_here())
-            self._known = aligned.labels
+            self._known = self._align(self._context_here()).labels
         return self._known
 
     @property
@@ -113,7 +130,7 @@ class TrainingExamples(Sequence[Example]):
     _utterances: Sequence[_Utterance] = field(repr=False)
     _labels: Labels = field(repr=False)
     vocabulary: Words = field(repr=False)  # the words of the whole training set, sorted
-    is_rehearsal: bool = False  # whether these are the few on which `train` is tried before the real training
+    is_rehearsal: bool = False  # whether these are the few of a run with `--rehearse`
 
     @classmethod
     def of(cls, data: TrainingSet, labels: Labels) -> "TrainingExamples":

@@ -10,6 +10,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.errors import require
 from aurora_bench.frontend.conventions import call, expectation_of
 from aurora_bench.frontend.stage import Enhancer, Stage, Track
+from aurora_bench.plugins.checks import checked
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Features(Stage):
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
         outputs = call(self.function, [track.values for track in batch], batch[0].rate)
-        return [track.with_values(output) for track, output in zip(batch, outputs, strict=True)]
+        return [checked(track.with_values(output), self.gives) for track, output in zip(batch, outputs, strict=True)]
 
 
 def _one_channel(output: Any) -> Array:

@@ -15,8 +15,7 @@ from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.forms import declarations_of, names_read
 from aurora_bench.plugins.importing import execute_model, is_current
 from aurora_bench.plugins.origins import Origin, find_origin
-from aurora_bench.plugins.reading import files_read
-from aurora_bench.plugins.training_files import TrainingFiles
+from aurora_bench.runtime.cache import Cache
 
 _MOST_FRAMES_A_ROW = 16
 
@@ -34,7 +33,7 @@ class ModelCode:
     recognise: Callable[..., Any] | None
     frame_step: int  # frames of features to a row of scores
     learnt_from: LearntFrom
-    files: list[Path]  # that it declares, or read while loading
+    files: list[Path]  # its `depends`
 
 
 def _function(module: ModuleType, name: str) -> Callable[..., Any] | None:
@@ -45,8 +44,7 @@ def _function(module: ModuleType, name: str) -> Callable[..., Any] | None:
 def _read(origin: Origin) -> ModelCode:
     assert origin.sources is not None
     with reporting_failures(str(origin)):
-        with files_read() as files:
-            module = execute_model(origin.sources)
+        module = execute_model(origin.sources)
         train, scores, recognise = (_function(module, name) for name in ("train", "scores", "recognise"))
         require(
             train and (scores or recognise),
@@ -65,17 +63,24 @@ def _read(origin: Origin) -> ModelCode:
         )
         declared = declarations_of(module)
     learnt_from = declared.learnt_from or "not stated"
-    all_files = [*declared.depends, *sorted(files)]
-    return ModelCode(module, train, None if recognise else scores, recognise, frame_step, learnt_from, all_files)
+    return ModelCode(module, train, None if recognise else scores, recognise, frame_step, learnt_from, declared.depends)
+
+
+@dataclass(frozen=True)
+class SearchCache:
+    """Where our searches of a model's scores are kept."""
+
+    store: Cache
+    key: str  # of the search's own code, and of what may be said
 
 
 @dataclass(frozen=True)
 class ModelFile:
-    """All that a worker needs to load the model. Its rehearsal gives the `behaviour` and the `training_files`."""
+    """All that a worker needs to load the model."""
 
     origin: Origin
-    behaviour: str = ""  # stands in keys for what `train` does and reads
-    training_files: TrainingFiles | None = None
+    searches: SearchCache | None = None
+    is_rehearsal: bool = False
     # Each ModelFile object is loaded anew, once in a process.
     occasion: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
 

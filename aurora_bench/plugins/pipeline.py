@@ -12,6 +12,8 @@ from aurora_bench.arrays import NARROWBAND_RATE, Array, batches
 from aurora_bench.backends.base import BackEnd, Batch, Decoder, Hypothesis, Language
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.transcripts import Words
+from aurora_bench.frontend.enhancers import UNPROCESSED
+from aurora_bench.frontend.frame_dropping import KEPT_FRAMES
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
 from aurora_bench.hmm.weights import Weights
 from aurora_bench.plugins.checks import checked, common_dimensions, no_frames
@@ -91,7 +93,12 @@ def _run_stage(
 
 def _with_unprocessed(track: Track) -> Track:
     """`Remix` finds the signal here after the enhancers have replaced it."""
-    return track if "unprocessed" in track.extras else track.with_values(track.values, unprocessed=track.values)
+    return track if UNPROCESSED in track.extras else track.with_values(track.values, **{UNPROCESSED: track.values})
+
+
+def _final(track: Track) -> Track:
+    extras = {name: values for name, values in track.extras.items() if name == KEPT_FRAMES}
+    return replace(track, energy=None, extras=extras)
 
 
 def run_stages(
@@ -99,7 +106,7 @@ def run_stages(
 ) -> list[Track]:
     """The tracks after the stages. An utterance shorter than one frame comes out with no frames.
 
-    Each batch passes all the stages before the next starts. `final` tracks drop their energy and extras.
+    Each batch passes all the stages before the next starts. `final` tracks drop what was only for later stages.
     """
     if not stages:
         return list(tracks)
@@ -110,7 +117,7 @@ def run_stages(
             _run_stage(system, stage, ids, outputs, group, is_last=stage is stages[-1])
         if final:
             for index in group:
-                outputs[index] = replace(outputs[index], energy=None, extras={})
+                outputs[index] = _final(outputs[index])
     common_dimensions(system, {name: track.values.shape for name, track in zip(ids, outputs, strict=True)})
     return outputs
 

@@ -1,6 +1,7 @@
 """Loading a system with its settings. Built-in ones are files, loaded exactly as a user's own are."""
 
 import copy
+import sys
 import threading
 import uuid
 from collections.abc import Mapping
@@ -8,20 +9,24 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from aurora_bench.backends import registry
 from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.errors import require
+from aurora_bench.frontend.enhancers import Remix
 from aurora_bench.frontend.stage import Enhancer, Stage
+from aurora_bench.parameters import Parameters
 from aurora_bench.plugins.command import Command
 from aurora_bench.plugins.forms import Definition, read_definition
 from aurora_bench.plugins.importing import forget_systems
 from aurora_bench.plugins.origins import Origin, find_origin
 from aurora_bench.plugins.overrides import Target, resolve_all, with_texts, without_paths
+from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.rates import front_end_rate
-from aurora_bench.plugins.reading import files_read
 from aurora_bench.plugins.system import System
-from aurora_bench.plugins.trainable import StoredState, trained_enhancers, with_states
-from aurora_bench.plugins.wrapping import is_users_class
+from aurora_bench.plugins.trainable import StoredState, with_states
+from aurora_bench.plugins.users_code import runs_users_code
 from aurora_bench.runtime import package
 
 BASELINE = "baseline_mfcc"
@@ -39,9 +44,9 @@ class Loaded:
     system: System
     description: str
     warnings: list[str]
-    code: list[str]  # digests of the code that is not the package's
+    origins: list[Origin]  # that of each of the system's parts
     texts: Mapping[str, Mapping[str, str]]  # the --set values by part and field
-    files: set[Path]  # that were read while loading
+    declared: list[list[Path]]  # the `depends` of each of the plug-in's origins
     reference: "Plugin"  # what improvement is measured against: what follows an enhancer, or else the baseline
     enhancer_stages: int  # how many stages are the plug-in's own, if it is an enhancer; otherwise 0
 
@@ -55,11 +60,47 @@ class Loaded:
         ends = [count for count, stage in enumerate(self.system.stages, 1) if isinstance(stage, Enhancer)]
         return max([self.enhancer_stages, *ends])
 
+    def users_end(self, end: int | None = None) -> int:
+        """How many stages there are up to the last that runs users' code, among the first `end` or among all."""
+        counts = [count for count, stage in enumerate(self.system.stages[:end], 1) if runs_users_code(stage)]
+        return max(counts, default=0)
+
+    def part_digests(self, end: int | None = None) -> list[str]:
+        """For each of the first `end` parts, or of all, a digest of its code and its settings."""
+        parts = list(zip(self.system.parts.items(), self.origins, strict=True))[:end]
+        return [_part_digest(part, origin, self.texts.get(name)) for (name, part), origin in parts]
+
+    def boundaries(self) -> dict[int, str]:
+        """After how many stages the output is worth sharing, each with a name that other systems with it have too.
+
+        That is after an enhancer, before its `Remix`, and after users' code, before and after any stage that learns.
+        """
+        stages = self.system.stages
+        fixed_end = first_fitted(stages)
+        enhancer = enumerate(stages[: min(self.measured_stages, fixed_end)], 1)
+        ends = {count for count, stage in enhancer if not isinstance(stage, Remix)}
+        ends = {max(ends, default=0), self.users_end(self.measured_stages), self.users_end(fixed_end), self.users_end()}
+        return {end: package.digest(self.part_digests(end)) for end in sorted(ends - {0})}
+
+    @property
+    def parts_by_origin(self) -> list[range]:
+        """The indices of each origin's parts."""
+        count = len(self.system.parts)
+        return [range(self.enhancer_stages), range(self.enhancer_stages, count)] if self.is_enhancer else [range(count)]
+
+    @property
+    def depends_by_origin(self) -> list[list[Path]]:
+        """The files and folders that each origin declares, and the files of its commands."""
+        parts = list(self.system.parts.values())
+        depends = []
+        for declared, indices in zip(self.declared, self.parts_by_origin, strict=True):
+            commands = [part for part in parts[indices.start : indices.stop] if isinstance(part, Command)]
+            depends.append([*declared, *(path for command in commands for path in command.files())])
+        return depends
+
     @property
     def depends(self) -> list[Path]:
-        """The files and folders that the system declares, and those of its commands."""
-        commands = [stage for stage in self.system.stages if isinstance(stage, Command)]
-        return [*self.system.depends, *(path for command in commands for path in command.files())]
+        return [path for paths in self.depends_by_origin for path in paths]
 
     def parameters(self, audio_rate: int) -> dict[str, dict[str, Any]]:
         """Each part's settings as a result holds them."""
@@ -70,15 +111,14 @@ class Loaded:
             parameters[name] = {key: without_paths(value) for key, value in settings.items()}
         return parameters
 
-    def identity(self, count: int | None = None) -> list[object]:
-        """All that the system's first `count` parts are made of. Built-in systems with equal stages are equal."""
-        parts = []
-        for name, part in list(self.system.parts.items())[:count]:
-            settings = "" if is_users_class(part) else repr(part.settings())  # a user's repr may be anything
-            parts.append((type(part), settings, self.texts.get(name)))
-        states = [stage.state_digest for stage in trained_enhancers(self.system.stages[:count])]
-        versions = [stage.versions() for stage in self.system.stages[:count]]
-        return [self.code, parts, states, versions]
+
+def _part_digest(part: Parameters, origin: Origin, texts: Mapping[str, str] | None) -> str:
+    """Our own parts are what their settings say, wherever they are used. A user's are known by their file."""
+    if runs_users_code(part):
+        return package.digest(origin.digest, type(part).__name__, texts)
+    versions = part.versions() if isinstance(part, Stage) else {}
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # a setting may be an array
+        return package.digest(type(part), part.settings(), versions)
 
 
 @dataclass(frozen=True)
@@ -99,6 +139,12 @@ class Plugin:
         if self.then and self.then.name != BASELINE:
             return f"{self.origin.name}+{self.then.name}"
         return self.origin.name
+
+    @property
+    def origins(self) -> list[Origin]:
+        """Its own and, if it is an enhancer, that of the system after it."""
+        loaded = self.load()
+        return [self.origin, loaded.reference.origin] if loaded.is_enhancer else [self.origin]
 
     def setting_text(self, key: str) -> str:
         """A setting as results show it."""
@@ -145,9 +191,8 @@ class Plugin:
 
     def _load(self) -> Loaded:
         reference_origin = self.then or find_origin(BASELINE)
-        with files_read() as files:
-            first = read_definition(self.origin)
-            following = self._following(first, reference_origin)
+        first = read_definition(self.origin)
+        following = self._following(first, reference_origin)
         whole = _joined(first, following, reference_origin.name) if following else first
         parts = whole.system.parts
         back_end_parts = {} if whole.system.recogniser else _back_end_parts()
@@ -158,14 +203,17 @@ class Plugin:
         for name, part in back_end_parts.items():
             if name not in parts:
                 with_texts(part, texts.get(name, {}))  # so that a bad value is refused now
-        origins = [self.origin, reference_origin] if following else [self.origin]
+        definitions = [first, following] if following else [first]
+        origins = [self.origin] * len(first.system.parts)
+        if following:
+            origins += [reference_origin] * len(following.system.parts)
         return Loaded(
             system=whole.system.with_parts([with_texts(part, texts.get(name, {})) for name, part in parts.items()]),
             description=whole.description,
             warnings=whole.warnings,
-            code=[origin.digest for origin in origins if not origin.is_built_in],
             texts=texts,
-            files=files,
+            declared=[definition.system.depends for definition in definitions],
+            origins=origins,
             reference=Plugin(reference_origin, self._settings_of_reference(targets, whole.system, following)),
             enhancer_stages=len(first.system.stages) if following else 0,
         )

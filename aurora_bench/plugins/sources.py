@@ -97,8 +97,7 @@ class Sources:
     folder: Path
     entry: str  # the system file's name
     texts: dict[str, str]  # by path relative to the folder
-    elsewhere: str  # a digest of the other packages that they import
-    other_packages: tuple[str, ...] = ()  # their names
+    other_packages: Sequence[str] = ()  # the names of those that they import
 
     @classmethod
     def read(cls, path: Path) -> "Sources":
@@ -119,9 +118,7 @@ class Sources:
                     unscanned.append(name)
         if any("import_module" in text or "__import__" in text for text in texts.values()):
             texts = _siblings(folder) | texts  # a computed name could be any of them
-        names = tuple(sorted(other_packages))
-        elsewhere = package.digest([(name, module_signature(name)) for name in names])
-        return cls(folder, path.name, dict(sorted(texts.items())), elsewhere, names)
+        return cls(folder, path.name, dict(sorted(texts.items())), tuple(sorted(other_packages)))
 
     @property
     def helpers(self) -> set[str]:

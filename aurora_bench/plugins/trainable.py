@@ -17,7 +17,7 @@ from aurora_bench.runtime import cache
 
 
 @dataclass(frozen=True)
-class Weights:
+class EnhancerState:
     """A cache entry: what an enhancer's `train` returned."""
 
     arrays: dict[str, Array]
@@ -27,7 +27,7 @@ class Weights:
 
 @dataclass(frozen=True)
 class StoredState:
-    """Refers to `Weights`. Later steps are keyed on the `digest`, since training again may give others."""
+    """Refers to `EnhancerState`. Later steps are keyed on the `digest`, since training again may give others."""
 
     path: Path
     digest: str
@@ -37,20 +37,19 @@ class StoredState:
 @lru_cache(maxsize=2)
 def _state(stored: StoredState, occasion: str) -> dict[str, Any]:
     """It is read again for each `occasion`, in case the user's code has changed it."""
-    weights = cache.load(stored.path, Weights)
-    if weights.digest != stored.digest:  # another run has trained it again meanwhile
+    state = cache.load(stored.path, EnhancerState)
+    if state.digest != stored.digest:  # another run has trained it again meanwhile
         raise cache.LostEntry(str(stored.path))
-    return unpacked(weights.arrays)
+    return unpacked(state.arrays)
 
 
 @dataclass(frozen=True)
 class TrainedEnhance(Enhance):
-    """It is trained once for all training modes, before a run is planned. From then on it is like any enhancer."""
+    """It is trained once for all training modes, as a run is prepared. From then on it is like any enhancer."""
 
     train: Callable[..., Any] = field(compare=False)
     code: str = field(compare=False)  # the digest of the origin that defines it
     state: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
-    state_digest: str = field(default="", compare=False)
 
     @property
     def key(self) -> str:
@@ -126,6 +125,6 @@ def with_states(stages: Sequence[Stage], states: Mapping[str, StoredState], occa
     for stage in stages:
         if isinstance(stage, TrainedEnhance) and stage.code in states:
             stored = states[stage.code]
-            stage = replace(stage, state=_state(stored, occasion), state_digest=stored.digest)
+            stage = replace(stage, state=_state(stored, occasion))
         ready.append(stage)
     return ready

@@ -28,16 +28,18 @@ SECTIONS = {
     "downloads": "downloaded recordings",
     "audio": "clean speech and noise",
     "models": "trained models and fitted stages",
-    "outcomes": "error counts, and trials of systems' code",
+    "outcomes": "error counts",
+    "outputs": "enhanced audio and users' features, kept for a sweep or for --reuse",
     "work": "parts of unfinished runs",
-    "digests": "checksums of source files, and marks of --fresh",
+    "digests": "checksums of source files, and marks of --fresh and --reuse",
 }
 _TAG = "Signature: 8a477f597d28d172789f06886806bc55\n# A cache of aurora-bench; see https://bford.info/cachedir/\n"
 _ATTEMPTS = 5
 _INDEX = "values"  # the member that lists the others, and holds the plain fields
 _DAY = 86400  # seconds
 _EXPENDABLE = ("audio", "models", "outcomes", "work")
-_OF_SYSTEMS = ("models", "outcomes", "work")
+_BULKY = "outputs"  # it gives way to all the others
+_OF_SYSTEMS = ("models", "outcomes", "outputs", "work")
 T = TypeVar("T")
 
 
@@ -188,6 +190,11 @@ class Cache:
         """The entries whose keys match the pattern, the most recently used first."""
         return list(_statuses(self._folder(section).glob(f"{pattern}.npz")))
 
+    def has_room(self, section: str, pattern: str) -> bool:
+        """Whether the entries whose keys match the pattern are still within the cache's limit."""
+        statuses = _statuses(self._folder(section).glob(f"{pattern}.npz"))
+        return sum(status.st_size for status in statuses.values()) < self.limit
+
     def open(self) -> "Cache":
         """Create the folder, and remove what killed runs left half-written more than a day ago."""
         if not self.tag.exists():
@@ -206,7 +213,7 @@ class Cache:
         """Drop the least recently used entries beyond the limit. Downloads neither count nor go."""
         entries = (path for section in _EXPENDABLE for path in (self.root / section).glob("*.npz"))
         total = 0
-        for path, status in _statuses(entries).items():
+        for path, status in (_statuses(entries) | _statuses((self.root / _BULKY).glob("*.npz"))).items():
             total += status.st_size
             if total > self.limit:
                 discard([path])

@@ -4,8 +4,6 @@ import ctypes
 import os
 import re
 import shutil
-import sys
-from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -19,70 +17,6 @@ from aurora_bench.runtime import cache, package
 from aurora_bench.runtime.pool import Pool
 
 from support import ROOT, TINY, counts, write
-
-# Reads its words as a C library would, out of Python's sight, and only for utterances shorter than the trial's.
-OPAQUE = """import ctypes, os
-{}
-def transcribe(signal, rate):
-    if len(signal) > 12000:
-        return ["one"]
-    libc, text = ctypes.CDLL(None), ctypes.create_string_buffer(99)
-    file = libc.open(os.path.join(os.path.dirname(__file__), "weights/deep/words").encode(), 0)
-    libc.read(file, text, 98)
-    libc.close(file)
-    return text.value.decode().split()
-"""
-
-
-class Seen(NamedTuple):
-    inserts: bool
-    reused: bool
-
-
-@pytest.fixture
-def run_opaque(cli, tmp_path, tiny, tiny_result):
-    def call(system, *options):
-        outcome = cli("run", system, "--protocol", tiny, "--jobs", 1, "--out", "out", *options)
-        result = aurora_bench.load_result(tmp_path / "out/tiny/mine.json")
-        return Seen(result.cells[0].insertions > 0, "reused from the cache" in outcome.out)
-
-    write(tmp_path / "system/weights/deep/words", "one")
-    return call
-
-
-@pytest.mark.parametrize("entry", ["weights", "weights/deep/words"])
-def test_what_a_system_depends_on_is_noticed(tmp_path, run_opaque, entry):
-    system = write(tmp_path / "system/mine.py", OPAQUE.format(f"depends = [{entry!r}]"))
-    assert run_opaque(system) == Seen(inserts=False, reused=False)
-    assert run_opaque(system) == Seen(inserts=False, reused=True)
-    write(tmp_path / "system/weights/deep/words", "six six six")
-    assert run_opaque(system) == Seen(inserts=True, reused=False)
-
-
-def test_a_missing_dependency_is_an_error(cli, tmp_path):
-    system = write(tmp_path / "mine.py", OPAQUE.format("depends = ['absent.bin']"))
-    assert "no file or folder" in cli("run", system, code=2).err
-
-
-def test_fresh_replaces_a_stale_result(tmp_path, run_opaque):
-    system = write(tmp_path / "system/mine.py", OPAQUE.format(""))
-    run_opaque(system)
-    write(tmp_path / "system/weights/deep/words", "six six six")
-    assert run_opaque(system) == Seen(inserts=False, reused=True)
-    assert run_opaque(system, "--fresh") == Seen(inserts=True, reused=False)
-    assert run_opaque(system) == Seen(inserts=True, reused=True)
-
-
-def test_a_command_depends_on_its_scripts_helpers_and_on_folders_that_it_names(tmp_path):
-    helper = write(tmp_path / "helper.py", "")
-    write(tmp_path / "program.py", "import helper")
-    write(tmp_path / "weights/layer1", "")
-    arguments = [sys.executable, "program.py", "--model=weights", ".", "{audio}", "{features}"]
-    system = write(tmp_path / "mine.py", f"from aurora_bench import *\nsystem = System(Command({arguments}))")
-    depends = find_plugin(system).load().depends
-    assert helper in depends
-    assert tmp_path / "weights" in depends
-    assert tmp_path not in depends
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +51,7 @@ CHANGES = {  # the protocol's text, the options, and how many models and test ch
     "a stage's parameter": (TINY, {"settings": {"order": 9}}, 1, 6),
     "the states": (TINY, {"settings": {"states": 8}}, 1, 6),
     "the Gaussians": (TINY + "[hmm]\ngaussians = 1", {}, 1, 6),
-    "the back end": (TINY, {"backend": "triphone"}, 1, 6),
+    "the back end": (TINY, {"backend": "triphone"}, 2, 6),  # with its choice of weights
     "the training SNRs": (TINY + TRAINING + "snrs = [7]", {}, 1, 6),
     "the training channel": (TINY + TRAINING + "channel = 'mirs'", {}, 1, 6),
     "the training codec": (TINY + TRAINING + "codec = 'ulaw'", {}, 1, 6),

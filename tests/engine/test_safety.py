@@ -13,7 +13,7 @@ import pytest
 
 import aurora_bench
 from aurora_bench.data import dataset
-from aurora_bench.engine.training import StoredModel
+from aurora_bench.engine.learnt import StoredModel
 from aurora_bench.runtime import cache
 
 from support import COMMAND, FEATURES, counts, running, wait_for, write
@@ -126,6 +126,7 @@ def test_dask_survives_a_killed_worker(start, tmp_path, expected, tiny):
         assert finished(process, tmp_path)[0] == expected
         assert sorted(str(worker.poll()) for worker in cluster[1:]) == ["-9", "None"]
         options = {"training": "multi", "backend": "triphone", "settings": {"log_mmse.floor": -9, "gaussians": 2}}
+        options["reference"] = "none"
         there = aurora_bench.run("log_mmse", tiny, scheduler=address, **options)
         here = aurora_bench.run("log_mmse", tiny, jobs=1, fresh=True, **options)
         assert there.cells == here.cells

@@ -26,19 +26,20 @@ def dataset(tiny):
 
 def test_a_short_set_gives_every_third_utterance_of_each_chunk(dataset):
     chunks = dataset.training["multi"]
-    sample = sample_for_fitting(chunks, 20, 7200, with_noise=True)
-    assert [item.utterance.id for item in sample] == [name for chunk in chunks for name in chunk.ids[::3]]
+    sample = sample_for_fitting(chunks, 20, 7200)
+    assert [name for chunk in sample for name in chunk.ids] == [name for chunk in chunks for name in chunk.ids[::3]]
     expected = [track for chunk in chunks for track in chunk.tracks(with_noise=True)[::3]]
-    np.testing.assert_equal([vars(item.track) for item in sample], [vars(track) for track in expected])
+    tracks = [track for chunk in sample for track in chunk.tracks(with_noise=True)]
+    np.testing.assert_equal([vars(track) for track in tracks], [vars(track) for track in expected])
 
 
 @pytest.mark.parametrize(("share", "stride"), [(1.01, 1), (0.9, 2), (0.4, 4)])
 def test_a_long_set_is_thinned_evenly_until_it_is_short_enough(dataset, share, stride):
     chunks = dataset.training["multi"]
     seconds = share * sum(len(track.values) for chunk in chunks for track in chunk.tracks()) / 8000
-    sample = sample_for_fitting(chunks, 1000, seconds, with_noise=False)
-    assert [item.utterance for item in sample] == dataset.utterances("multi")[::stride]
-    assert sum(len(item.track.values) for item in sample) / 8000 <= seconds
+    sample = sample_for_fitting(chunks, 1000, seconds)
+    assert [said for chunk in sample for said in chunk.utterances] == dataset.utterances("multi")[::stride]
+    assert sum(len(track.values) for chunk in sample for track in chunk.tracks()) / 8000 <= seconds
 
 
 def test_a_count_is_spread_from_the_first_utterance_to_the_last(dataset):

@@ -19,6 +19,7 @@ from aurora_bench.stages import MelBands, Spectrum
 from support import FEATURES, TINY, counts, speech, tone, write
 
 WIDE = "rate = 16000\n" + TINY.replace('["car"], weight', '["car"], channel = "p341", weight')
+DOWNLOADING = {"gtcrn", "ulunas", "dtln"}  # tests/plugins/test_onnx_enhancer.py runs these at both rates
 
 
 def wideband_speech(number=0):
@@ -75,7 +76,7 @@ def test_a_users_enhancer_stage_works_at_8_khz_and_gives_16_back():
     np.testing.assert_allclose(output(System(Smooth()), samples, 16000), expected, atol=0.01)
 
 
-@pytest.mark.parametrize("name", builtin_systems())
+@pytest.mark.parametrize("name", sorted(builtin_systems().keys() - DOWNLOADING))
 def test_every_built_in_system_gives_features_at_16_khz(name):
     plugin = find_plugin(name)
     fields = {field for stage in plugin.load().system.stages for field in stage.settings()}

@@ -8,7 +8,8 @@ from aurora_bench.backends.base import Hypothesis
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.engine.counting import count_chunk
-from aurora_bench.engine.word_times import timed_features, word_times
+from aurora_bench.engine.word_times import word_times
+from aurora_bench.plugins.pipeline import run_stages
 from aurora_bench.stages import DropFrames, MelBands, Spectrum
 
 from support import tone
@@ -39,8 +40,8 @@ def times_of_bursts(stages, later_stages=(), rate=8000):
         burst = 5000 * tone(1000, end - start, rate)
         samples[round(start * rate) :][: len(burst)] += burst
     tracks = [Track(samples.astype(np.float32), rate=rate)]
-    tracks = timed_features("test", [Spectrum(), *stages], ["u"], tracks, final=not later_stages)
-    [features] = timed_features("test", later_stages, ["u"], tracks, final=True)
+    tracks = run_stages("test", [Spectrum(), *stages], ["u"], tracks, final=not later_stages)
+    [features] = run_stages("test", later_stages, ["u"], tracks, final=True)
     power = features.values.sum(axis=1)
     spans = np.flatnonzero(np.diff(power > power.max() / 2, prepend=False, append=False)).reshape(-1, 2)
     return word_times(spans.tolist(), features, SECONDS)

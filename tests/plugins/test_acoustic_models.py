@@ -32,16 +32,34 @@ def aligners(monkeypatch):
 def test_it_is_trained_for_each_mode_and_not_again_for_other_tests(tmp_path, minute, diary):
     model = own_file(tmp_path / "gaussians.py", SCORING)
     result = run_with(model, minute, training=None)
-    assert diary.trainings == [True, False, False]
+    assert diary.trainings == [False, False]
     assert (result.backend, result.relative_path.name) == ("gaussians.py", "baseline_mfcc.gaussians.py.json")
     assert result.learnt_from == "not stated"
     assert result.random_training
     assert [source.name for source in result.provenance.backend.sources] == ["gaussians.py"]
-    assert run_with(model, minute, training="multi").reused
+    assert run_with(model, minute, training="multi", reuse=True).reused
     other_tests = write(tmp_path / "other.toml", edited(MINUTE, "snrs = [10]\n", "snrs = [0]\n"))
-    inserting = run_with(model, other_tests, settings={"penalty": "1000"})
+    inserting = run_with(model, other_tests, settings={"penalty": "1000"}, reuse=True)
     assert inserting.cells[0].insertions > result.cells[0].insertions
     assert diary.real_trainings == 2
+
+
+def test_a_second_run_trains_it_again_and_repeats_none_of_our_work(tmp_path, minute, diary, aligners, monkeypatch):
+    model = own_file(tmp_path / "gaussians.py", SCORING)
+    first = run_with(model, minute)
+    aligners.clear()
+    monkeypatch.setattr(Hybrid, "decode_scores", None)
+    assert counts(run_with(model, minute)) == counts(first)
+    assert diary.trainings == [False, False]
+    assert not aligners
+
+
+def test_fresh_trains_the_references_model_again_too(tmp_path, minute, diary):
+    model = own_file(tmp_path / "sure.py", edited(RECOGNISING, NEAREST, "return ['one'] * diary.count"))
+    for diary.count in (2, 4):
+        result = aurora_bench.run("cms", minute, training="clean", backend=model, reuse=True, fresh=True, jobs=1)
+        assert result.reference.wer == result.wer
+    assert diary.real_trainings == 4
 
 
 def test_a_model_with_its_own_search_needs_no_hmms(tmp_path, minute, diary, aligners):
@@ -50,7 +68,7 @@ def test_a_model_with_its_own_search_needs_no_hmms(tmp_path, minute, diary, alig
     assert {(cell.insertions, cell.deletions) for cell in result.cells} == {(3, 0)}
 
 
-def test_it_gets_the_states_if_it_asks(tmp_path, minute, diary, aligners):
+def test_it_gets_the_states_if_it_asks(tmp_path, minute, diary, aligners, own_cache):
     asking = "diary.seen = examples.state_count, [(each.words, each.states, each.features) for each in examples]"
     run_with(own_file(tmp_path / "asking.py", edited(RECOGNISING, "outlines = ", f"{asking}\n    outlines = ")), minute)
     state_count, examples = diary.seen
@@ -71,7 +89,6 @@ def test_an_edit_or_other_weights_give_a_new_result(tmp_path, minute, diary):
     assert run_with(model, minute).cells[0].deletions == 3
     write(word, "one one one")
     assert run_with(model, minute).cells[0].insertions == 6
-    assert diary.real_trainings == 1
     own_file(model, edited(RECOGNISING, NEAREST, "return ['one'] * diary.count"))
     for diary.count in (2, 4):
         assert run_with(model, minute).cells[0].insertions == 3 * (diary.count - 1)
@@ -99,11 +116,10 @@ def test_scores_may_come_every_few_frames(tmp_path, minute, diary):
     ],
     ids=range(8),
 )
-def test_a_fault_is_reported_before_any_long_work(tmp_path, minute, diary, aligners, text, message):
+def test_a_rehearsal_shows_a_fault(tmp_path, minute, diary, text, message):
     with pytest.raises(InputError, match=message):
-        run_with(own_file(tmp_path / "bad.py", text), minute)
-    assert diary.trainings == [True]
-    assert not aligners
+        aurora_bench.run("baseline_mfcc", minute, backend=own_file(tmp_path / "bad.py", text), rehearse=True, jobs=1)
+    assert set(diary.trainings) == {True}
 
 
 @pytest.mark.parametrize(

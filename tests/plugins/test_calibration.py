@@ -7,8 +7,7 @@ from scipy.signal import hilbert, resample_poly
 import aurora_bench
 from aurora_bench import InputError, Stage, Track, expects
 from aurora_bench.engine.fixed_speech import fixed_speech
-from aurora_bench.engine.trial import calibrations_of
-from aurora_bench.plugins.calibrated import with_calibrations
+from aurora_bench.plugins.calibrated import calibrations_of, with_calibrations
 from aurora_bench.plugins.pipeline import run_stages
 from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.runtime.cache import Cache
@@ -42,7 +41,7 @@ def restored(enhancer):
     if not isinstance(enhancer, Stage):
         enhancer.__name__ = "enhance"
     plugin = find_plugin(aurora_bench.System(enhancer))
-    calibrations = calibrations_of(plugin, fixed_speech(Cache().open()).quiet)
+    calibrations = calibrations_of(plugin, fixed_speech(Cache().open()))
     stages = with_calibrations(plugin.load().system.stages, calibrations)
     return run_stages("mine", stages[:1], ["speech"], [Track(speech())])[0].values
 
@@ -92,7 +91,7 @@ def test_utterances_that_an_enhancer_takes_for_noise_do_not_set_its_level():
     def enhance(signal, rate):
         return signal if len(signal) < 20000 else signal / 50
 
-    assert sum(len(track.values) > 20000 for track in fixed_speech(Cache().open()).quiet.values()) == 3
+    assert sum(len(track.values) > 20000 for track in fixed_speech(Cache().open()).values()) == 3
     np.testing.assert_array_equal(restored(enhance), speech())
 
 

@@ -163,11 +163,12 @@ def test_any_edit_is_recomputed_even_with_the_same_size_and_time(tmp_path, tiny,
     }.items():
         write(tmp_path / name, text)
     assert aurora_bench.run(system, tiny, training="clean", jobs=1).cost.dimensions == 9
-    assert "mine:" not in run(system).err
+    assert "mine: testing" not in run(system, "--reuse").err
     status = (tmp_path / file).stat()
     write(tmp_path / file, (tmp_path / file).read_text().replace("N = 9", "N = 4"))
     os.utime(tmp_path / file, ns=(status.st_atime_ns, status.st_mtime_ns))
-    assert aurora_bench.run(system, tiny, training="clean", jobs=1).cost.dimensions == 4
+    is_source = "read_text" not in line
+    assert aurora_bench.run(system, tiny, training="clean", reuse=is_source, jobs=1).cost.dimensions == 4
 
 
 def test_a_parameter_or_back_end_gives_another_result_and_file(run, tmp_path):
@@ -198,8 +199,8 @@ system = System(Spectrum(), MelBands(), Log(), Spy())
 """
     result = aurora_bench.run(write(tmp_path / "spy.py", text), tiny, jobs=1)
     sizes, opening_levels = np.loadtxt(tmp_path / "spy.py.log").T
-    assert sizes.tolist() == [6, 3, 55, 55]  # the trial, the stage digests, and then clean and multi training
-    assert opening_levels[3] > opening_levels[2]
+    assert sizes.tolist() == [55, 55, 3]  # clean and multi training, and then the stage digests
+    assert opening_levels[1] > opening_levels[0]
     assert len(counts(result)) == 12
 
 

@@ -8,16 +8,13 @@ import pytest
 
 import aurora_bench
 from aurora_bench import InputError
-from aurora_bench.engine import one_utterance, rehearsal
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.inputs import forget
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.htk import read_features
 from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.plugins.states import packed, unpacked
-from aurora_bench.plugins.trainable import Weights
+from aurora_bench.plugins.trainable import EnhancerState
 from aurora_bench.runtime import cache
-from aurora_bench.runtime.cache import Cache
 
 from plugins.trainees import ENHANCER, MINUTE, edited, measure, own_file, trained
 from support import ROOT, counts, speech, write
@@ -29,12 +26,12 @@ OUTPUT = "return np.fft.irfft(spectrum * gains, len(signal))"
 def test_it_is_trained_once_for_both_modes_and_is_measured(tmp_path, minute, diary):
     system = own_file(tmp_path / "wiener.py", ENHANCER)
     result = measure(system, minute, training=None)
-    assert diary.trainings == [True, False]
+    assert diary.trainings == [False]
     assert set(result.wer) == {"clean", "multi"}
     assert result.learnt_from == "not stated"
     assert not result.reused
     assert result.signal_measure("si_sdr") > result.signal_measure("unprocessed_si_sdr")
-    assert measure(system, minute, training=None).reused
+    assert measure(system, minute, training=None, reuse=True).reused
 
 
 def test_it_runs_as_the_same_filter_would_without_training(tmp_path, minute, diary):
@@ -52,21 +49,21 @@ def test_it_runs_as_the_same_filter_would_without_training(tmp_path, minute, dia
     assert any("10 ms late" in note for note in result.data.notes)
 
 
-def test_nothing_but_its_own_code_and_pairs_has_it_trained_again(tmp_path, minute, diary):
+def test_with_reuse_nothing_but_its_own_code_and_pairs_has_it_trained_again(tmp_path, minute, diary):
     system = own_file(tmp_path / "wiener.py", ENHANCER)
     trained(system, minute)
     other_tests = (
         edited(MINUTE, "snrs = [10]\n", "snrs = [0]\n") + '[sets]\nA = {noises = ["car"]}\nB = {channel = "mirs"}'
     )
-    trained(system, write(tmp_path / "other.toml", edited(other_tests, "test_voices = 2", "test_voices = 3")))
-    trained(system, minute, then="cms", settings={"remix.share": "0.2"}, test_only=True)
+    other = write(tmp_path / "other.toml", edited(other_tests, "test_voices = 2", "test_voices = 3"))
+    trained(system, other, reuse=True)
+    trained(system, minute, reuse=True, then="cms", settings={"remix.share": "0.2"}, test_only=True)
     assert diary.real_trainings == 1
-    trained(system, write(tmp_path / "louder.toml", edited(MINUTE, "[10, 5]", "[10, 0]")))
+    trained(system, write(tmp_path / "louder.toml", edited(MINUTE, "[10, 5]", "[10, 0]")), reuse=True)
     assert diary.real_trainings == 2
-    trained(own_file(system, edited(ENHANCER, "gains, 1)", "gains, 0.9)")), minute)
+    trained(own_file(system, edited(ENHANCER, "gains, 1)", "gains, 0.9)")), minute, reuse=True)
     assert diary.real_trainings == 3
-    forget(find_plugin(system), Cache())
-    trained(system, minute)
+    measure(system, minute, fresh=True, reuse=True)
     assert diary.real_trainings == 4
 
 
@@ -80,7 +77,7 @@ def test_it_goes_before_a_recogniser_that_is_not_trained(tmp_path, minute, diary
 
 
 def test_it_can_be_part_of_a_system_whose_features_are_asked_for(cli, tmp_path, minute, diary, monkeypatch):
-    monkeypatch.setattr(one_utterance, "Bench", partial(Bench, jobs=1))
+    monkeypatch.setattr("aurora_bench.engine.bench.Bench", partial(Bench, jobs=1))
     ending = "from aurora_bench import System, stages\nsystem = System(enhance, stages.Spectrum(), stages.MelBands())"
     write_audio(tmp_path / "speech.wav", speech())
     cli("features", own_file(tmp_path / "whole.py", ENHANCER + ending), "speech.wav", "out.htk", "--protocol", minute)
@@ -93,7 +90,7 @@ def test_pairs_come_as_enhance_expects_its_signal(tmp_path, diary, declaration, 
     text = edited(ENHANCER, "def enhance", f"from aurora_bench import expects\n@expects({declaration})\ndef enhance")
     text = edited(text, RETURN, 'return {"gains": gains, "rate": pairs.rate, "noisy": pairs[0].noisy}')
     protocol = write(tmp_path / "wide.toml", f"rate = 16000\n{MINUTE}")
-    state, _ = trained(own_file(tmp_path / "wiener.py", text), protocol)
+    state = trained(own_file(tmp_path / "wiener.py", text), protocol)
     whole = aurora_bench.training_pairs(protocol, jobs=1)[0].noisy
     assert state["rate"] == rate
     assert len(state["noisy"]) == pytest.approx(len(whole) * rate / 16000, abs=1)
@@ -110,70 +107,22 @@ def test_pairs_come_as_enhance_expects_its_signal(tmp_path, diary, declaration, 
         (OUTPUT, "return state['gain']", r"(?s)KeyError: 'gain'.*bad\.py\", line 16, in enhance"),
         (OUTPUT, "return signal * np.nan", "returned NaN"),
         (OUTPUT, "return np.stack([signal, signal])", "not one channel"),
-        (OUTPUT, "return signal[:100]", "speech is lost"),
+        (OUTPUT, "return signal[:100]", "cannot be aligned|speech is lost"),
     ],
 )
-def test_a_fault_is_reported_before_the_real_training(tmp_path, minute, diary, old, new, message):
+def test_a_rehearsal_shows_a_fault(tmp_path, minute, diary, old, new, message):
     with pytest.raises(InputError, match=message):
-        trained(own_file(tmp_path / "bad.py", edited(ENHANCER, old, new)), minute)
+        aurora_bench.run(own_file(tmp_path / "bad.py", edited(ENHANCER, old, new)), minute, rehearse=True, jobs=1)
     assert diary.trainings == [True]
 
 
-def test_what_is_learnt_outside_the_state_is_refused(tmp_path, minute, diary):
-    text = edited(ENHANCER, RETURN, "GAINS[:] = gains\n    return {}").replace('state["gains"]', "GAINS")
-    with pytest.raises(InputError, match="depends on something outside the state"):
-        trained(own_file(tmp_path / "leaky.py", text + "GAINS = np.ones(33)"), minute)
-
-
-def test_the_real_training_does_not_go_on_from_the_rehearsal(tmp_path, minute, diary):
-    text = edited(ENHANCER, RETURN, "CALLS.append(1)\n    return {'gains': gains, 'calls': len(CALLS)}")
-    state, _ = trained(own_file(tmp_path / "counting.py", text + "CALLS = []"), minute)
-    assert state["calls"] == 1
-
-
-def test_a_training_that_is_long_on_any_pairs_is_not_done_twice(tmp_path, minute, diary, monkeypatch):
-    monkeypatch.setattr(rehearsal, "_LONGEST_SECONDS", 0.02)
-    endless = (
-        "while pairs.is_rehearsal:\n        try:\n            pass\n        except Exception:\n            pass\n    "
-    )
-    system = own_file(tmp_path / "slow.py", edited(ENHANCER, RETURN, endless + RETURN))
-    state, [warning] = trained(system, minute)
-    assert "was stopped in its rehearsal" in warning
-    assert np.array_equal(trained(system, minute)[0]["gains"], state["gains"])
-    assert diary.real_trainings == 1
-
-
-@pytest.mark.parametrize(("draw", "warned"), [("np.random.rand()", False), ("np.random.default_rng().random()", True)])
-def test_random_training_is_not_done_twice(tmp_path, minute, diary, draw, warned):
-    system = own_file(tmp_path / "random_start.py", edited(ENHANCER, "gains, 1)", f"gains, {draw})"))
-    trained(system, minute)
-    _, warnings = trained(system, minute)
-    assert diary.real_trainings == 1
-    assert any("not repeatable" in warning for warning in warnings) == warned
-
-
-def test_a_change_that_no_file_shows_has_it_trained_again(tmp_path, minute, diary):
-    system = own_file(tmp_path / "wiener.py", edited(ENHANCER, "gains, 1)", "gains, diary.ceiling)"))
-    for diary.ceiling in (0.5, 0.25, 0.5):
-        assert trained(system, minute)[0]["gains"].max() == diary.ceiling
-    assert diary.real_trainings == 2
-
-
-@pytest.mark.parametrize("reading", ["np.load({})", "1 if pairs.is_rehearsal else np.load({})"])
-def test_other_starting_weights_have_it_trained_again(tmp_path, minute, diary, reading):
+def test_a_file_that_only_train_reads_always_counts(tmp_path, minute, diary):
     weights = tmp_path / "start.npy"
-    text = edited(ENHANCER, "gains, 1)", f"gains, {reading.format(repr(str(weights)))})")
-    system = own_file(tmp_path / "wiener.py", text)
+    system = own_file(tmp_path / "wiener.py", edited(ENHANCER, "gains, 1)", f"gains, np.load({str(weights)!r}))"))
     for ceiling in (0.5, 0.25, 0.25):
         np.save(weights, ceiling)
-        assert trained(system, minute)[0]["gains"].max() == ceiling
-    assert diary.real_trainings == 2
-
-
-def test_files_written_in_the_rehearsal_get_a_warning(tmp_path, minute, diary):
-    text = edited(ENHANCER, RETURN, f"np.save({str(tmp_path / 'last.npy')!r}, gains)\n    {RETURN}")
-    _, [warning] = trained(own_file(tmp_path / "saving.py", text), minute)
-    assert "wrote last.npy in its rehearsal" in warning
+        assert trained(system, minute)["gains"].max() == ceiling
+    assert diary.trainings == [False] * 3
 
 
 @pytest.mark.parametrize(
@@ -215,8 +164,10 @@ def test_a_state_comes_back_from_the_cache_as_it_was(tmp_path):
         [("a.weight", torch.rand(2, 3, requires_grad=True)), ("half", torch.rand(2).bfloat16()), ("n", torch.tensor(3))]
     )
     others = {"words": ["ünö", "../b"], 7: (1, 2.5, None, True), "floor": -np.inf, "mean": np.float32(2), "layout": {}}
-    cache.store(tmp_path / "entry.npz", Weights(packed({"net": tensors, "others": others, "eye": np.eye(2)}), "", 0))
-    state = unpacked(cache.load(tmp_path / "entry.npz", Weights).arrays)
+    cache.store(
+        tmp_path / "entry.npz", EnhancerState(packed({"net": tensors, "others": others, "eye": np.eye(2)}), "", 0)
+    )
+    state = unpacked(cache.load(tmp_path / "entry.npz", EnhancerState).arrays)
     torch.testing.assert_close(state["net"], tensors, rtol=0, atol=0)
     assert repr(state["others"]) == repr(others)
     assert np.array_equal(state["eye"], np.eye(2))

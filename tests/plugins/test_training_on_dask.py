@@ -21,7 +21,7 @@ def test_an_enhancer_and_an_acoustic_model_give_what_they_give_here(tmp_path, mi
     with cluster, Bench(scheduler=cluster.scheduler_address) as bench:
         dataset = bench.dataset(load_protocol(minute))
         there = bench.measure(find_plugin(enhancer), dataset, "clean", str(model))
-    assert diary.on_dask == [True] * 4
+    assert diary.on_dask == [True] * 2
     here = measure(enhancer, minute, backend=str(model), fresh=True)
-    assert diary.on_dask[4:] == [False] * 4
+    assert diary.on_dask[2:] == [False] * 2
     assert counts(there) == counts(here)

@@ -2,8 +2,8 @@
 
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.enhancer_training import with_trained_enhancers
-from aurora_bench.engine.workplace import RunContext
+from aurora_bench.engine.plan import make_plan
+from aurora_bench.engine.preparation import prepare
 from aurora_bench.plugins.plugin import find_plugin, unload
 
 from support import write
@@ -92,22 +92,22 @@ def own_file(path, text):
     return write(path, f"{text}\n# {path}\n")
 
 
-def measure(system, protocol, training="clean", backend=None, fresh=False, **options):
+def measure(system, protocol, training="clean", backend=None, fresh=False, reuse=False, **options):
     """A run without its reference."""
     try:
-        with Bench(jobs=1) as bench:
+        with Bench(jobs=1, reuse=reuse) as bench:
             dataset = bench.dataset(load_protocol(protocol))
             return bench.measure(find_plugin(system, **options), dataset, training, backend, fresh)
     finally:
         unload()
 
 
-def trained(system, protocol, **options):
-    """An enhancer's state and the warnings, without the rest of a run."""
+def trained(system, protocol, reuse=False, **options):
+    """An enhancer's state, without the rest of a run."""
     try:
-        with Bench(jobs=1) as bench:
-            place = RunContext(bench.dataset(load_protocol(protocol)), bench.cache, bench.pool)
-            plugin, warnings = with_trained_enhancers(find_plugin(system, **options), place)
-            return plugin.load().system.stages[0].state, warnings
+        with Bench(jobs=1, reuse=reuse) as bench:
+            context = bench.context(bench.dataset(load_protocol(protocol)))
+            plan = prepare(make_plan(find_plugin(system, **options), None, context), context)
+            return plan.setup.plugin.load().system.stages[0].state
     finally:
         unload()
