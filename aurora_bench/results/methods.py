@@ -51,22 +51,33 @@ def _part(credit: str) -> str:
     return credit.partition(":")[0]
 
 
+def _unused_in_the_test(result: Result) -> set[str]:
+    """The parts whose credits are not for the test audio."""
+    parts = set(_PARTS_OF_THE_SEARCH)
+    if "Test speech" in map(_part, data_credits(result)):  # the other speech is then the training set's
+        parts.add("Speech")
+    if not has_noise(result):
+        parts.add("Noise")
+    if not any(cell.room for cell in result.cells):
+        parts.add("Rooms")
+    return parts
+
+
 def audio_credits(result: Result) -> list[str]:
     """Those of the test audio: its speech, noise and rooms."""
-    credits = data_credits(result)
-    others = set(_PARTS_OF_THE_SEARCH)
-    if "Test speech" in map(_part, credits):  # the other speech is then the training set's
-        others.add("Speech")
-    return [credit for credit in credits if _part(credit) not in others]
+    unused = _unused_in_the_test(result)
+    return [credit for credit in data_credits(result) if _part(credit) not in unused]
 
 
 def credits_used(result: Result) -> list[str]:
-    """A recogniser from elsewhere has used only the test audio, and an enhancer before it perhaps the training set."""
+    """Those of the test audio, and of what the system's training and search have used."""
+    unused = _unused_in_the_test(result)
+    has_learnt = not result.is_untrained or any(seconds.get("fitting") for seconds in result.seconds.values())
+    if has_learnt:
+        unused -= {"Speech", "Noise", "Rooms"}
     if not result.is_untrained:
-        return data_credits(result)
-    if any(seconds.get("fitting") for seconds in result.seconds.values()):
-        return [credit for credit in data_credits(result) if _part(credit) not in _PARTS_OF_THE_SEARCH]
-    return audio_credits(result)
+        unused -= set(_PARTS_OF_THE_SEARCH)
+    return [credit for credit in data_credits(result) if _part(credit) not in unused]
 
 
 def _software(result: Result) -> str:

@@ -14,7 +14,7 @@ from aurora_bench.report.result_page import result_page
 from aurora_bench.report.table_formats import FORMATS, Table
 from aurora_bench.results.analysis import Summary
 from aurora_bench.results.confused_words import spelt_confusions
-from aurora_bench.results.methods import methods_sentence
+from aurora_bench.results.methods import credits_used, methods_sentence
 from aurora_bench.scoring.significance import Estimate
 
 from support import ROOT, write
@@ -47,6 +47,18 @@ def test_the_methods_credit_only_what_was_used():
     whisper = methods_sentence(published("sentences/whisper_tiny"))
     assert "LibriSpeech" in whisper
     assert "pocketsphinx" not in whisper
+
+
+def test_real_recordings_owe_no_credit_to_the_training_set_unless_it_was_used(altered, edited):
+    credits = ["Speech: words (a; b).", "Test speech: meetings (c; d).", "Noise: cars (e; f)."]
+
+    def without_noise(result):
+        return edited(result, {"credits": credits}).model_copy(
+            update={"cells": [cell for cell in result.cells if cell.snr is None]}
+        )
+
+    assert credits_used(without_noise(altered("trained"))) == credits
+    assert credits_used(without_noise(altered("whisper", backend="external"))) == credits[1:2]
 
 
 def test_a_numeral_nought_is_shown_as_zero():
