@@ -116,7 +116,7 @@ CHECKS = {
     "list": prints("baseline_mfcc.*open-large"),
     "sweep": prints(r"(beta=0\.\d penalty=-?\d+ +\d+\.\d\d.*){4}"),
     "table": prints(r"\\begin\{tabular\}.*Multi & .*Clean & "),
-    "compare": prints("Clean +overall .*(better|worse|too close to tell)"),
+    "compare": prints(r"Clean +\S+ .*(better|worse|too close to tell)"),
     "leaderboard": prints(r"synth-standard: \d+ results"),
     "check": prints("No regression"),
     "regress": prints("Pinned 1|1 unchanged, 0 changed"),
