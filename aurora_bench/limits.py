@@ -11,8 +11,11 @@ AUDIO_CHANNELS = 32
 # Text
 TEXT_BYTES = 128 * 2**20
 TEXT_LINES = 2_000_000
+LINE_CHARACTERS = 2**20  # of a line of a manifest, or a cell of a table
 PROTOCOL_BYTES = 2**20
-TRANSCRIPT_WORDS = 2000
+TRANSCRIPT_WORDS = 2000  # of an utterance that has audio
+SCORED_WORDS = 30_000  # of a transcript for `score`: about three hours of speech
+SCORED_CHARACTERS = 100_000
 
 # Language models
 LANGUAGE_MODEL_BYTES = 256 * 2**20  # of an ARPA file's unigrams and bigrams, unpacked

@@ -1,6 +1,9 @@
 """Commands that look at errors: score, in place of HResults and sclite, and explain."""
 
+import gc
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -17,16 +20,36 @@ Normalise = Annotated[
         "--normalise",
         "--normalize",
         metavar="standard|whisper|none",
-        help="standard ignores case, punctuation and markers, and reads numerals; whisper is the Open ASR "
-        "Leaderboard's convention; none compares the tokens as they are.",
+        help="standard ignores case, punctuation and markers, and reads numerals; whisper is OpenAI's English "
+        "normaliser, from the Whisper paper; none compares the tokens as they are.",
     ),
 ]
 Unit = Annotated[str, Option(metavar="word|character", help="Count characters for a script without spaces.")]
 Verbatim = Annotated[bool, Option("--verbatim", help="Fold case, but keep punctuation, markers and numerals like 42.")]
 Alignments = Annotated[bool, Option("--alignments", help="Also show how each utterance with an error is aligned.")]
+_FORMATS = "kaldi, trn, lines, table, manifest, ljspeech, stm, ctm or mlf"
+Format = Annotated[
+    str | None,
+    Option("--format", metavar="NAME", help=f"Of both files: {_FORMATS}. By default the suffix or the header says."),
+]
+RefFormat = Annotated[str | None, Option(metavar="NAME", help="The format of REF alone.")]
+HypFormat = Annotated[str | None, Option(metavar="NAME", help="The format of the hypotheses alone.")]
+RefColumn = Annotated[str | None, Option(metavar="TITLE", help="The column or key that has the reference's words.")]
+HypColumn = Annotated[str | None, Option(metavar="TITLE", help="The column or key that has the recogniser's words.")]
+IdColumn = Annotated[str | None, Option(metavar="TITLE", help="The column or key that has the ids.")]
 
 
 app = Typer()
+
+
+@contextmanager
+def _without_collecting_cycles() -> Iterator[None]:
+    """Scoring makes many small objects and no cycles. Python would spend a fifth of the time in looking for some."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @app.command()
@@ -39,15 +62,29 @@ def score(
     verbatim: Verbatim = False,
     encoding: options.Encoding = None,
     alignments: Alignments = False,
+    format_of_both: Format = None,
+    ref_format: RefFormat = None,
+    hyp_format: HypFormat = None,
+    ref_column: RefColumn = None,
+    hyp_column: HypColumn = None,
+    id_column: IdColumn = None,
 ) -> None:
-    """Count word errors. Either file may be 'id words', sclite's 'words (id)', a table, STM, CTM or an MLF."""
+    """Count word errors. Either file may be 'id words', sclite's 'words (id)', a table, a manifest, STM, CTM or MLF."""
+    from aurora_bench.formats.file_options import FileOptions
     from aurora_bench.formats.transcripts import read_tokens
-    from aurora_bench.report.explain.alignments import alignment_fields, alignment_text
     from aurora_bench.scoring.alignment import Errors
     from aurora_bench.scoring.transcripts import align_files, convention_of
 
+    if alignments:
+        from aurora_bench.report.explain.alignments import alignment_fields, alignment_text
+
     convention = convention_of(normalise, unit, verbatim)
-    utterances = align_files(read_tokens(reference, encoding), read_tokens(hypothesis, encoding), convention)
+    of_reference = FileOptions("reference", ref_format or format_of_both, ref_column, id_column)
+    of_hypothesis = FileOptions("hypothesis", hyp_format or format_of_both, hyp_column, id_column)
+    with _without_collecting_cycles():
+        said = read_tokens(reference, encoding, of_reference)
+        heard = read_tokens(hypothesis, encoding, of_hypothesis)
+        utterances = align_files(said, heard, convention)
     errors = sum((utterance.comparison.errors for utterance in utterances), Errors())
     if as_json:
         fields = asdict(errors) | {"wer": errors.wer}
@@ -108,7 +145,7 @@ def explain(
     from aurora_bench.report.explain.page import explanation_page, summary_lines
     from aurora_bench.results.result import load_result
     from aurora_bench.studies.explaining import explanation
-    from aurora_bench.studies.explaining.choice import Choice
+    from aurora_bench.studies.explaining.choice import ConditionChoice
     from aurora_bench.studies.explaining.sources import Files
 
     paths = [first, second] if second else [first]
@@ -119,7 +156,7 @@ def explain(
     check_writable(out.parent)
     assignments = [text for text in settings or [] if "=" in text]
     sets = [*(test_set or []), *(text for text in settings or [] if "=" not in text)]
-    choice = Choice(training, sets, noises=noise or [], rooms=room or [], snrs=snr or [])
+    choice = ConditionChoice(training, sets, noises=noise or [], rooms=room or [], snrs=snr or [])
     files = Files(
         systems=system or [],
         thens=then or [],

@@ -1,18 +1,21 @@
-"""Kaldi data folders: wav.scp, text, and optionally utt2spk and segments."""
+"""Kaldi data folders: wav.scp, text, and optionally utt2spk, segments, and files such as spk2gender."""
 
+import re
 from collections.abc import Iterable, Sequence, Set
 from pathlib import Path
 from typing import NamedTuple
 
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.clips import File, checked_span
-from aurora_bench.errors import InputError
+from aurora_bench.errors import InputError, require
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import canonical, listed_path, numbered_lines, read_text
 from aurora_bench.formats.transcripts import read_transcripts
 
 UNKNOWN_SPEAKER = ""
 _CHANNEL_NAMES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
+_IN_AN_ARCHIVE = re.compile(r"\.ark(:\d+.*)?$|:\d+(\[.*\])?$")
+_NO_COLUMNS = ("spk", "utt", "dur", "uniq")  # of the files utt2… and spk2…
 
 
 class Entry(NamedTuple):
@@ -55,6 +58,13 @@ def parse_channel(place: str, text: str) -> int:
     return _CHANNEL_NAMES[text.lower()]
 
 
+def refuse_archive(place: str, name: str) -> None:
+    require(
+        not _IN_AN_ARCHIVE.search(name),
+        f"{place}: {name} is a place in a Kaldi archive, and archives are not read. Write WAV files with wav-copy",
+    )
+
+
 def _segment(line: _Line, recordings: dict[str, Path]) -> File:
     malformed = InputError(f"{line.place}: expected 'utterance recording start end [channel]'")
     fields = line.value.split()
@@ -79,6 +89,7 @@ def _read_recordings(folder: Path, encoding: str | None) -> dict[str, Path]:
     for name, (place, value) in _read_lines(folder / "wav.scp", encoding).items():
         if value.endswith("|") or value.startswith("|") or value == "-":
             raise InputError(f"{place}: {name!r} is a command, and commands are not run. List the audio file instead")
+        refuse_archive(place, value)
         recordings[name] = listed_path(value, folder, folder.parent, folder.parent.parent, Path.cwd())
     return recordings
 
@@ -88,6 +99,20 @@ def _check_same_ids(listing: Path, listed_ids: Set[str], other: Path, other_ids:
         raise InputError(f"{other}: has no line for {min(missing)!r}, which is in {listing.name}")
     if extra := other_ids - listed_ids:
         raise InputError(f"{listing}: has no line for {min(extra)!r}, which is in {other.name}")
+
+
+def _columns(folder: Path, speakers: dict[str, str], encoding: str | None) -> dict[str, dict[str, str]]:
+    """For each utterance, what files such as `spk2gender` and `utt2lang` say of it."""
+    columns: dict[str, dict[str, str]] = {name: {} for name in speakers}
+    for path in sorted([*folder.glob("spk2*"), *folder.glob("utt2*")]):
+        kind, _, title = path.name.partition("2")
+        if title.isalpha() and title not in _NO_COLUMNS and path.is_file():
+            pairs = (line.text.split(None, 1) for line in numbered_lines(read_text(path, encoding)))
+            values = {canonical(pair[0]): pair[1] for pair in pairs if len(pair) == 2}
+            for name, speaker in speakers.items():
+                if value := values.get(speaker if kind == "spk" else name):
+                    columns[name][title] = value
+    return columns
 
 
 def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
@@ -100,14 +125,15 @@ def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
         listing = folder / "wav.scp"
         clips = {name: File(path) for name, path in recordings.items()}
 
-    words = read_transcripts(folder / "text", encoding)
+    words = read_transcripts(folder / "text", encoding, "kaldi")
     if (folder / "utt2spk").exists():
         speakers = {name: line.value for name, line in _read_lines(folder / "utt2spk", encoding).items()}
     else:
         speakers = dict.fromkeys(clips, UNKNOWN_SPEAKER)
     _check_same_ids(listing, clips.keys(), folder / "text", words.keys())
     _check_same_ids(listing, clips.keys(), folder / "utt2spk", speakers.keys())
-    return [Utterance(name, speakers[name], words[name], clip) for name, clip in clips.items()]
+    columns = _columns(folder, speakers, encoding)
+    return [Utterance(name, speakers[name], words[name], clip, columns[name]) for name, clip in clips.items()]
 
 
 def _write_lines(path: Path, lines: Iterable[Sequence[str]]) -> None:

@@ -7,7 +7,7 @@ from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.clips import File
 from aurora_bench.errors import first_few, require
 from aurora_bench.formats.text import numbered_lines, read_text
-from aurora_bench.formats.transcripts import normalise
+from aurora_bench.formats.words import corpus_words
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def read_folder(folder: Path, encoding: str | None = None) -> list[Utterance]:
             require(words, f"{path}, line {number}: {name!r} has no words")
             require(name not in utterances, f"{path}, line {number}: the id {name!r} is repeated")
             if name in audio:
-                utterances[name] = Utterance(name, name.partition("-")[0], normalise(words), File(audio[name]))
+                utterances[name] = Utterance(name, name.partition("-")[0], corpus_words(words), File(audio[name]))
             else:
                 without_audio.append(name)
         chapter = path.name.removesuffix(".trans.txt")

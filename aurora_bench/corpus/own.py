@@ -1,4 +1,4 @@
-"""A user's own speech: a list, or a folder that has one, or is laid out as Kaldi, LibriSpeech or single digits."""
+"""A user's own speech: a list, or a folder that has one, or whose layout says what is said in each file."""
 
 import logging
 import re
@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from aurora_bench import limits
-from aurora_bench.corpus import kaldi, librispeech
+from aurora_bench.corpus import kaldi, librispeech, transcript_files
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.clips import File
 from aurora_bench.corpus.joining import Joined
@@ -22,40 +22,35 @@ from aurora_bench.formats.audio import (
     is_headerless,
 )
 from aurora_bench.formats.text import canonical
-from aurora_bench.formats.transcripts import DIGITS
-from aurora_bench.scoring.words import corpus_words
+from aurora_bench.formats.words import DIGITS
 
 logger = logging.getLogger(__name__)
 
 _DIGIT_FILE = re.compile(r"(?P<digit>[0-9])_(?P<speaker>.+)_[0-9]+")
-_LIST_NAMES = ("metadata.csv", "metadata.jsonl", "manifest.json", "manifest.jsonl")
+_LISTS = r"metadata\.(csv|tsv|jsonl|parquet)|manifest\.jsonl?|.*cuts.*\.jsonl"
+_LISTS_OF_A_SPLIT = r"{split}\.(csv|tsv|jsonl?)"
 _FILES_TO_JUDGE_ORDER = 40
 
 
-def _digit_folder_files(folder: Path) -> list[Path]:
-    """The audio at any depth.
-
-    A recorder's own file counts unless a converted copy has its name, so that it is read or refused, and not left out.
-    """
+def _audio_in(folder: Path) -> list[Path]:
+    """The audio at any depth. A recorder's own file is left out where a converted copy has its name."""
     paths = [path for path in folder.rglob("*") if not path.name.startswith(".")]
     audio = [path for path in paths if path.suffix.lower() in SUFFIXES]
     stems = {path.stem for path in audio}
-    for path in paths:
-        if path.suffix.lower() in RECORDER_SUFFIXES and path.stem not in stems and _DIGIT_FILE.fullmatch(path.stem):
-            audio.append(path)
+    audio += [path for path in paths if path.suffix.lower() in RECORDER_SUFFIXES and path.stem not in stems]
     return sorted(audio)
 
 
-def _read_digit_folder(folder: Path) -> list[Utterance]:
+def _read_digit_folder(folder: Path, audio: Sequence[Path]) -> list[Utterance]:
     """Files named digit_speaker_take. They are taken to be trimmed, so silence is put around them."""
     utterances: dict[str, Utterance] = {}
-    for path in _digit_folder_files(folder):
+    for path in audio:
         name = canonical(path.stem)
         match = _DIGIT_FILE.fullmatch(name)
         if match is None:
             raise InputError(
                 f"{path}: not named digit_speaker_take, such as 7_anna_12.wav, and {folder} has no wav.scp, "
-                "metadata.csv, manifest.json or LibriSpeech transcripts"
+                "no list such as metadata.csv or manifest.json, and no transcripts beside its audio"
             )
         if name in utterances:
             raise InputError(f"{path}: the id {name!r} is repeated")
@@ -64,29 +59,52 @@ def _read_digit_folder(folder: Path) -> list[Utterance]:
     return list(utterances.values())
 
 
-def _read_folder(folder: Path, encoding: str | None) -> list[Utterance]:
+def _list_in(folder: Path, split: str) -> Path | None:
+    """The folder's list or else, as Common Voice has them, that of the `split`."""
+    common_voice = [clips.parent for pattern in ("*/clips", "*/*/clips") for clips in folder.glob(pattern)]
+    for places, pattern in (([folder], _LISTS), ([folder, *common_voice], _LISTS_OF_A_SPLIT.format(split=split))):
+        files = sorted(path for place in places for path in place.iterdir() if not path.name.startswith("."))
+        lists = [path for path in files if re.fullmatch(pattern, path.name.lower().removesuffix(".gz"))]
+        names = first_few(path.relative_to(folder) for path in lists)
+        require(len(lists) < 2, f"{folder}: has several lists, {names}. Name one in the protocol's file")
+        if lists:
+            return lists[0]
+    return None
+
+
+def _read_folder(folder: Path, encoding: str | None, split: str, text_column: str | None) -> list[Utterance]:
+    """What is written down wins over what the files' names suggest."""
     if (folder / "wav.scp").exists() or (folder / "feats.scp").exists():
         return kaldi.read_folder(folder, encoding)
-    audio = _digit_folder_files(folder)
-    if audio and all(_DIGIT_FILE.fullmatch(canonical(path.stem)) for path in audio):
-        return _read_digit_folder(folder)
-    if lists := [name for name in _LIST_NAMES if (folder / name).is_file()]:
-        require(len(lists) == 1, f"{folder}: has several lists, {first_few(lists)}. Name one in the protocol's file")
-        return read_list(folder / lists[0], encoding)
+    if listing := _list_in(folder, split):
+        return read_list(listing, encoding, text_column)
     if librispeech.transcript_files(folder):
         return librispeech.read_folder(folder, encoding)
-    return _read_digit_folder(folder)  # which names the file that fits no form
+    audio = _audio_in(folder)
+    if any(map(transcript_files.transcript_of, audio)):
+        return transcript_files.read_folder(folder, audio, encoding)
+    if not audio and (parquet := next(folder.rglob("*.parquet"), None)):
+        return read_list(parquet)  # which says what to do with it
+    return _read_digit_folder(folder, audio)
 
 
-def read(path: Path, encoding: str | None = None) -> list[Utterance]:
-    """The utterances of a list or a folder, with their words as they are trained and scored."""
-    utterances = _read_folder(path, encoding) if path.is_dir() else read_list(path, encoding)
+def read(
+    path: Path, encoding: str | None = None, split: str = "test", text_column: str | None = None
+) -> list[Utterance]:
+    """The utterances of a list or a folder, with their words as they are trained and scored.
+
+    `split` is "train", "dev" or "test", for a folder that has a list for each. `text_column` is a list's.
+    """
+    if path.is_dir():
+        utterances = _read_folder(path, encoding, split, text_column)
+    else:
+        utterances = read_list(path, encoding, text_column)
     if not 0 < len(utterances) <= limits.UTTERANCES:
         raise InputError(f"{path}: holds {len(utterances):,} utterances; the limits are 1 and {limits.UTTERANCES:,}")
     for utterance in utterances:
         if len(utterance.words) > limits.TRANSCRIPT_WORDS:
             raise InputError(f"{path}: {utterance.id!r} is over the limit of {limits.TRANSCRIPT_WORDS} words")
-    return [replace(utterance, words=corpus_words(utterance.words)) for utterance in utterances]
+    return utterances
 
 
 def _cut(utterance: Utterance) -> tuple[object, ...]:

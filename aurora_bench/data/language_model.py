@@ -17,10 +17,9 @@ from aurora_bench.formats.files import file_size, read_start
 from aurora_bench.formats.markers import SILENCES, is_marker
 from aurora_bench.formats.ngrams import END, START, Ngrams
 from aurora_bench.formats.text import numbered_lines, read_text
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words, corpus_words
 from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.scoring.comparison import counted_words
-from aurora_bench.scoring.words import corpus_words
 from aurora_bench.seeds import stable_digest
 
 logger = logging.getLogger(__name__)
@@ -32,7 +31,7 @@ class Chosen(NamedTuple):
 
 
 def read_ngrams(path: Path, encoding: str | None = None) -> Ngrams:
-    """A model in ARPA's form or in CMU Sphinx's binary one, with its words in lower case."""
+    """A model in ARPA's form or in CMU Sphinx's binary one, with its words as transcripts have them."""
     file_size(path)  # refuses what is not a regular file
     if read_start(path, len(sphinx_trie.TITLE)) == sphinx_trie.TITLE:
         return sphinx_trie.read_trie(path).folded()

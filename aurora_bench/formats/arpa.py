@@ -1,9 +1,7 @@
 """Back-off language models in ARPA's text form, plain or gzipped. Orders above the second are not read."""
 
-import gzip
 import math
 import re
-import zlib
 from array import array
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,45 +11,28 @@ import numpy as np
 from aurora_bench import limits
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.files import file_size, read_start, write_file
+from aurora_bench.formats.files import write_file
 from aurora_bench.formats.ngrams import Ngrams
-from aurora_bench.formats.text import Line, decode_text, numbered_lines
+from aurora_bench.formats.text import BLOCK_BYTES, TextLine, count_lines, decode_text, numbered_lines, unpacked_blocks
 
-_GZIP = b"\x1f\x8b"
-_KENLM = b"mmap lm http://kheafield.com/code"
-_BLOCK = 2**20
-_TRIGRAMS = re.compile(rb"[\r\n][ \t]*\\3-grams:")
+_OTHER_FORMS = {  # by the bytes that such a file starts with
+    rb"mmap lm http://kheafield": "is in KenLM's binary form. Give the ARPA file that it was built from",
+    rb"\s*[iq]ARPA\s": "is in IRSTLM's form iARPA or qARPA, with other numbers. Convert it: compile-lm --text=yes",
+    rb"Q?blmt": "is in IRSTLM's binary form. Convert it: compile-lm --text=yes",
+}
+_DATA = re.compile(rb"(?:^|[\r\n])[ \t]*\\data\\[ \t]*[\r\n]", re.IGNORECASE)
+_TRIGRAMS = re.compile(rb"\\3-grams:[ \t]*[\r\n]")
+_SPARE_LINES = 100_000  # for a preamble, titles and blank lines
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,15})", re.IGNORECASE)
 _NEVER = -99.0  # the logarithm to base 10 that stands for a probability of 0
 _ROUNDING = 1e-3  # by which a logarithm of a probability may pass 0
 _NATS_PER_UNIT = 2.302585092994046  # ln 10
 
 
-def _up_to_trigrams(path: Path) -> bytes:
-    """The file's content, unpacked, as far as the title of its third section."""
-    file_size(path)  # refuses what is not a regular file
-    start = read_start(path, len(_KENLM))
-    require(start != _KENLM, f"{path}: is in KenLM's binary form. Give the ARPA file that it was built from")
-    content = bytearray()
-    try:
-        with gzip.open(path) if start.startswith(_GZIP) else path.open("rb") as file:
-            while block := file.read(_BLOCK):
-                content += block
-                if title := _TRIGRAMS.search(content, max(0, len(content) - 2 * _BLOCK)):
-                    return bytes(content[: title.end()])
-                require(
-                    len(content) <= limits.LANGUAGE_MODEL_BYTES,
-                    f"{path}: its unigrams and bigrams are over the limit of {limits.LANGUAGE_MODEL_BYTES >> 20} MiB",
-                )
-    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise InputError(f"{path}: a damaged gzip file ({error})") from None
-    return bytes(content)
-
-
 class _Parser:
     """Reads the sections in turn. `line` is the first line that has not been used."""
 
-    def __init__(self, path: Path, lines: Iterator[Line]) -> None:
+    def __init__(self, path: Path, lines: Iterator[TextLine]) -> None:
         self.path = path
         self.lines = lines
         for line in lines:
@@ -144,8 +125,45 @@ class _Parser:
         return pairs, np.array(probabilities)
 
 
+def _announced_ngrams(path: Path, start: bytes) -> int:
+    """How many unigrams and bigrams the header has, which is in the `start` of the file."""
+    in_ascii = start.translate(None, b"\0" + bytes(range(128, 256)))  # that is all of a header, in any encoding
+    for signature, cause in _OTHER_FORMS.items():
+        require(not re.match(signature, in_ascii), f"{path}: {cause}")
+    counts = _Parser(path, numbered_lines(re.sub("\r+\n|\r", "\n", in_ascii.decode()))).counts()
+    return counts[1] + counts.get(2, 0)
+
+
+def _up_to_trigrams(path: Path) -> bytes:
+    """The file's content, unpacked, as far as the title of its third section.
+
+    The limits are checked as the blocks come, so that a file beyond them is never decoded or parsed.
+    """
+    blocks = unpacked_blocks(path)
+    content = bytearray(next(blocks, b""))
+    announced = _announced_ngrams(path, bytes(content))
+    most_lines = min(2 * announced, limits.LANGUAGE_MODEL_NGRAMS) + _SPARE_LINES
+    lines = 0
+    data = _DATA.search(content)  # a preamble may describe the sections, under their own titles
+    unsearched = data.end() if data else 0
+    while not (title := _TRIGRAMS.search(content, unsearched)):
+        require(
+            len(content) <= limits.LANGUAGE_MODEL_BYTES,
+            f"{path}: its unigrams and bigrams are over the limit of {limits.LANGUAGE_MODEL_BYTES >> 20} MiB",
+        )
+        require(lines <= most_lines, f"{path}: has over {most_lines:,} lines, but announces {announced:,} n-grams")
+        block = next(blocks, None)
+        if block is None:
+            return bytes(content)
+        require(len(block) < BLOCK_BYTES or count_lines(block), f"{path}: has a line over the limit of 1 MiB")
+        lines += count_lines(block)
+        unsearched = max(unsearched, len(content) - 100)  # a title may lie across two blocks
+        content += block
+    return bytes(content[: title.end()])
+
+
 def read_arpa(path: Path, encoding: str | None = None) -> Ngrams:
-    """The words are spelt as in the file: `Ngrams.folded` gives them in lower case."""
+    """The words are spelt as in the file: `Ngrams.folded` gives them as transcripts have them."""
     parser = _Parser(path, numbered_lines(decode_text(path, _up_to_trigrams(path), encoding)))
     counts = parser.counts()
     unigrams = parser.unigrams(counts[1])

@@ -10,8 +10,8 @@ from pathlib import Path
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.htk_strings import NUMBER, first_field, is_quoted, read_name
 from aurora_bench.formats.markers import SILENCES, is_marker
-from aurora_bench.formats.text import Line, numbered_lines, read_text
-from aurora_bench.formats.transcripts import normalise_word
+from aurora_bench.formats.text import TextLine, numbered_lines, read_text
+from aurora_bench.formats.words import listed_words
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ class _Entry:
         return list(takewhile(NUMBER.fullmatch, self.fields))
 
 
-def _has_bare_apostrophes(lines: Sequence[Line]) -> bool:
+def _has_bare_apostrophes(lines: Sequence[TextLine]) -> bool:
     """Whether a word such as CMUdict's 'BOUT shows that apostrophes are no quotes here, so that 'N' is not N."""
     fields = (first_field(line.text)[0] for line in lines if line.text.startswith("'"))
     return not all(map(is_quoted, fields))
@@ -47,7 +47,7 @@ def _word(place: str, field: str, encoding: str | None) -> str:
     if is_open and "quote" not in field.lower():  # CMUdict has "QUOTE, "UNQUOTE and the like
         raise InputError(f"{place}: a quote is opened and not closed")
     name = read_name(field, place, encoding)
-    return normalise_word(re.sub(r"(?<=.)\(\d+\)$", "", name))
+    return re.sub(r"(?<=.)\(\d+\)$", "", name)
 
 
 def _entries(path: Path, encoding: str | None) -> list[_Entry]:
@@ -65,9 +65,10 @@ def _entries(path: Path, encoding: str | None) -> list[_Entry]:
         fields = _OUTPUT_SYMBOL.sub("", without_comment).split()
         if fields:
             entries.append(_Entry(place, word, fields))
-        elif not (rest.startswith("[]") or word in SILENCES or is_marker(word)):
+        elif not (rest.startswith("[]") or word.lower() in SILENCES or is_marker(word)):
             raise InputError(f"{place}: expected a word and its phones")
-    return entries
+    word_of = listed_words({entry.word for entry in entries})
+    return [_Entry(entry.place, word_of[entry.word], entry.fields) for entry in entries]
 
 
 def _could_be_probability(field: str) -> bool:

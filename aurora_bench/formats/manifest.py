@@ -1,104 +1,76 @@
-"""Manifests with a JSON object on each line, as NeMo and Hugging Face write them."""
+"""Manifests: a JSON object for each utterance, on a line each as NeMo and lhotse write them, or in one document."""
 
 import json
 import re
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from aurora_bench import limits
-from aurora_bench.errors import InputError, require
-from aurora_bench.formats.rows import OTHER, plain_title
-from aurora_bench.formats.table import COLUMNS, refuse_other_times
-from aurora_bench.formats.text import Entry, numbered_lines
+from aurora_bench.errors import InputError
+from aurora_bench.formats import lhotse
+from aurora_bench.formats.table import Row, UtteranceTable
+from aurora_bench.formats.text import numbered_lines
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"')  # sclite's alternatives start with a brace too, but not with a quote
-_HYPOTHESIS_KEYS = ("predtext", "hypothesis", "hyp", "prediction")
-_LONGEST_LINE = 2**20  # characters
-
-Row = dict[str, str]
+_COMMENT = ("#", "//")
+_MOST_KEYS = 1000
 
 
-def is_manifest(text: str) -> bool:
-    """Whether one of the first lines starts an object. A comment may stand above it."""
-    return any(_START.match(line.text) for line in islice(numbered_lines(text), 5))
+def starts_as_json(text: str) -> bool:
+    """Whether the text starts with an object or a list of them. Comments may stand above it."""
+    lines = [line.text for line in islice(numbered_lines(text[:10_000]), 9) if not line.text.startswith(_COMMENT)]
+    return _START.match("\n".join(lines)) is not None
 
 
-def _members(place: str, line: str) -> dict[str, Any]:
-    """A line's members by their plain keys, without those that are null."""
-    require(len(line) <= _LONGEST_LINE, f"{place}: over the limit of {_LONGEST_LINE:,} characters")
+def _parsed(place: str, text: str) -> Any:
     try:
-        content = json.loads(line)
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         cause = getattr(error, "msg", "too large or too deeply nested")
         raise InputError(f"{place}: not valid JSON ({cause}). A manifest has one object on each line") from None
-    require(isinstance(content, dict), f"{place}: not a JSON object. A manifest has one on each line")
-    refuse_other_times(place, content)
-    return {plain_title(key): value for key, value in content.items() if value is not None}
 
 
-def _as_text(place: str, key: str, value: object) -> str:
-    require(type(value) in (str, int, float), f"{place}: the value of {key} must be text or a number")
-    text = str(value).strip()
-    require(not re.search("[\ud800-\udfff]", text), f"{place}: the value of {key} is not valid Unicode")
-    return text
-
-
-def _row(place: str, members: dict[str, Any]) -> Row:
-    """The known columns, as a corpus list has them. Of several keys for one column, the usual one counts."""
-    row = {}
-    for column, keys in COLUMNS.items():
-        key = next((key for key in keys if key in members), None)
-        if key is not None:
-            row[column] = _as_text(place, key, members[key])
-    return row
-
-
-def _objects(path: Path, text: str) -> list[tuple[int, dict[str, Any]]]:
-    lines = [line for line in numbered_lines(text) if not line.text.startswith(("#", "//"))]
-    require(len(lines) <= limits.UTTERANCES, f"{path}: over the limit of {limits.UTTERANCES:,} utterances")
-    return [(line.number, _members(f"{path}, line {line.number}", line.text)) for line in lines]
-
-
-def manifest_rows(path: Path, text: str) -> list[tuple[int, Row]]:
-    """Each line's number and its known columns, among which are `path` and `text`."""
-    rows = []
-    lines = text.split("\n")
-    for number, members in _objects(path, text):
-        place = f"{path}, line {number}"
-        row = _row(place, members)
-        require("path" in row, f"{place}: has no audio_filepath")
-        require("text" in row, f"{place}: has no text")
-        known = {key for keys in COLUMNS.values() for key in keys}
-        for key, value in json.loads(lines[number - 1]).items():
-            if plain_title(key) not in known and isinstance(value, str | int | float):
-                row[OTHER + key] = str(value).strip()
-        rows.append((number, row))
-    return rows
-
-
-def _id(place: str, row: Row) -> str:
-    """Without an id, an utterance goes by its file and its offset, if that is not 0."""
-    if row.get("id"):
-        return row["id"]
-    require(row.get("path"), f"{place}: has neither an id nor an audio_filepath")
+def _items_of_document(text: str) -> list[Any] | None:
+    """The items if all the text is one list, or one object of objects by id, as SpeechBrain writes it."""
     try:
-        offset = float(row.get("start", 0))
-    except ValueError:
-        raise InputError(f"{place}: {row['start']!r} is not a time in seconds") from None
-    return f"{row['path']}-{offset}" if offset else row["path"]
+        document = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(document, dict):
+        return document if isinstance(document, list) else None
+    if document and all(isinstance(item, dict) for item in document.values()):
+        return [{"id": name} | item for name, item in document.items()]
+    return [document] if "\n" in text.strip() else None
 
 
-def manifest_entries(path: Path, text: str) -> list[Entry]:
-    """The manifest as transcripts."""
-    entries = []
-    for number, members in _objects(path, text):
-        place = f"{path}, line {number}"
-        row = _row(place, members)
-        texts = [_as_text(place, key, members[key]) for key in _HYPOTHESIS_KEYS if key in members]
-        if "text" in row:
-            texts.append(row["text"])
-        require(texts, f"{place}: has no text")
-        require(len(texts) == 1, f"{place}: has both a reference and a hypothesis. Give each a file of its own")
-        entries.append(Entry(number, "_".join(_id(place, row).split()), texts[0].split()))
-    return entries
+def _items(path: Path, text: str) -> Iterator[tuple[str, int, Any]]:
+    """Each item with its place and its number."""
+    if (items := _items_of_document(text)) is not None:
+        for number, item in enumerate(items, 1):
+            yield f"{path}, item {number}", number, item
+        return
+    for number, line in numbered_lines(text):
+        if not line.startswith(_COMMENT):
+            place = f"{path}, line {number}"
+            if len(line) > limits.LINE_CHARACTERS:
+                raise InputError(f"{place}: over the limit of {limits.LINE_CHARACTERS:,} characters")
+            yield place, number, _parsed(place, line)
+
+
+def read_manifest(path: Path, text: str) -> UtteranceTable:
+    """A row for each object, and a column for each key. A cut of lhotse has a row for each of its supervisions."""
+    column_of: dict[str, int] = {}
+    rows = []
+    for place, number, item in _items(path, text):
+        if not isinstance(item, dict):
+            raise InputError(f"{place}: not a JSON object. A manifest has one on each line")
+        for members in lhotse.utterances(place, item) if lhotse.is_cut(item) else [item]:
+            for key in members:
+                column_of.setdefault(key, len(column_of))
+            cells = {column_of[key]: value for key, value in members.items() if value is not None}
+            rows.append(Row(place, number, cells))
+        if len(rows) > limits.UTTERANCES or len(column_of) > _MOST_KEYS:
+            raise InputError(f"{path}: over the limit of {limits.UTTERANCES:,} utterances or {_MOST_KEYS:,} keys")
+    return UtteranceTable(path, list(column_of), rows, is_manifest=True)

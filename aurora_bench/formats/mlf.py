@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.htk_strings import NUMBER, first_field, is_quoted, read_name
-from aurora_bench.formats.text import Entry, Line, canonical
+from aurora_bench.formats.text import TextLine, TranscriptEntry, canonical
 
 _HEADER = "#!MLF!#"
 _PATTERN = re.compile(r'".*\.(lab|rec)"', re.IGNORECASE)
@@ -18,7 +18,7 @@ _NAME_IN_PATH = re.compile(r"""(?:\\['" ]|\\3[0-7]{2}(?:\\2[0-7]{2})+|[^/\\])+""
 _ESCAPED_FILE_NAME = re.compile(r"\*/((?:\\[0-3][0-7]{2}|\\\W|[^/\\])*)")  # after `*/`, every octal code is one
 
 
-def is_mlf(path: Path, lines: Sequence[Line]) -> bool:
+def is_mlf(path: Path, lines: Sequence[TextLine]) -> bool:
     if not lines:
         return False
     number, text = lines[0]
@@ -68,7 +68,7 @@ def _label(place: str, line: str) -> str:
     return field
 
 
-def _words(path: Path, lines: Sequence[Line], encoding: str | None) -> list[str]:
+def _words(path: Path, lines: Sequence[TextLine], encoding: str | None) -> list[str]:
     """The labels of an entry's first alternative."""
     words = []
     for number, text in lines:
@@ -80,7 +80,7 @@ def _words(path: Path, lines: Sequence[Line], encoding: str | None) -> list[str]
     return words
 
 
-def read_entries(path: Path, lines: Sequence[Line], encoding: str | None) -> Iterator[Entry]:
+def read_entries(path: Path, lines: Sequence[TextLine], encoding: str | None) -> Iterator[TranscriptEntry]:
     """A quoted label with spaces is one word, as in HTK; it gets underscores for them."""
     remaining = (line for line in lines if line.text.upper() != _HEADER)
     for first in remaining:
@@ -94,4 +94,4 @@ def read_entries(path: Path, lines: Sequence[Line], encoding: str | None) -> Ite
             labels.append(last)
         if last is first or last.text != _END_OF_ENTRY:
             raise InputError(f"{place}: the entry for {name!r} does not end with a line '.'")
-        yield Entry(first.number, name, _words(path, labels, encoding))
+        yield TranscriptEntry(first.number, name, " ".join(_words(path, labels, encoding)))

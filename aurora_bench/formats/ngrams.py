@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.formats.transcripts import normalise_word
+from aurora_bench.formats.words import listed_words
 
 START = "<s>"
 END = "</s>"
@@ -27,8 +27,9 @@ class Ngrams:
     order: int = 2  # of the file, whose higher orders are not kept
 
     def folded(self) -> "Ngrams":
-        """The model with its words in lower case, as transcripts have them. Spellings of one word are merged."""
-        names = [normalise_word(word) for word in self.words]
+        """The model with its words as transcripts have them. Spellings of one word are merged."""
+        word_of = listed_words(self.words)
+        names = [word_of[spelling] for spelling in self.words]
         index_of = {name: index for index, name in enumerate(dict.fromkeys(names))}
         if len(index_of) == len(names):
             return replace(self, words=tuple(names))

@@ -3,25 +3,27 @@
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from aurora_bench.errors import InputError
-from aurora_bench.formats.text import Line
+from aurora_bench.errors import InputError, require
+from aurora_bench.formats.alternatives import in_braces
+from aurora_bench.formats.text import TextLine
 
-_TIME = r"(?:\d+\.?\d*|\.\d+)"
+_TIME = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?"
 _SOURCE = r"(?P<recording>\S+)\s+(?P<channel>\S+)"
 _TIMES = rf"(?P<start>{_TIME})\s+(?P<end_or_duration>{_TIME})"
 _STM_LABEL = r"(?:\s+<[^<>\s]*>)?"
-_CTM_CONFIDENCE = rf"(?:\s+(?:-?{_TIME}|NA)(?:\s+\S+){{0,2}})?"
+_FLOAT = r"(?i:[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity|nan)|NA|<NA>)"
+_CTM_CONFIDENCE = rf"(?:\s+{_FLOAT}(?:\s+\S+){{0,2}})?"
 _FORMS = {
     "ctm": re.compile(rf"{_SOURCE}\s+{_TIMES}\s+(?P<words>\S+){_CTM_CONFIDENCE}"),
     "stm": re.compile(rf"{_SOURCE}\s+\S+\s+{_TIMES}{_STM_LABEL}\s*(?P<words>(?<=\s).*|)"),
 }
+_ALTERNATION = re.compile(r"(?:\S+\s+){4}(?P<tag><ALT(?:_BEGIN|_END)?>)(?:\s.*)?", re.IGNORECASE)
 _LAYOUTS = {"stm": "recording channel speaker start end words", "ctm": "recording channel start duration word"}
 _IGNORED = "ignore_time_segment_in_scoring"
-_SAMPLE_LINES = 1000
 
 
 class Stretch(NamedTuple):
@@ -31,57 +33,88 @@ class Stretch(NamedTuple):
     channel: str
     start: float
     end: float
-    tokens: list[str]
+    tokens: list[str]  # of a CTM file, one word or a set of alternatives in braces
+
+    @property
+    def middle(self) -> float:
+        return (self.start + self.end) / 2
 
     @property
     def ignored(self) -> bool:
         return [token.lower() for token in self.tokens] == [_IGNORED]
 
 
-def _has_decimal_times(match: re.Match[str]) -> bool:
-    return any(re.search(r"\.\d", time) for time in match.group("start", "end_or_duration"))
+def has_shape(form: str, lines: Sequence[TextLine]) -> bool:
+    """Whether every line is one of "stm" or "ctm", with times that differ from spoken numerals by a decimal point."""
+    has_decimals = False
+    for line in lines:
+        if match := _FORMS[form].fullmatch(line.text):
+            has_decimals = has_decimals or "." in match["start"] or "." in match["end_or_duration"]
+        elif not _ALTERNATION.fullmatch(line.text):
+            return False
+    return has_decimals
 
 
-def _has_spelt_words(match: re.Match[str]) -> bool:
-    return re.match(r"[^\W\d]{3}", match["words"]) is not None
+def _stretch(path: Path, line: TextLine, form: str) -> Stretch:
+    match = _FORMS[form].fullmatch(line.text)
+    if match is None:
+        raise InputError(f"{path}, line {line.number}: expected {form.upper()}'s '{_LAYOUTS[form]}'")
+    start = float(match["start"])
+    end = float(match["end_or_duration"])
+    if form == "ctm":
+        end += start
+    if end < start:
+        raise InputError(f"{path}, line {line.number}: the segment ends before it starts")
+    return Stretch(match["recording"], match["channel"].upper(), start, end, match["words"].split())
 
 
-def form_by_suffix(path: Path) -> str | None:
-    suffix = path.suffix.lower().removeprefix(".")
-    return suffix if suffix in _FORMS else None
+def _alternation_tag(line: TextLine) -> str | None:
+    match = _ALTERNATION.fullmatch(line.text) if "<" in line.text else None
+    return match["tag"].upper() if match else None
 
 
-def form_by_content(path: Path, lines: Sequence[Line]) -> str | None:
-    """Which of "stm" and "ctm" the lines are, if either. Unlike spoken numerals, times have decimal points."""
-    sample = lines[:_SAMPLE_LINES]
-    for form, layout in _FORMS.items():
-        matches = [match for line in sample if (match := layout.fullmatch(line.text))]
-        if 2 * len(matches) <= len(sample):
-            continue
-        if any(map(_has_decimal_times, matches)):
-            return form
-        if len(matches) == len(sample) and all(map(_has_spelt_words, matches)):
-            raise InputError(
-                f"{path}: the lines could be {form.upper()} or ids with words. "
-                f"Name the file *.{form}, or spell the numerals"
-            )
-    return None
+def _alternation(path: Path, first: TextLine, following: Iterator[TextLine]) -> list[Stretch]:
+    """The words from `<ALT_BEGIN>` to `<ALT_END>` as one stretch, or none if there are no words.
+
+    It has the times of the latest word, so that it goes to the segment that sclite gives it to.
+    """
+    readings: list[list[Stretch]] = [[]]
+    for line in following:
+        tag = _alternation_tag(line)
+        require(tag != "<ALT_BEGIN>", f"{path}, line {line.number}: alternatives within alternatives are not read")
+        if tag is None:
+            readings[-1].append(_stretch(path, line, "ctm"))
+        elif tag == "<ALT>":
+            readings.append([])
+        elif words := [word for reading in readings for word in reading]:
+            tokens = [[word.tokens[0] for word in reading] for reading in readings]
+            latest = max(words, key=lambda word: word.middle)
+            return [latest._replace(tokens=in_braces(tokens) if len(tokens) > 1 else tokens[0])]
+        else:
+            return []
+    raise InputError(f"{path}, line {first.number}: <ALT_BEGIN> has no <ALT_END>")
 
 
-def read_stretches(path: Path, lines: Sequence[Line], form: str) -> list[Stretch]:
-    """The stretches come in order of time within each channel of each recording."""
+def read_stretches(path: Path, lines: Sequence[TextLine], form: str) -> list[Stretch]:
+    """The stretches come in order of time within each channel of each recording.
+
+    As in sclite, the case of a recording's name does not count. It is spelt as where it first stands.
+    """
     stretches = []
-    for number, text in lines:
-        match = _FORMS[form].fullmatch(text)
-        if match is None:
-            raise InputError(f"{path}, line {number}: expected {form.upper()}'s '{_LAYOUTS[form]}'")
-        start = float(match["start"])
-        end = float(match["end_or_duration"])
-        if form == "ctm":
-            end += start
-        if end < start:
-            raise InputError(f"{path}, line {number}: the segment ends before it starts")
-        stretches.append(Stretch(match["recording"], match["channel"].upper(), start, end, match["words"].split()))
+    remaining = iter(lines)
+    for line in remaining:
+        tag = _alternation_tag(line) if form == "ctm" else None
+        if tag is None:
+            stretches.append(_stretch(path, line, form))
+        elif tag == "<ALT_BEGIN>":
+            stretches += _alternation(path, line, remaining)
+        else:
+            raise InputError(f"{path}, line {line.number}: {tag} has no <ALT_BEGIN> before it")
+    spellings: dict[str, str] = {}
+    for index, stretch in enumerate(stretches):
+        spelling = spellings.setdefault(stretch.recording.lower(), stretch.recording)
+        if spelling != stretch.recording:
+            stretches[index] = stretch._replace(recording=spelling)
     return sorted(stretches, key=lambda stretch: (stretch.recording, stretch.channel, stretch.start))
 
 
@@ -102,15 +135,15 @@ def by_channel(stretches: Sequence[Stretch]) -> dict[tuple[str, str], list[Stret
     return channels
 
 
-def tokens_by_recording(stretches: Sequence[Stretch]) -> dict[str, list[str]]:
+def texts_by_recording(stretches: Sequence[Stretch]) -> dict[str, str]:
     """The id is the recording's name or, if it has several channels, `recording-channel`."""
     channels = by_channel(stretches)
     channel_counts = Counter(recording for recording, _ in channels)
-    tokens = {}
+    texts = {}
     for (recording, channel), group in channels.items():
         name = f"{recording}-{channel}" if channel_counts[recording] > 1 else recording
-        tokens[name] = [token for stretch in group if not stretch.ignored for token in stretch.tokens]
-    return tokens
+        texts[name] = " ".join(token for stretch in group if not stretch.ignored for token in stretch.tokens)
+    return texts
 
 
 def distribute(segments: Sequence[Stretch], words: Sequence[Stretch]) -> list[list[str]]:
@@ -118,7 +151,6 @@ def distribute(segments: Sequence[Stretch], words: Sequence[Stretch]) -> list[li
     ends = [segment.end for segment in segments]
     tokens: list[list[str]] = [[] for _ in segments]
     for word in words:
-        middle = (word.start + word.end) / 2
-        index = min(bisect_right(ends, middle), len(segments) - 1)
+        index = min(bisect_right(ends, word.middle), len(segments) - 1)
         tokens[index] += word.tokens
     return tokens

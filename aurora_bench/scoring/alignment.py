@@ -1,22 +1,20 @@
-"""Word alignment with the costs and tie-breaking of HTK's HResults."""
+"""Word alignment with the costs and tie-breaking of HTK's HResults.
 
-from collections.abc import Mapping, Sequence
+The table is imported where it is used: most counts need none, and NumPy would be a good part of the time of `score`.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
+from rapidfuzz.distance import Levenshtein
 
-from aurora_bench.arrays import Array
-
-_SUBSTITUTION = 10
-_DELETION = 7
-_INSERTION = 7
+from aurora_bench.scoring.costs import DELETION, INSERTION, SUBSTITUTION, Equivalents
 
 NOUGHT = "0"  # a numeral that may have been said either way
 
-Equivalents = Mapping[str, Sequence[str]]
-"""For a word, the other words that match it."""
-
 NOUGHTS: Equivalents = {NOUGHT: ("zero", "oh"), "zero": (NOUGHT,), "oh": (NOUGHT,)}
+
+_GAPS_FOR_A_TIE = 5  # deletions, and as many insertions, cost what 7 substitutions do; no fewer make a tie
 
 Pair = tuple[str | None, str | None]  # (reference, hypothesis); None where a word is missing
 
@@ -52,61 +50,50 @@ class Errors:
         return 100 * self.total / self.words if self.words else None
 
 
-class _CostTable:
-    """The least costs against one hypothesis, a row at a time.
-
-    Element j of a row is the cost of aligning the reference so far with the first j words of the hypothesis.
-    """
-
-    def __init__(self, hypothesis: Sequence[str], equivalents: Equivalents) -> None:
-        self.matching_places: dict[str, list[int]] = {}
-        for index, word in enumerate(hypothesis):
-            for match in (word, *equivalents.get(word, ())):
-                self.matching_places.setdefault(match, []).append(index)
-        self.first_row = _INSERTION * np.arange(len(hypothesis) + 1, dtype=np.int32)
-
-    def next_row(self, above: Array, word: str) -> Array:
-        diagonal = above[:-1] + _SUBSTITUTION
-        diagonal[self.matching_places.get(word, [])] -= _SUBSTITUTION
-        row = above + _DELETION
-        np.minimum(row[1:], diagonal, out=row[1:])
-        # With the slope of the insertion cost taken out, the best run of insertions is a running minimum.
-        return np.minimum.accumulate(row - self.first_row) + self.first_row
-
-    def row_after(self, row: Array, words: Sequence[str]) -> Array:
-        for word in words:
-            row = self.next_row(row, word)
-        return row
+def _common_start(first: Iterable[object], second: Iterable[object]) -> int:
+    """How many items the two have in common at their start."""
+    common = 0
+    for one, other in zip(first, second, strict=False):
+        if one != other:
+            break
+        common += 1
+    return common
 
 
-def align(reference: Sequence[str], hypothesis: Sequence[str], equivalents: Equivalents = NOUGHTS) -> list[Pair]:
-    """The cheapest alignment. Where equivalent words are matched, both sides of the pair hold the reference's."""
-    if reference == hypothesis:
-        return list(zip(reference, hypothesis, strict=True))
-    table = _CostTable(hypothesis, equivalents)
-    costs = [table.first_row]
-    for word in reference:
-        costs.append(table.next_row(costs[-1], word))
+def _traced_back(reference: Sequence[str], hypothesis: Sequence[str], equivalents: Equivalents) -> list[Pair]:
+    """The pairs from the last to the first. Of equally cheap steps a pair is taken first, and then a deletion."""
+    from aurora_bench.scoring.gain_table import SUBSTITUTION_GAIN, GainTable
 
+    rows = GainTable(hypothesis, equivalents).rows_backwards(reference)
+    gains, above = next(rows), next(rows)
     pairs: list[Pair] = []
     row, column = len(reference), len(hypothesis)
     while row and column:
         said, heard = reference[row - 1], hypothesis[column - 1]
         is_match = heard == said or heard in equivalents.get(said, ())
-        diagonal_cost = 0 if is_match else _SUBSTITUTION
-        if costs[row][column] == costs[row - 1][column - 1] + diagonal_cost:
+        if is_match or gains[column] == above[column - 1] + SUBSTITUTION_GAIN:
             pairs.append((said, said if is_match else heard))
-            row -= 1
             column -= 1
-        elif costs[row][column] == costs[row - 1][column] + _DELETION:
+        elif gains[column] == above[column]:
             pairs.append((said, None))
-            row -= 1
         else:
             pairs.append((None, heard))
             column -= 1
+            continue
+        row -= 1
+        gains, above = above, next(rows, above)
     pairs += [(said, None) for said in reversed(reference[:row])]
     pairs += [(None, heard) for heard in reversed(hypothesis[:column])]
-    return pairs[::-1]
+    return pairs
+
+
+def align(reference: Sequence[str], hypothesis: Sequence[str], equivalents: Equivalents = NOUGHTS) -> list[Pair]:
+    """The cheapest alignment. Where equivalent words are matched, both sides of the pair hold the reference's."""
+    common_end = _common_start(reversed(reference), reversed(hypothesis))
+    said = reference[: len(reference) - common_end]
+    heard = hypothesis[: len(hypothesis) - common_end]
+    pairs = _traced_back(said, heard, equivalents)[::-1] if said else [(None, word) for word in heard]
+    return [*pairs, *((word, word) for word in reference[len(said) :])]
 
 
 def choose(
@@ -116,23 +103,16 @@ def choose(
 
     Of equally good readings, the first is taken. Deletions cost what insertions do, so either side may have the slots.
     """
-    if all(len(slot) == 1 for slot in slots):
+    if max(map(len, slots), default=1) == 1:
         return [0] * len(slots)
-    backward = _CostTable(other[::-1], equivalents)
-    costs_to_end = [backward.first_row]
-    for slot in reversed(slots[1:]):
-        rows = [backward.row_after(costs_to_end[-1], reading[::-1]) for reading in slot]
-        costs_to_end.append(np.min(rows, axis=0))
+    from aurora_bench.scoring.gain_table import best_readings
 
-    forward = _CostTable(other, equivalents)
-    row = forward.first_row
-    chosen = []
-    for slot, cost_to_end in zip(slots, reversed(costs_to_end), strict=True):
-        rows = [forward.row_after(row, reading) for reading in slot]
-        best = int(np.argmin([(candidate + cost_to_end[::-1]).min() for candidate in rows]))
-        chosen.append(best)
-        row = rows[best]
-    return chosen
+    # Words that both sides start or end with are matched whatever is chosen.
+    words = [slot[0][0] if len(slot) == len(slot[0]) == 1 else None for slot in slots]
+    start = _common_start(words, other)
+    end = _common_start(reversed(words), reversed(other[start:]))
+    chosen = best_readings(slots[start : len(slots) - end], other[start : len(other) - end], equivalents)
+    return [0] * start + chosen + [0] * end
 
 
 def count(pairs: Sequence[Pair]) -> Errors:
@@ -140,3 +120,33 @@ def count(pairs: Sequence[Pair]) -> Errors:
     deletions = sum(heard is None for _, heard in pairs)
     wrong = sum(said != heard for said, heard in pairs)
     return Errors(len(pairs) - insertions, wrong - deletions - insertions, deletions, insertions)
+
+
+def _errors_from_distance(reference: Sequence[str], hypothesis: Sequence[str]) -> Errors | None:
+    """The counts, if all the cheapest alignments have the same.
+
+    With every cost times `scale`, and a substitution dearer by 1, the distance holds both the least cost and the
+    fewest substitutions that reach it. With a substitution cheaper by 1, it holds the most.
+    """
+    scale = len(reference) + 1
+    gaps = (scale * INSERTION, scale * DELETION)
+    distance = Levenshtein.distance(reference, hypothesis, weights=(*gaps, scale * SUBSTITUTION + 1))
+    cost, substitutions = divmod(distance, scale)
+    surplus = len(hypothesis) - len(reference)  # insertions less deletions
+    deletions = (cost - SUBSTITUTION * substitutions - INSERTION * surplus) // (DELETION + INSERTION)
+    insertions = deletions + surplus
+    if min(deletions, insertions) >= _GAPS_FOR_A_TIE:
+        distance = Levenshtein.distance(reference, hypothesis, weights=(*gaps, scale * SUBSTITUTION - 1))
+        if distance != scale * cost - substitutions:
+            return None
+    return Errors(len(reference), substitutions, deletions, insertions)
+
+
+def count_errors(reference: Sequence[str], hypothesis: Sequence[str], equivalents: Equivalents = NOUGHTS) -> Errors:
+    """The counts of `align`, which is called only where the edit distance does not settle them."""
+    if reference == hypothesis:
+        return Errors(len(reference))
+    if equivalents and (NOUGHT in reference or NOUGHT in hypothesis):
+        return count(align(reference, hypothesis, equivalents))
+    errors = _errors_from_distance(reference, hypothesis)
+    return errors if errors else count(align(reference, hypothesis, equivalents))

@@ -9,16 +9,17 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import chain, groupby, islice, product
+from itertools import chain, groupby, islice, pairwise, product
 
-from aurora_bench.formats.markers import MARKER, SILENCES, is_marker
-from aurora_bench.formats.transcripts import DIGIT_WORDS, Words
-from aurora_bench.scoring.alignment import NOUGHT, NOUGHTS, Errors, Pair, align, choose, count
+from aurora_bench.formats.markers import SILENCES, find_asides, is_marker, may_have_markers, split_at, without_markers
+from aurora_bench.formats.words import DIGIT_WORDS, Words
+from aurora_bench.scoring.alignment import NOUGHT, NOUGHTS, Errors, Pair, align, choose, count_errors
+from aurora_bench.scoring.costs import Equivalents
 from aurora_bench.scoring.numerals import CURRENCIES, numeral_readings
 from aurora_bench.scoring.words import digit_words, fold, is_unspaced, markers_in, pieces, split_words
 
 _DIGIT_STRING_WORDS = frozenset({*DIGIT_WORDS, NOUGHT})
-_SCALES = ("thousand", "million", "billion", "trillion")
+_SCALES = frozenset({"thousand", "million", "billion", "trillion"})
 _ABBREVIATIONS = {
     "mr": ("mister",),
     "mrs": ("missus", "misses"),
@@ -26,24 +27,45 @@ _ABBREVIATIONS = {
     "prof": ("professor",),
     "st": ("saint", "street"),
 }
+_ABBREVIATION_SET = frozenset(_ABBREVIATIONS)
 _MOST_READINGS = 200  # of one compound
 _NO_WORDS: frozenset[str] = frozenset()
 
 _Slot = Sequence[Words]  # the readings of one word
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """One utterance, aligned."""
+@dataclass
+class ScoredText:
+    """One utterance, counted."""
 
-    pairs: Sequence[Pair]
-    heard: Words  # the hypothesis, as the words that were aligned
+    errors: Errors
+    said: Words  # the words of the reference that count, as it spells them
+    heard: Words  # the hypothesis, as the words that are aligned with those
+    folded: tuple[Words, Words]  # both as they are compared
+    equivalents: Equivalents
     markers: Words = ()  # those of either side, which are not counted
-    unspaced: bool = False  # whether a side is in a script without spaces, so that its words are whole phrases
+
+    @classmethod
+    def of(cls, said: Words, heard: Words, equivalents: Equivalents = NOUGHTS, markers: Words = ()) -> "ScoredText":
+        """For words that are compared as they are spelt."""
+        return cls(count_errors(said, heard, equivalents), said, heard, (said, heard), equivalents, markers)
+
+    @property
+    def unspaced(self) -> bool:
+        """Whether a side is in a script without spaces, so that its words are whole phrases."""
+        return is_unspaced(self.said) or is_unspaced(self.heard)
 
     @cached_property
-    def errors(self) -> Errors:
-        return count(self.pairs)
+    def pairs(self) -> Sequence[Pair]:
+        """The alignment. Where two words match, both are spelt as in the reference."""
+        said_spellings = iter(self.said)
+        heard_spellings = iter(self.heard)
+        pairs: list[Pair] = []
+        for said_word, heard_word in align(*self.folded, self.equivalents):
+            said = None if said_word is None else next(said_spellings)
+            heard = None if heard_word is None else next(heard_spellings)
+            pairs.append((said, said if said_word == heard_word else heard))
+        return pairs
 
 
 def is_digit_string(words: Iterable[str]) -> bool:
@@ -52,7 +74,9 @@ def is_digit_string(words: Iterable[str]) -> bool:
 
 def counted_words(reference: Words) -> Words:
     """The words of a reference that count: all but its markers."""
-    return tuple(word for word in reference if word.isalpha() or not is_marker(word))
+    if not may_have_markers(" ".join(reference)):
+        return tuple(reference)
+    return tuple(word for word in reference if not is_marker(word))
 
 
 def _digit_by_digit(word: str) -> Words:
@@ -101,9 +125,10 @@ def _flat(readings: Iterable[Words]) -> Words:
 
 def _slots(words: Words) -> list[_Slot]:
     """The readings of each word. In `$5 million` the currency is said last."""
-    slots = [_readings(word) for word in words]
-    for index, word in enumerate(words[:-1]):
-        following = words[index + 1]
+    slots = list(map(_readings, words))
+    if _SCALES.isdisjoint(words):
+        return slots
+    for index, (word, following) in enumerate(pairwise(words)):
         if word[0] in CURRENCIES and following in _SCALES and (amounts := numeral_readings(word[1:])):
             slots[index] = [*slots[index], *amounts]
             slots[index + 1] = [(following,), *((following, unit) for unit in CURRENCIES[word[0]].units)]
@@ -167,6 +192,8 @@ def _spans(said_readings: Sequence[Words], heard: Words) -> dict[int, _Span]:
 
 def _regrouped(said: Words, said_readings: Sequence[Words], heard: Words) -> Words:
     """The hypothesis, with one word wherever it has all or some of the pieces of one word of the reference."""
+    if list(said_readings) == [(word,) for word in said]:
+        return heard
     words = list(heard)
     for index, span in reversed(_spans(said_readings, heard).items()):
         reading = said_readings[index]
@@ -188,20 +215,29 @@ def _as_digit_string(said: Words, written: Words, vocabulary: Collection[str]) -
 def _as_sentence(said: Words, written: Words, vocabulary: Collection[str]) -> Words:
     said_slots = _slots(said)
     heard_slots = _slots(written)
-    heard = _flat(slot[0] for slot in heard_slots)
+    as_written = _flat(slot[0] for slot in heard_slots)
     heard_slots = _with_whole_compounds(written, heard_slots)
     if len(said) == 1:  # one word of a vocabulary is confused with another, not with its pieces
         heard_slots = _keeping_vocabulary(said, written, heard_slots, vocabulary)
     # Both sides may have numerals, such as `50 million` and `50,000,000`, so they take turns to choose.
-    said_readings = _nearest(said_slots, heard)
+    said_readings = _nearest(said_slots, as_written)
     heard = _flat(_nearest(heard_slots, _flat(said_readings)))
-    said_readings = _nearest(said_slots, heard)
+    if heard != as_written:
+        said_readings = _nearest(said_slots, heard)
     return _regrouped(said, said_readings, heard)
+
+
+def are_plain(words: Words) -> bool:
+    """Whether each word has only one reading, which is itself: there is no numeral, compound or abbreviation."""
+    text = " ".join(words)
+    has_outer_apostrophe = "'" in text and (" '" in f" {text}" or "' " in f"{text} ")  # as a lexicon's 'em has
+    is_spelt = text.replace("'", "").replace(" ", "").isalpha()
+    return is_spelt and not has_outer_apostrophe and _ABBREVIATION_SET.isdisjoint(words)
 
 
 def _written_as(said: Words, written: Words, vocabulary: Collection[str]) -> Words:
     """The hypothesis as words that compare with the reference's. All words are folded."""
-    if all(word.isalpha() and word not in _ABBREVIATIONS for word in (*said, *written)):
+    if are_plain(said + written):
         return written
     if is_digit_string(said):
         return _as_digit_string(said, written, vocabulary)
@@ -230,16 +266,42 @@ def _spellings(vocabulary: frozenset[str]) -> dict[str, str]:
 
 def _written_words(tokens: Words, spellings: Collection[str]) -> Words:
     """As `split_words`, but a word of the vocabulary stays as it is, whatever punctuation it holds."""
+    if not spellings:
+        return split_words(tokens)
     words: list[str] = []
-    spoken = MARKER.sub(" ", " ".join(tokens)).split()
+    spoken = without_markers(" ".join(tokens)).split()
     for is_known, group in groupby(spoken, key=lambda token: fold(token) in spellings):
         stretch = list(group)
         words += map(fold, stretch) if is_known else split_words(stretch)
     return tuple(words)
 
 
+def _all_pieces(words: Words) -> Words:
+    return tuple(piece for word in words for piece in pieces(word))
+
+
+def without_asides(tokens: Sequence[str], reference: Sequence[str]) -> tuple[Words, Words]:
+    """The tokens of a hypothesis without what it has in round brackets or between asterisks, and those asides.
+
+    Recognisers name all kinds of sounds in that way. An aside stays only where the reference has its words.
+    """
+    text = " ".join(tokens)
+    asides = find_asides(text) if may_have_markers(text) else []
+    if not asides:
+        return tuple(tokens), ()
+    first, *stretches = split_at(asides, text)
+    slots = [[first]]
+    for aside, stretch in zip(asides, stretches, strict=True):
+        slots += [["", aside[0]], [stretch]]
+    readings = [[_all_pieces(split_words([reading])) for reading in slot] for slot in slots]
+    chosen = choose(readings, _all_pieces(split_words(reference)))
+    kept = " ".join(slot[index] for slot, index in zip(slots, chosen, strict=True))
+    dropped = [aside[0] for aside, index in zip(asides, chosen[1::2], strict=True) if index == 0]
+    return tuple(kept.split()), tuple(dropped)
+
+
 @lru_cache(maxsize=50_000)
-def compare(reference: Words, tokens: Words, vocabulary: frozenset[str] = _NO_WORDS) -> Comparison:
+def compare(reference: Words, tokens: Words, vocabulary: frozenset[str] = _NO_WORDS) -> ScoredText:
     """Align the `tokens` that a recogniser wrote with the words of a `reference`.
 
     The reference is as `corpus_words` or `reference_words` gives it. The pairs hold its words as it spells them,
@@ -251,24 +313,16 @@ def compare(reference: Words, tokens: Words, vocabulary: frozenset[str] = _NO_WO
     spellings = _spellings(vocabulary)
     counted = counted_words(reference)
     said = tuple(map(fold, counted))
+    tokens, asides = without_asides(tokens, counted)
     written = _written_words(with_dotless_i(tokens, counted), spellings)
     heard = _written_as(said, written, spellings)
-
-    reference_spellings = iter(counted)
-    pairs: list[Pair] = []
-    for said_word, heard_word in align(said, heard):
-        said_spelling = None if said_word is None else next(reference_spellings)
-        if heard_word is None:
-            pairs.append((said_spelling, None))
-        elif heard_word == said_word:
-            pairs.append((said_spelling, said_spelling))
-        else:
-            pairs.append((said_spelling, spellings.get(heard_word, heard_word)))
-    return Comparison(
-        pairs,
-        heard=tuple(spellings.get(word, word) for word in heard),
-        markers=(*markers_in(reference), *markers_in(tokens)),
-        unspaced=is_unspaced(said) or is_unspaced(written),
+    return ScoredText(
+        count_errors(said, heard),
+        said=counted,
+        heard=tuple(map(spellings.get, heard, heard)),
+        folded=(said, heard),
+        equivalents=NOUGHTS,
+        markers=(*markers_in(reference), *markers_in(tokens), *asides),
     )
 
 
@@ -288,7 +342,9 @@ def reference_words(tokens: Sequence[str], hypothesis: Sequence[str]) -> Words:
     `hypothesis` shows that they were said as numbers.
     """
     words = split_words(with_dotless_i(tokens, hypothesis))
-    digits = spelt_out(words)
-    if is_digit_string(digits) and not _is_said_as_numbers(words, hypothesis):
-        return digits
+    if all(is_digit_string(_digit_by_digit(word)) for word in words) and not _is_said_as_numbers(words, hypothesis):
+        return spelt_out(words)
     return tuple(digit_words(word)[0] if len(word) == 1 and word.isdecimal() else word for word in words)
+
+
+Comparison = ScoredText

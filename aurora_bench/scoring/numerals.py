@@ -4,7 +4,7 @@ import re
 from itertools import product
 from typing import NamedTuple
 
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.scoring.alignment import NOUGHT
 from aurora_bench.scoring.words import digit_words
 

@@ -148,12 +148,6 @@ def test_a_list_as_a_spreadsheet_saves_it_is_the_same_corpus(tmp_path, content):
     assert utterances == [("my_clips/a", "José", ("fünf", "three")), ("my_clips/b", "Zoë", ("null",))]
 
 
-def test_a_stray_byte_in_a_utf8_list_is_not_taken_for_a_code_page(tmp_path):
-    (tmp_path / "list.csv").write_bytes(LIST.encode().replace(b"null", b"n\xfcll"))
-    with pytest.raises(InputError, match="line 3: byte 0xfc"):
-        own.read(tmp_path / "list.csv")
-
-
 @pytest.fixture
 def stereo(tmp_path):
     """Eight seconds, in which the left channel counts up and the right one down. It gives the left one."""

@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import itertools
 import math
@@ -121,6 +122,9 @@ def test_spellings_of_one_word_are_merged_as_probability_demands(tmp_path):
         (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM's binary form"),
         (b"Trie Language Model\3" + bytes(99), "binary trigram model of CMU Sphinx"),
         (gzip.compress(ARPA.encode())[:-20], "damaged gzip"),
+        ("iARPA\n\n" + ARPA, "IRSTLM's form iARPA"),
+        (gzip.compress(b"qARPA 2 256 256\n" + ARPA.encode()), "IRSTLM's form iARPA or qARPA"),
+        (bz2.compress(ARPA.encode()), "bzip2"),
         ("yes no\n", "not an ARPA file"),
         ("", "not an ARPA file"),
         (ARPA[:-7], "line 15: the file ends here"),
@@ -143,10 +147,32 @@ def test_a_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, content, me
         chosen(tmp_path, content)
 
 
-def test_a_small_gzip_file_cannot_unpack_beyond_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "LANGUAGE_MODEL_BYTES", 2**20)
-    with pytest.raises(InputError, match="over the limit of 1 MiB"):
-        chosen(tmp_path, gzip.compress(b"\n" * 2**22))
+HEADER = "\\data\\\nngram 1=40000\n\\1-grams:\n"
+
+
+@pytest.mark.parametrize(
+    ("start", "line", "message"),
+    [
+        (HEADER, "-1 " + "a" * 200 + "\n", "over the limit of 2 MiB"),
+        (HEADER, "\n", "has over 180,000 lines, but announces 40,000 n-grams"),
+        (HEADER, "a", "has a line over the limit"),
+        (HEADER.replace("40000", "9000000"), "\n", "line 3: over the limit of 5,000,000"),
+        ("", "\n", "not an ARPA file"),
+    ],
+    ids=["bytes", "lines", "one line", "n-grams", "no header"],
+)
+def test_a_gzip_file_beyond_a_limit_is_refused_before_its_end(tmp_path, monkeypatch, start, line, message):
+    monkeypatch.setattr(limits, "LANGUAGE_MODEL_BYTES", 2**21)
+    content = gzip.compress((start + line * (2**23 // len(line))).encode(), 1)
+    with pytest.raises(InputError, match=message):
+        chosen(tmp_path, content[:-8])  # whose end is damaged
+
+
+def test_a_preamble_may_describe_the_sections(tmp_path):
+    preamble = "Beginning of data mark: \\data\\\nngram 1=nr\n\n\\1-grams:\np_1 wd_1\n\n\\3-grams:\np_3\n\n"
+    bigram, [note] = chosen(tmp_path, preamble + TRIGRAMS)
+    assert bigram.table() == pytest.approx(TABLE)
+    assert "order 3" in note
 
 
 @given(st.lists(st.lists(st.sampled_from(["a", "7", "-1.5", "größe", "new\xa0york", "\\x"]), max_size=5), min_size=1))

@@ -20,7 +20,11 @@ from support import write
         ("DON’T D OW N T", {"don't": "D OW N T"}),
         ('"new york" [New York] N UW Y AO R K', {"new_york": "N UW Y AO R K"}),
         ("'a' EY", {"a": "EY"}),
-        ("'EM AH0 M\n'N' AH0 N\n\"QUOTE K W OW1 T", {"'em": "AH M", "'n'": "AH N", '"quote': "K W OW T"}),
+        ("'EM AH0 M\n'N' AH0 N\n\"QUOTE K W OW1 T", {"em": "AH M", "n": "AH N", "quote": "K W OW T"}),
+        (
+            "'EM AH0 M\nEM EH1 M\nMr. M IH S T ER\n, K AA M AH",
+            {"'em": "AH M", "em": "EH M", "mr": "M IH S T ER", ",": "K AA M AH"},
+        ),
         ('red r\\ "E d', {"red": 'r\\ "E d'}),
         ("<s> []\n</s> [] sil\n!NULL []\na [a] EY sp", {"a": "EY"}),
     ],

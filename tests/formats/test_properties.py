@@ -21,17 +21,30 @@ from aurora_bench.formats.audio import read_audio, write_audio
 from aurora_bench.formats.htk import read_features, read_list, write_features
 from aurora_bench.formats.labels import format_labels, format_mlf
 from aurora_bench.formats.lexicon import read_lexicon
-from aurora_bench.formats.transcripts import format_transcripts, read_transcripts
+from aurora_bench.formats.rows import find_header, read_table
+from aurora_bench.formats.text import read_text
+from aurora_bench.formats.transcripts import format_transcripts, read_tokens, read_transcripts
+from aurora_bench.formats.words import corpus_words
 from aurora_bench.hmm.model import Model
 from aurora_bench.hmm.training import flat_start, moments
 from aurora_bench.report.result_page import result_page
 from aurora_bench.results.analysis import Summary
 from aurora_bench.results.packing import pack_counts, unpack_counts
 
-from support import TINY, read_table, speech, write
+from support import TINY, speech, write
 
 WORD = st.text("abzñжк三'\"\\.", min_size=1, max_size=6)
 TRANSCRIPTS = st.dictionaries(st.text("abXY019_-é", min_size=1), st.lists(WORD, max_size=4).map(tuple), min_size=1)
+
+
+def read_as_written(path):
+    return {name: tuple(tokens) for name, tokens in read_tokens(path).tokens.items()}
+
+
+def read_cells(path):
+    lines = read_text(path).split("\n")
+    table = read_table(path, lines, find_header(lines, lambda titles: "path" in titles))
+    return [tuple(row.cells.values()) for row in table.rows]
 
 
 def small_model(words=("one", "two")):
@@ -53,7 +66,7 @@ def test_features_round_trip(tmp_path, values):
 
 @given(TRANSCRIPTS)
 def test_transcripts_round_trip(tmp_path, transcripts):
-    assert read_transcripts(write(tmp_path / "a", format_transcripts(transcripts))) == transcripts
+    assert read_as_written(write(tmp_path / "a", format_transcripts(transcripts))) == transcripts
 
 
 def with_times(words):
@@ -63,7 +76,7 @@ def with_times(words):
 @given(TRANSCRIPTS)
 def test_mlf_round_trip(tmp_path, transcripts):
     timed = {name: with_times(words) for name, words in transcripts.items()}
-    assert read_transcripts(write(tmp_path / "a", format_mlf(timed, 0.01))) == transcripts
+    assert read_as_written(write(tmp_path / "a", format_mlf(timed, 0.01))) == transcripts
 
 
 @given(st.lists(WORD, max_size=4))
@@ -77,7 +90,9 @@ def test_the_times_of_labels_round_trip(words):
 def test_kaldi_folder_round_trip(tmp_path, transcripts):
     kaldi.write_folder(tmp_path, [(name, name[0], words, tmp_path / "x y.wav") for name, words in transcripts.items()])
     utterances = kaldi.read_folder(tmp_path)
-    assert {utterance.id: utterance.words for utterance in utterances} == transcripts
+    assert {each.id: each.words for each in utterances} == {
+        name: corpus_words(transcripts[name]) for name in transcripts
+    }
     for utterance in utterances:
         assert utterance.speaker == utterance.id[0]
         assert utterance.clip.path.name == "x y.wav"
@@ -87,7 +102,7 @@ def test_kaldi_folder_round_trip(tmp_path, transcripts):
 def test_table_round_trip(tmp_path, rows, delimiter):
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows([("path", "text"), *rows])
-    assert [tuple(row.values()) for _, row in read_table(write(tmp_path / "a", text.getvalue()))] == rows
+    assert read_cells(write(tmp_path / "a", text.getvalue())) == rows
 
 
 @given(st.lists(WORD, min_size=1, max_size=3, unique=True), st.integers(1, 3), st.floats(0, 1))
@@ -130,7 +145,9 @@ FORMATS = {
     "a.tsv": text_format('a\t"one two"\t0.9\nb\t3\t0.5\n', read_transcripts),
     "a.mlf": text_format('#!MLF!#\n"*/a.lab"\n0 1 one -2.0\n"\\303\\251"\n.\n', read_transcripts),
     "a.dic": text_format('"a b" [ab] 0.5 A 9\n\\303\\251 1 E\n<s> []\n', read_lexicon),
-    "a.csv": text_format('path,text\n"a b.wav",one two\nc.wav,3\n', read_table),
+    "a.csv": text_format('path,text\n"a b.wav",one two\nc.wav,3\n', read_transcripts),
+    "a.jsonl": text_format('{"id": "a", "text": "one", "offset": 1}\n{"id": "b", "text": "3"}\n', read_transcripts),
+    "a.ctm": text_format("a 1 0.1 0.2 one 1e-3\na 1 * * <ALT_BEGIN>\na 1 1 1 two\na 1 * * <ALT_END>", read_transcripts),
     "a.mmf": Format(lambda path, _: write(path, format_model(small_model(["one"]))), lambda path: read_mmf(path).model),
     "a.toml": text_format(TINY, load_protocol),
     "a.json": Format(lambda path, result: result.save(path), lambda path: result_page(Summary(load_result(path)))),

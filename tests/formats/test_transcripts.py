@@ -1,11 +1,13 @@
+import gzip
 import json
 
 import pytest
 
 from aurora_bench import InputError
-from aurora_bench.formats.transcripts import read_transcripts
+from aurora_bench.corpus.lists import read_list
+from aurora_bench.formats.transcripts import read_tokens, read_transcripts
 
-from support import read_table, write
+from support import write
 
 PLAIN = "a one two three\nb zero oh\nc\n"
 FORMS = {
@@ -24,7 +26,7 @@ SAVED = {
     "bom and crlf": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "gzip": lambda text: gzip.compress(text.encode()),
 }
 
 
@@ -61,7 +63,7 @@ def test_missing_hypotheses_are_deletions_with_a_warning(cli, tmp_path):
         ('#!MLF!#\n"*/a.lab"\none\n"*/b.lab"\ntwo\n.\n', "line 2: the entry for 'a' does not end"),
         ("one (a)\ntwo (b)\nthree\n", "line 3: expected 'words (id)'"),
         ("a,one two\n", "line 1: separate the id"),
-        ("a" + " one" * 2001, "over the limit of 2000 words"),
+        ("a" + " one" * 30_001, "over the limit of 30,000 words"),
         ("one two (abc)\nsix (abc)\n", "line 2: the id 'abc' is repeated"),
         ('a\tone\t0.9\nb\t"two\t0.8\nc\tsix\t0.7\n', "line 2: a quote"),
         ('id\ttext\na\tone\nb\t"two', "line 3: a quote"),
@@ -79,19 +81,6 @@ def test_bad_transcripts_name_the_cause(cli, tmp_path, text, cause):
     assert cause in cli("score", write(tmp_path / "ref", PLAIN), write(tmp_path / "hyp", text), code=2).err
 
 
-def test_a_code_page_is_not_guessed_but_can_be_named(cli, tmp_path):
-    (tmp_path / "ref").write_bytes("a eins\nb fünf\n".encode("cp1252"))
-    write(tmp_path / "hyp", "a eins\nb FU\u0308NF\n")
-    assert "ref, line 2: byte 0xfc" in cli("score", "ref", "hyp", code=2).err
-    assert score(cli, "ref", "hyp", "--encoding", "cp1252") == [2, 0, 0, 0, 0]
-
-
-def test_a_huge_text_file_is_refused_unread(cli, tmp_path):
-    with (tmp_path / "ref").open("wb") as file:
-        file.truncate(2**33)
-    assert "over the limit of 128.0 MiB" in cli("score", "ref", "ref", code=2).err
-
-
 @pytest.mark.parametrize(
     ("line", "word"),
     [
@@ -99,20 +88,20 @@ def test_a_huge_text_file_is_refused_unread(cli, tmp_path):
         ("0.00 0.25 one -52.5", "one"),
         ("0 1e+06 one", "one"),
         ("0.5 one", "one"),
-        ("0.0 0.25 1 -52.5", "one"),
-        ("1 -52", "one"),
-        ('0 9 "1"', "one"),
+        ("0.0 0.25 1 -52.5", "1"),
+        ("1 -52", "1"),
+        ('0 9 "1"', "1"),
         ('0 9 "new york" -1.0', "new_york"),
         ("'new york'", "new_york"),
         (r"new\ york", "new_york"),
         (r"\'em", "'em"),
         ("'em", "'em"),
-        (r"CAF\303\211", "café"),
+        (r"CAF\303\211", "CAFÉ"),
         (r'"\"a\""', '"a"'),
     ],
 )
 def test_an_mlf_label(tmp_path, line, word):
-    assert read_transcripts(write(tmp_path / "a", f'#!MLF!#\n"*/a.lab"\n{line}\n.\n')) == {"a": (word,)}
+    assert read_tokens(write(tmp_path / "a", f'#!MLF!#\n"*/a.lab"\n{line}\n.\n')).texts == {"a": word}
 
 
 @pytest.mark.parametrize(
@@ -166,4 +155,4 @@ def test_only_the_text_column_holds_words(tmp_path, text):
 @pytest.mark.parametrize("rest", ["", "\n", "\nc.wav,six\n", '\nc.wav,"six"\n', "\nc.wav,six" * 20_000], ids=range(5))
 def test_a_corpus_list_names_the_line_where_a_quote_opens(tmp_path, rest):
     with pytest.raises(InputError, match="line 3: a quote"):
-        read_table(write(tmp_path / "a.csv", 'path,text\na.wav,one\nb.wav,"two' + rest))
+        read_list(write(tmp_path / "a.csv", 'path,text\na.wav,one\nb.wav,"two' + rest))

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aurora_bench import InputError, score
-from aurora_bench.formats.transcripts import DIGIT_WORDS, DIGITS
+from aurora_bench.formats.words import DIGIT_WORDS, DIGITS, corpus_words
 from aurora_bench.scoring.alignment import NOUGHT, Errors, align
 from aurora_bench.scoring.comparison import compare, counted_words
-from aurora_bench.scoring.words import corpus_words
+from aurora_bench.scoring.conventions import _whisper_normaliser
 
 SAME = [
     ("don't stop", "Don’t stop!"),
@@ -21,6 +21,11 @@ SAME = [
     ("ışık", "IŞIK"),
     ("οδός", "ΟΔΌΣ"),
     ("one two", "[NOISE] one <unk>, two[door slams] (laughter) ++breath++"),
+    ("the boat waits", "The boat—waits"),
+    ("the boat waits", "the boat;waits"),
+    ("the boat waits", "♪ the %HESITATION boat (keyboard clicking) waits♪"),
+    ("the boat waits", "{cough} the *clears throat* boat <<door>> 【音楽】 waits ((inaudible)) (%uh) 🎵"),
+    ("call five five five one", "call (555) 1"),
     ("he john said", "He (John) said"),
     ("she sold fifty bonds", "She sold 50 bonds."),
     ("four of fifty", "4 of 50"),
@@ -80,6 +85,9 @@ def test_the_same_holds_for_the_words_of_a_corpus(first, second):
         ("we're here", "were here", Errors(2, substitutions=1)),
         ("sınır", "sinir", Errors(1, substitutions=1)),
         ("one two", "one <unk>", Errors(2, deletions=1)),
+        ("the boat waits", "the (boat engine idles) boat *tuts* waits （笑）", Errors(3)),
+        ("the boat waits", "the (boat) wades", Errors(3, substitutions=1)),
+        ("he (john) said", "he said", Errors(3, deletions=1)),
         ("1 42", "one four three", Errors(3, substitutions=1)),
         ("{ fifty / sixty } bonds", "60 bonds", Errors(2)),
     ],
@@ -115,6 +123,7 @@ def test_a_word_of_the_vocabulary_is_one_word_and_keeps_its_spelling():
     ("reference", "hypothesis", "options", "errors"),
     [
         ("Mr. Gray won't pay fifty dollars", "um mister grey will not pay $50", {"normalise": "whisper"}, Errors(6)),
+        ("the cause of it", "the because of it", {"normalise": "whisper"}, Errors(4, substitutions=1)),
         ("a zero [noise] sil", "A 0 [noise] sil", {"normalise": "none"}, Errors(4, substitutions=2)),
         ("a { b / c }", "a c", {"normalise": "none"}, Errors(2)),
         ("four two", "FOUR 2.", {"verbatim": True}, Errors(2, substitutions=1)),
@@ -138,3 +147,8 @@ def test_other_conventions(reference, hypothesis, options, errors):
 def test_a_wrong_option_is_named(options, cause):
     with pytest.raises(InputError, match=cause):
         score("a", "a", **options)
+
+
+def test_whispers_rules_are_those_that_transformers_has():
+    english = pytest.importorskip("transformers.models.whisper.english_normalizer", reason="needs the extra neural")
+    assert _whisper_normaliser().replacers == english.EnglishTextNormalizer({}).replacers

@@ -1,4 +1,5 @@
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.results.references import published_figures
-from aurora_bench.scoring.alignment import Errors, align, count
+from aurora_bench.scoring import gain_table
+from aurora_bench.scoring.alignment import Errors, align, choose, count, count_errors
 from aurora_bench.scoring.averages import cell_weights, improvement, mean_improvement, snr_gain
 
 from support import rows
@@ -22,6 +24,7 @@ def test_counts_agree_with_hresults(reference):
         said = row["reference"].split()
         expected = Errors(len(said), int(row["substitutions"]), int(row["deletions"]), int(row["insertions"]))
         assert count(align(said, row["hypothesis"].split())) == expected
+        assert count_errors(said, row["hypothesis"].split()) == expected
 
 
 def test_hvites_output_scores_as_with_hresults(reference, cli):
@@ -41,6 +44,30 @@ def test_the_alignment_is_the_cheapest(said, heard):
     errors = count(align(said, heard))
     assert 10 * errors.substitutions + 7 * (errors.deletions + errors.insertions) == cheapest(said, heard)
     assert errors.words - errors.deletions + errors.insertions == len(heard)
+
+
+def test_the_edit_distance_gives_the_alignments_counts_also_where_there_are_ties():
+    tie = (list("abcdefg"), list("vwxyzab"))  # seven substitutions cost what five deletions and five insertions do
+    rng = np.random.default_rng(0)
+    pairs = [[rng.integers(1, 20, rng.integers(30)).astype(str).tolist() for _ in "rh"] for _ in range(400)]
+    for said, heard in [tie, tie[::-1], *pairs]:
+        assert count_errors(said, heard) == count(align(said, heard))
+
+
+def test_a_table_in_blocks_gives_the_same_alignment(monkeypatch):
+    said, heard = np.random.default_rng(0).choice(list("abcd"), (2, 100)).tolist()
+    whole = align(said, heard)
+    monkeypatch.setattr(gain_table, "_CELLS_AT_ONCE", 700)
+    assert align(said, heard) == whole
+
+
+@given(st.lists(st.lists(st.text("abc", max_size=3), min_size=1, max_size=3), max_size=4), WORDS)
+def test_the_first_of_the_cheapest_readings_are_chosen(slots, heard):
+    def cost(indices):
+        errors = count(align([word for slot, index in zip(slots, indices, strict=True) for word in slot[index]], heard))
+        return 10 * errors.substitutions + 7 * (errors.deletions + errors.insertions)
+
+    assert tuple(choose(slots, heard)) == min(product(*(range(len(slot)) for slot in slots)), key=cost)
 
 
 def wers(table):

@@ -11,7 +11,7 @@ import pytest
 import aurora_bench
 from aurora_bench import limits
 from aurora_bench.formats.audio import write_audio
-from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.formats.words import DIGITS
 
 from support import tone, write
 
@@ -83,23 +83,25 @@ def test_verbatim_keeps_what_was_written(score):
     [
         ("a four two", "a vier zwei", "'vier', 'zwei'"),
         ("a four [noise]", "a four <unk>", "[noise], <unk>"),
+        ("u1 waits", "u1 %HESITATION waits♪ (tuts)", "%HESITATION, ♪, (tuts)"),
         ("a 今天天气很好", "a 今天天气不好", "--unit character"),
         ("a สวัสดีครับ", "a สวัสดีค่ะ", "--unit character"),
-        ("one two\nsix five", "one two\nsix five", "ids look like words"),
+        ("u1 the (green) boat", "u1 the boat", "(green) are counted"),
+        ("a boat waits", "a boat waits", "'a' is taken for an id"),
     ],
 )
 def test_a_likely_mistake_is_warned_of(score, reference, hypothesis, warning):
     assert warning in score(reference, hypothesis)["warning"]
 
 
-@pytest.mark.parametrize("text", ["a <s> one </s>", "a 今天 天气 很 好"])
+@pytest.mark.parametrize("text", ["u1 <s> one </s>", "u1 今天 天气 很 好"])
 def test_sound_transcripts_get_no_warning(score, text):
     assert not score(text, text)["warning"]
 
 
 def test_limits(score):
     assert "over the limit of 2,000,000 lines" in score("a\n" * (limits.TEXT_LINES + 2), "a", code=2)
-    said = np.random.default_rng(0).choice(DIGITS, 2000).tolist()
+    said = np.random.default_rng(0).choice(DIGITS, 10_000).tolist()
     assert aurora_bench.score(said, [*said[1:900], "oh", *said[900:]]).total == 2
 
 
@@ -120,6 +122,7 @@ def test_a_plugins_words_are_normalised_too(tmp_path, tiny):
     ("said", "written", "words", "note"),
     [
         ("[noise] four große air-conditioning, fifty", "4 GROSSE air conditioning 50.", 4, "[noise]"),
+        ("boat—waits {cough}", "boat waits (engine idles)", 2, "[noise]"),
         ("今天天气很好", "今天天气很好。", 1, "--unit character"),
     ],
 )
@@ -175,3 +178,36 @@ def test_against_sclite(score, tmp_path, names):
             hypothesis += [f"r 1 {10 * number + place}.10 0.30 {word}\n" for place, word in enumerate(heard)]
     ours = score("".join(reference), "".join(hypothesis), names=names)
     assert [ours[name] for name in COUNTS] == sclite_counts(tmp_path, *names)
+
+
+STM = "Rec 1 s 0.0 2.0 the green boat\nRec 1 s 2.0 4.0 it is { here / near }\n"
+CTM = """rec 1 0.1 0.3 the 1e-05
+rec 1 0.5 0.3 grey -3.2E+2
+rec 1 1.0 0.3 boat nan
+rec 1 * * <ALT_BEGIN>
+rec 1 1.5 {} it's +.5
+rec 1 * * <ALT>
+rec 1 1.5 0.2 it
+rec 1 1.7 0.2 is
+rec 1 * * <ALT_END>
+rec 1 * * <ALT_BEGIN>
+rec 1 2.9 0.1 uh
+rec 1 * * <ALT>
+rec 1 2.9 0.1 @
+rec 1 * * <ALT_END>
+rec 1 * * <ALT_BEGIN>
+rec 1 3.0 0.3 hear
+rec 1 * * <ALT>
+rec 1 3.0 0.3 near
+rec 1 * * <ALT_END>
+"""
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(1.4, [6, 1, 0, 0]), (0.4, [6, 1, 2, 1])])
+def test_a_ctm_with_alternatives_any_confidence_and_another_case(score, tmp_path, seconds, expected):
+    names = ("ref.stm", "hyp.ctm")
+    ours = score(STM, CTM.format(seconds), names=names)
+    assert [ours[name] for name in COUNTS] == expected
+    if not shutil.which("sctk"):
+        pytest.skip("needs sclite, from the package sctk")
+    assert sclite_counts(tmp_path, *names) == expected
