@@ -87,7 +87,7 @@ def best_readings(
     choices = [index for index, slot in enumerate(slots) if len(slot) > 1]
     backward = GainTable(other[::-1], equivalents)
     row = backward.first_row
-    gains_to_end = {}
+    gains_to_end: dict[int, Array] = {}
     for index in range(len(slots) - 1, choices[0], -1):
         if len(slots[index]) > 1:
             gains_to_end[index] = row[::-1].astype(np.int32)
