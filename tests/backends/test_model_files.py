@@ -18,14 +18,15 @@ SMALL = ["config.json", "tokenizer.json"]
 NEVER_NEEDED = ["model.fp32-00001-of-00001.safetensors", "language_model/unigrams.txt", "flax_model.msgpack"]
 
 
-def find_among(files, folder, monkeypatch):
+def find_among(files, folder, monkeypatch, model_type="whisper"):
     """The model's files, and the names of those that were fetched while progress bars were shown."""
     shown = []
+    content = json.dumps({"model_type": model_type, "weight_map": dict(zip("ab", SHARDS, strict=True))})
 
-    def snapshot_download(name, revision, allow_patterns, ignore_patterns=""):
+    def snapshot_download(name, revision, allow_patterns, ignore_patterns):
         for file in files:
             if any(fnmatch(file, pattern) for pattern in allow_patterns) and not fnmatch(file, ignore_patterns):
-                write(folder / file, json.dumps({"weight_map": dict(zip("ab", SHARDS, strict=True))}))
+                write(folder / file, content)
                 if not huggingface_hub.utils.are_progress_bars_disabled():
                     shown.append(file)
         return folder
@@ -58,3 +59,9 @@ def test_one_copy_of_the_weights_is_fetched_once_with_progress(tmp_path, monkeyp
 def test_a_repository_without_weights_for_torch_is_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="stand-in/model: holds no weights"):
         find_among([*SMALL, *NEVER_NEEDED], tmp_path, monkeypatch)
+
+
+def test_no_weights_are_fetched_for_a_model_that_cannot_run(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="a t5 recognises no speech"):
+        find_among([*SMALL, "model.safetensors"], tmp_path, monkeypatch, "t5")
+    assert not (tmp_path / "model.safetensors").exists()

@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, Literal
+from typing import Any
 
 from aurora_bench.backends.devices import CPU, torch_device
-from aurora_bench.backends.pretrained.model_files import ModelFiles, first_line
-from aurora_bench.errors import InputError, first_few, require
-
-# A "prompted" model is told in words to transcribe. "seq2seq" is any other with an encoder and a decoder.
-Family = Literal["ctc", "whisper", "seq2seq", "prompted", "transducer"]
+from aurora_bench.backends.pretrained.families import Family, family_and_class, refusing_what_fails
+from aurora_bench.backends.pretrained.model_files import ModelFiles
+from aurora_bench.errors import first_few, require
 
 _TRAINING_ONLY_WEIGHTS = ("masked_spec_embed",)  # published wav2vec2 checkpoints lack it, and decoding never reads it
 _FEWEST_ROWS_FOR_ONEDNN = 16  # a decoder's single steps have fewer, and gain nothing
@@ -35,24 +33,6 @@ class HubModel:
     @property
     def rate(self) -> int:
         return self.extractor.sampling_rate
-
-
-def _family_and_class(config: Any) -> tuple[Family, Any]:
-    import transformers
-
-    kind = type(config)
-    if kind in transformers.MODEL_FOR_CTC_MAPPING:
-        return "ctc", transformers.AutoModelForCTC
-    if kind in transformers.MODEL_FOR_TDT_MAPPING:
-        return "transducer", transformers.AutoModelForTDT
-    if kind in transformers.MODEL_FOR_RNNT_MAPPING:
-        return "transducer", transformers.AutoModelForRNNT
-    require(kind in transformers.MODEL_FOR_SPEECH_SEQ_2_SEQ_MAPPING, f"a {config.model_type} recognises no speech")
-    if config.model_type == "whisper":
-        return "whisper", transformers.AutoModelForSpeechSeq2Seq
-    if hasattr(transformers.PROCESSOR_MAPPING.get(kind, None), "apply_transcription_request"):
-        return "prompted", transformers.AutoModelForSpeechSeq2Seq
-    return "seq2seq", transformers.AutoModelForSpeechSeq2Seq
 
 
 @contextmanager
@@ -84,7 +64,7 @@ def _read(files: ModelFiles) -> HubModel:
     def read(kind: Any, **options: Any) -> Any:
         return kind.from_pretrained(files.folder, trust_remote_code=False, **options)
 
-    family, network_class = _family_and_class(read(transformers.AutoConfig))
+    family, network_class = family_and_class(files.folder)
     network, report = read(network_class, dtype=torch.float32, output_loading_info=True, ignore_mismatched_sizes=True)
     _require_all_weights(report)
     if family == "prompted":
@@ -115,11 +95,8 @@ def load(files: ModelFiles) -> HubModel:
     import transformers
 
     transformers.logging.set_verbosity_error()
-    try:
-        with _without_progress_bars():
-            model = _read(files)
-    except Exception as error:  # transformers and safetensors have errors of many kinds
-        raise InputError(f"{files.model}: cannot be loaded as a speech recogniser: {first_line(error)}") from None
+    with refusing_what_fails(files.model), _without_progress_bars():
+        model = _read(files)
     model.network.to(torch_device()).eval()
     if torch_device() == CPU and torch.backends.mkldnn.is_available():
         for layer in model.network.modules():

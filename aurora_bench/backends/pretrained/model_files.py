@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from aurora_bench import extras
+from aurora_bench.backends.pretrained.families import family_and_class, first_line, refusing_what_fails
 from aurora_bench.errors import InputError, require
 
 logger = logging.getLogger(__name__)
@@ -20,10 +21,6 @@ _TOKENIZER_FILES = ("tokenizer.json", "vocab.json", "*.model")
 
 def require_extra() -> None:
     extras.require("neural", "pretrained recognisers")
-
-
-def first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -60,33 +57,37 @@ def _weight_files(folder: Path) -> list[Path]:
     return []
 
 
-def _fetch(name: str, revision: str | None) -> Path:
-    """The small files, and one copy of the weights. The folder is named after the commit."""
+def _fetch(name: str, revision: str | None, patterns: list[str]) -> Path:
+    """The folder in the hub's cache, with those files of the repository's top level. It is named after the commit."""
     from huggingface_hub import snapshot_download
-    from huggingface_hub.utils import disable_progress_bars
 
-    with disable_progress_bars():
-        folder = Path(snapshot_download(name, revision=revision, allow_patterns=_SMALL_FILES, ignore_patterns="*/*"))
-    if _weight_files(folder):
-        return folder
-    logger.info("Downloading the weights of %s from Hugging Face", name)
-    for file_names in _copies_of_the_weights(folder):
-        snapshot_download(name, revision=folder.name, allow_patterns=file_names)
-        if _weight_files(folder):
-            break
-    return folder
+    try:
+        return Path(snapshot_download(name, revision=revision, allow_patterns=patterns, ignore_patterns="*/*"))
+    except Exception as error:  # the hub's client has errors of many kinds
+        raise InputError(
+            f"the model {name} is not a folder, and cannot be fetched from Hugging Face: {first_line(error)}"
+        ) from None
 
 
 @lru_cache
 def _hub_folder(model: str) -> Path:
+    """It holds the small files and, if they are a speech recogniser's, one copy of the weights."""
+    from huggingface_hub.utils import disable_progress_bars
+
     name, at_sign, revision = model.partition("@")
     require(revision or not at_sign, f"the model {model} has no revision after the @")
-    try:
-        return _fetch(name, revision or None)
-    except Exception as error:  # the hub's client has errors of many kinds
-        raise InputError(
-            f"the model {model} is not a folder, and cannot be fetched from Hugging Face: {first_line(error)}"
-        ) from None
+    with disable_progress_bars():
+        folder = _fetch(name, revision or None, _SMALL_FILES)
+    if _weight_files(folder):
+        return folder
+    with refusing_what_fails(model):
+        family_and_class(folder)
+    logger.info("Downloading the weights of %s from Hugging Face", name)
+    for file_names in _copies_of_the_weights(folder):
+        _fetch(name, folder.name, file_names)
+        if _weight_files(folder):
+            break
+    return folder
 
 
 @dataclass(frozen=True)
