@@ -2,19 +2,22 @@
 
 import json
 import string
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import aurora_bench
 from aurora_bench import InputError
 from aurora_bench.backends.base import Batch, Language
-from aurora_bench.backends.pretrained import ctc, generation
+from aurora_bench.backends.pretrained import ctc, generation, recognisers
 from aurora_bench.backends.pretrained.loading import load
 from aurora_bench.formats.resampling import resample
 from aurora_bench.formats.transcripts import DIGIT_WORDS
+from aurora_bench.runtime.pool import Pool
 from aurora_bench.stages import Pretrained
 
-from support import speech, write
+from support import counts, speech, write
 
 transformers = pytest.importorskip("transformers", reason="needs the extra 'neural'")
 torch = pytest.importorskip("torch", reason="needs the extra 'neural'")
@@ -214,3 +217,38 @@ def test_a_folder_that_holds_no_recogniser_is_refused_and_its_code_never_runs(tm
     with pytest.raises(InputError, match=cause):
         hypotheses(Pretrained(folder))
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.fixture
+def few(tiny, tmp_path):
+    """A protocol of two utterances in each cell."""
+    return write(tmp_path / "few.toml", "sample = 2" + tiny.read_text().partition("C = ")[0])
+
+
+def test_hf_names_a_folder_as_a_system_and_no_path_is_stored(cli, tmp_path, few):
+    saved(parakeet, tmp_path / "my models/final")
+    cli("run", "log_mmse", "--then", "hf:my models/final", "--protocol", few, "--jobs", 1)
+    path = tmp_path / "reports/runs/few/log_mmse+hf-final.json"
+    result = aurora_bench.load_result(path)
+    assert result.system == "log_mmse+hf:final"
+    assert result.learnt_from == "outside data"
+    assert result.versions["device"] == "cpu"
+    assert "my models" not in path.read_text()
+
+
+def test_a_gpu_is_recorded_and_takes_no_workers_from_the_cpu(tmp_path, few, monkeypatch):
+    """The GPU is a stand-in: only the recogniser believes in it."""
+    system = "hf:" + saved(parakeet, tmp_path / "model")
+    on_the_cpu = aurora_bench.run(system, few, jobs=1)
+    monkeypatch.setattr(
+        recognisers,
+        "devices",
+        SimpleNamespace(CPU="cpu", torch_device=lambda: "cuda", device_name=lambda: "cuda: stand-in"),
+    )
+    asked_for = []
+    monkeypatch.setattr(Pool, "on_gpu", lambda pool, workers: asked_for.append(workers) or pool)
+    on_the_gpu = aurora_bench.run(system, few, jobs=1)
+    assert on_the_gpu.versions["device"] == "cuda: stand-in"
+    assert asked_for == [1]  # so the CPU's words were not taken from the cache
+    assert Pretrained(system.removeprefix("hf:")).most_workers() >= 1024
+    assert counts(on_the_gpu) == counts(on_the_cpu)
