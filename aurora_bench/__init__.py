@@ -61,11 +61,14 @@ _HOMES = {
     "table": "report.api.table",
     "training_pairs": "engine.api.training_pairs",
 }
+_GIVE_RESULTS = ("Result", "load_result", "run", "sweep")
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'aurora_bench' has no attribute {name!r}")
+    if name in _GIVE_RESULTS:
+        import_module("aurora_bench.report.notebook")  # which lets a notebook show them as tables
     module, _, attribute = _HOMES[name].rpartition(".")
     return getattr(import_module(f"aurora_bench.{module}"), attribute)
 

@@ -20,7 +20,6 @@ class Choice(NamedTuple):
     class_name: str
     summary: str
     settings_class: str | None = None  # in that module: what `--set` reaches beside `hmm`
-    seeded: bool = False  # whether its training is random
 
 
 CHOICES = {
@@ -28,14 +27,11 @@ CHOICES = {
     "tuned": Choice("gaussian.word_hmms", "TunedHmms", "the same, with the word penalty chosen for each system"),
     "complex": Choice("gaussian.word_hmms", "ComplexHmms", "word models with 20"),
     "triphone": Choice("gaussian.triphones", "Triphones", "tied triphones"),
-    "neural": Choice(
-        "neural.neural_hmms", "NeuralHmms", "a small network in the Gaussians' place", "Neural", seeded=True
-    ),
+    "neural": Choice("neural.neural_hmms", "NeuralHmms", "a small network in the Gaussians' place", "Neural"),
 }
 DEFAULT = "standard"
 EXTERNAL = "external"  # what results call every back end that is not trained here
 FILE_SUFFIX = ".py"  # in the name of a user's acoustic model, and of no other back end
-_SEEDED_RECOGNISERS = ("ffnn",)  # of those that systems bring
 
 
 def _class_in(choice: Choice, class_name: str) -> Any:
@@ -63,13 +59,6 @@ def own_settings(*names: str) -> "dict[str, Parameters]":
     choices = [CHOICES[name] for name in names if name in CHOICES]
     parts = [_class_in(choice, choice.settings_class)() for choice in choices if choice.settings_class]
     return {part.key: part for part in parts}
-
-
-def is_seeded(name: str) -> bool:
-    """Whether a result with a back end of this name would have other counts with another seed."""
-    if name in CHOICES:
-        return CHOICES[name].seeded
-    return name in _SEEDED_RECOGNISERS or is_users_file(name)  # of a user's training we cannot tell
 
 
 def describe_choices() -> str:

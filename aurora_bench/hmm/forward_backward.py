@@ -28,6 +28,7 @@ from aurora_bench.hmm.scratch import scratch
 from aurora_bench.hmm.topology import SIL_STATES, SP_STATE
 
 LATTICE_CELLS = 5_000_000  # frames × states in one batch
+LONG_FRAMES = 3000  # a longer utterance gets no beam: keeping one costs time, and saves none
 _SPEECH_BLOCK = 1024  # frames whose statistics are added up in single precision
 _SILENCE_BLOCK = 4096
 
@@ -228,5 +229,7 @@ def expect(
     for batch in batches(cells, LATTICE_CELLS):
         members = sorted((usable[index] for index in batch), key=lambda utterance: -len(features[utterance]))
         word_indices = [np.array([index_of[word] for word in transcripts[utterance]]) for utterance in members]
-        log_likelihoods[members] = gatherer.add([features[utterance] for utterance in members], word_indices, beam)
+        batch_features = [features[utterance] for utterance in members]
+        batch_beam = beam if len(batch_features[0]) <= LONG_FRAMES else None
+        log_likelihoods[members] = gatherer.add(batch_features, word_indices, batch_beam)
     return Expectation(gatherer.statistics, log_likelihoods)

@@ -9,7 +9,7 @@ import pytest
 import aurora_bench
 from aurora_bench import Stage, System
 from aurora_bench.backends.base import Batch, Examples, Language, TrainingContext, TrainingSet
-from aurora_bench.backends.gaussian import labelled_frames
+from aurora_bench.backends.gaussian import labelled_frames, viterbi_training
 from aurora_bench.backends.gaussian.labelled_frames import NO_LABEL, LabelledFrames
 from aurora_bench.backends.gaussian.triphones import Triphones
 from aurora_bench.backends.gaussian.word_hmms import Hmm
@@ -187,3 +187,12 @@ def test_sentences_smoke_is_recognised_and_gives_the_same_counts_on_dask():
         remote = aurora_bench.run("baseline_mfcc", "sentences-smoke", **arguments)
     assert not remote.reused
     assert counts(remote) == counts(local)
+
+
+@pytest.mark.parametrize(("lengths", "kept"), [([2000, 3500, 2500], [2000, 2500]), ([2000, 9400], [2000, 9400])])
+def test_the_flat_start_leaves_out_long_utterances_unless_they_are_most_of_the_speech(lengths, kept):
+    features = [np.zeros((frames, 2)) for frames in lengths]
+    chunk = Examples(lambda: features, lengths, [[str(frames)] for frames in lengths], [""] * len(lengths))
+    [used] = viterbi_training._without_long_utterances(TrainingSet([chunk], moments(features))).chunks
+    assert [len(values) for values in used.features()] == kept
+    assert list(used.transcripts) == [[str(frames)] for frames in kept]

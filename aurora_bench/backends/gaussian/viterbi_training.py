@@ -22,6 +22,7 @@ from aurora_bench.backends.gaussian.labelled_frames import NO_LABEL, LabelledFra
 from aurora_bench.hmm import aligned, trees, triphones
 from aurora_bench.hmm.discriminative import BATCH_FRAMES, Discriminator
 from aurora_bench.hmm.forced_alignment import Transcripts
+from aurora_bench.hmm.forward_backward import LONG_FRAMES
 from aurora_bench.hmm.gaussian_scores import GaussianScores
 from aurora_bench.hmm.model import Mixtures, Model
 from aurora_bench.hmm.search import search
@@ -179,6 +180,34 @@ def _shortest(data: TrainingSet, enough_frames: int) -> TrainingSet:
     return replace(data, chunks=chunks)
 
 
+def _features_of(chunk: Examples, indices: Sequence[int]) -> list[Array]:
+    features = chunk.features()
+    return [features[index] for index in indices]
+
+
+def _without_long_utterances(data: TrainingSet) -> TrainingSet:
+    """Unless the others are too few. Baum-Welch's work grows with the square of an utterance's length.
+
+    Cutting them into pieces instead gives far worse models, since a flat start cannot tell where the words are.
+    """
+    chunks = []
+    for chunk in data.chunks:
+        kept = [index for index, frames in enumerate(chunk.lengths) if frames <= LONG_FRAMES]
+        if len(kept) == len(chunk.lengths):
+            chunks.append(chunk)
+        elif kept:
+            shorter = Examples(
+                features=partial(_features_of, chunk, kept),
+                lengths=[chunk.lengths[index] for index in kept],
+                transcripts=[chunk.transcripts[index] for index in kept],
+                speakers=[chunk.speakers[index] for index in kept],
+            )
+            chunks.append(shorter)
+    all_frames = sum(sum(chunk.lengths) for chunk in data.chunks)
+    kept_frames = sum(sum(chunk.lengths) for chunk in chunks)
+    return replace(data, chunks=chunks) if 2 * kept_frames >= min(all_frames, MONOPHONE_FRAMES) else data
+
+
 @dataclass(frozen=True)
 class _Alignment:
     """A checkpoint: the states of a `_Fitted`."""
@@ -218,7 +247,7 @@ def train(
     sets: Sequence[TrainingSet], entries: Entries, gaussians: int, discriminative: bool, context: TrainingContext
 ) -> list[Progression]:
     """A model for each set, with a chain for each entry. The transcripts' words must all have one."""
-    subsets = [_shortest(data, MONOPHONE_FRAMES) for data in sets]
+    subsets = [_shortest(_without_long_utterances(data), MONOPHONE_FRAMES) for data in sets]
     starts = [Progression(triphones.monophones(entries, data.moments).to_arrays()) for data in sets]
     monophones = baum_welch.train(subsets, starts, triphones.MONOPHONE_SCHEDULE, context, "monophones")
     fits = []
