@@ -8,7 +8,8 @@ from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.clips import File
 from aurora_bench.corpus.download import Pinned, Store
 from aurora_bench.errors import require
-from aurora_bench.formats.transcripts import DIGIT_WORDS, read_transcripts
+from aurora_bench.formats.transcripts import read_transcripts
+from aurora_bench.formats.words import DIGIT_WORDS
 
 PIN = Pinned(
     "an4",

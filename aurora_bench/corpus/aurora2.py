@@ -15,7 +15,7 @@ from aurora_bench.corpus.clips import File
 from aurora_bench.errors import InputError
 from aurora_bench.formats.audio import check_headerless
 from aurora_bench.formats.files import file_size
-from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.formats.words import DIGITS
 
 # How many files a folder of the full distribution has.
 CLEAN_FILES = 8440

@@ -7,7 +7,7 @@ from aurora_bench.corpus.base import Utterance
 from aurora_bench.corpus.download import Pinned
 from aurora_bench.corpus.joining import Joined
 from aurora_bench.errors import InputError
-from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.formats.words import DIGITS
 from aurora_bench.seeds import shuffled
 
 PIN = Pinned(

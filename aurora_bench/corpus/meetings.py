@@ -11,7 +11,7 @@ from aurora_bench.corpus import speech_commands
 from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.clips import File
 from aurora_bench.corpus.download import Pinned, Store
-from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.formats.words import DIGITS
 
 MICROPHONES = ("E", "F", "6", "7")  # in their order along the table
 _FOLDER = "icsi_mr_digits/mrd_segmented_data"

@@ -11,7 +11,7 @@ from aurora_bench.corpus.clips import File
 from aurora_bench.corpus.download import Archive, Store
 from aurora_bench.errors import require
 from aurora_bench.formats.text import numbered_lines, read_text
-from aurora_bench.formats.transcripts import Words, normalise
+from aurora_bench.formats.words import Words, verbatim_words
 from aurora_bench.seeds import stable_digest
 
 CREDIT = "Speech: LibriSpeech (Panayotov, Chen, Povey and Khudanpur, from LibriVox recordings; CC BY 4.0)."
@@ -70,7 +70,7 @@ def _transcripts(root: Path) -> dict[str, Words]:
     for path in librispeech.transcript_files(root):
         for line in numbered_lines(read_text(path)):
             name, *words = line.text.split()
-            transcripts[name] = normalise(words)
+            transcripts[name] = verbatim_words(words)  # the data id holds two words that end in an apostrophe
     return transcripts
 
 

@@ -44,6 +44,7 @@ class SpeechTable(TomlTable):
     test: str | None = None
     dev: str | None = None
     test_speakers: list[str] = Field(default=[])
+    text_column: str | None = None
     encoding: str | None = None
     byte_order: ByteOrder | None = None
     folder: str | None = None
@@ -128,17 +129,21 @@ def _check_lists(speech: SpeechTable) -> None:
 
 def _listed_files(request: SpeechRequest) -> Corpus:
     speech = request.speech
-    train = own.read(listed_path(speech.train, request.folder), speech.encoding) if speech.train else []
+
+    def read(name: str, split: str) -> list[Utterance]:
+        return own.read(listed_path(name, request.folder), speech.encoding, split, speech.text_column)
+
+    train = read(speech.train, "train") if speech.train else []
     test = train
     if speech.test:
-        test = own.read(listed_path(speech.test, request.folder), speech.encoding)
+        test = read(speech.test, "test")
     if speech.test_speakers:
         train, test = own_speech.hold_out(speech.test_speakers, train, test, request.protocol_file)
     corpus = own_speech.corpus(train, test, speech.byte_order, request.store.memo, request.whole_words)
     if not speech.dev:
         return corpus
     dev_list = listed_path(speech.dev, request.folder)
-    dev = own.read(dev_list, speech.encoding)
+    dev = read(speech.dev, "dev")
     return own_speech.with_development_set(corpus, dev, dev_list, speech.byte_order, request.store.memo)
 
 
@@ -182,7 +187,7 @@ def _whole_an4(request: SpeechRequest) -> Corpus:
 SOURCES = {
     "files": Source(
         find=_listed_files,
-        keys=("train", "test", "dev", "test_speakers", "encoding", "byte_order"),
+        keys=("train", "test", "dev", "test_speakers", "text_column", "encoding", "byte_order"),
         check=_check_lists,
         users_files=True,
     ),

@@ -7,7 +7,7 @@ from aurora_bench.corpus.base import Corpus, Utterance
 from aurora_bench.corpus.download import Archive, Store
 from aurora_bench.corpus.fsdd import SINGLE_MARGIN
 from aurora_bench.corpus.joining import Joined
-from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.formats.words import DIGITS
 from aurora_bench.seeds import shuffled
 
 URL = "https://storage.googleapis.com/download.tensorflow.org/data/speech_commands_v0.01.tar.gz"

@@ -13,7 +13,7 @@ from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.corpus.base import Corpus, Utterance, equalise
 from aurora_bench.corpus.espeak import SynthesisRequest, platform_mark, speak
 from aurora_bench.corpus.shaping import SPECTRUM_HZ, SYNTHESIS_RATE, at_rate, reverberate, shape, unit, wander
-from aurora_bench.formats.transcripts import DIGIT_WORDS
+from aurora_bench.formats.words import DIGIT_WORDS
 from aurora_bench.seeds import seeded, shuffled
 
 # Part of the data's identity: raise it with every change to how the speech or the scenes sound.

@@ -14,7 +14,7 @@ from aurora_bench.corpus.espeak import SynthesisRequest, platform_mark, speak
 from aurora_bench.corpus.shaping import unit
 from aurora_bench.corpus.synth import DEV_VOICES, TEST_VOICES, TRAIN_VOICES
 from aurora_bench.formats.resampling import resample
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.seeds import seeded, shuffled
 
 # Part of the data's identity: raise it with every change to how the speech sounds, or to the lexicon.

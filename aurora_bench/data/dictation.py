@@ -8,7 +8,7 @@ from pathlib import Path
 from aurora_bench.arrays import Array
 from aurora_bench.formats.arpa import write_arpa
 from aurora_bench.formats.lexicon import Lexicon
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.runtime import cache
 

@@ -18,7 +18,7 @@ from aurora_bench.data.language_model import (
 )
 from aurora_bench.data.recipe import LanguageModelTable
 from aurora_bench.formats.lexicon import DIGIT_LEXICON, Lexicon, read_lexicon
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.hmm import kneser_ney
 from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.runtime import package

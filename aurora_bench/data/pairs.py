@@ -20,7 +20,7 @@ from aurora_bench.data.chunks import CleanSpeech, KnownRoom, Mixing, Signals, St
 from aurora_bench.data.dataset import Dataset, uses_opus
 from aurora_bench.data.protocol import Condition, Protocol, snr_for_id
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.frontend.conventions import Convention
 from aurora_bench.runtime import cache, package
 from aurora_bench.runtime.pool import Pool

@@ -23,9 +23,12 @@ from aurora_bench.data.protocol import Cell, Mode
 from aurora_bench.data.renaming import exported_ids, hypothesis_ids
 from aurora_bench.engine.counting import Outcome, Recognised, count_chunk, gather
 from aurora_bench.errors import InputError, first_few, require, unknown
+from aurora_bench.formats.alternatives import has_alternatives
+from aurora_bench.formats.file_options import FileOptions
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.timed import Stretch, by_channel, format_ctm
-from aurora_bench.formats.transcripts import Transcripts, Words, format_transcripts, read_tokens
+from aurora_bench.formats.transcripts import Transcripts, format_transcripts, read_tokens
+from aurora_bench.formats.words import Words
 
 logger = logging.getLogger(__name__)
 
@@ -265,15 +268,26 @@ def _times_by_id(transcripts: Transcripts) -> dict[str, Array]:
     }
 
 
-def _read_cells(folder: Path, dataset: Dataset, encoding: str | None) -> list[_CellWords]:
+def _read_words(path: Path, encoding: str | None, options: FileOptions) -> Transcripts:
+    transcripts = read_tokens(path, encoding, options)
+    require(transcripts.form != "lines", f"{path}: has no ids")
+    require(
+        not any(map(has_alternatives, transcripts.tokens.values())),
+        f"{path}: has alternatives, which only `score` reads",
+    )
+    return transcripts
+
+
+def _read_cells(folder: Path, dataset: Dataset, encoding: str | None, options: FileOptions) -> list[_CellWords]:
     namings = [hypothesis_ids(dataset), exported_ids(dataset)]
     names = _cell_names(dataset)
     files = _cell_files(folder, list(names.values()))
     cells = []
     for cell, name in names.items():
         tests = [replace(test, cells=[cell]) for test in dataset.tests if cell in test.cells]
-        transcripts = read_tokens(files[name], encoding)
-        ids = max(namings, key=lambda ids: len(transcripts.tokens.keys() & ids))
+        written = _read_words(files[name], encoding, options)
+        ids = max(namings, key=lambda ids: len(written.with_ids(set(ids)).texts.keys() & ids))
+        transcripts = written.with_ids(set(ids))
         cells.append(_CellWords(files[name], transcripts.tokens, _times_by_id(transcripts), tests, ids))
         cells[-1].check_ids()
     return cells
@@ -291,7 +305,12 @@ def _shift_warnings(cells: Sequence[_CellWords], vocabulary: Words) -> list[str]
 
 
 def read_hypotheses(
-    folder: Path, dataset: Dataset, modes: Sequence[Mode], vocabulary: Words, encoding: str | None
+    folder: Path,
+    dataset: Dataset,
+    modes: Sequence[Mode],
+    vocabulary: Words,
+    encoding: str | None,
+    options: FileOptions | None = None,
 ) -> Imported:
     """An outcome for each of the `modes` that the folder has words for."""
     require(folder.is_dir(), f"{folder}: no such folder")
@@ -299,7 +318,7 @@ def read_hypotheses(
     outcome_in = {}
     warnings = []
     for place in dict.fromkeys(folders.values()):
-        cells = _read_cells(place, dataset, encoding)
+        cells = _read_cells(place, dataset, encoding, options if options else FileOptions("hypothesis"))
         tests = [test for cell in cells for test in cell.tests]
         counts = [chunk for cell in cells for chunk in cell.counted(vocabulary)]
         outcome_in[place] = gather(replace(dataset, tests=tests), counts)

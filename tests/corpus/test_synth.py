@@ -11,7 +11,7 @@ from aurora_bench.corpus.scenes import Scene
 from aurora_bench.data import dataset as dataset_module
 from aurora_bench.data.protocol import Condition, load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.formats.transcripts import DIGIT_WORDS
+from aurora_bench.formats.words import DIGIT_WORDS
 
 from support import ROOT, tone
 

@@ -12,7 +12,7 @@ from aurora_bench.data.catalogue import PROTOCOL_GROUPS
 from aurora_bench.data.protocol import Cell, load_protocol, protocol_files
 from aurora_bench.data.unused import unused_keys, warn_unless_back_end_uses
 from aurora_bench.engine.bench import Bench
-from aurora_bench.formats.transcripts import DIGIT_WORDS
+from aurora_bench.formats.words import DIGIT_WORDS
 
 from support import ROOT, TINY, write
 

@@ -146,9 +146,12 @@ def test_tables_are_read_as_score_reads_them(perfect, tmp_path, suffix):
     for path in (tmp_path / "words").iterdir():
         rows = [line.split(" ", 1) for line in path.read_text().splitlines()]
         if suffix == ".csv":
-            lines = ["id,text", *map(",".join, rows)]
+            lines = ["id,sentence,pred_strings", *(f"{name},wrong,{text}" for name, text in rows)]
         else:
-            lines = [json.dumps({"id": name, "text": text}) for name, text in rows]
+            lines = [
+                json.dumps({"audio_filepath": f"/x/{name}.wav", "text": "wrong", "pred_text": text})
+                for name, text in rows
+            ]
         write(path.with_suffix(suffix), "\n".join(lines))
         path.unlink()
     perfect()
