@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import aurora_bench
-from aurora_bench.report import chart_figures
 from aurora_bench.report.boards import make_boards
 from aurora_bench.report.matrix import make_matrices
 from aurora_bench.results.folders import find_results
@@ -22,7 +22,7 @@ LEVEL = "def transcribe(signal, rate):\n    return ['one'] if (signal != 0).mean
 def figures(monkeypatch):
     """Those that are saved."""
     saved = []
-    monkeypatch.setattr(chart_figures, "save_figure", lambda figure, *_, **__: saved.append(figure))
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: saved.append(figure))
     return saved
 
 
@@ -44,6 +44,9 @@ def test_one_sweep_sets_enhancers_against_recognisers(cli, tmp_path, tiny, tiny_
     assert re.search(rf"no enhancer +{overall(tiny_result):.2f} \(.*\) +{overall(alone):.2f} \(", printed)
     assert re.search(r"gate remix.share=0  .* worse \(.*\)\n", printed)
     assert re.search(rf"gate remix.share=1 +{overall(tiny_result):.2f} \(.*\) +{overall(alone):.2f} \(", printed)
+
+    [matrix] = make_matrices(make_boards(find_results([tmp_path / "out"])))
+    assert sum(cell.gain is not None for *_, cell in matrix.cells()) == 2 * 2 * 2
 
     [figure] = figures
     assert [axes.get_title("left") for axes in figure.axes] == [
@@ -77,7 +80,7 @@ def test_each_back_end_has_its_title_and_the_matrix_finds_the_results(cli, tmp_p
         "tuned back end",
     ]
     [matrix] = make_matrices(make_boards(find_results([tmp_path / "out"])))
-    assert sum(entry.gain is not None for *_, entry in matrix.entries()) == 2 * 2
+    assert sum(cell.gain is not None for *_, cell in matrix.cells()) == 2 * 2
 
 
 def test_a_script_gets_a_frame_and_nothing_is_written(tmp_path, tiny, tiny_result, monkeypatch, capsys):

@@ -74,6 +74,3 @@ class ConditionChoice:
         chosen = [cell for cell in every_cell if is_chosen(cell)]
         require(chosen, f"{result.protocol} has no condition that fits all of the chosen sets, noises, rooms and SNRs")
         return chosen
-
-
-Choice = ConditionChoice
