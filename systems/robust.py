@@ -1,8 +1,8 @@
-"""A network's state scores beside denoised root cepstra and Gabor features, normalised and smoothed.
+"""A network's state scores beside denoised root cepstra and Gabor features. Needs the extra `neural`.
 
-The network learns from the protocol's training set alone: from copies of it with changed tempo, vocal tract length
-and timbre, overlaid with other training utterances. After H. Hermansky, D. Ellis and S. Sharma, "Tandem connectionist
-feature extraction for conventional HMM systems", ICASSP 2000.
+The network learns from the protocol's training set alone: from copies of it that are made fluent, put into other voices
+and channels, and overlaid with other training utterances or with noise made of random numbers. After H. Hermansky,
+D. Ellis and S. Sharma, "Tandem connectionist feature extraction for conventional HMM systems", ICASSP 2000.
 """
 
 from aurora_bench import System

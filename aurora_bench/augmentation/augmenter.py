@@ -86,5 +86,5 @@ class Augmenter:
 
     def _masker(self, frames: int, rng: np.random.Generator) -> Array:
         if rng.random() < _MADE_UP_NOISE:
-            return maskers.made_up_noise(frames, self.speech_power.shape[1], maskers.real_grain, rng)
-        return maskers.babble(self.speech_power, frames, _CROWDS, maskers.real_grain, rng)
+            return maskers.made_up_noise(frames, self.speech_power.shape[1], rng)
+        return maskers.babble(self.speech_power, frames, _CROWDS, rng)

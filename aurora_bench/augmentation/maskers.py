@@ -1,6 +1,6 @@
 """Made-up interference: babble from the training set, and noise from random numbers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -11,19 +11,12 @@ from aurora_bench.frontend.mel import MelBands
 from aurora_bench.frontend.spectrum import Spectrum
 from aurora_bench.frontend.stage import Track
 
-# Gives the (frames, bands) natural logarithms of how a noise's power varies by chance about its envelope.
-Grain = Callable[[np.random.Generator, int, int], Array]
-
 _WHITE_NOISE_SECONDS = 100
 
 
 def relative_power(values: Array) -> Array:
     """From (frames, bands) natural logarithms of magnitudes to power, relative to the utterance's peak."""
     return np.exp(2 * (values - values.max()).clip(-15, 0))
-
-
-def independent_grain(rng: np.random.Generator, frames: int, bands: int) -> Array:
-    return 0.5 * rng.standard_normal((frames, bands), np.float32)
 
 
 @cache
@@ -35,16 +28,17 @@ def _white_noise_grain(bands: int) -> Array:
 
 
 def real_grain(rng: np.random.Generator, frames: int, bands: int) -> Array:
-    """That of white noise in mel bands, at a random depth. It is deeper in narrow bands, and alike in neighbours.
+    """The (frames, bands) natural logarithms of how a noise's power varies by chance about its envelope.
 
-    A network that has only met `independent_grain` learns to know noise by that, and takes real noise for speech.
+    They are those of white noise in mel bands, at a random depth: deeper in narrow bands, and alike in neighbours.
+    A network that had only met independent numbers would know noise by that, and take real noise for speech.
     """
     grain = _white_noise_grain(bands)
     stretch = rng.integers(len(grain)) + np.arange(frames)
     return rng.uniform(0.5, 1.25) * grain.take(stretch, axis=0, mode="wrap")
 
 
-def babble(speech_power: Array, frames: int, crowds: Sequence[int], grain: Grain, rng: np.random.Generator) -> Array:
+def babble(speech_power: Array, frames: int, crowds: Sequence[int], rng: np.random.Generator) -> Array:
     """(frames, bands) power: from a few talkers to a nearly steady murmur, with its spectrum reshaped at random.
 
     The talkers are stretches of `speech_power`, and their number is one of `crowds`.
@@ -58,7 +52,7 @@ def babble(speech_power: Array, frames: int, crowds: Sequence[int], grain: Grain
     bands = power.shape[1]
     shape = 1.5 * smooth_curve(rng, bands, 2) + 0.8 * smooth_curve(rng, bands, 6)
     drift = 0.5 * rng.random() * smooth_curve(rng, frames, 2 + frames // 15)[:, None]
-    return power * np.exp(shape + drift + grain(rng, frames, bands))
+    return power * np.exp(shape + drift + real_grain(rng, frames, bands))
 
 
 def _log_spectrum(rng: np.random.Generator, bands: int, depth: float, most_knots: int) -> Array:
@@ -77,7 +71,7 @@ def burst(rng: np.random.Generator, frames: int, bands: int, peak_frame: int) ->
     return np.outer(envelope, height * spectrum / spectrum.mean())
 
 
-def made_up_noise(frames: int, bands: int, grain: Grain, rng: np.random.Generator) -> Array:
+def made_up_noise(frames: int, bands: int, rng: np.random.Generator) -> Array:
     """(frames, bands) power: a drifting background with clatter."""
     spectrum = _log_spectrum(rng, bands, depth=1, most_knots=16)
     drift = 0.7 * rng.random() * smooth_surface(rng, frames, bands)
@@ -86,7 +80,7 @@ def made_up_noise(frames: int, bands: int, grain: Grain, rng: np.random.Generato
     bursts = rng.poisson(rng.random() * frames / 60)
     for peak_frame in rng.integers(frames, size=bursts):
         power += burst(rng, frames, bands, peak_frame)
-    return power * np.exp(grain(rng, frames, bands))
+    return power * np.exp(real_grain(rng, frames, bands))
 
 
 def masked(power: Array, masker: Array, rng: np.random.Generator) -> Array:

@@ -32,7 +32,3 @@ def with_another_timbre(values: Array, rng: np.random.Generator) -> Array:
     mean = values.mean(axis=0)
     contrast = math.exp(rng.uniform(-0.2, 0.2))
     return mean + contrast * (values - mean) + 0.3 * smooth_surface(rng, *values.shape)
-
-
-def in_another_voice(values: Array, rng: np.random.Generator) -> Array:
-    return with_another_timbre(with_another_vocal_tract(values, rng), rng)

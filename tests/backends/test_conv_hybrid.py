@@ -10,7 +10,7 @@ from aurora_bench import load_result
 from aurora_bench.backends.base import Language
 from aurora_bench.frontend.views import views
 from aurora_bench.stages import ConvHybrid
-from aurora_bench.studies.grid import systems_without_extras
+from aurora_bench.studies.sweeps import systems_without_extras
 
 from support import write
 
@@ -87,8 +87,8 @@ def test_only_what_changes_the_weights_trains_again():
 
 
 def test_a_sweep_of_all_systems_needs_no_torch():
-    assert "conv_tandem" in systems_without_extras()
-    assert not {"conv_hybrid", "whisper_tiny", "wav2vec2"} & set(systems_without_extras())
+    assert "mva" in systems_without_extras()
+    assert not {"conv_hybrid", "conv_tandem", "robust", "whisper_tiny", "wav2vec2"} & set(systems_without_extras())
 
 
 def test_a_run_on_digits_says_what_it_learnt_from_and_joins_the_baselines_board(cli, tmp_path, tiny):
