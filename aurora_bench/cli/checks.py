@@ -180,11 +180,12 @@ def regress(
     only: Annotated[list[str] | None, Option(metavar="SYSTEM", help="Only these systems.")] = None,
     margin: o.Margin = 0.5,
     tolerance: Annotated[float, Option(min=0, help="For a stage's output, relative to its RMS.")] = 2e-4,
+    exact: Annotated[bool, Option("--exact", help="Fail if any count differs. For pins made on this machine.")] = False,
     data: o.Data = None,
     jobs: o.Jobs = None,
     as_json: o.Json = False,
 ) -> None:
-    """Check every pinned system: its counts, and the output of each of its stages."""
+    """Check every pinned system: its WER, and the output of each of its stages."""
     from aurora_bench.report.verification import check_json
     from aurora_bench.studies import regression
     from aurora_bench.studies.pins import measure_pins, read_pins
@@ -200,7 +201,7 @@ def regress(
         require(pin.path.is_file(), f"{pin.path}: not pinned yet. Run this command with --accept")
     pinned = [_load_to_check(pin.path, as_json) for pin in pins]
     checks = {
-        pin.name: regression.check(old, new, margin, tolerance)
+        pin.name: regression.check(old, new, margin, tolerance, exact)
         for pin, old, new in zip(pins, pinned, measure_pins(pins, data, jobs, progress), strict=True)
     }
     failures = {check.finding for check in checks.values()} - {"unchanged"}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
+from aurora_bench.backends import registry
 from aurora_bench.data.protocol import Mode, safe_name
 from aurora_bench.plugins.plugin import BASELINE
 from aurora_bench.report.plain_names import HEADLINES, OTHER_SPEECH, built_in_protocol, recogniser_name, speech_name
@@ -307,14 +308,20 @@ def _board_key(result: Result) -> _BoardKey:
     return _BoardKey(result.data.id, next(chosen, _usual_back_end(result)))
 
 
+def position_of(back_end: Component) -> int:
+    """Its place among the choices of --backend. Users' files come last."""
+    names = list(registry.CHOICES)
+    return names.index(back_end.name) if back_end.name in names else len(names)
+
+
 def _precedence(key: _BoardKey, results: Sequence[Result]) -> tuple[object, ...]:
     """The headline protocols come first, then other real speech by its test words; main boards before others."""
     example = _example(results)
     protocol = built_in_protocol(example)
     headline = HEADLINES.index(protocol) if protocol in HEADLINES else len(HEADLINES)
     test_words = int(example.words.sum()) // example.runs // len(example.wer)
-    is_main = key.back_end == _usual_back_end(example)
-    return example.data.synthetic, headline, -test_words, example.protocol, key.data_id, not is_main, repr(key.back_end)
+    of_data = example.data.synthetic, headline, -test_words, example.protocol, key.data_id
+    return of_data, key.back_end != _usual_back_end(example), position_of(key.back_end), repr(key.back_end)
 
 
 def _has_no_back_end(results: Sequence[Result]) -> bool:

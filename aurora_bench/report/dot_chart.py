@@ -11,7 +11,7 @@ from aurora_bench.report.pages import render
 
 # Lengths are in the image's units, in which its text is 11 high.
 _WIDTH = 320
-_LEFT = 150
+_LEFT = 160
 _RIGHT = _WIDTH - 12
 _LINE_HEIGHT = 14
 _LONGEST_NAME = 22  # in characters
@@ -28,6 +28,7 @@ class DotRow(NamedTuple):
 
     name: str
     dots: Sequence[Dot] = ()
+    note: str = ""  # under the name
 
 
 class _Axis(NamedTuple):
@@ -54,6 +55,7 @@ class _Axis(NamedTuple):
 class _PlacedRow(NamedTuple):
     y: float  # of the middle of its first line
     lines: list[str]
+    note_lines: list[str]
     dots: list[tuple[float, bool]]  # each one's x, and whether it is filled
 
 
@@ -68,8 +70,9 @@ def dot_chart(rows: Sequence[DotRow], x_label: str, description: str, is_logarit
     y = 10
     for row in rows:
         lines = wrapped(row.name, _LONGEST_NAME if row.dots else _LONGEST_HEADING).split("\n")
-        placed.append(_PlacedRow(y, lines, [(axis.place(dot.value), dot.filled) for dot in row.dots]))
-        y += _LINE_HEIGHT * len(lines) + 3
+        note_lines = wrapped(row.note, _LONGEST_NAME).splitlines()
+        placed.append(_PlacedRow(y, lines, note_lines, [(axis.place(dot.value), dot.filled) for dot in row.dots]))
+        y += _LINE_HEIGHT * (len(lines) + len(note_lines)) + 3
     image = render(
         "dot_chart.svg",
         rows=placed,

@@ -81,7 +81,7 @@ def _recogniser_row(contest: Contest, board: Board) -> DotRow | None:
     if not others:
         return DotRow(board.recogniser, dots)
     best = min(others, key=contest.wer)
-    return DotRow(f"{board.recogniser}: {best.label}", [*dots, Dot(contest.wer(best))])
+    return DotRow(board.recogniser, [*dots, Dot(contest.wer(best))], best.label)
 
 
 def _rows(contest: Contest) -> list[DotRow]:
@@ -97,7 +97,7 @@ def _rows(contest: Contest) -> list[DotRow]:
     ]
     if whole_systems:
         best = min(whole_systems, key=contest.wer)
-        rows.append(DotRow(best.label, [Dot(contest.wer(best))]))
+        rows.append(DotRow("its own back end", [Dot(contest.wer(best))], best.label))
     return rows
 
 

@@ -11,7 +11,7 @@ from aurora_bench.data.protocol import Mode
 from aurora_bench.hmm.mllr import Mllr
 from aurora_bench.hmm.vts import Vts
 from aurora_bench.report.board_views import SEED_MARK
-from aurora_bench.report.boards import Board, Standing
+from aurora_bench.report.boards import Board, Standing, position_of
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import Interval, PValue, Value, with_interval
 from aurora_bench.report.wording import protocol_name, training_name
@@ -161,9 +161,7 @@ def _columns(boards: Sequence[Board]) -> dict[tuple[Board, Component], Recognise
 
 
 def _column_order(board: Board, following: Component) -> tuple[bool, int, str]:
-    names = list(registry.CHOICES)
-    position = names.index(board.back_end.name) if board.back_end.name in names else len(names)
-    return following != BASELINE_SYSTEM, position, following.label
+    return following != BASELINE_SYSTEM, position_of(board.back_end), following.label
 
 
 def _adaptation(result: Result) -> str | None:

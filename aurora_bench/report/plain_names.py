@@ -49,6 +49,6 @@ def speech_name(result: Result) -> str:
 
 
 def recogniser_name(back_end: Component) -> str:
-    """Such as "word HMMs with states=8". A user's acoustic model goes by its file's name."""
+    """Such as "word HMMs (states=8)". A user's acoustic model goes by its file's name."""
     name = _RECOGNISERS.get(back_end.name, back_end.prefix + back_end.name)
-    return f"{name} with {settings_text(dict(back_end.settings))}" if back_end.settings else name
+    return f"{name} ({settings_text(dict(back_end.settings))})" if back_end.settings else name

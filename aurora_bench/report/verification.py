@@ -33,8 +33,8 @@ def _notes(rerun: Rerun) -> list[str]:
         for name, version in stored.versions.items():
             if rerun.new.versions.get(name, version) != version:
                 notes.append(f"the file was made with {name} {version}, and this run with {rerun.new.versions[name]}")
-    if rerun.count_verdict == "differs" and rerun.new.random_training:
-        notes.append("training is random, so another processor's rounding acts on it like another seed")
+    if rerun.count_verdict == "differs" and not stored.was_edited:
+        notes.append("on another kind of processor, the training of triphones and networks can give other counts")
     if stored.is_imported:
         notes.append("the transcripts were scored again, but nothing shows which system wrote them")
     if stored.provenance.upgraded:

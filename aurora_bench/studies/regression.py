@@ -89,10 +89,12 @@ def edited(old: Result) -> Check:
     return Check(old, "edited", "the earlier result was edited after its run")
 
 
-def check(old: Result, new: Result, margin: float, stage_tolerance: float = STAGE_TOLERANCE) -> Check:
-    """It is "worse" if it has `losses`, and "changed" if a stage's output or its counts have moved.
+def check(
+    old: Result, new: Result, margin: float, stage_tolerance: float = STAGE_TOLERANCE, exact: bool = False
+) -> Check:
+    """It is "worse" if it has `losses`, and "changed" if a stage's output has moved or, if `exact`, any count.
 
-    Where training is random, rounding acts like another seed. Its counts are then held only to the test for losses.
+    Counts can be exact only on one kind of processor: the training of triphones and networks amplifies rounding.
     """
     if old.was_edited:
         return edited(old)
@@ -107,6 +109,6 @@ def check(old: Result, new: Result, margin: float, stage_tolerance: float = STAG
     finding: Finding = "unchanged"
     if lost:
         finding = "worse"
-    elif change or (rerun.count_verdict == "differs" and not new.random_training):
+    elif change or (exact and rerun.count_verdict != "identical"):
         finding = "changed"
     return Check(old, finding, rerun=rerun, comparison=comparison, losses=lost, changed_stage=change)

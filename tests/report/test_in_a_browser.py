@@ -51,12 +51,13 @@ def cost(real_time_factor, dimensions=39):
 
 def on_protocol(result, name):
     provenance = result.provenance.model_copy(update={"protocol": Code(name=name, kind="built-in")})
-    return result.model_copy(update={"protocol": name, "provenance": provenance}).sealed()
+    data = result.data.model_copy(update={"synthetic": False})
+    return result.model_copy(update={"protocol": name, "provenance": provenance, "data": data}).sealed()
 
 
 @pytest.fixture(scope="module")
 def site(altered, edited, over, matrix_results, tmp_path_factory):
-    baseline = altered("baseline_mfcc", 2, protocol="open-large", data_id="joined", cost=cost(0.01))
+    baseline = on_protocol(altered("baseline_mfcc", 2, data_id="joined", cost=cost(0.01)), "open-large")
     joined = [
         altered("good_clean", 1, modes=["multi"], cost=cost(0.02, 311)),
         altered("good_multi", [2] + [1] * 15, modes=["clean"], cost=cost(0.5, 9)),
@@ -72,7 +73,7 @@ def site(altered, edited, over, matrix_results, tmp_path_factory):
         altered("a", [2, 0], modes=["multi"], data_id="long"),
     ]
     results.append(altered("outsider", outside_data=True, data_id="long"))
-    sentences = altered("reader", protocol="sentences", backend="triphone", data_id="read")
+    sentences = on_protocol(altered("reader", backend="triphone", data_id="read"), "sentences")
     results.append(edited(sentences, {"backend": "triphone"}))
     folder = tmp_path_factory.mktemp("sites")
     build_site(results, folder / "site")
@@ -132,7 +133,7 @@ def test_the_first_screen_says_what_this_is_and_who_leads(visit, size):
     for wanted in ("lower is better", "Whisper", "The matrix", "About the project"):
         assert any(wanted in text for text in first_screen), wanted
     for speech, leader in (("Joined", "good_clean"), ("Natural", "baseline_mfcc"), ("Read sentences", "reader")):
-        assert any(text.startswith(speech) and f") {leader}" in text for text in first_screen), speech
+        assert any(text.startswith(speech) and leader in text for text in first_screen), speech
     assert "41.94" in page.locator("#published").inner_text()
 
 
@@ -206,8 +207,9 @@ def test_headings_stay_in_view(visit, size):
 
 def test_a_reports_overall_figures_show_on_a_phone(visit):
     page = visit(REPORT)
-    assert page.locator("td.key").count() > 0
-    assert page.locator("td.key.cut").count() == 0
+    overall = page.locator("table").filter(has=page.locator("thead th", has_text="Overall")).locator("td.key")
+    assert overall.count() > 0
+    assert not overall.evaluate_all("cells => cells.some((cell) => cell.classList.contains('cut'))")
 
 
 def test_the_way_back_stays_on_the_site(visit, site):

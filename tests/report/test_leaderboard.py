@@ -118,7 +118,7 @@ def test_the_index_claims_nothing_that_the_results_lack(altered, tmp_path):
 @pytest.mark.parametrize("back_end", ["standard", "conv_hybrid"])
 def test_the_index_names_the_boards_back_end_only_for_a_leader_that_uses_it(altered, tmp_path, back_end):
     build_site([altered("best", backend=back_end), altered("other", 1)], tmp_path)
-    assert ("best</a> with word HMMs" in text(tmp_path / "index.html")) == (back_end == "standard")
+    assert ("best</a></b> with word HMMs" in text(tmp_path / "index.html")) == (back_end == "standard")
 
 
 @pytest.mark.parametrize(("sources", "rows_shown"), [("12", 2), ("11", 1)])

@@ -60,10 +60,11 @@ def test_a_planted_fault_is_named_and_can_be_accepted(cli, tmp_path, pinned, sou
     cli("regress", "--jobs", 1)
 
 
-def test_counts_that_move_fail_even_within_the_margin_and_with_every_stage_unchanged(cli, tmp_path, pinned):
+def test_counts_that_move_within_the_margin_are_reported_and_fail_an_exact_check(cli, tmp_path, pinned):
     listing = tmp_path / "regress/pins.toml"
     write(listing, listing.read_text() + "set = { penalty = 150 }")
-    written = json.loads(cli("regress", "--json", "--margin", 500, "--jobs", 1, code=1).out)
+    assert "The counts are different" in cli("regress", "--margin", 500, "--jobs", 1).out
+    written = json.loads(cli("regress", "--exact", "--json", "--margin", 500, "--jobs", 1, code=1).out)
     pin = written["pins"]["tiny/mine"]
     assert not written["passed"]
     assert (pin["finding"], pin["counts"], pin["changed_stage"]) == ("changed", "differs", None)
@@ -98,7 +99,7 @@ def test_every_built_in_system_without_downloaded_weights_and_every_back_end_is_
     systems = json.loads(cli("list", "--json").out)["systems"]
     downloaded = ("whisper", "wav2vec2", "gtcrn", "ulunas", "dtln")
     assert {pin.system for pin in pins} == {name for name in systems if not name.startswith(downloaded)}
-    assert {pin.backend for pin in pins} >= set(registry.CHOICES) - {"tuned"}
+    assert {pin.backend for pin in pins} >= set(registry.CHOICES)
 
 
 @pytest.fixture
