@@ -4,7 +4,7 @@ import json
 import shlex
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 from typer import Argument, Exit, Option, Typer
 
@@ -161,13 +161,14 @@ def verify(
 
 def _show_pins(checks: dict[str, "Check"]) -> None:
     from aurora_bench.report.verification import pin_lines
+    from aurora_bench.studies.regression import Finding
 
     for name, check in checks.items():
         for line in pin_lines(name, check):
             say(line)
     findings = Counter(check.finding for check in checks.values())
     identical = sum(check.rerun is not None and check.rerun.count_verdict == "identical" for check in checks.values())
-    tally = ", ".join(f"{count} {finding}" for finding, count in findings.most_common())
+    tally = ", ".join(f"{findings[finding]} {finding}" for finding in get_args(Finding))
     say(f"{tally}. The counts of {identical} are identical.")
     if findings["unchanged"] < len(checks):
         say("If the change is meant, accept it with --accept (make regress ACCEPT=1).")

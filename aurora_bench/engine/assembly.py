@@ -10,7 +10,7 @@ import numpy as np
 
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.data.dataset import Dataset
-from aurora_bench.data.protocol import Cell, Mode, Protocol, protocol_files
+from aurora_bench.data.protocol import Cell, Mode, Protocol
 from aurora_bench.engine.counting import Invented, Outcome
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.plugins.overrides import without_paths
@@ -241,7 +241,7 @@ def _rounded_seconds(outcome: Outcome) -> dict[str, float]:
 
 def _protocol_code(protocol: Protocol) -> Code:
     name = protocol.path.stem
-    kind: CodeKind = "built-in" if protocol.path in protocol_files().values() else "file"
+    kind: CodeKind = "file" if protocol.written else "built-in"
     return Code(name=name, kind=kind, prefix=protocol.name.removesuffix(name))
 
 

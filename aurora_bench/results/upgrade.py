@@ -84,8 +84,8 @@ def _completed(code: Code, shown_name: str, settings: dict[str, str]) -> Code:
 def _systems(result: "Result", provenance: Provenance) -> tuple[Code, Code | None]:
     """The system and what follows it. The settings of the second are those that the reference's name has."""
     of_reference = {_field(key) for key in _assignments(_reference_name(result).removesuffix(")"))}
-    of_first = {}
-    of_second = {}
+    of_first: dict[str, str] = {}
+    of_second: dict[str, str] = {}
     for key, text in provenance.settings.items():
         if full_key := _full_key(key, result):
             settings = of_second if provenance.then and _field(key) in of_reference else of_first
