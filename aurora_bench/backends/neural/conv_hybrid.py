@@ -46,7 +46,7 @@ class _Usual(NamedTuple):
     prior_weight: float
 
 
-# Chosen on the -dev protocols.
+# Chosen on the -dev protocols. For words, a wider network with twice the epochs is no better there.
 _FOR_WORDS = _Usual(networks=3, width=128, prior_weight=0.0)
 _FOR_DICTATION = _Usual(networks=1, width=192, prior_weight=0.6)
 
