@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 from aurora_bench.cli import options as o
 from aurora_bench.cli.finishing import show_result, store_with_report
 from aurora_bench.cli.output import progress, say
+from aurora_bench.cli.scoring import HypColumn, HypFormat, IdColumn
 from aurora_bench.errors import require
 
 app = Typer()
@@ -23,19 +24,25 @@ def import_transcripts(
     jobs: o.Jobs = None,
     out: o.Out = o.RUNS,
     encoding: o.Encoding = None,
+    hyp_format: HypFormat = None,
+    hyp_column: HypColumn = None,
+    id_column: IdColumn = None,
 ) -> None:
     """Turn transcripts of a protocol's exported audio into a result and a report."""
     from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
     from aurora_bench.engine.names import Names
+    from aurora_bench.exchange.imported_results import score_folder
+    from aurora_bench.formats.file_options import FileOptions
     from aurora_bench.formats.files import check_writable
     from aurora_bench.plugins.plugin import BASELINE
 
     require(name != BASELINE, f"{BASELINE} is the reference's name: choose another")
+    options = FileOptions("hypothesis", hyp_format, hyp_column, id_column)
     check_writable(out)
     with Names(out) as names, Bench(jobs, None, progress) as bench:
         dataset = bench.dataset(names.protocol(load_protocol(protocol)), data)
-        result, baseline = bench.score_folder(names.imported(name), folder, dataset, training, encoding)
+        result, baseline = score_folder(bench, names.imported(name), folder, dataset, training, encoding, options)
         store_with_report(result, out)
         names.keep()
         if baseline:

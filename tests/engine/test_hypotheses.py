@@ -156,3 +156,12 @@ def test_tables_are_read_as_score_reads_them(perfect, tmp_path, suffix):
         path.unlink()
     perfect()
     assert aurora_bench.load_result(tmp_path / "out/tiny/cluster.json").wer["clean"]["overall"] == 0
+
+
+def test_a_column_that_no_title_shows_can_be_named(perfect, imported, tmp_path):
+    for path in (tmp_path / "words").iterdir():
+        rows = [line.replace(" ", ",wrong,", 1) for line in path.read_text().splitlines()]
+        write(path.with_suffix(".csv"), "\n".join(["id,small,large", *rows]))
+        path.unlink()
+    assert "--hyp-column" in imported(code=2)
+    assert imported("--hyp-column", "large").wer["clean"]["overall"] == 0
