@@ -101,9 +101,9 @@ def sweep(
     key of the grid, `training`, the overall `wer` with `wer_low` and `wer_high`, and against the reference
     `improvement`, `p` and `verdict`. With `out`, `file` has the result's path.
 
-    >>> frame = sweep("log_mmse", "smoke", grid={"remix.share": [0, 0.5]}, training="clean", jobs=1)
-    >>> frame.enhancer.tolist()
-    ['no enhancer', 'log_mmse', 'log_mmse']
+    >>> frame = sweep("cms", "smoke", grid={"penalty": [0, -40]}, reference="none", training="clean", jobs=1)
+    >>> frame.penalty.tolist()
+    [0, -40]
     """
     axes = {
         key: [setting_texts({key: value})[key] for value in _as_list(values)] for key, values in (grid or {}).items()

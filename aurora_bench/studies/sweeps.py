@@ -59,7 +59,7 @@ def _warn_unless_for_tuning(protocol: Protocol) -> None:
         )
 
 
-class _Candidate(NamedTuple):
+class _Combination(NamedTuple):
     plugin: Plugin
     back_end: str  # a value of --backend
 
@@ -111,7 +111,7 @@ class Sweep:
         if request.axes:
             _warn_unless_for_tuning(protocol)
 
-    def _combinations(self) -> Iterator[_Candidate]:
+    def _combinations(self) -> Iterator[_Combination]:
         """The runs of one system follow each other, so that an enhancer's output is needed for a short time only."""
         request = self.request
         systems = request.systems if request.systems else systems_without_extras()
@@ -122,9 +122,9 @@ class Sweep:
                 plugin = find_plugin(system, settings | point, then, request.test_only)
                 has_its_own_back_end = plugin.load().system.own_back_end is not None
                 if then is None or not has_its_own_back_end:
-                    yield _Candidate(plugin, back_end)
+                    yield _Combination(plugin, back_end)
                 elif back_end == self.back_ends[0]:  # --backend is for the other recognisers, and this one runs once
-                    yield _Candidate(plugin, self._default_back_end)
+                    yield _Combination(plugin, self._default_back_end)
 
     def leave_out_unsuited(self, dataset: Dataset) -> list[str]:
         """Keeps the runs whose systems suit their back ends and the data. Returns a sentence for each other one.

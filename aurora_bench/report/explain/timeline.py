@@ -77,7 +77,7 @@ def _pixels_a_second(example: ExampleUtterance) -> float:
     return float(np.clip(np.quantile(needs, 0.7) if needs else 0, *_PIXELS_A_SECOND))
 
 
-class _Axis:
+class _TimeAxis:
     def __init__(self, seconds: float, pixels_a_second: float) -> None:
         self.seconds = seconds
         self.pixels_a_second = pixels_a_second
@@ -114,7 +114,7 @@ def timeline(example: ExampleUtterance, names: Sequence[str], rate: int, as_reco
     peak = max(float(np.abs(samples).max(initial=0)) for samples in signals)
     gain = (FULL_SCALE - 1) / max(peak, FULL_SCALE - 1)
     loudest = float(np.quantile(spectrogram(example.noisy, rate), 0.999))
-    axis = _Axis(seconds, _pixels_a_second(example))
+    axis = _TimeAxis(seconds, _pixels_a_second(example))
 
     def signal(name: str, samples: Array) -> Signal:
         picture = picture_address(spectrogram(samples, rate), loudest)
