@@ -50,7 +50,7 @@ class Aligned:
     aligner: hybrid.Aligner
     states: list
 
-    def heard(self, indices, frame_step):
+    def hypotheses(self, indices, frame_step):
         """What the search finds when the scores give away the aligned states."""
         paths = [self.states[index] for index in indices]
         scores = []
@@ -88,16 +88,16 @@ def test_every_frame_gets_a_state_unless_the_utterance_is_too_short(aligned):
 
 @pytest.mark.parametrize("frame_step", [1, 4])
 def test_scores_that_follow_the_alignment_give_the_words_at_their_true_times(aligned, frame_step):
-    heard = aligned.heard(range(4), frame_step)
-    assert [tuple(each.words) for each in heard] == aligned.transcripts[:4]
+    hypotheses = aligned.hypotheses(range(4), frame_step)
+    assert [tuple(each.words) for each in hypotheses] == aligned.transcripts[:4]
     true_spans = [(15, 39), (39, 63)]
-    np.testing.assert_allclose(heard[0].spans, true_spans, atol=5 + frame_step)  # accelerations reach five frames
+    np.testing.assert_allclose(hypotheses[0].spans, true_spans, atol=5 + frame_step)  # accelerations reach five frames
 
 
 def test_scores_that_are_searched_a_few_at_a_time_give_the_same(aligned, monkeypatch):
-    at_once = aligned.heard(range(4), 3)
+    at_once = aligned.hypotheses(range(4), 3)
     monkeypatch.setattr(hybrid, "_SCORES_AT_ONCE", 1)
-    assert aligned.heard(range(4), 3) == at_once
+    assert aligned.hypotheses(range(4), 3) == at_once
 
 
 def test_scores_with_too_few_rows_are_refused(aligned):

@@ -124,4 +124,5 @@ class TandemModel:
         positions = ((np.arange(len(values)) - FRAME_STEP // 2) / FRAME_STEP).clip(0, len(rows) - 1)
         earlier = rows[np.floor(positions).astype(int)]
         later = rows[np.ceil(positions).astype(int)]
-        return earlier + np.float32(positions % 1)[:, None] * (later - earlier)
+        share_of_later = (positions % 1).astype(np.float32)[:, None]
+        return earlier + share_of_later * (later - earlier)
