@@ -134,10 +134,9 @@ class Bench:
 
     def __exit__(self, *error: object) -> None:
         self.pool.__exit__(*error)
-        if error[0] is KeyboardInterrupt and self.marks.can_be_reused:
-            logger.warning(
-                "Interrupted. Your own code runs anew in each command: with --reuse, a run continues from here"
-            )
+        was_interrupted = error[0] in (KeyboardInterrupt, MemoryError) or "a worker was lost" in str(error[1])
+        if was_interrupted and self.marks.can_be_reused:
+            logger.warning("Your own code runs anew in each command: with --reuse, a run continues from here")
         if error[0] is None and not self.marks.reuse:
             for plan in self._keeping:
                 discard_outputs(plan, plan.kept)

@@ -7,6 +7,7 @@ from aurora_bench import limits
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd, Language
 from aurora_bench.backends.gaussian.word_hmms import Hmm
+from aurora_bench.backends.neural.hybrid import Hybrid
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.engine.language import language_of
 from aurora_bench.errors import InputError
@@ -112,7 +113,9 @@ class Setup:
     def has_unknown_frame_rate(self) -> bool:
         """Whether users' code makes frames for HMMs. A recogniser with a search of its own takes them as they come."""
         system = self.plugin.load().system
-        if system.recogniser or (self.model_file and self.model_file.load().recognise):
+        if not isinstance(system.recogniser, Hybrid | None):
+            return False
+        if self.model_file and self.model_file.load().recognise:
             return False
         return any(stage.gives != "samples" and runs_users_code(stage) for stage in system.stages)
 

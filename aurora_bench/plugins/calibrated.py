@@ -8,7 +8,14 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
-from aurora_bench.plugins.calibration import MOST_LOST, RATE_HINT, Calibration, calibrate, calibration_inputs
+from aurora_bench.plugins.calibration import (
+    MOST_LOST,
+    RATE_HINT,
+    Calibration,
+    calibrate,
+    calibrate_level,
+    calibration_inputs,
+)
 from aurora_bench.plugins.failures import reporting_failures
 from aurora_bench.plugins.pipeline import run_stages
 from aurora_bench.plugins.plugin import Loaded, Plugin
@@ -43,6 +50,8 @@ class Calibrated(Wrapper):
     calibration: Calibration
 
     def __call__(self, batch: Sequence[Track]) -> list[Track]:
+        if self.calibration.level_only:
+            return [output.with_values(output.values * self.calibration.factor) for output in self.stage(batch)]
         inputs = list(batch)
         if self.calibration.loses_end and self.calibration.delay:  # more input pushes the end of the speech out
             inputs = [_lengthened(track, self.calibration.delay) for track in batch]
@@ -70,32 +79,50 @@ def with_calibrations(stages: Sequence[Stage], calibrations: Mapping[int, Calibr
     ]
 
 
+def _classes_of_enhancer(loaded: Loaded) -> list[int]:
+    """The indices of the user's `Stage` classes that make up an enhancer; none if one of its stages learns."""
+    stages = loaded.system.stages[: loaded.enhancer_stages]
+    if any(isinstance(stage, FittedStage) for stage in stages):
+        return []
+    return [index for index, stage in enumerate(stages) if is_users_class(stage)]
+
+
 def users_enhancers(loaded: Loaded) -> list[int]:
     """The indices of the stages whose output must be calibrated.
 
-    A user's `Stage` class is among them only if it is an enhancer by itself. Within a front end, or among others of
-    its kind, it may well change the signal's timing or level on purpose.
+    Of a user's `Stage` classes only an enhancer's last is among them. Within a front end, or before others of its kind,
+    one may well change the signal's timing or level on purpose.
     """
     stages = loaded.system.stages
-    indices = [index for index, stage in enumerate(stages) if stage.gives == "samples" and runs_users_code(stage)]
-    classes = [index for index in indices if is_users_class(stages[index])]
-    if len(classes) == 1 and classes[0] < loaded.enhancer_stages and not isinstance(stages[classes[0]], FittedStage):
-        return indices
-    return [index for index in indices if index not in classes]
+    functions = [
+        index
+        for index, stage in enumerate(stages)
+        if stage.gives == "samples" and runs_users_code(stage) and not is_users_class(stage)
+    ]
+    return sorted(functions + _classes_of_enhancer(loaded)[-1:])
 
 
 def calibrations_of(plugin: Plugin, speech: Mapping[str, Track]) -> dict[int, Calibration]:
     """From utterances with little noise, by id. Raises `InputError` for an enhancer whose output cannot be used."""
     loaded = plugin.load()
+    stages = loaded.system.stages
+    classes = _classes_of_enhancer(loaded)
     inputs = calibration_inputs(list(speech.values()))
     ids = [*speech, *(f"{name} (made quieter)" for name in speech)][: len(inputs)]
-    calibrations = {}
+    calibrations: dict[int, Calibration] = {}
     for index in users_enhancers(loaded):
-        stage = loaded.system.stages[index]
-        outputs = run_stages(plugin.name, [stage], ids, inputs)
-        with reporting_failures(f"system {plugin.name}, stage {stage.key}"):
-            keep_level = getattr(stage, "keep_level", False)
-            calibrations[index] = calibrate(inputs, [track.values for track in outputs], keep_level)
+        ends_a_chain = index in classes[1:]
+        first = classes[0] if ends_a_chain else index
+        tried = with_calibrations(stages, calibrations)[first : index + 1]
+        outputs = run_stages(plugin.name, tried, ids, inputs)
+        keep_level = any(getattr(stage, "keep_level", False) for stage in stages[first : index + 1])
+        with reporting_failures(f"system {plugin.name}, stage {stages[index].key}"):
+            if not ends_a_chain:
+                calibrations[index] = calibrate(inputs, [track.values for track in outputs], keep_level)
+            elif keep_level:
+                calibrations[index] = Calibration(level_only=True)
+            else:
+                calibrations[index] = calibrate_level(inputs, outputs)
     return calibrations
 
 

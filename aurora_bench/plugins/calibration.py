@@ -36,6 +36,7 @@ class Calibration:
     sign: int = 1
     factor: float | None = 1.0  # that restores the level; None if the output has one level whatever the input's
     gain: float = 1.0  # of the output over the input, as it was found
+    level_only: bool = False  # for the last of several stages that are one enhancer: the timing is left to them
 
     def describe(self, rate: int) -> list[str]:
         """What was found and done, each as the end of a sentence that starts "The enhancer's output"."""
@@ -151,6 +152,14 @@ def _scaled(track: Track, gain: float) -> Track:
 def calibration_inputs(speech: Sequence[Track]) -> list[Track]:
     """What the enhancer is tried on: the utterances, and then quieter copies of the first few."""
     return [*speech, *(_scaled(track, _QUIETER) for track in speech[:_QUIETER_COPIES])]
+
+
+def calibrate_level(inputs: Sequence[Track], outputs: Sequence[Track]) -> Calibration:
+    """The gain alone, from the utterance of which least was removed."""
+    require(all(len(output.values) for output in outputs), "returned no samples")
+    gain = max(_rms(output.values) / _rms(track.values) for track, output in zip(inputs, outputs, strict=True))
+    require(gain, "its output for clean speech is silence")
+    return Calibration(factor=1 / gain, gain=gain, level_only=True)
 
 
 def calibrate(inputs: Sequence[Track], outputs: Sequence[Array], keep_level: bool) -> Calibration:

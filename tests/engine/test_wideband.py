@@ -79,6 +79,8 @@ def test_a_users_enhancer_stage_works_at_8_khz_and_gives_16_back():
 @pytest.mark.parametrize("name", sorted(builtin_systems().keys() - DOWNLOADING))
 def test_every_built_in_system_gives_features_at_16_khz(name):
     plugin = find_plugin(name)
+    if any(stage.extra == "neural" for stage in plugin.load().system.stages):
+        pytest.importorskip("torch", reason="needs the extra neural")
     fields = {field for stage in plugin.load().system.stages for field in stage.settings()}
     brief = {field: text for field, text in {"steps": "2", "epochs": "0"}.items() if field in fields}
     system = find_plugin(name, brief).load().system

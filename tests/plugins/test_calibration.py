@@ -82,6 +82,19 @@ def test_any_constant_gain_is_removed(gain):
     np.testing.assert_allclose(restored(lambda signal, rate: gain * smoothed(signal)), expected, rtol=1e-5)
 
 
+def test_the_gain_of_an_enhancer_of_several_stages_is_removed_as_a_whole():
+    class Backwards(Stage):
+        takes = gives = "samples"
+
+        def transform(self, values):
+            return 0.7 * values[::-1]
+
+    plugin = find_plugin(aurora_bench.System(Backwards(), Backwards()))
+    stages = with_calibrations(plugin.load().system.stages, calibrations_of(plugin, fixed_speech(Cache().open())))
+    [output] = run_stages("mine", stages[:2], ["speech"], [Track(speech())])
+    np.testing.assert_allclose(output.values, speech(), rtol=1e-5)
+
+
 def test_a_change_of_level_that_is_declared_stays():
     enhancer = expects(keep_level=True)(lambda signal, rate: signal / 100)
     np.testing.assert_allclose(restored(enhancer), speech() / 100, rtol=1e-6)
