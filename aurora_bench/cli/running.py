@@ -44,11 +44,11 @@ def run(
     """Train and test a system, and write its result and report."""
     from aurora_bench.data.protocol import load_protocol
     from aurora_bench.engine.bench import Bench
-    from aurora_bench.engine.hypotheses import write_hypotheses
     from aurora_bench.engine.names import Names
     from aurora_bench.engine.references import NONE, choose_reference
+    from aurora_bench.exchange.hypotheses import write_hypotheses
     from aurora_bench.formats.files import check_writable
-    from aurora_bench.plugins.model_file import read_choice
+    from aurora_bench.plugins.acoustic_model import read_choice
     from aurora_bench.plugins.overrides import parse_settings
     from aurora_bench.plugins.plugin import Plugin, find_plugin
 

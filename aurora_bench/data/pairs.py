@@ -21,7 +21,7 @@ from aurora_bench.data.dataset import Dataset, uses_opus
 from aurora_bench.data.protocol import Condition, Protocol, snr_for_id
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.words import Words
-from aurora_bench.frontend.conventions import Convention
+from aurora_bench.frontend.conventions import SignalFormat
 from aurora_bench.runtime import cache, package
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.seeds import seeded, stable_digest
@@ -58,7 +58,7 @@ class Pairs(Sequence[Pair]):
     _protocol_seed: int = field(repr=False)
     _audio_rate: int = field(repr=False)
     _snr_band: SnrBand = field(repr=False)
-    convention: Convention = field(repr=False)
+    convention: SignalFormat = field(repr=False)
     seed: int = 0
     is_rehearsal: bool = False  # whether these are the few on which `train` is tried before the real training
 
@@ -176,7 +176,7 @@ def _training_part(entry: Path, store: cache.Cache) -> Path:
     return path
 
 
-def pairs_of(dataset: Dataset, store: cache.Cache, pool: Pool, convention: Convention) -> Pairs:
+def pairs_of(dataset: Dataset, store: cache.Cache, pool: Pool, convention: SignalFormat) -> Pairs:
     """Prepares the training speech and noises, and nothing of the test set."""
     protocol = dataset.protocol
     reason = why_no_pairs(protocol)

@@ -1,1 +1,1 @@
-"""One system on one protocol: fit, train, test. Only the engine knows every step."""
+"""One system on one protocol: plan, prepare, fit, train, tune, test, assemble. Start with `bench`."""

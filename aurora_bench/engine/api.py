@@ -9,7 +9,7 @@ from aurora_bench.data.pairs import Pairs, pairs_of
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
 from aurora_bench.frontend.conventions import checked_expectation
-from aurora_bench.plugins.model_file import read_choice
+from aurora_bench.plugins.acoustic_model import read_choice
 from aurora_bench.plugins.overrides import setting_texts
 from aurora_bench.plugins.plugin import find_plugin, unload
 from aurora_bench.plugins.system import System

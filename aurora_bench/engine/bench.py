@@ -29,27 +29,26 @@ from aurora_bench.data.recipe import Published
 from aurora_bench.data.unmixed import unmixed_dataset
 from aurora_bench.data.unused import warn_unless_back_end_uses
 from aurora_bench.engine.assembly import assemble
+from aurora_bench.engine.context import Marks, RunContext
 from aurora_bench.engine.counting import Outcome
+from aurora_bench.engine.description import describe, warnings_of
 from aurora_bench.engine.extraction import discard_outputs
 from aurora_bench.engine.fitting import fit
-from aurora_bench.engine.keys import Marks
 from aurora_bench.engine.learnt import Learnt
 from aurora_bench.engine.plan import Plan, make_plan, plan_of, refresh
 from aurora_bench.engine.preparation import prepare
-from aurora_bench.engine.references import MEASURED, back_end_of_reference, choose_reference, published_reference
+from aurora_bench.engine.references import back_end_of_reference, choose_reference, published_reference
 from aurora_bench.engine.rehearsal import for_rehearsal
 from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.subject import describe, warnings_of
+from aurora_bench.engine.source_paths import note_source_paths
 from aurora_bench.engine.testing import test, test_together
 from aurora_bench.engine.training import train
 from aurora_bench.engine.tuning import Tuned, tune
-from aurora_bench.engine.whereabouts import note_whereabouts
-from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import InputError, require
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.frontend.stage import Stage
 from aurora_bench.hmm.weights import Weights
-from aurora_bench.plugins.model_file import Choice, ModelFile, read_choice
+from aurora_bench.plugins.acoustic_model import AcousticModelFile, BackEndChoice, read_choice
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.progress import Progress, silent
 from aurora_bench.results.references import measured_reference, published_figures
@@ -58,8 +57,6 @@ from aurora_bench.runtime.cache import Cache, retry_lost_entries
 from aurora_bench.runtime.pool import Pool
 
 logger = logging.getLogger(__name__)
-
-__all__ = ["MEASURED", "Bench", "Compared"]
 
 
 OnWords = Callable[[Mapping[Mode, Outcome], bool], object]
@@ -164,7 +161,7 @@ class Bench:
         plugin: Plugin,
         dataset: Dataset,
         training: str | None = None,
-        backend: Choice = None,
+        backend: BackEndChoice = None,
         fresh: bool = False,
         on_words: OnWords | None = None,
     ) -> Result:
@@ -177,13 +174,15 @@ class Bench:
         if self.marks.reuse and plan.has_users_code:
             logger.info("%s: with --reuse, what your code gave in earlier commands is taken on trust", plan.name)
         plan, result = retry_lost_entries(partial(_run_steps, plan, modes, context, on_words))
-        note_whereabouts(result, plan, context)
+        note_source_paths(result, plan, context)
         for each in (plan.trained, plan):
             discard_outputs(each, each.boundaries - each.kept)
             self._keeping.append(each)
         return result
 
-    def rehearse(self, plugin: Plugin, dataset: Dataset, training: str | None = None, backend: Choice = None) -> Result:
+    def rehearse(
+        self, plugin: Plugin, dataset: Dataset, training: str | None = None, backend: BackEndChoice = None
+    ) -> Result:
         """A run on a few utterances, in which `is_rehearsal` is true. The cache keeps nothing of it but clean audio."""
         modes = training_modes(dataset, training)
         with self.cache.scratch() as scratch:
@@ -199,7 +198,7 @@ class Bench:
         plugins: Sequence[Plugin],
         dataset: Dataset,
         training: str | None = None,
-        backend: Choice = None,
+        backend: BackEndChoice = None,
     ) -> None:
         """Test together the plug-ins that differ only in the search's weights. `measure` then finds their counts."""
         modes = training_modes(dataset, training)
@@ -223,7 +222,7 @@ class Bench:
         plugin: Plugin,
         dataset: Dataset,
         training: str | None = None,
-        backend: Choice = None,
+        backend: BackEndChoice = None,
         reference: Any = None,
         fresh: bool = False,
         on_words: OnWords | None = None,
@@ -249,14 +248,20 @@ class Bench:
         try:
             return self._compared(result, chosen, dataset, training, backend, fresh)
         except InputError as error:
-            if not isinstance(backend, ModelFile) or chosen.name != BASELINE:
+            if not isinstance(backend, AcousticModelFile) or chosen.name != BASELINE:
                 raise
             # A user's acoustic model may be made for one system's features.
             logger.warning("There is no reference to improve on. With %s: %s", BASELINE, str(error).partition("\n")[0])
             return Compared(result, None)
 
     def _compared(
-        self, result: Result, reference: Plugin, dataset: Dataset, training: str | None, backend: Choice, fresh: bool
+        self,
+        result: Result,
+        reference: Plugin,
+        dataset: Dataset,
+        training: str | None,
+        backend: BackEndChoice,
+        fresh: bool,
     ) -> Compared:
         other = self.measure(reference, dataset, training, back_end_of_reference(reference, backend), fresh)
         compared = result.with_reference(measured_reference(other, result))
@@ -268,14 +273,6 @@ class Bench:
         if isinstance(chosen, Plugin):
             return self._compared(result, chosen, dataset, result.only_mode, None, fresh=False)
         return Compared(_with_published(result, dataset, chosen) if chosen else result, None)
-
-    def score_folder(
-        self, name: str, folder: Path, dataset: Dataset, training: str | None = None, encoding: str | None = None
-    ) -> Compared:
-        from importlib import import_module
-
-        score_folder = import_module("aurora_bench.exchange.imported_results").score_folder
-        return score_folder(self, name, folder, dataset, training, encoding)
 
     def fitted_stages(self, plugin: Plugin, dataset: Dataset, training: str | None) -> list[Stage]:
         """The system's stages, ready to use, fitted on the first training mode unless one is named."""

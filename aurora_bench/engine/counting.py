@@ -1,4 +1,4 @@
-"""From recognised words to error counts: for one chunk, and gathered over a data set."""
+"""From recognised words to their times and to error counts: for one chunk, and gathered over a data set."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -17,11 +17,17 @@ from aurora_bench.data.protocol import Cell
 from aurora_bench.errors import require
 from aurora_bench.formats.markers import is_marker
 from aurora_bench.formats.transcripts import Words
+from aurora_bench.frontend.frame_dropping import KEPT_FRAMES
+from aurora_bench.frontend.stage import Track
 from aurora_bench.results.tuning import Tuning
 from aurora_bench.scoring.alignment import NOUGHT
 from aurora_bench.scoring.comparison import Comparison, compare, counted_words
 from aurora_bench.scoring.confusions import NO_WORD, OTHER, Confusions, commonest_confusions
 from aurora_bench.scoring.edits import edits_of
+
+_MOST_UNCOVERED = 0.07  # seconds by which the frames may fall short of the audio: a window, and ES 202 050's latency
+_MOST_PADDED = 0.02  # seconds by which they may go beyond it, besides one shift
+_FIRST_EDGE = 0.008  # seconds, to the nearest millisecond: a frame stands for the middle 10 ms of its 25
 
 # Like a back end's remarks, these complete the sentence "12 of 2,500 scored utterances …".
 MARKERS_REMARK = "have markers such as [noise] or <unk>, which are not counted"
@@ -29,6 +35,34 @@ UNSPACED_REMARK = (
     "seem to be written without spaces, so that a whole phrase counts as one word. "
     "`aurora-bench score --unit character` counts the characters of the recognised text"
 )
+
+
+def _frame_starts(features: Track, duration: float) -> Array | None:
+    """The (frames,) times in seconds at which the frames begin, or None if they do not account for the duration."""
+    is_kept = features.extras.get(KEPT_FRAMES, np.ones(len(features.values), bool))
+    shift = 1 / features.frame_rate
+    uncovered = duration - len(is_kept) * shift
+    if is_kept.sum() != len(features.values) or not -_MOST_PADDED - shift <= uncovered <= _MOST_UNCOVERED:
+        return None
+    return _FIRST_EDGE + shift * np.flatnonzero(is_kept)
+
+
+def word_times(spans: Sequence[tuple[int, int]], features: Track, duration: float) -> Array | None:
+    """The (words, 2) starts and ends in seconds, or None if they cannot be told.
+
+    `spans` has each word's first frame of the `features`, and the frame after its last. `duration` is the audio's.
+    Frames are placed in time only if their number and their shift account for that duration. A front end that leaves
+    frames out fails that test, unless it is `DropFrames`, which says which ones it has kept.
+    """
+    if not len(spans) or features.holds_samples:
+        return None
+    starts = _frame_starts(features, duration)
+    if starts is None:
+        return None
+    # A back end that scores every third frame, say, can count beyond the last.
+    first_frames, last_frames = np.minimum(np.subtract(spans, [0, 1]), len(starts) - 1).T
+    ends = starts[last_frames] + 1 / features.frame_rate
+    return np.minimum(np.column_stack([starts[first_frames], ends]), duration)
 
 
 @dataclass(frozen=True)

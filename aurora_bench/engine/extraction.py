@@ -14,9 +14,9 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.data.chunks import Chunk
+from aurora_bench.engine.context import Clock, RunContext
 from aurora_bench.engine.learnt import Fitting
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.workplace import Clock, RunContext
 from aurora_bench.frontend.enhancers import UNPROCESSED
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins.frame_rates import ToStandardFrameRate

@@ -1,22 +1,75 @@
-"""The second step of a run: the stages that learn are fitted, once for each training mode."""
+"""The second step of a run: the stages that learn are fitted on an even sample of each mode's training set."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import cycle, islice
+from itertools import cycle, groupby, islice
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
+from aurora_bench.engine.context import Clock, RunContext
 from aurora_bench.engine.extraction import Extraction, all_tracks, features_key
 from aurora_bench.engine.learnt import Fitting, StoredFit
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.sampling import sample_for_fitting, spread_over
-from aurora_bench.engine.workplace import Clock, RunContext
 from aurora_bench.frontend.stage import FittedStage
 from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.frame_rates import MEASURED_SECONDS, frame_shift_to_convert
 from aurora_bench.runtime import cache, package
+
+
+def part_of(chunk: Chunk, indices: Sequence[int]) -> Chunk:
+    """A chunk of the utterances at these indices, whose audio is what it is in the whole chunk."""
+    return chunk.only({chunk.utterances[index] for index in indices})
+
+
+def spread_over(chunks: Sequence[Chunk], count: int) -> list[Chunk]:
+    """At most `count` utterances, at even steps through all the chunks."""
+    total = sum(len(chunk.utterances) for chunk in chunks)
+    chosen = set(np.linspace(0, total - 1, min(count, total)).round().astype(int).tolist())
+    parts = []
+    first = 0
+    for chunk in chunks:
+        if indices := [index for index in range(len(chunk.utterances)) if first + index in chosen]:
+            parts.append(part_of(chunk, indices))
+        first += len(chunk.utterances)
+    return parts
+
+
+class _Sampled(NamedTuple):
+    chunk: int
+    utterance: Utterance
+    seconds: float
+
+
+def sample_for_fitting(chunks: Sequence[Chunk], utterances: int, seconds: float) -> list[Chunk]:
+    """About so many `utterances`, taken evenly from each chunk, and fewer if they would last over `seconds`.
+
+    Durations are known only once the audio is made. Whenever the sample grows too long, every second utterance leaves
+    it, and from then on half as many are taken.
+    """
+    step = math.ceil(sum(len(chunk.utterances) for chunk in chunks) / utterances)
+    sample: list[_Sampled] = []
+    stride = 1
+    candidates = 0  # so far
+    for chunk_index, chunk in enumerate(chunks):
+        indices = range(0, len(chunk.utterances), step)
+        part = part_of(chunk, [index for number, index in enumerate(indices, candidates) if number % stride == 0])
+        candidates += len(indices)
+        for utterance, track in zip(part.utterances, part.tracks(), strict=True):
+            sample.append(_Sampled(chunk_index, utterance, len(track.values) / track.rate))
+        while len(sample) > 1 and sum(item.seconds for item in sample) > seconds:
+            sample = sample[::2]
+            stride *= 2
+    return [
+        chunks[chunk_index].only({item.utterance for item in items})
+        for chunk_index, items in groupby(sample, key=lambda item: item.chunk)
+    ]
 
 
 def _fit(plan: Plan, chunks: Sequence[Chunk], from_store: bool, out: Path) -> None:

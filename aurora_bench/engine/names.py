@@ -19,7 +19,7 @@ from aurora_bench.data.protocol import Protocol, protocol_files, safe_name
 from aurora_bench.errors import InputError
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import read_text
-from aurora_bench.plugins.model_file import Choice, ModelFile
+from aurora_bench.plugins.acoustic_model import AcousticModelFile, BackEndChoice
 from aurora_bench.plugins.origins import Origin, builtin_systems
 from aurora_bench.plugins.overrides import looks_like_a_path, without_paths
 from aurora_bench.plugins.plugin import BASELINE, Plugin
@@ -75,8 +75,8 @@ class Names:
         built_in = protocol_files().get(protocol.name)
         return replace(protocol, name=self._of_file("protocol", protocol.name, protocol.path, built_in))
 
-    def back_end(self, choice: Choice) -> Choice:
-        if not isinstance(choice, ModelFile):
+    def back_end(self, choice: BackEndChoice) -> BackEndChoice:
+        if not isinstance(choice, AcousticModelFile):
             return choice
         origin = choice.origin
         assert origin.path is not None

@@ -10,11 +10,11 @@ from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.framing import standard_framing
 from aurora_bench.frontend.stage import Stage, Track
-from aurora_bench.plugins.calibrated import calibration_notes, calibrations_of, users_enhancers, with_calibrations
+from aurora_bench.plugins.calibration import calibration_notes, calibrations_of, users_enhancers, with_calibrations
+from aurora_bench.plugins.calling import for_audio_at
+from aurora_bench.plugins.functions import trained_enhancers
 from aurora_bench.plugins.pipeline import first_fitted, run_stages
 from aurora_bench.plugins.plugin import Plugin
-from aurora_bench.plugins.rates import for_audio_at
-from aurora_bench.plugins.trainable import trained_enhancers
 from aurora_bench.progress import Progress
 from aurora_bench.runtime.cache import Cache
 
@@ -31,7 +31,7 @@ def _calibrated_stages(plugin: Plugin, rate: int) -> list[Stage]:
     loaded = plugin.load()
     calibrations = {}
     if users_enhancers(loaded):
-        from aurora_bench.engine.fixed_speech import fixed_speech
+        from aurora_bench.engine.preparation import fixed_speech
 
         calibrations = calibrations_of(plugin, fixed_speech(Cache().open(), rate))
     for warning in [*loaded.warnings, *calibration_notes(plugin.name, calibrations, rate)]:

@@ -1,24 +1,51 @@
-"""A run, resolved once: what is tested, what is trained, and the keys of its steps. Planning computes nothing."""
+"""A run, resolved once: what is tested, what is trained, and the keys of its steps. Planning computes nothing.
+
+Nobody can know what users' code depends on. So its keys hold a *mark* that each command makes anew, and no command
+finds what an earlier one got from that code. With `--reuse` a command takes over the latest mark. Our own work on the
+code's output has a second key, in which a digest of the output stands for the code, and is found again under that.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from importlib import metadata
-from types import SimpleNamespace
-from typing import Any
 
 from aurora_bench import extras
 from aurora_bench.backends.base import BackEnd, Language
-from aurora_bench.engine.keys import Keys
+from aurora_bench.engine.context import RunContext
 from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import InputError, require
-from aurora_bench.plugins.model_file import Choice, SearchCache
+from aurora_bench.plugins.acoustic_model import BackEndChoice, SearchCache
+from aurora_bench.plugins.calling import runs_users_code
 from aurora_bench.plugins.origins import Origin
 from aurora_bench.plugins.pipeline import first_fitted
 from aurora_bench.plugins.plugin import Plugin
-from aurora_bench.plugins.users_code import runs_users_code
 from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Digests of all that a system's parts are made of. A step's key joins some of them with the step's own data."""
+
+    stages: tuple[str, ...]
+    back_end: str  # as it decodes, with the language
+    users_back_end: str  # the mark of any code of the user's in the back end; empty if there is none
+    package: str  # our code and its libraries
+    refreshes: str  # changes with each `--fresh` of the system
+
+    def of_output(self, end: int) -> str:
+        """For the output of the first `end` stages."""
+        return package.digest(self.package, self.stages[:end])
+
+    def of_our_work(self, start: int, end: int) -> str:
+        """For the work of the stages from `start` to `end`, on whatever they are given."""
+        return package.digest(self.package, self.refreshes, self.stages[start:end])
+
+    def with_fact(self, index: int, fact: object) -> "Keys":
+        """The keys once more is known of one stage, such as its calibration."""
+        stages = list(self.stages)
+        stages[index] = package.digest(stages[index], fact)
+        return replace(self, stages=tuple(stages))
 
 
 @dataclass(frozen=True)
@@ -37,10 +64,6 @@ class Plan:
     @property
     def name(self) -> str:
         return self.setup.plugin.name
-
-    @property
-    def subject(self) -> Any:
-        return SimpleNamespace(system=self.name)
 
     @property
     def back_end(self) -> BackEnd:
@@ -68,7 +91,7 @@ def _training_data(context: RunContext) -> list[str]:
     return [chunk.key for chunks in context.dataset.training.values() for chunk in chunks]
 
 
-def refresh(plugin: Plugin, choice: Choice, context: RunContext) -> None:
+def refresh(plugin: Plugin, choice: BackEndChoice, context: RunContext) -> None:
     """From now on the system's plans find nothing that earlier commands computed with this training set and choice."""
     setup = Setup.of(plugin, context.dataset, choice)
     for origin in plugin.origins:
@@ -171,7 +194,7 @@ def plan_of(setup: Setup, context: RunContext, shared_outputs: Collection[str] =
     return replace(plan, without_enhancer=plan_of(replace(setup, plugin=loaded.reference), context, shared_outputs))
 
 
-def make_plan(plugin: Plugin, choice: Choice, context: RunContext, shared_outputs: Collection[str] = ()) -> Plan:
+def make_plan(plugin: Plugin, choice: BackEndChoice, context: RunContext, shared_outputs: Collection[str] = ()) -> Plan:
     """Refuses a system that does not suit the data."""
     setup = Setup.of(plugin, context.dataset, choice)
     if reason := setup.why_unsuited(context.dataset):

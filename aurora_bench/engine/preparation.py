@@ -7,30 +7,76 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from aurora_bench.acoustics.chain import mix
+from aurora_bench.acoustics.channels import apply_channel
+from aurora_bench.arrays import NARROWBAND_RATE, Array
+from aurora_bench.corpus import synth
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.pairs import Pairs, pairs_of, why_no_pairs
-from aurora_bench.engine.fixed_speech import fixed_speech
+from aurora_bench.engine.context import RunContext
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import require
-from aurora_bench.plugins.calibrated import calibrations_of, users_enhancers
-from aurora_bench.plugins.calibration import Calibration
-from aurora_bench.plugins.failures import reporting_failures
+from aurora_bench.formats.resampling import resample
+from aurora_bench.frontend.stage import Track
+from aurora_bench.plugins.calibration import Calibration, calibrations_of, users_enhancers
+from aurora_bench.plugins.checks import reporting_failures
+from aurora_bench.plugins.functions import EnhancerState, StoredState, TrainedEnhance, trained_enhancers
 from aurora_bench.plugins.origins import Origin
 from aurora_bench.plugins.plugin import Plugin
-from aurora_bench.plugins.states import packed
-from aurora_bench.plugins.surroundings import process_seconds, training_surroundings
-from aurora_bench.plugins.trainable import EnhancerState, StoredState, TrainedEnhance, trained_enhancers
+from aurora_bench.plugins.users_training import packed, process_seconds, training_surroundings
 from aurora_bench.runtime import cache, package
 
 logger = logging.getLogger(__name__)
 
+# The synthetic utterances on which every enhancer is calibrated. They belong to no protocol.
+_SEED = 202
+_SNRS = (35, 25, 35, 25, 20)  # dB. An enhancer should leave these nearly as they are
+
+
 _TRAINING_UTTERANCES = 4  # on which, beside the fixed ones, an enhancer is calibrated
+
+
+@dataclass(frozen=True)
+class _FixedSpeech:
+    """A cache entry."""
+
+    mixtures: list[Array]
+    noises: list[Array]
+
+
+def _make_fixed_speech(rate: int) -> _FixedSpeech:
+    utterances = synth.speech(_SEED, (11, 11), (1, 1), [4, 5, 3]).train[: len(_SNRS)]
+    signals = synth.render([utterance.clip for utterance in utterances])  # type: ignore[misc]
+    generator = np.random.default_rng(_SEED)
+    mixtures = []
+    noises = []
+    for speech, snr in zip(signals, _SNRS, strict=True):
+        noise = np.convolve(generator.standard_normal(len(speech)), [1, 0.8, 0.4])
+        mixture = mix(speech, noise, snr)
+        mixtures.append(resample(mixture.astype(np.float32), NARROWBAND_RATE, rate))
+        added = mixture - apply_channel(speech, "g712")
+        noises.append(resample(added.astype(np.float32), NARROWBAND_RATE, rate))
+    return _FixedSpeech(mixtures, noises)
+
+
+def fixed_speech(store: cache.Cache, rate: int = NARROWBAND_RATE) -> dict[str, Track]:
+    """The utterances by id."""
+    path = store.entry("audio", package.digest("fixed speech", package.source_digest(), rate))
+    speech = cache.find(path, _FixedSpeech)
+    if speech is None:
+        speech = _make_fixed_speech(rate)
+        cache.store(path, speech)
+    return {
+        f"calibration-{number}": Track(mixture, extras={"noise": noise}, rate=rate)
+        for number, (mixture, noise) in enumerate(zip(speech.mixtures, speech.noises, strict=True), 1)
+    }
 
 
 def _train_enhancer(origin: Origin, pairs: Pairs, threads: int, out: Path) -> None:
     """A task. The file is loaded anew, apart from what follows it and from `--set`."""
-    with training_surroundings(origin, threads):
+    with training_surroundings(origin.sources, threads):
         [stage] = trained_enhancers(Plugin(origin).load().system.stages)
         start = process_seconds()
         with reporting_failures(f"system {origin.name}, train", passing=(cache.LostEntry,)):

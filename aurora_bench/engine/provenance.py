@@ -13,16 +13,15 @@ from typing import Any
 from aurora_bench.backends.gaussian.word_hmms import WordHmms
 from aurora_bench.backends.pretrained import names as hub_names
 from aurora_bench.corpus.fingerprint import content_digest, file_digest
-from aurora_bench.engine.inputs import origins_of
 from aurora_bench.engine.setup import Setup
 from aurora_bench.frontend.stage import FittedStage
 from aurora_bench.parameters import Parameters
+from aurora_bench.plugins.calling import runs_users_code
 from aurora_bench.plugins.command import Command
+from aurora_bench.plugins.functions import TrainedEnhance
 from aurora_bench.plugins.origins import Origin, builtin_systems
 from aurora_bench.plugins.overrides import looks_like_a_path, without_paths
 from aurora_bench.plugins.plugin import Plugin
-from aurora_bench.plugins.trainable import TrainedEnhance
-from aurora_bench.plugins.users_code import runs_users_code
 from aurora_bench.results.provenance import Code, FileDigest, Provenance, has_seeded_training
 from aurora_bench.runtime.cache import Cache
 
@@ -118,7 +117,7 @@ def _files_of_system(plugin: Plugin) -> list[FileDigest]:
     """Those that it declares, those of its commands, and those that `--set` names."""
     named = [Path(text).expanduser() for text in plugin.settings.values() if Path(text).suffix]
     paths = {*plugin.load().depends, *filter(os.path.isfile, named)} - _installed_programs(plugin)
-    return _file_digests(paths, origins_of(plugin))
+    return _file_digests(paths, plugin.origins)
 
 
 def _code_of_back_end(setup: Setup) -> Code | None:
@@ -138,7 +137,7 @@ def _codes_of_system(plugin: Plugin) -> list[Code]:
     boundary = loaded.enhancer_stages
     groups = [parts[:boundary], parts[boundary:]] if loaded.is_enhancer else [parts]
     codes = []
-    for origin, own_parts in zip(origins_of(plugin), groups, strict=True):
+    for origin, own_parts in zip(plugin.origins, groups, strict=True):
         settings = {
             f"{part}.{name}": without_paths(text)
             for part in own_parts
@@ -163,7 +162,7 @@ def _has_random_training(setup: Setup) -> bool:
     return has_seeds or setup.back_end().runs > 1 or _trains_users_code(setup)
 
 
-def provenance_of(setup: Setup, _files_read: object = None, has_pretrained_weights: bool = False) -> Provenance:
+def provenance_of(setup: Setup, has_pretrained_weights: bool = False) -> Provenance:
     plugin = setup.plugin
     parts = setup.load()
     system, *following = _codes_of_system(plugin)
@@ -202,7 +201,7 @@ def _versions_behind(module_name: str) -> dict[str, str]:
 def library_versions(setup: Setup, has_pretrained_weights: bool) -> dict[str, str]:
     """Of the libraries of pretrained weights, and those that the user's code imports. A program has a digest."""
     modules = set(_NETWORK_LIBRARIES) if has_pretrained_weights else set()
-    for origin in origins_of(setup.plugin):
+    for origin in setup.plugin.origins:
         if origin.sources:
             modules.update(origin.sources.other_packages)
         elif origin.entry_point:

@@ -8,7 +8,7 @@ from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.recipe import Published
 from aurora_bench.engine.setup import Setup
 from aurora_bench.errors import InputError, unknown
-from aurora_bench.plugins.model_file import Choice
+from aurora_bench.plugins.acoustic_model import BackEndChoice
 from aurora_bench.plugins.origins import describe_systems, find_origin, is_named_system
 from aurora_bench.plugins.plugin import BASELINE, Plugin
 
@@ -32,12 +32,12 @@ def published_reference(dataset: Dataset, option: Any) -> Published | None:
     return None
 
 
-def back_end_of_reference(reference: Plugin, backend: Choice) -> Choice:
+def back_end_of_reference(reference: Plugin, backend: BackEndChoice) -> BackEndChoice:
     """The system's choice of --backend, unless the reference brings a recogniser of its own."""
     return None if reference.load().system.recogniser else backend
 
 
-def _usual_reference(plugin: Plugin, dataset: Dataset, backend: Choice) -> Plugin | None:
+def _usual_reference(plugin: Plugin, dataset: Dataset, backend: BackEndChoice) -> Plugin | None:
     reference = plugin.load().reference
     if plugin.load().is_enhancer:  # what follows it suits the data if the whole does
         return reference
@@ -47,7 +47,7 @@ def _usual_reference(plugin: Plugin, dataset: Dataset, backend: Choice) -> Plugi
     return reference
 
 
-def _named_reference(plugin: Plugin, system: Any, dataset: Dataset, backend: Choice) -> Plugin:
+def _named_reference(plugin: Plugin, system: Any, dataset: Dataset, backend: BackEndChoice) -> Plugin:
     """It gets the settings of the back end. An enhancer is put where the run's own enhancer is."""
     reference = Plugin(find_origin(system))
     if plugin.load().is_enhancer and reference.load().is_enhancer:
@@ -60,7 +60,9 @@ def _named_reference(plugin: Plugin, system: Any, dataset: Dataset, backend: Cho
     return reference
 
 
-def choose_reference(plugin: Plugin, dataset: Dataset, backend: Choice, option: Any) -> Plugin | Published | None:
+def choose_reference(
+    plugin: Plugin, dataset: Dataset, backend: BackEndChoice, option: Any
+) -> Plugin | Published | None:
     """What a value of --reference stands for. By default an enhancer's is the system after it, never a publication."""
     if isinstance(option, Plugin | Published):
         return option

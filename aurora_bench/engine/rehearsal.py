@@ -9,7 +9,7 @@ from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset, TestChunk
 from aurora_bench.data.development import Development
 from aurora_bench.data.protocol import Cell
-from aurora_bench.engine.sampling import part_of, spread_over
+from aurora_bench.engine.fitting import part_of, spread_over
 
 TRAINING_UTTERANCES = 48
 _UTTERANCES_A_CELL = 2

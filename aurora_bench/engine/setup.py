@@ -1,28 +1,63 @@
-"""A system with its back end and language: all that a task needs to know besides its data."""
+"""A system with its back end, and what may be said in the data set."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
 
 from aurora_bench import limits
 from aurora_bench.backends import registry
 from aurora_bench.backends.base import BackEnd, Language
 from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.backends.neural.hybrid import Hybrid
+from aurora_bench.corpus.fingerprint import signature
 from aurora_bench.data.dataset import Dataset
-from aurora_bench.engine.language import language_of
 from aurora_bench.errors import InputError
+from aurora_bench.formats.lexicon import DIGIT_LEXICON, Lexicon, read_lexicon
+from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import FittedStage, Stage
 from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.parameters import Parameters
-from aurora_bench.plugins.acoustic_model import AcousticModel
-from aurora_bench.plugins.calibrated import with_calibrations
-from aurora_bench.plugins.calibration import Calibration
-from aurora_bench.plugins.model_file import Choice, ModelFile, read_choice
+from aurora_bench.plugins.acoustic_model import AcousticModel, AcousticModelFile, BackEndChoice, read_choice
+from aurora_bench.plugins.calibration import Calibration, with_calibrations
+from aurora_bench.plugins.calling import for_audio_at, runs_users_code
 from aurora_bench.plugins.overrides import with_texts
 from aurora_bench.plugins.pipeline import first_fitted
-from aurora_bench.plugins.plugin import HMM_PART, Loaded, Plugin
-from aurora_bench.plugins.rates import for_audio_at
-from aurora_bench.plugins.users_code import runs_users_code
+from aurora_bench.plugins.plugin import HMM_PART, LoadedSystem, Plugin
+
+
+@lru_cache(maxsize=1)
+def _lexicon(path: Path, file_signature: object, encoding: str | None, vocabulary: Words) -> Lexicon:
+    """Kept, so that a run reads it and warns of it once. `file_signature` changes with every edit."""
+    return read_lexicon(path, encoding, vocabulary)
+
+
+def language_of(dataset: Dataset) -> Language:
+    recipe = dataset.protocol.recipe
+    test_words = {word for utterance in dataset.test for word in utterance.words}
+    training_words = dataset.vocabulary
+    connected = recipe.grammar == "loop"
+    closed = 0 < len(training_words) <= limits.VOCABULARY_WORDS
+    if dictation := dataset.dictation:
+        vocabulary = tuple(sorted({*training_words, *test_words, *dictation.words}))
+        return Language(
+            vocabulary,
+            connected,
+            dictation.lexicon,
+            closed=False,
+            may_be_silent=recipe.without_speech,
+            model=dictation.model,
+        )
+
+    vocabulary = tuple(sorted({*training_words, *test_words}))
+    lexicon = DIGIT_LEXICON
+    if dataset.lexicon:
+        lexicon = _lexicon(dataset.lexicon, signature(dataset.lexicon), recipe.speech.encoding, vocabulary)
+    pronunciations = {word: lexicon[word] for word in vocabulary if word in lexicon}
+    unit_states = int(recipe.hmm["states"]) if recipe.in_units else None
+    return Language(
+        vocabulary, connected, pronunciations, closed, may_be_silent=recipe.without_speech, unit_states=unit_states
+    )
 
 
 @dataclass(frozen=True)
@@ -41,7 +76,7 @@ class Parts:
         return [*self.enhancer, *self.fixed, *self.learning]
 
 
-def _back_end_texts(loaded: Loaded, part: str) -> Mapping[str, str]:
+def _back_end_texts(loaded: LoadedSystem, part: str) -> Mapping[str, str]:
     """The `--set` values of a back end's settings. A stage of the same name takes them for itself."""
     return {} if part in loaded.system.parts else loaded.texts.get(part, {})
 
@@ -57,13 +92,13 @@ class Setup:
     rate: int  # of the audio, in Hz
     calibrations: Mapping[int, Calibration] = field(default_factory=dict)  # of users' enhancers, by the stage's index
     own_settings: Mapping[str, Parameters] = field(default_factory=dict)  # of the back end, beside `hmm`
-    model_file: ModelFile | None = None  # if the choice is a user's acoustic model
+    model_file: AcousticModelFile | None = None  # if the choice is a user's acoustic model
 
     @classmethod
-    def of(cls, plugin: Plugin, dataset: Dataset, choice: Choice) -> "Setup":
+    def of(cls, plugin: Plugin, dataset: Dataset, choice: BackEndChoice) -> "Setup":
         """The HMMs' settings are the protocol's, and then those of `--set`."""
         chosen = read_choice(choice) or dataset.protocol.recipe.backend
-        if isinstance(chosen, ModelFile):
+        if isinstance(chosen, AcousticModelFile):
             name, model_file, applicable = chosen.name, chosen, AcousticModel.from_protocol
         else:
             name, model_file, applicable = chosen, None, registry.chosen(chosen).from_protocol

@@ -8,11 +8,11 @@ from functools import partial
 from aurora_bench.arrays import Array
 from aurora_bench.data.dataset import TestChunk
 from aurora_bench.data.protocol import Mode
+from aurora_bench.engine.context import RunContext
 from aurora_bench.engine.counting import Outcome, Recognised, gather, invented_by_cell
-from aurora_bench.engine.evaluation import Entry, Measured, Test, run_tests
 from aurora_bench.engine.learnt import Learnt, StoredModel
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.workplace import RunContext
+from aurora_bench.engine.recognition import OutcomeEntry, SignalMeasures, Test, run_tests
 from aurora_bench.runtime import cache, package
 from aurora_bench.scoring.comparison import is_digit_string
 
@@ -28,13 +28,13 @@ class Tested:
     measures: list[Array]  # with an enhancer, the signal measures of each of the data set's tests
 
 
-def _entry(plan: Plan, end: int, step: object, is_ours: bool) -> Entry:
+def _entry(plan: Plan, end: int, step: object, is_ours: bool) -> OutcomeEntry:
     """For a step that follows the first `end` stages."""
     path = plan.store.entry("outcomes", package.digest(plan.keys.of_output(end), step))
     users_end = plan.users_end(end)
     if not (users_end and is_ours):
-        return Entry(path)
-    return Entry(path, package.digest(plan.keys.of_our_work(users_end, end), step))
+        return OutcomeEntry(path)
+    return OutcomeEntry(path, package.digest(plan.keys.of_our_work(users_end, end), step))
 
 
 def _tests_of(
@@ -156,4 +156,4 @@ def test(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext,
         tests = [replace(test, measures=None) for test in tests]
     _run_due(plan, [*tests, *speechless], context)
     outcomes = {mode: _outcome(learnt, tests, speechless, context) for mode, learnt in learnt_by_mode.items()}
-    return Tested(outcomes, [cache.load(test.measures.path, Measured).values for test in tests if test.measures])
+    return Tested(outcomes, [cache.load(test.measures.path, SignalMeasures).values for test in tests if test.measures])

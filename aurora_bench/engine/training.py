@@ -13,13 +13,12 @@ from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Examples, Trained, TrainingContext, TrainingSet
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
+from aurora_bench.engine.context import RunContext
 from aurora_bench.engine.extraction import Extraction, features_key
 from aurora_bench.engine.learnt import Fitting, Learnt, StoredModel
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.workplace import RunContext
 from aurora_bench.hmm.training import moments
-from aurora_bench.plugins.checks import common_dimensions
-from aurora_bench.plugins.failures import reporting_failures
+from aurora_bench.plugins.checks import common_dimensions, reporting_failures
 from aurora_bench.runtime import cache, package
 
 logger = logging.getLogger(__name__)

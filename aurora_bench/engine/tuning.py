@@ -8,12 +8,12 @@ from pathlib import Path
 from aurora_bench.backends.base import Decoder
 from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.protocol import Mode
+from aurora_bench.engine.context import Clock, RunContext
 from aurora_bench.engine.extraction import Extraction, features_key, store_outputs
 from aurora_bench.engine.fitting import fit
 from aurora_bench.engine.learnt import Fitting, Learnt, StoredModel
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.training import train
-from aurora_bench.engine.workplace import Clock, RunContext
 from aurora_bench.hmm.weights import SearchSpace, Weights, best_weights
 from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.checks import common_dimensions

@@ -6,9 +6,9 @@ from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.engine.assembly import SystemInfo, assemble
 from aurora_bench.engine.bench import Bench, Compared, training_modes
-from aurora_bench.engine.hypotheses import read_hypotheses
-from aurora_bench.engine.language import language_of
+from aurora_bench.engine.setup import language_of
 from aurora_bench.errors import require
+from aurora_bench.exchange.hypotheses import read_hypotheses
 from aurora_bench.formats.file_options import FileOptions
 
 

@@ -14,7 +14,7 @@ from aurora_bench.errors import InputError
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.files import write_file
 from aurora_bench.formats.text import inert
-from aurora_bench.frontend.conventions import Convention
+from aurora_bench.frontend.conventions import SignalFormat
 from aurora_bench.runtime import cache
 from aurora_bench.runtime.pool import Pool
 
@@ -73,7 +73,7 @@ def export_pairs(dataset: Dataset, out: Path, draws: int, store: cache.Cache, po
     out = out.absolute()
 
     def attempt() -> list[Pairs]:
-        first_draw = pairs_of(dataset, store, pool, Convention(rate=dataset.protocol.rate))
+        first_draw = pairs_of(dataset, store, pool, SignalFormat(rate=dataset.protocol.rate))
         _claim_folder(out, dataset, draws)
         drawn = [first_draw.draw(seed) for seed in range(draws)]
         tasks = [

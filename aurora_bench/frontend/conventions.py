@@ -19,7 +19,7 @@ _MARK = "_aurora_bench_expects"
 
 
 @dataclass(frozen=True)
-class Convention:
+class SignalFormat:
     """The rate in Hz and the full scale at which some code gets its audio."""
 
     rate: int
@@ -40,7 +40,7 @@ class Convention:
 
 
 @dataclass(frozen=True)
-class Expectation:
+class Expectations:
     """What `expects` has declared of a function. The defaults are for one that declares nothing."""
 
     rate: int | None = None  # None for the protocol's
@@ -48,18 +48,18 @@ class Expectation:
     batch: bool = False
     keep_level: bool = False
 
-    def convention(self, audio_rate: int) -> Convention:
-        return Convention(audio_rate if self.rate is None else self.rate, self.scale)
+    def convention(self, audio_rate: int) -> SignalFormat:
+        return SignalFormat(audio_rate if self.rate is None else self.rate, self.scale)
 
 
-def checked_expectation(caller: str, rate: int | None, scale: float) -> Expectation:
+def checked_expectation(caller: str, rate: int | None, scale: float) -> Expectations:
     """From a rate and a scale that a user has given to the function named `caller`."""
     require(0 < scale <= 2**31, f"{caller}: the scale must be positive, not {scale!r}")
     if rate is None:
-        return Expectation(None, float(scale))
+        return Expectations(None, float(scale))
     is_whole = isinstance(rate, int | np.integer) and NARROWBAND_RATE <= rate <= limits.SAMPLE_RATE
     require(is_whole, f"{caller}: the rate must be a whole number of Hz from {NARROWBAND_RATE}, not {rate!r}")
-    return Expectation(int(rate), float(scale))
+    return Expectations(int(rate), float(scale))
 
 
 def expects(
@@ -97,8 +97,8 @@ def expects(
     return mark
 
 
-def expectation_of(function: Callable[..., Any]) -> Expectation:
-    return getattr(function, _MARK, Expectation())
+def expectation_of(function: Callable[..., Any]) -> Expectations:
+    return getattr(function, _MARK, Expectations())
 
 
 def untensored(value: Any) -> Any:

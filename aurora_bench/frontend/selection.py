@@ -18,7 +18,7 @@ class LinearModel(NamedTuple):
     bias: Array  # (classes,)
 
 
-class _Candidate(NamedTuple):
+class _CandidateFeature(NamedTuple):
     """A unit, and its summed responses once they have mean 0 and length 1 over the fitting examples."""
 
     unit: Array
@@ -28,7 +28,7 @@ class _Candidate(NamedTuple):
     length: float
 
 
-def _draw_candidate(summer: Summer, held_out: Array, rng: np.random.Generator) -> _Candidate:
+def _draw_candidate(summer: Summer, held_out: Array, rng: np.random.Generator) -> _CandidateFeature:
     unit = summer.family.draw(rng, summer.channels)
     sums = summer(unit)
     mean = sums[~held_out].mean()
@@ -36,13 +36,13 @@ def _draw_candidate(summer: Summer, held_out: Array, rng: np.random.Generator) -
     length = float(np.linalg.norm(centred))
     if length == 0:
         length = 1.0
-    return _Candidate(unit, centred / length, (sums[held_out] - mean) / length, mean, length)
+    return _CandidateFeature(unit, centred / length, (sums[held_out] - mean) / length, mean, length)
 
 
 class _FeatureSet:
     """The candidates in use, with the normal equations that fit them to the (examples, classes) targets."""
 
-    def __init__(self, candidates: list[_Candidate], targets: Array) -> None:
+    def __init__(self, candidates: list[_CandidateFeature], targets: Array) -> None:
         self.candidates = candidates
         self.targets = targets
         self.target_means = targets.mean(axis=0)
@@ -51,7 +51,7 @@ class _FeatureSet:
         self.gram = self.fitting_sums @ self.fitting_sums.T
         self.cross = self.fitting_sums @ targets
 
-    def replace(self, index: int, candidate: _Candidate) -> None:
+    def replace(self, index: int, candidate: _CandidateFeature) -> None:
         self.candidates[index] = candidate
         self.fitting_sums[index] = candidate.fitting_sums
         self.held_out_sums[index] = candidate.held_out_sums

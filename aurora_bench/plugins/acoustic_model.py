@@ -1,38 +1,144 @@
 """A user's acoustic model as a back end: `train(examples)`, and `scores` for our search or `recognise` for its own."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import metadata
 from itertools import islice
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from aurora_bench.arrays import Array
+from aurora_bench.backends import registry
 from aurora_bench.backends.base import Batch, Decoder, Hypothesis, Language, Trained, TrainingContext, TrainingSet
 from aurora_bench.backends.external import as_hypothesis
 from aurora_bench.backends.neural.hybrid import Hybrid, StateScores
 from aurora_bench.errors import require
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.hmm.weights import SearchSpace
-from aurora_bench.plugins.checks import real_array
-from aurora_bench.plugins.examples import Aligned, Labels, LabelsOnDemand, TrainingExamples, align
-from aurora_bench.plugins.failures import reporting_failures
-from aurora_bench.plugins.model_file import ModelCode, ModelFile
-from aurora_bench.plugins.states import packed, unpacked
-from aurora_bench.plugins.surroundings import process_seconds, training_surroundings
+from aurora_bench.plugins.checks import real_array, reporting_failures
+from aurora_bench.plugins.examples import AlignedExamples, Labels, LabelsOnDemand, TrainingExamples, align
+from aurora_bench.plugins.forms import declarations_of, names_read
+from aurora_bench.plugins.origins import Origin, find_origin
+from aurora_bench.plugins.sources import execute_model, is_current
+from aurora_bench.plugins.users_training import packed, process_seconds, training_surroundings, unpacked
 from aurora_bench.runtime import cache, package
+from aurora_bench.runtime.cache import Cache
 
 logger = logging.getLogger(__name__)
+
+_MOST_FRAMES_A_ROW = 16
+
+_lock = threading.Lock()
+_loaded: dict[tuple[str, str], "ModelCode"] = {}  # one at a time
+
 
 # A trained model's arrays: the user's state, the number of HMM states, and the aligner's.
 _STATE = "state."
 _STATE_COUNT = "state_count"
 _LOWEST_SCORE = -1e10  # in place of minus infinity, so that a sum of scores stays a number
 _SCORES_AT_ONCE = 20_000_000
+
+
+@dataclass(frozen=True)
+class ModelCode:
+    """What the file defines. It has either `scores` or `recognise`."""
+
+    module: ModuleType
+    train: Callable[..., Any]
+    scores: Callable[..., Any] | None
+    recognise: Callable[..., Any] | None
+    frame_step: int  # frames of features to a row of scores
+    learnt_from: LearntFrom
+    files: list[Path]  # its `depends`
+
+
+def _function(module: ModuleType, name: str) -> Callable[..., Any] | None:
+    value = vars(module).get(name)
+    return value if callable(value) else None
+
+
+def _read(origin: Origin) -> ModelCode:
+    assert origin.sources is not None
+    with reporting_failures(str(origin)):
+        module = execute_model(origin.sources)
+        train, scores, recognise = (_function(module, name) for name in ("train", "scores", "recognise"))
+        require(
+            train and (scores or recognise),
+            "is not an acoustic model, which defines train(examples), and either scores(state, features) or "
+            "recognise(state, features)",
+        )
+        assert train is not None
+        require(
+            not (scores and recognise) or "scores" in names_read(module),
+            "defines both scores and recognise, of which only one can be used. Rename the other",
+        )
+        frame_step = getattr(module, "frame_step", 1)
+        require(
+            recognise or (isinstance(frame_step, int) and 1 <= frame_step <= _MOST_FRAMES_A_ROW),
+            f"frame_step must be a whole number from 1 to {_MOST_FRAMES_A_ROW}, not {frame_step!r:.60}",
+        )
+        declared = declarations_of(module)
+    learnt_from = declared.learnt_from or "not stated"
+    return ModelCode(module, train, None if recognise else scores, recognise, frame_step, learnt_from, declared.depends)
+
+
+@dataclass(frozen=True)
+class SearchCache:
+    """Where our searches of a model's scores are kept."""
+
+    store: Cache
+    key: str  # of the search's own code, and of what may be said
+
+
+@dataclass(frozen=True)
+class AcousticModelFile:
+    """All that a worker needs to load the model."""
+
+    origin: Origin
+    searches: SearchCache | None = None
+    is_rehearsal: bool = False
+    # Each AcousticModelFile object is loaded anew, once in a process.
+    occasion: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
+
+    @property
+    def name(self) -> str:
+        """What results call it. The suffix tells it from any built-in back end."""
+        return self.origin.name + registry.FILE_SUFFIX
+
+    def afresh(self) -> "AcousticModelFile":
+        """A copy whose `load` runs the file again, and whose changes to it no other copy sees."""
+        return replace(self, occasion=uuid.uuid4().hex)
+
+    def load(self) -> ModelCode:
+        key = self.origin.digest, self.occasion
+        with _lock:
+            if key not in _loaded or not is_current(_loaded[key].module):
+                _loaded.clear()
+                _loaded[key] = _read(self.origin)
+            return _loaded[key]
+
+
+BackEndChoice = str | AcousticModelFile | None  # the value of --backend; None for the protocol's
+
+
+def read_choice(choice: BackEndChoice | Path) -> BackEndChoice:
+    """The choice with any file read, so that an edit during a run cannot mix two versions."""
+    if choice is None or isinstance(choice, AcousticModelFile):
+        return choice
+    if registry.is_users_file(str(choice)):
+        return AcousticModelFile(find_origin(choice))
+    require(
+        choice in registry.CHOICES or not Path(choice).is_file(), f"{choice}: a back end's file name must end in .py"
+    )
+    return str(choice)
 
 
 def _under(prefix: str, model: Mapping[str, Array]) -> dict[str, Array]:
@@ -65,10 +171,10 @@ def _recognised(code: ModelCode, model: Mapping[str, Array], features: Sequence[
     return [as_hypothesis(code.recognise(state, values.copy()), "recognise") for values in features]
 
 
-def _train(file: ModelFile, data: TrainingSet, labels: Labels, threads: int) -> Trained:
+def _train(file: AcousticModelFile, data: TrainingSet, labels: Labels, threads: int) -> Trained:
     """A task: the user's `train`. The model's arrays are without those of the aligner."""
     examples = replace(TrainingExamples.of(data, labels), is_rehearsal=file.is_rehearsal)
-    with training_surroundings(file.origin, threads):
+    with training_surroundings(file.origin.sources, threads):
         code = file.afresh().load()
         start = process_seconds()
         with reporting_failures(f"back end {file.name}, train", passing=(cache.LostEntry,)):
@@ -88,13 +194,13 @@ class _Search:
     spans: list[list[tuple[int, int]]]
 
 
-def _with_aligner(trained: Trained, aligned: Aligned) -> Trained:
+def _with_aligner(trained: Trained, aligned: AlignedExamples) -> Trained:
     return replace(trained, arrays=trained.arrays | aligned.arrays, seconds=trained.seconds + aligned.seconds)
 
 
 @dataclass(frozen=True)
 class AcousticModel(Hybrid):
-    file: ModelFile = field(compare=False, kw_only=True)
+    file: AcousticModelFile = field(compare=False, kw_only=True)
 
     @property
     def name(self) -> str:

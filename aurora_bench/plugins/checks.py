@@ -1,6 +1,9 @@
-"""Checking what a stage returns, before anything is built on it."""
+"""Checking what a stage returns before anything is built on it, and telling a user where their own code failed."""
 
-from collections.abc import Mapping
+import contextlib
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +13,29 @@ from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.conventions import untensored
 from aurora_bench.frontend.stage import Kind, Track
+from aurora_bench.runtime import package
+
+_GO_BETWEENS = ("plugins", "frontend/stage.py", "frontend/conventions.py", "backends/external.py", "engine")
+_NOT_THEIRS = (*(str(package.ROOT / name) for name in _GO_BETWEENS), contextlib.__file__, "<frozen")
 
 _LARGEST_VALUE = 1e15  # its square still fits in float32
 _LARGEST_POWER = 1e30
+
+
+@contextmanager
+def reporting_failures(context: str, passing: tuple[type[Exception], ...] = ()) -> Iterator[None]:
+    """Turn a plug-in's failure into an `InputError` that carries its own part of the traceback."""
+    try:
+        yield
+    except passing:
+        raise
+    except InputError as error:
+        raise InputError(f"{context}: {error}") from None
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        their_frames = [frame for frame in frames if not frame.filename.startswith(_NOT_THEIRS)]
+        cause = "".join(traceback.format_exception_only(error)).strip()
+        raise InputError(f"{context}: {cause}\n{''.join(traceback.format_list(their_frames))}".rstrip()) from None
 
 
 def no_frames() -> Array:

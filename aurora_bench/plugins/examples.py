@@ -38,7 +38,7 @@ class KnownLabels:
         return self.all_states[number]
 
 
-class Aligned(NamedTuple):
+class AlignedExamples(NamedTuple):
     labels: KnownLabels
     arrays: dict[str, Array]  # of the aligner, for the search
     seconds: float  # of CPU time
@@ -61,7 +61,7 @@ def _alignment(aligner: Aligner, context: TrainingContext) -> _StoredAlignment:
     return _StoredAlignment(aligner.state_count, all_states, aligner.arrays, seconds)
 
 
-def align(back_end: Hybrid, data: TrainingSet, language: Language, context: TrainingContext) -> Aligned:
+def align(back_end: Hybrid, data: TrainingSet, language: Language, context: TrainingContext) -> AlignedExamples:
     """Train HMMs on the set, and align it with them."""
     stored = data.checkpoints.find(_CHECKPOINT, _StoredAlignment) if data.checkpoints else None
     if stored is None:
@@ -69,7 +69,7 @@ def align(back_end: Hybrid, data: TrainingSet, language: Language, context: Trai
         stored = _alignment(aligner, context)
         if data.checkpoints:
             data.checkpoints.save(_CHECKPOINT, stored)
-    return Aligned(KnownLabels(stored.state_count, stored.states), stored.arrays, stored.seconds)
+    return AlignedExamples(KnownLabels(stored.state_count, stored.states), stored.arrays, stored.seconds)
 
 
 class LabelsOnDemand:

@@ -10,16 +10,15 @@ from typing import Any, NamedTuple
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.enhancers import Remix
 from aurora_bench.frontend.stage import LearntFrom, Stage, widest
-from aurora_bench.plugins.failures import reporting_failures
-from aurora_bench.plugins.functions import Enhance, Features
+from aurora_bench.plugins.checks import reporting_failures
+from aurora_bench.plugins.functions import Enhance, Features, takes_pairs, trained_enhancers, with_training
 from aurora_bench.plugins.origins import Origin, summary
 from aurora_bench.plugins.system import System, as_paths
-from aurora_bench.plugins.trainable import takes_pairs, trained_enhancers, with_training
 
 _FORMS = ("system", "transcribe", "features", "enhance")  # of those that a file has, the first counts
 
 
-class Definition(NamedTuple):
+class SystemDefinition(NamedTuple):
     system: System
     description: str
     warnings: list[str]
@@ -133,7 +132,7 @@ def _add_declarations(system: System, module: ModuleType | None) -> None:
         system.declared_learning = widest([declared.learnt_from, system.declared_learning or "training set"])
 
 
-def read_definition(origin: Origin, follows: bool = False) -> Definition:
+def read_definition(origin: Origin, follows: bool = False) -> SystemDefinition:
     """Run the origin's code, and see what it defines. Every enhancer is made to end in `Remix`."""
     with reporting_failures(str(origin)):
         target, module = origin.open(follows)
@@ -153,6 +152,6 @@ def read_definition(origin: Origin, follows: bool = False) -> Definition:
     if origin.hub_model:
         description = f"The pretrained recogniser {origin.name.removeprefix('hf:')}."
     if module is None:
-        return Definition(system, description, [])
+        return SystemDefinition(system, description, [])
     warnings = _unused_forms(origin.name, forms, module) + _unused_training(origin.name, system, module)
-    return Definition(system, description, warnings)
+    return SystemDefinition(system, description, warnings)

@@ -12,8 +12,8 @@ from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.errors import InputError, require
 from aurora_bench.frontend.framing import STANDARD_FRAME_RATE, STANDARD_SHIFT_SECONDS
 from aurora_bench.frontend.stage import Stage, Track
+from aurora_bench.plugins.calling import HOW_TO_DECLARE_A_RATE, at_rate
 from aurora_bench.plugins.pipeline import run_stages
-from aurora_bench.plugins.rates import HOW_TO_DECLARE_A_RATE, at_rate
 
 MEASURED_SECONDS = (1.0, 1.7, 2.3, 3.1, 4.0)  # the utterances are cut or repeated to these lengths
 

@@ -19,10 +19,9 @@ from aurora_bench.backends.pretrained import names as hub_names
 from aurora_bench.errors import InputError, require, unknown
 from aurora_bench.formats.resampling import resample
 from aurora_bench.frontend.conventions import call
+from aurora_bench.plugins.checks import reporting_failures
 from aurora_bench.plugins.command import commands_in
-from aurora_bench.plugins.failures import reporting_failures
-from aurora_bench.plugins.importing import execute, execute_built_in
-from aurora_bench.plugins.sources import Sources, module_signature
+from aurora_bench.plugins.sources import Sources, execute, execute_built_in, module_signature
 from aurora_bench.plugins.stage_digests import probe_audio
 from aurora_bench.plugins.system import System
 from aurora_bench.runtime import package

@@ -16,11 +16,17 @@ from aurora_bench.frontend.enhancers import UNPROCESSED
 from aurora_bench.frontend.frame_dropping import KEPT_FRAMES
 from aurora_bench.frontend.stage import FittedStage, Stage, Track
 from aurora_bench.hmm.weights import Weights
-from aurora_bench.plugins.checks import checked, common_dimensions, no_frames
-from aurora_bench.plugins.failures import reporting_failures
-from aurora_bench.plugins.rates import HOW_TO_DECLARE_A_RATE, at_rate, declared_rate, required_rate
-from aurora_bench.plugins.users_code import as_called, copied, runs_users_code
-from aurora_bench.plugins.wrapping import is_users_class
+from aurora_bench.plugins.calling import (
+    HOW_TO_DECLARE_A_RATE,
+    as_called,
+    at_rate,
+    copied,
+    declared_rate,
+    is_users_class,
+    required_rate,
+    runs_users_code,
+)
+from aurora_bench.plugins.checks import checked, common_dimensions, no_frames, reporting_failures
 
 T = TypeVar("T")
 _Work = Callable[[Sequence[int]], Sequence[T]]  # gives an item for each of the utterances at these indices

@@ -17,16 +17,15 @@ from aurora_bench.errors import require
 from aurora_bench.frontend.enhancers import Remix
 from aurora_bench.frontend.stage import Enhancer, Stage
 from aurora_bench.parameters import Parameters
+from aurora_bench.plugins.calling import front_end_rate, runs_users_code
 from aurora_bench.plugins.command import Command
-from aurora_bench.plugins.forms import Definition, read_definition
-from aurora_bench.plugins.importing import forget_systems
+from aurora_bench.plugins.forms import SystemDefinition, read_definition
+from aurora_bench.plugins.functions import StoredState, with_states
 from aurora_bench.plugins.origins import Origin, find_origin
 from aurora_bench.plugins.overrides import Target, resolve_all, with_texts, without_paths
 from aurora_bench.plugins.pipeline import first_fitted
-from aurora_bench.plugins.rates import front_end_rate
+from aurora_bench.plugins.sources import forget_systems
 from aurora_bench.plugins.system import System
-from aurora_bench.plugins.trainable import StoredState, with_states
-from aurora_bench.plugins.users_code import runs_users_code
 from aurora_bench.runtime import package
 
 BASELINE = "baseline_mfcc"
@@ -34,11 +33,11 @@ HMM_PART = "hmm"  # what `--set` calls the settings of the HMM back ends
 
 _lock = threading.RLock()
 # The latest of users' systems, as two may import different modules of one name, and the latest built-in one.
-_loaded: dict[bool, tuple[object, "Loaded"]] = {}
+_loaded: dict[bool, tuple[object, "LoadedSystem"]] = {}
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedSystem:
     """A whole system. If the plug-in is an enhancer, `system` has the stages of what follows after its own."""
 
     system: System
@@ -170,7 +169,7 @@ class Plugin:
         targets = resolve_all(self.settings, loaded.system.parts, _back_end_parts())
         return {key: self.settings[key] for key, target in targets.items() if target.part in names}
 
-    def load(self) -> Loaded:
+    def load(self) -> LoadedSystem:
         key = self.digest, self.occasion
         is_built_in = self.origin.is_built_in and (self.then is None or self.then.is_built_in)
         with _lock:
@@ -189,7 +188,7 @@ class Plugin:
             system.stages = with_states(system.stages, self.states, self.occasion)
         return replace(loaded, system=system, reference=reference)
 
-    def _load(self) -> Loaded:
+    def _load(self) -> LoadedSystem:
         reference_origin = self.then or find_origin(BASELINE)
         first = read_definition(self.origin)
         following = self._following(first, reference_origin)
@@ -207,7 +206,7 @@ class Plugin:
         origins = [self.origin] * len(first.system.parts)
         if following:
             origins += [reference_origin] * len(following.system.parts)
-        return Loaded(
+        return LoadedSystem(
             system=whole.system.with_parts([with_texts(part, texts.get(name, {})) for name, part in parts.items()]),
             description=whole.description,
             warnings=whole.warnings,
@@ -218,7 +217,7 @@ class Plugin:
             enhancer_stages=len(first.system.stages) if following else 0,
         )
 
-    def _following(self, first: Definition, origin: Origin) -> Definition | None:
+    def _following(self, first: SystemDefinition, origin: Origin) -> SystemDefinition | None:
         """The system after an enhancer."""
         if not first.system.is_enhancer:
             require(
@@ -233,7 +232,7 @@ class Plugin:
         return following
 
     def _settings_of_reference(
-        self, targets: Mapping[str, Target], whole: System, following: Definition | None
+        self, targets: Mapping[str, Target], whole: System, following: SystemDefinition | None
     ) -> dict[str, str]:
         """Those of the back end, and those of the system after an enhancer. Alone, its `wiener2` may be `wiener`."""
         name_alone = {name: name for name in _back_end_parts() if name not in whole.parts}
@@ -253,8 +252,8 @@ def _back_end_parts() -> dict[str, Any]:
     return {HMM_PART: Hmm(), **registry.own_settings(*registry.CHOICES)}
 
 
-def _joined(enhancer: Definition, following: Definition, following_name: str) -> Definition:
-    return Definition(
+def _joined(enhancer: SystemDefinition, following: SystemDefinition, following_name: str) -> SystemDefinition:
+    return SystemDefinition(
         enhancer.system.before(following.system),
         f"{enhancer.description} Before {following_name}.".strip(),
         enhancer.warnings + following.warnings,

@@ -11,8 +11,8 @@ from aurora_bench.acoustics.channels import Channel, apply_channel
 from aurora_bench.acoustics.mixing import Noise, Speech, add_noise
 from aurora_bench.arrays import NARROWBAND_RATE, Array
 from aurora_bench.frontend.stage import Stage, Track
+from aurora_bench.plugins.calling import at_rate
 from aurora_bench.plugins.pipeline import fit_stages, run_stages, with_state
-from aurora_bench.plugins.rates import at_rate
 
 _PROJECTIONS = 8
 

@@ -14,9 +14,8 @@ from aurora_bench.frontend.stage import LearntFrom, Stage, widest
 from aurora_bench.frontend.streams import Branch
 from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.parameters import Parameters
+from aurora_bench.plugins.calling import is_users_class, runs_users_code
 from aurora_bench.plugins.functions import Enhance, Features
-from aurora_bench.plugins.users_code import runs_users_code
-from aurora_bench.plugins.wrapping import is_users_class
 
 
 def as_paths(depends: str | Path | Iterable[str | Path]) -> list[Path]:

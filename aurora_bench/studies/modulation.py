@@ -137,7 +137,7 @@ def _plugin(design: Design, low: float, high: float) -> Plugin:
         arguments.append(f"recogniser={back_end.source}")
     text = "from aurora_bench import System\nfrom aurora_bench.stages import *\n"
     text += f"system = System({', '.join(arguments)})\n"
-    sources = Sources(Path(__file__).parent / "generated", "study.py", {"study.py": text}, "")
+    sources = Sources(Path(__file__).parent / "generated", "study.py", {"study.py": text})
     return Plugin(Origin(f"{low:g}-{high:g} Hz", package.digest(text), sources))
 
 

@@ -15,7 +15,7 @@ from aurora_bench.data.protocol import Cell, Mode, Protocol, load_protocol, prot
 from aurora_bench.engine.bench import Bench
 from aurora_bench.errors import InputError, NotComparable, require
 from aurora_bench.formats.audio import ByteOrder
-from aurora_bench.plugins.model_file import Choice, ModelFile, read_choice
+from aurora_bench.plugins.acoustic_model import AcousticModelFile, BackEndChoice, read_choice
 from aurora_bench.plugins.origins import Origin, describe_systems
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.results.analysis import check_same_data
@@ -33,7 +33,7 @@ class Repetition:
     result: Result
     plugin: Plugin
     protocol: Protocol
-    backend: Choice
+    backend: BackEndChoice
 
     @property
     def training(self) -> Mode | None:
@@ -143,7 +143,7 @@ def repetition_of(
     """
     plugin = _as_named(plugin_of(result, system, then, settings), result.provenance)
     choice = read_choice(backend_of(result, backend))
-    if isinstance(choice, ModelFile):
+    if isinstance(choice, AcousticModelFile):
         choice = replace(choice, origin=_prefixed(choice.origin, result.provenance.backend))
     return Repetition(result, plugin, protocol_of(result, protocol), choice)
 

@@ -16,7 +16,7 @@ from aurora_bench.engine.names import Names
 from aurora_bench.engine.references import NONE, choose_reference
 from aurora_bench.engine.setup import Setup
 from aurora_bench.errors import InputError, require
-from aurora_bench.plugins.model_file import Choice, read_choice
+from aurora_bench.plugins.acoustic_model import BackEndChoice, read_choice
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.plugin import Plugin, find_plugin
 from aurora_bench.results.result import Result
@@ -67,7 +67,7 @@ class _Combination(NamedTuple):
 class _PlannedRun(NamedTuple):
     plugin: Plugin
     back_end: str
-    choice: Choice  # that back end, as a bench takes it
+    choice: BackEndChoice  # that back end, as a bench takes it
     reference: Any  # as `Bench.run` takes it
 
 

@@ -7,7 +7,9 @@ from functools import cached_property
 from pathlib import Path
 
 from aurora_bench.data.dataset import Dataset
-from aurora_bench.engine.bench import MEASURED, Bench
+from aurora_bench.engine.bench import Bench
+from aurora_bench.engine.references import MEASURED
+from aurora_bench.exchange.imported_results import score_folder
 from aurora_bench.results.differences import COUNTS, Discrepancy, Verdict, discrepancies, verdict_of
 from aurora_bench.results.identity import BASELINE_SYSTEM
 from aurora_bench.results.result import Result
@@ -75,4 +77,4 @@ def verify(repetition: Repetition, dataset: Dataset, bench: Bench, reference: st
 def verify_transcripts(stored: Result, folder: Path, dataset: Dataset, bench: Bench) -> Rerun:
     """For a result of `import`: score the folder's transcripts again. Who or what wrote them cannot be checked."""
     with _afresh(bench):
-        return Rerun(stored, bench.score_folder(stored.system, folder, dataset, stored.only_mode).result)
+        return Rerun(stored, score_folder(bench, stored.system, folder, dataset, stored.only_mode).result)

@@ -11,8 +11,7 @@ from aurora_bench.backends.gaussian.word_hmms import Hmm
 from aurora_bench.backends.neural.neural_hmms import Neural
 from aurora_bench.backends.single_words import SingleWords
 from aurora_bench.hmm.training import moments
-from aurora_bench.plugins.acoustic_model import AcousticModel
-from aurora_bench.plugins.model_file import read_choice
+from aurora_bench.plugins.acoustic_model import AcousticModel, read_choice
 from aurora_bench.runtime import cache
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.stages import ConvHybrid, Dtw, Ffnn

@@ -13,7 +13,7 @@ from aurora_bench.data.protocol import load_protocol
 from aurora_bench.data.units import unit_names
 from aurora_bench.data.unused import warn_unless_back_end_uses
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.language import language_of
+from aurora_bench.engine.setup import language_of
 from aurora_bench.scoring.comparison import compare
 
 from support import TINY, write

@@ -8,7 +8,7 @@ import pytest
 from aurora_bench import InputError
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.sampling import part_of, sample_for_fitting, spread_over
+from aurora_bench.engine.fitting import part_of, sample_for_fitting, spread_over
 from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.stages import ConvTandem, Tandem
 

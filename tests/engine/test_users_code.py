@@ -12,7 +12,7 @@ import aurora_bench
 from aurora_bench import expects
 from aurora_bench.backends.gaussian.word_hmms import WordHmms
 from aurora_bench.data.protocol import load_protocol
-from aurora_bench.engine import evaluation
+from aurora_bench.engine import recognition
 from aurora_bench.frontend.conventions import call
 from aurora_bench.plugins.plugin import find_plugin
 
@@ -127,7 +127,7 @@ def calls(monkeypatch):
 def forbid_our_work(monkeypatch):
     for name in ("train", "decode", "decoder"):
         monkeypatch.setattr(WordHmms, name, None)
-    monkeypatch.setattr(evaluation, "_measure", None)
+    monkeypatch.setattr(recognition, "_measure", None)
 
 
 @pytest.mark.parametrize("form", FRONT_ENDS)

@@ -11,9 +11,9 @@ from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.htk import read_features
 from aurora_bench.formats.resampling import resample
 from aurora_bench.plugins import pipeline
+from aurora_bench.plugins.calling import for_audio_at, narrower_parts
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.plugin import find_plugin
-from aurora_bench.plugins.rates import for_audio_at, narrower_parts
 from aurora_bench.stages import MelBands, Spectrum
 
 from support import FEATURES, TINY, counts, speech, tone, write
@@ -61,13 +61,13 @@ class Smooth(Stage):
 def test_a_front_end_that_is_defined_at_8_khz_gets_audio_converted_to_that(system):
     narrow = resample(wideband_speech(), 16000, 8000)
     np.testing.assert_array_equal(output(system, wideband_speech(), 16000), output(system, narrow, 8000))
-    assert set(narrower_parts(system, 16000).values()) == {8000}
+    assert set(narrower_parts(system.parts, 16000).values()) == {8000}
 
 
 def test_a_users_stage_that_declares_no_rate_gets_the_whole_band():
     system = System(Spectrum(), HalveAtAnyRate())
     assert output(system, wideband_speech(), 16000).shape[1] == 257
-    assert narrower_parts(system, 16000) == {}
+    assert narrower_parts(system.parts, 16000) == {}
 
 
 def test_a_users_enhancer_stage_works_at_8_khz_and_gives_16_back():

@@ -7,8 +7,7 @@ from aurora_bench import Stage, Track
 from aurora_bench.backends.base import Hypothesis
 from aurora_bench.corpus.base import Utterance
 from aurora_bench.data.chunks import Chunk
-from aurora_bench.engine.counting import count_chunk
-from aurora_bench.engine.word_times import word_times
+from aurora_bench.engine.counting import count_chunk, word_times
 from aurora_bench.plugins.pipeline import run_stages
 from aurora_bench.stages import DropFrames, MelBands, Spectrum
 

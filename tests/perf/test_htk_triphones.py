@@ -13,7 +13,7 @@ from aurora_bench.backends.gaussian.mmf import format_model
 from aurora_bench.backends.gaussian.triphones import Triphones
 from aurora_bench.data.protocol import load_protocol
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.language import language_of
+from aurora_bench.engine.setup import language_of
 from aurora_bench.exchange.feature_files import train_on_files
 from aurora_bench.formats.htk import Listed, write_features
 from aurora_bench.formats.transcripts import read_transcripts

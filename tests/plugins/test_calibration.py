@@ -6,8 +6,8 @@ from scipy.signal import hilbert, resample_poly
 
 import aurora_bench
 from aurora_bench import InputError, Stage, Track, expects
-from aurora_bench.engine.fixed_speech import fixed_speech
-from aurora_bench.plugins.calibrated import calibrations_of, with_calibrations
+from aurora_bench.engine.preparation import fixed_speech
+from aurora_bench.plugins.calibration import calibrations_of, with_calibrations
 from aurora_bench.plugins.pipeline import run_stages
 from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.runtime.cache import Cache

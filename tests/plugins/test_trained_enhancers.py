@@ -11,9 +11,9 @@ from aurora_bench import InputError
 from aurora_bench.engine.bench import Bench
 from aurora_bench.formats.audio import write_audio
 from aurora_bench.formats.htk import read_features
+from aurora_bench.plugins.functions import EnhancerState
 from aurora_bench.plugins.plugin import find_plugin
-from aurora_bench.plugins.states import packed, unpacked
-from aurora_bench.plugins.trainable import EnhancerState
+from aurora_bench.plugins.users_training import packed, unpacked
 from aurora_bench.runtime import cache
 
 from plugins.trainees import ENHANCER, MINUTE, edited, measure, own_file, trained

@@ -15,7 +15,7 @@ from aurora_bench.backends.pretrained.loading import load
 from aurora_bench.backends.pretrained.model_files import ModelFiles, require_extra
 from aurora_bench.backends.pretrained.request import ENGLISH, Request
 from aurora_bench.errors import InputError
-from aurora_bench.frontend.conventions import Convention
+from aurora_bench.frontend.conventions import SignalFormat
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.parameters import bounded
 
@@ -102,7 +102,7 @@ class Pretrained(BackEnd):
 
         hub_model = load(self.files)
         transcribe = _TRANSCRIBE[hub_model.family]
-        convention = Convention(hub_model.rate, scale=1.0)
+        convention = SignalFormat(hub_model.rate, scale=1.0)
         request = Request(language, self.decoding == "vocabulary", self.language)
         torch.set_num_threads(batch.threads)
         by_length = np.argsort([len(signal) for signal in batch.values], kind="stable").tolist()

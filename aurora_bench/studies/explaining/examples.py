@@ -8,11 +8,10 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.data.renaming import exported_ids
-from aurora_bench.engine.listening import aligned_times, enhanced_signals
-from aurora_bench.engine.recall import Trained
 from aurora_bench.results.result import CellCounts
 from aurora_bench.scoring.edits import Step
-from aurora_bench.studies.explaining.material import Material, Place, Transcribed
+from aurora_bench.studies.explaining.material import ChosenCells, Transcribed, UtteranceInCell
+from aurora_bench.studies.explaining.recall import TrainedSystem, aligned_times, enhanced_signals
 from aurora_bench.studies.explaining.tallies import EditCounts
 
 WORST = "worst"  # of one system; of two, those on which both fail
@@ -22,7 +21,7 @@ FIRST_WINS = "first wins"
 
 class Pick(NamedTuple):
     reason: str
-    place: Place
+    place: UtteranceInCell
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,12 @@ class ExampleUtterance:
     outputs: list[SystemOutput]
 
 
-def _ranked(merit: Array) -> list[Place]:
+def _ranked(merit: Array) -> list[UtteranceInCell]:
     """From (cells, utterances) figures, each utterance at its highest, the highest first; none that is not above 0."""
     rows = merit.argmax(axis=0)
     highest = merit.max(axis=0)
     columns = np.argsort(-highest, kind="stable")
-    return [Place(int(rows[column]), int(column)) for column in columns if highest[column] > 0]
+    return [UtteranceInCell(int(rows[column]), int(column)) for column in columns if highest[column] > 0]
 
 
 def pick(counts: Sequence[EditCounts], number: int) -> list[Pick]:
@@ -76,7 +75,7 @@ def pick(counts: Sequence[EditCounts], number: int) -> list[Pick]:
 
 
 def examples_of(
-    picks: Sequence[Pick], material: Material, systems: Sequence[Transcribed], aligner: Trained | None
+    picks: Sequence[Pick], material: ChosenCells, systems: Sequence[Transcribed], aligner: TrainedSystem | None
 ) -> list[ExampleUtterance]:
     """`aligner` has the models that find the references' times, in the clean signals."""
     if not picks:

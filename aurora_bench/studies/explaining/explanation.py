@@ -12,14 +12,11 @@ from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Mode
 from aurora_bench.data.recipe import NO_NOISE
 from aurora_bench.engine.bench import Bench
-from aurora_bench.engine.hypotheses import read_hypotheses
-from aurora_bench.engine.language import language_of
-from aurora_bench.engine.listening import hmms_of
+from aurora_bench.engine.context import RunContext
 from aurora_bench.engine.plan import make_plan
-from aurora_bench.engine.recall import Trained, recall, trained_already
-from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.whereabouts import Whereabouts, whereabouts_of
-from aurora_bench.engine.workplace import RunContext
+from aurora_bench.engine.setup import Setup, language_of
+from aurora_bench.engine.source_paths import SourcePaths, source_paths_of
+from aurora_bench.exchange.hypotheses import read_hypotheses
 from aurora_bench.plugins.plugin import BASELINE, find_plugin
 from aurora_bench.results.analysis import check_comparable, check_same_data
 from aurora_bench.results.result import CellCounts, Result
@@ -27,7 +24,8 @@ from aurora_bench.runtime.cache import retry_lost_entries
 from aurora_bench.studies.explaining import tallies
 from aurora_bench.studies.explaining.choice import ConditionChoice
 from aurora_bench.studies.explaining.examples import ExampleUtterance, examples_of, pick
-from aurora_bench.studies.explaining.material import Material, Transcribed
+from aurora_bench.studies.explaining.material import ChosenCells, Transcribed
+from aurora_bench.studies.explaining.recall import TrainedSystem, hmms_of, recall, trained_already
 from aurora_bench.studies.explaining.sources import Files, Runnable, sources_of, still_there
 from aurora_bench.studies.explaining.tallies import EditCounts, Group, WordErrors
 from aurora_bench.studies.repeating import cell_of, protocol_of, with_cells
@@ -73,7 +71,7 @@ def cell_name(cell: CellCounts) -> str:
     return noise_name(cell) if cell.noise == NO_NOISE else f"{noise_name(cell)}, {cell.snr_label}"
 
 
-def _dataset(bench: Bench, result: Result, notes: Sequence[Whereabouts], files: Files) -> Dataset:
+def _dataset(bench: Bench, result: Result, notes: Sequence[SourcePaths], files: Files) -> Dataset:
     """The result's own data. Raises `NotComparable` if the protocol's file or its recordings are others."""
     noted = next((note.protocol for note in notes if note.protocol), None)
     protocol = protocol_of(result, files.protocol or still_there(noted))
@@ -83,27 +81,28 @@ def _dataset(bench: Bench, result: Result, notes: Sequence[Whereabouts], files: 
 
 
 def _transcribed(
-    result: Result, source: Runnable | Path, material: Material, mode: Mode, bench: Bench, encoding: str | None
+    result: Result, source: Runnable | Path, material: ChosenCells, mode: Mode, bench: Bench, encoding: str | None
 ) -> Transcribed:
     dataset = material.dataset
     chosen = [cell_of(cell) for cell in material.cells]
     trained = None
     if isinstance(source, Runnable):
         dataset = with_cells(dataset, chosen)
-        place = RunContext(dataset, bench.cache, bench.pool)
-        trained, outcome = recall(make_plan(source.plugin, source.backend, place), mode, place, result.label)
+        bench.marks.by_scope.update(source.marks)
+        context = bench.context(dataset)
+        trained, outcome = recall(make_plan(source.plugin, source.backend, context), mode, context, result.label)
     else:
         outcome = read_hypotheses(source, dataset, [mode], language_of(dataset).vocabulary, encoding).outcomes[mode]
     row_of = {cell: row for row, cell in enumerate(dataset.cells)}
     return Transcribed(result, material, outcome, [row_of[cell] for cell in chosen], trained)
 
 
-def _aligner(systems: Sequence[Transcribed], mode: Mode, place: RunContext) -> Trained | None:
+def _aligner(systems: Sequence[Transcribed], mode: Mode, context: RunContext) -> TrainedSystem | None:
     """The baseline, which a run leaves in the cache, or else one of the systems. Nothing is trained for this."""
     candidates = [system.trained for system in systems]
     baseline = find_plugin(BASELINE)
-    if not Setup.of(baseline, place.dataset, None).why_unsuited(place.dataset):
-        candidates.insert(0, trained_already(make_plan(baseline, None, place), mode, place))
+    if not Setup.of(baseline, context.dataset, None).why_unsuited(context.dataset):
+        candidates.insert(0, trained_already(make_plan(baseline, None, context), mode, context))
     return next((trained for trained in candidates if trained and hmms_of(trained)), None)
 
 
@@ -116,13 +115,13 @@ def _duel(counts: Sequence[EditCounts]) -> Duel | None:
     return Duel(int(np.sum(lead > 0)), int(np.sum(lead < 0)), int(np.sum(lead == 0)))
 
 
-def _explanation(systems: Sequence[Transcribed], mode: Mode, worst: int, place: RunContext) -> Explanation:
+def _explanation(systems: Sequence[Transcribed], mode: Mode, worst: int, context: RunContext) -> Explanation:
     """All that follows from the words."""
     material = systems[0].material
-    material.prepare(place.pool)
+    material.prepare(context.pool)
     counts = [tallies.count(system) for system in systems]
     conditions = tallies.Conditions(material, counts)
-    aligner = _aligner(systems, mode, place)
+    aligner = _aligner(systems, mode, context)
     return Explanation(
         results=[system.result for system in systems],
         mode=mode,
@@ -138,7 +137,7 @@ def _explanation(systems: Sequence[Transcribed], mode: Mode, worst: int, place: 
         duel=_duel(counts),
         test_method=conditions.jackknife.method,
         examples=examples_of(pick(counts, worst), material, systems, aligner),
-        aligner=aligner.plan.subject.system if aligner else None,
+        aligner=aligner.plan.name if aligner else None,
     )
 
 
@@ -147,17 +146,17 @@ def explain(results: Sequence[Result], choice: ConditionChoice, files: Files, wo
     first = results[0]
     mode = choice.mode(check_comparable(*results) if len(results) == 2 else list(first.wer))
     cells = choice.cells(first, mode)
-    notes = [whereabouts_of(result, bench.cache) for result in results]
+    notes = [source_paths_of(result, bench.cache) for result in results]
     sources = sources_of(results, notes, files)
     dataset = _dataset(bench, first, notes, files)
-    material = Material(dataset, cells)
+    material = ChosenCells(dataset, cells)
 
     def steps() -> Explanation:
         systems = [
             _transcribed(result, source, material, mode, bench, files.encoding)
             for result, source in zip(results, sources, strict=True)
         ]
-        return _explanation(systems, mode, worst, RunContext(dataset, bench.cache, bench.pool))
+        return _explanation(systems, mode, worst, bench.context(dataset))
 
     explanation = retry_lost_entries(steps)
     for disagreement in explanation.disagreements:

@@ -15,23 +15,23 @@ from aurora_bench.data.chunks import Chunk
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.protocol import Cell, Condition, Mode
 from aurora_bench.engine.counting import Outcome
-from aurora_bench.engine.recall import Trained
 from aurora_bench.frontend.stage import Track
 from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.scoring.comparison import counted_words
 from aurora_bench.scoring.edits import Step, steps_of
+from aurora_bench.studies.explaining.recall import TrainedSystem
 from aurora_bench.studies.repeating import cell_of
 
 
-class Place(NamedTuple):
+class UtteranceInCell(NamedTuple):
     """One utterance in one condition."""
 
     row: int  # among the chosen cells
     column: int  # in the data set's test set
 
 
-class Material:
+class ChosenCells:
     """The chosen cells of a data set, and the audio of any place in them."""
 
     def __init__(self, dataset: Dataset, cells: Sequence[CellCounts]) -> None:
@@ -55,7 +55,7 @@ class Material:
         tasks = {entry: task for entry, task in self.dataset.preparation.items() if entry in needed}
         replace(self.dataset, preparation=tasks).prepare(pool)
 
-    def _member(self, place: Place) -> tuple[Chunk, int]:
+    def _member(self, place: UtteranceInCell) -> tuple[Chunk, int]:
         """The chunk that has the place, and its index there."""
         return self._chunks[self._conditions[place.row]][place.column]
 
@@ -64,7 +64,7 @@ class Material:
         """The words that count, by column."""
         return [counted_words(utterance.words) for utterance in self.dataset.test]
 
-    def noisy(self, place: Place) -> Track:
+    def noisy(self, place: UtteranceInCell) -> Track:
         """What the systems got, with the true noise where that is known, for oracles."""
         chunk, index = self._member(place)
         if chunk.mixing is None:
@@ -72,7 +72,7 @@ class Material:
         mixture = chunk.mixture(index)
         return Track(mixture.samples, extras={"noise": mixture.noise}, rate=self.rate)
 
-    def clean(self, place: Place) -> Array | None:
+    def clean(self, place: UtteranceInCell) -> Array | None:
         """The speech without the noise. Where the corpus came mixed, it is the same id's in the condition "clean"."""
         chunk, index = self._member(place)
         if chunk.mixing:
@@ -83,7 +83,7 @@ class Material:
         chunk, index = without_noise[place.column]
         return chunk.utterances[index].clip.load(self.rate)
 
-    def _dry(self, place: Place) -> Array | None:
+    def _dry(self, place: UtteranceInCell) -> Array | None:
         """The speech before any room or channel, as far as the corpus has it."""
         chunk, index = self._member(place)
         if chunk.mixing is None:
@@ -91,7 +91,7 @@ class Material:
         unmixed = replace(chunk.mixing, conditions=[Condition("none")] * len(chunk.utterances))
         return replace(chunk, mixing=unmixed).mixture(index).speech.dry
 
-    def as_in_training(self, place: Place) -> Array | None:
+    def as_in_training(self, place: UtteranceInCell) -> Array | None:
         """The clean speech through the training set's channel. Through another, models would align it wrongly."""
         protocol = self.dataset.protocol
         samples = self._dry(place)
@@ -99,7 +99,7 @@ class Material:
             return samples
         return apply_channel(samples, protocol.training_channel, self.rate)
 
-    def speech(self, place: Place) -> Array | None:
+    def speech(self, place: UtteranceInCell) -> Array | None:
         """The (stretches, 2) seconds in which the utterance has speech, whatever the condition; None if unknown."""
         if place.column not in self._stretches:
             samples = self._dry(place)
@@ -114,22 +114,24 @@ class Transcribed:
     """One result, with the words behind it in the chosen cells."""
 
     result: Result
-    material: Material
+    material: ChosenCells
     outcome: Outcome
     rows: Sequence[int]  # where each of the chosen cells is in the outcome
-    trained: Trained | None  # None for transcripts that were made elsewhere
+    trained: TrainedSystem | None  # None for transcripts that were made elsewhere
 
-    def places(self) -> list[Place]:
-        return [Place(row, column) for row, index in enumerate(self.rows) for column in self.outcome.edits[index]]
+    def places(self) -> list[UtteranceInCell]:
+        return [
+            UtteranceInCell(row, column) for row, index in enumerate(self.rows) for column in self.outcome.edits[index]
+        ]
 
-    def edits(self, place: Place) -> str:
+    def edits(self, place: UtteranceInCell) -> str:
         return self.outcome.edits[self.rows[place.row]][place.column]
 
-    def steps(self, place: Place) -> list[Step]:
+    def steps(self, place: UtteranceInCell) -> list[Step]:
         heard = self.outcome.hypotheses[self.rows[place.row]][place.column]
         return steps_of(self.edits(place), self.material.said[place.column], heard)
 
-    def times(self, place: Place) -> Array | None:
+    def times(self, place: UtteranceInCell) -> Array | None:
         """The recognised words' (words, 2) starts and ends in seconds, if all are known."""
         times = self.outcome.times[self.rows[place.row]][place.column]
         return None if np.isnan(times).any() else times

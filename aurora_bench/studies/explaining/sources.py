@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from aurora_bench.engine.whereabouts import Whereabouts
+from aurora_bench.engine.source_paths import SourcePaths
 from aurora_bench.errors import InputError, require
 from aurora_bench.plugins.plugin import Plugin
 from aurora_bench.results.provenance import Code
 from aurora_bench.results.result import Result
-from aurora_bench.studies.repeating import arguments_of, backend_of, plugin_of
+from aurora_bench.studies.repeating import backend_of, plugin_of
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ class Files:
 class Runnable:
     plugin: Plugin
     backend: str | None  # the value of --backend
+    marks: Mapping[str, str]  # under which the cache holds what users' code gave in the run
 
 
 def still_there(path: str | None) -> str | None:
@@ -47,7 +48,7 @@ def still_there(path: str | None) -> str | None:
 
 
 def _is_users(code: Code | None) -> bool:
-    return code is not None and code.kind in ("file", "object")
+    return code is not None and code.is_users
 
 
 def _dealt(option: str, given: Sequence[T], results: Sequence[Result], needs: Callable[[Result], bool]) -> dict[int, T]:
@@ -61,26 +62,26 @@ def _dealt(option: str, given: Sequence[T], results: Sequence[Result], needs: Ca
     return dict(zip(needy, given, strict=True))
 
 
-def _settings(result: Result, given: Mapping[str, str], note: Whereabouts) -> dict[str, str]:
+def _settings(result: Result, given: Mapping[str, str], note: SourcePaths) -> dict[str, str]:
     """Those of the given settings that the result has, over the noted ones."""
-    keys = [key.lower() for key in arguments_of(result).settings]
+    keys = [key.lower() for key in result.provenance.settings]
     names = {*keys, *(key.rpartition(".")[2] for key in keys)}
-    return (note.settings or {}) | {key: text for key, text in given.items() if key.lower() in names}
+    return note.settings | {key: text for key, text in given.items() if key.lower() in names}
 
 
-def sources_of(results: Sequence[Result], notes: Sequence[Whereabouts], files: Files) -> list[Runnable | Path]:
+def sources_of(results: Sequence[Result], notes: Sequence[SourcePaths], files: Files) -> list[Runnable | Path]:
     """For each result, its system or, if it was imported, the folder of its words."""
     folders = _dealt("--words", files.words, results, lambda result: result.is_imported)
     systems = _dealt(
         "--system",
         files.systems,
         results,
-        lambda result: _is_users(arguments_of(result).system) and not result.is_imported,
+        lambda result: _is_users(result.provenance.system) and not result.is_imported,
     )
-    thens = _dealt("--then", files.thens, results, lambda result: _is_users(arguments_of(result).then))
-    backends = _dealt("--backend", files.backends, results, lambda result: _is_users(arguments_of(result).backend))
+    thens = _dealt("--then", files.thens, results, lambda result: _is_users(result.provenance.then))
+    backends = _dealt("--backend", files.backends, results, lambda result: _is_users(result.provenance.backend))
     for key, text in files.settings.items():
-        is_used = any(_settings(result, {key: text}, Whereabouts()) for result in results)
+        is_used = any(_settings(result, {key: text}, SourcePaths()) for result in results)
         require(is_used, f"--set {key} is not needed here: no result was made with that setting")
 
     sources: list[Runnable | Path] = []
@@ -90,10 +91,10 @@ def sources_of(results: Sequence[Result], notes: Sequence[Whereabouts], files: F
             sources.append(folders[index])
             continue
         system = systems.get(index) or still_there(note.system)
-        if system is None and _is_users(arguments_of(result).system):
+        if system is None and _is_users(result.provenance.system):
             raise InputError(f"{result.label} is not built in, and its file is not known here: give it with --system")
         then = thens.get(index) or still_there(note.then)
         backend = backends.get(index) or still_there(note.backend)
         plugin = plugin_of(result, system, then, _settings(result, files.settings, note))
-        sources.append(Runnable(plugin, backend_of(result, backend)))
+        sources.append(Runnable(plugin, backend_of(result, backend), note.marks))
     return sources

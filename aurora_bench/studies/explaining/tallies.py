@@ -13,7 +13,7 @@ from aurora_bench.results.result import CellCounts
 from aurora_bench.scoring.alignment import Errors
 from aurora_bench.scoring.edits import CORRECT, DELETION, INSERTION, SUBSTITUTION
 from aurora_bench.scoring.significance import Estimate, Jackknife, holm
-from aurora_bench.studies.explaining.material import Material, Place, Transcribed
+from aurora_bench.studies.explaining.material import ChosenCells, Transcribed, UtteranceInCell
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class EditCounts:
         return Tally(errors, total(self.outside), total(self.unplaced))
 
 
-def _words_outside_speech(system: Transcribed, place: Place) -> int | None:
+def _words_outside_speech(system: Transcribed, place: UtteranceInCell) -> int | None:
     times = system.times(place)
     speech = None if times is None else system.material.speech(place)
     if times is None or speech is None:
@@ -97,7 +97,7 @@ class Group:
 class Conditions:
     """Groups of the chosen cells."""
 
-    def __init__(self, material: Material, counts: Sequence[EditCounts]) -> None:
+    def __init__(self, material: ChosenCells, counts: Sequence[EditCounts]) -> None:
         self._cells = material.cells
         self._counts = counts
         words = counts[0].words
@@ -129,7 +129,7 @@ class Conditions:
         ]
 
 
-def by_speaker(material: Material, counts: Sequence[EditCounts]) -> list[Group]:
+def by_speaker(material: ChosenCells, counts: Sequence[EditCounts]) -> list[Group]:
     """The speakers who have words in the chosen cells, the first system's worst first."""
     speakers = np.array([utterance.speaker for utterance in material.dataset.test])
     groups = [

@@ -9,16 +9,16 @@ from typing import Any
 from aurora_bench.arrays import NARROWBAND_RATE
 from aurora_bench.backends.base import BackEnd
 from aurora_bench.engine.assembly import SystemInfo
+from aurora_bench.engine.context import RunContext
 from aurora_bench.engine.learnt import Fitting
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.provenance import library_versions, provenance_of
 from aurora_bench.engine.setup import Setup
-from aurora_bench.engine.workplace import RunContext
 from aurora_bench.errors import InputError, first_few
 from aurora_bench.frontend.stage import widest
-from aurora_bench.plugins.calibrated import calibration_notes
+from aurora_bench.plugins.calibration import calibration_notes
+from aurora_bench.plugins.calling import narrower_parts
 from aurora_bench.plugins.frame_rates import conversion_note
-from aurora_bench.plugins.rates import narrower_parts
 from aurora_bench.plugins.stage_digests import stage_digests
 from aurora_bench.results.result import WEIGHTS
 from aurora_bench.runtime import cache, package
@@ -103,13 +103,12 @@ def describe(plan: Plan, fittings: Iterable[Fitting], context: RunContext) -> Sy
     setup = plan.setup
     loaded = setup.plugin.load()
     back_end = plan.back_end
-    narrower = narrower_parts(loaded.system, setup.rate)
+    narrower = narrower_parts(loaded.system.parts, setup.rate)
     frame_notes = sorted({conversion_note(fitting.frame_shift) for fitting in fittings if fitting.frame_shift})
     return SystemInfo(
         system=plan.name,
         description=loaded.description,
         backend=back_end.name,
-        backend_settings=back_end.changed_settings,
         variant=setup.plugin.settings_text,
         oracle=loaded.system.oracle,
         learnt_from=widest([loaded.system.learnt_from, back_end.learnt_from]),

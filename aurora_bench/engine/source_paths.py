@@ -8,15 +8,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from aurora_bench.engine.context import RunContext
 from aurora_bench.engine.plan import Plan
-from aurora_bench.engine.workplace import RunContext
 from aurora_bench.plugins.origins import Origin
 from aurora_bench.results.result import Result
 from aurora_bench.runtime import cache, package
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class SourcePaths:
     """A cache entry. A file is given by its whole path, and is None for what is built in or has no file."""
 
     system: str | None = None
@@ -41,10 +41,10 @@ def _users_file(origin: Origin | None) -> str | None:
     return str(origin.path)
 
 
-def note_whereabouts(result: Result, plan: Plan, context: RunContext) -> None:
+def note_source_paths(result: Result, plan: Plan, context: RunContext) -> None:
     setup = plan.setup
     protocol = context.dataset.protocol.path.absolute()
-    note = Whereabouts(
+    note = SourcePaths(
         system=_users_file(setup.plugin.origin),
         then=_users_file(setup.plugin.then),
         backend=_users_file(setup.model_file.origin if setup.model_file else None),
@@ -52,7 +52,7 @@ def note_whereabouts(result: Result, plan: Plan, context: RunContext) -> None:
         settings=dict(setup.plugin.settings),
         marks=context.marks.by_scope if plan.has_users_code else {},
     )
-    if note != Whereabouts():
+    if note != SourcePaths():
         cache.store(_entry(result, context.store), replace(note, folder=os.getcwd()))
 
 
@@ -66,9 +66,9 @@ def _as_seen_from_here(settings: Mapping[str, str], folder: str) -> dict[str, st
     }
 
 
-def whereabouts_of(result: Result, store: cache.Cache) -> Whereabouts:
+def source_paths_of(result: Result, store: cache.Cache) -> SourcePaths:
     """What was noted when the result was made here; nothing for a result that was made elsewhere."""
-    note = cache.find(_entry(result, store), Whereabouts)
+    note = cache.find(_entry(result, store), SourcePaths)
     if note is None:
-        return Whereabouts()
+        return SourcePaths()
     return replace(note, settings=_as_seen_from_here(note.settings, note.folder))

@@ -1,20 +1,23 @@
-"""What the cache's keys are made of.
+"""What the steps of one run share: the data set, the cache, the workers and the command's marks; and a clock."""
 
-Nobody can know what users' code depends on. So its keys hold a *mark* that each command makes anew, and no command
-finds what an earlier one got from that code. With `--reuse` a command takes over the latest mark. Our own work on the
-code's output has a second key, in which a digest of the output stands for the code, and is found again under that.
-"""
-
+import os
+import time
 import uuid
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 from aurora_bench.corpus.fingerprint import content_digest
+from aurora_bench.data.dataset import Dataset
 from aurora_bench.formats.files import write_file
 from aurora_bench.plugins.origins import Origin
 from aurora_bench.runtime import package
 from aurora_bench.runtime.cache import Cache
+from aurora_bench.runtime.pool import Pool
+
+T = TypeVar("T")
 
 
 def _files_in(path: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
@@ -73,26 +76,55 @@ class Marks:
         return package.digest(code, self.by_scope[scope])
 
 
-@dataclass(frozen=True)
-class Keys:
-    """Digests of all that a system's parts are made of. A step's key joins some of them with the step's own data."""
+@dataclass
+class RunContext:
+    dataset: Dataset
+    store: Cache
+    pool: Pool
+    marks: Marks
+    is_rehearsal: bool = False
+    did_work: bool = False  # False while the cache has held everything
 
-    stages: tuple[str, ...]
-    back_end: str  # as it decodes, with the language
-    users_back_end: str  # the mark of any code of the user's in the back end; empty if there is none
-    package: str  # our code and its libraries
-    refreshes: str  # changes with each `--fresh` of the system
+    def start_work(self) -> None:
+        """Call this before any work that the cache could not spare. Only then is the data set's audio prepared."""
+        self.did_work = True
+        self.dataset.prepare(self.pool)
 
-    def of_output(self, end: int) -> str:
-        """For the output of the first `end` stages."""
-        return package.digest(self.package, self.stages[:end])
+    def run(self, label: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """The results of tasks that need the data set's audio, with their progress shown."""
+        if not tasks:
+            return []
+        self.start_work()
+        return self.pool.run(label, tasks)
 
-    def of_our_work(self, start: int, end: int) -> str:
-        """For the work of the stages from `start` to `end`, on whatever they are given."""
-        return package.digest(self.package, self.refreshes, self.stages[start:end])
+    def run_briefly(self, task: Callable[[], T]) -> T:
+        """The result of a task on a few utterances, which is not worth a line of progress."""
+        self.start_work()
+        return self.pool.map([task])[0]
 
-    def with_fact(self, index: int, fact: object) -> "Keys":
-        """The keys once more is known of one stage, such as its calibration."""
-        stages = list(self.stages)
-        stages[index] = package.digest(stages[index], fact)
-        return replace(self, stages=tuple(stages))
+    @property
+    def training_threads(self) -> int:
+        """For training in the command's own process. A cluster's workers have one thread each."""
+        if self.pool.scheduler:
+            return 1
+        import loky
+
+        return self.pool.jobs or loky.cpu_count()
+
+
+def _cpu_seconds() -> float:
+    times = os.times()
+    return time.thread_time() + times.children_user + times.children_system
+
+
+@dataclass
+class Clock:
+    """CPU seconds by step, those of external commands included."""
+
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @contextmanager
+    def timing(self, step: str) -> Iterator[None]:
+        start = _cpu_seconds()
+        yield
+        self.seconds[step] = self.seconds.get(step, 0.0) + _cpu_seconds() - start

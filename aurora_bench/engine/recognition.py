@@ -10,13 +10,12 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Hypothesis, Language
 from aurora_bench.data.chunks import Chunk
-from aurora_bench.engine.counting import Recognised, count_chunk
+from aurora_bench.engine.context import Clock
+from aurora_bench.engine.counting import Recognised, count_chunk, word_times
 from aurora_bench.engine.extraction import Extraction, Output, all_tracks
 from aurora_bench.engine.learnt import Learnt, StoredModel
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.setup import Parts
-from aurora_bench.engine.word_times import word_times
-from aurora_bench.engine.workplace import Clock
 from aurora_bench.formats.transcripts import Words
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins import pipeline
@@ -28,7 +27,7 @@ SILENCED = "came out of the enhancer as silence"
 
 
 @dataclass(frozen=True)
-class Entry:
+class OutcomeEntry:
     """Where the run looks for one step's outcome for one chunk.
 
     After users' code, the outcome is also stored under the key `our_work` joined with a digest of that code's output.
@@ -46,19 +45,19 @@ class Test:
     """A chunk, and the cache entries that its results go to."""
 
     chunk: Chunk
-    counts: dict[Learnt, Entry]
-    measures: Entry | None
+    counts: dict[Learnt, OutcomeEntry]
+    measures: OutcomeEntry | None
     stride: int  # every so many utterances get the signal measures
 
 
 @dataclass(frozen=True)
-class Measured:
+class SignalMeasures:
     """A cache entry: STOI and SI-SDR of some of a chunk's utterances."""
 
     values: Array  # (utterances, 4): both for the enhanced signal, then both for the unprocessed one
 
 
-def _measure(test: Test, unprocessed: Sequence[Track], enhanced: Sequence[Track]) -> Measured:
+def _measure(test: Test, unprocessed: Sequence[Track], enhanced: Sequence[Track]) -> SignalMeasures:
     rows = []
     for index in range(0, len(enhanced), test.stride):
         noisy = unprocessed[index]
@@ -70,7 +69,7 @@ def _measure(test: Test, unprocessed: Sequence[Track], enhanced: Sequence[Track]
             output = timing.aligned(clean, output, noisy.rate)
         for signal in (output, noisy.values):
             rows += [signals.stoi(clean, signal, noisy.rate), signals.si_sdr(clean, signal)]
-    return Measured(np.reshape(rows, (-1, 4)))
+    return SignalMeasures(np.reshape(rows, (-1, 4)))
 
 
 def _recognise(
@@ -110,7 +109,7 @@ def _store_measures(plan: Plan, tests: Sequence[Test], extraction: Extraction) -
         measured = None
         if test.measures.our_work:
             paths.append(test.measures.for_output(extraction.digests(plan.users_end(end))[index], plan.store))
-            measured = cache.find(paths[-1], Measured)
+            measured = cache.find(paths[-1], SignalMeasures)
         if measured is None:
             measured = _measure(test, extraction.mixtures[index].tracks, extraction.after(end)[index].tracks)
         for path in paths:
