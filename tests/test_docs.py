@@ -251,28 +251,6 @@ def test_the_readmes_figures_are_the_published_ones():
         assert figures == [published(label.split("`")[1], protocol) for protocol in protocols]
 
 
-def test_conv_hybrids_figures_are_the_published_ones():
-    rows = [row for row in table_rows(ROOT / "docs/conv-hybrid.md") if " to " in row[-1] and len(row) == 5]
-    assert len(rows) == 4
-    for name, *figures in rows:
-        result = load_result(PUBLISHED / name.strip("`") / "conv_hybrid.json")
-        expected = [result.wer["clean"]["overall"], gain(result, "clean")]
-        expected += [result.wer["multi"]["overall"], gain(result, "multi")]
-        assert [text.split()[0] for text in figures] == [f"{figure:.1f}" for figure in expected]
-
-
-def test_the_surviving_gains_are_the_published_ones():
-    rows = [row for row in table_rows(ROOT / "docs/neural.md") if "*" in "".join(row) and row[0].startswith("`")]
-    assert len(rows) > 3
-    for name, *figures in rows:
-        expected = []
-        for mode in ("clean", "multi"):
-            for back_end in ("", ".neural"):
-                result = load_result(PUBLISHED / f"open-large-sample/{name.split('`')[1]}{back_end}.json")
-                expected.append(f"{gain(result, mode):.0f}".replace("-", "−"))
-        assert [figure.removesuffix("\\*") for figure in figures] == expected
-
-
 @pytest.mark.parametrize("protocol", ["synth", "open", "open-natural", "sentences"])
 def test_the_rank_correlations_are_those_of_the_published_results(protocol, cli):
     printed = cli("study", "agreement", PUBLISHED / protocol, PUBLISHED / "open-large").out

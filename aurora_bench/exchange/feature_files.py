@@ -20,7 +20,7 @@ from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.htk import Header, Listed, missing_derivatives
 from aurora_bench.formats.labels import Segment
 from aurora_bench.formats.lexicon import Lexicon
-from aurora_bench.formats.transcripts import Words, normalise_word
+from aurora_bench.formats.words import Words, listed_words
 from aurora_bench.frontend.cepstrum import regression
 from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.hmm.forced_alignment import Transcripts, why_not_alignable
@@ -278,7 +278,7 @@ def spelt_as_in(model: Model, transcripts: Mapping[str, Words], source: object) 
 
     A word that the model lacks is an error, which names the `source` of the transcripts.
     """
-    spellings = {normalise_word(word): word for word in model.pronunciations}
+    spellings = {word: spelling for spelling, word in listed_words(model.pronunciations).items()}
     spellings |= {word: word for word in model.pronunciations}
     unknown: dict[str, str] = {}  # each such word, with the first utterance that has it
     for name, words in transcripts.items():
