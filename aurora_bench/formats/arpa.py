@@ -142,7 +142,7 @@ def _up_to_trigrams(path: Path) -> bytes:
     blocks = unpacked_blocks(path)
     content = bytearray(next(blocks, b""))
     announced = _announced_ngrams(path, bytes(content))
-    most_lines = min(2 * announced, limits.LANGUAGE_MODEL_NGRAMS) + _SPARE_LINES
+    most_lines = announced + _SPARE_LINES
     lines = 0
     data = _DATA.search(content)  # a preamble may describe the sections, under their own titles
     unsearched = data.end() if data else 0

@@ -10,7 +10,7 @@ from pathlib import Path
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.htk_strings import NUMBER, first_field, is_quoted, read_name
 from aurora_bench.formats.markers import SILENCES, is_marker
-from aurora_bench.formats.text import TextLine, numbered_lines, read_text
+from aurora_bench.formats.text import TextLine, canonical, numbered_lines, read_text
 from aurora_bench.formats.words import listed_words
 
 logger = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def _word(place: str, field: str, encoding: str | None) -> str:
 
 def _entries(path: Path, encoding: str | None) -> list[_Entry]:
     """The lines that have a pronunciation. HTK's `<s> []`, a word that is neither said nor written, has none."""
-    lines = [line for line in numbered_lines(read_text(path, encoding)) if not re.match(";;|#", line.text)]
+    lines = [line for line in numbered_lines(canonical(read_text(path, encoding))) if not re.match(";;|#", line.text)]
     apostrophes_are_letters = _has_bare_apostrophes(lines)
     entries = []
     for number, text in lines:

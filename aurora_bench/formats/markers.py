@@ -6,13 +6,13 @@ SILENCES = frozenset({"sil", "sp", "<s>", "</s>", "<sil>"})
 
 # Round brackets and asterisks also hold spoken words, so only these names make a marker of them, in any inflection.
 _SOUNDS = (
-    "alarm applaud applause background bang bark beep bell blank blow boo breath breathe burp buzz chant chatter cheer "
+    "alarm applaud applause background bang bark beep bell blow boo breath breathe burp buzz chant chatter cheer "
     "chime chirp chuckle clang clank clap clatter click clink cough crack crackle crash creak crosstalk crunch cry "
     "ding drip echo exhale explosion footstep foreign gasp giggle groan growl grunt gulp gunfire gunshot hesitation "
     "hiccup hiss honk horn howl hum inaudible indiscernible indistinct inhale jingle knock laugh laughter meow moan "
-    "mumble murmur music mutter noise overlap pant pause rattle rev ring roar rumble rustle scoff scream screech "
-    "shout shuffle sigh sil silence sing siren slam smack sneeze sniff sniffle snore snort sob sound speak splash "
-    "squeak squeal static stutter tap throat thud thump thunder tick type unclear unintelligible unk wail whimper "
+    "mumble murmur music mutter noise overlap pant pause rattle revving ring roar rumble rustle scoff scream screech "
+    "shout shuffle sigh sil silence sing siren slam smack sneeze sniff sniffle snore snort sob sound splash "
+    "squeak squeal static stutter tap throat thud thump thunder tick typing unclear unintelligible unk wail whimper "
     "whir whirr whisper whistle whoosh yawn yell"
 )
 
@@ -24,6 +24,7 @@ def _inflections(name: str) -> list[str]:
 
 _SOUND_WORDS = frozenset(word for name in _SOUNDS.split() for word in _inflections(name))
 _MOST_WORDS = 5  # in the name of a sound
+_PICTURES = r"\u2600-\u266c\u2670-\u27bf\U0001f300-\U0001faff"  # such as notes and emoji, but not ♭ and ♯
 _FORMS = (
     r"\[[^\[\]]{1,60}\]",
     r"<{1,2}[^<>\s][^<>]{0,59}>{1,2}",
@@ -32,11 +33,11 @@ _FORMS = (
     r"\+\+\w{1,60}\+\+",
     r"(?<![^\s(])%[^\W\d]{2,60}",  # %HESITATION
     r">>+",  # a change of speaker, in captions
-    r"[♩-♬\U0001f300-\U0001faff]+\ufe0f?",  # notes and other pictures
+    rf"[{_PICTURES}][{_PICTURES}\u200d\ufe0f]*",
 )
 _ASIDE = r"[(（][^()（）\d]{1,60}[)）]|(?<![\w*])\*[^*\s\d][^*\d]{0,59}\*(?![\w*])"
 _MARKER_OR_ASIDE = re.compile(f"{'|'.join(_FORMS)}|(?P<aside>{_ASIDE})")
-_FIRST_CHARACTER = re.compile(r"[\[<{【〔［〈⟨＜｛+%>(（*♩-♬\U0001f300-\U0001faff]")
+_FIRST_CHARACTER = re.compile(rf"[\[<{{【〔［〈⟨＜｛+%>(（*{_PICTURES}]")
 
 
 def _names_a_sound(aside: str) -> bool:

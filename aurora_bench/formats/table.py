@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from aurora_bench.errors import InputError, first_few, require, unknown
 
+_NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff]")  # which JSON can hold
 _SECONDS = ("", "s", "sec", "secs", "seconds", "time", "times", "timesec")
 
 
@@ -111,6 +112,6 @@ class UtteranceTable:
         if type(value) not in (str, int, float):
             raise InputError(f"{row.place}: the value of {self.titles[column]} must be text or a number")
         text = str(value).strip()
-        if not text.isascii() and re.search("[\ud800-\udfff]", text):
-            raise InputError(f"{row.place}: the value of {self.titles[column]} is not valid Unicode")
+        if not text.isprintable() and _NOT_TEXT.search(text):
+            raise InputError(f"{row.place}: the value of {self.titles[column]} has a control or broken character")
         return text

@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 BLOCK_BYTES = 2**20
 
 _UNICODE = ["utf_8", "utf_16", "utf_32"]
+_NAME_IT = "name its encoding with --encoding or, in a protocol, speech.encoding"
 _GZIP = b"\x1f\x8b"
 _NOT_TEXT = {  # by the bytes that such a file starts with
     rb"PAR1\x15": "a Parquet file. Save it as CSV or as JSON lines, with the audio in files of its own",
@@ -113,6 +114,17 @@ def _in_named_encoding(path: Path, raw: bytes, encoding: str) -> str:
     return text
 
 
+def _unreadable(path: Path, raw: bytes) -> InputError:
+    control = re.search(rb"[\x00-\x08\x0e-\x1f]", raw)
+    if control is None:
+        return InputError(f"{path}: is neither Unicode nor Windows-1252. Save it as UTF-8, or {_NAME_IT}")
+    return InputError(
+        f"{path}, line {count_lines(raw[: control.start()]) + 1}: has the control character 0x{control[0].hex()}, "
+        f"so it is not a text file, or a damaged one. If it is UTF-16 without its mark, "
+        f"{_NAME_IT}: utf-16-le or utf-16-be"
+    )
+
+
 def decode_text(path: Path, raw: bytes, encoding: str | None = None) -> str:
     """As `read_text`, for the bytes of the file at `path`."""
     # Windows-1252 is asked for apart: offered together, it now and then wins over valid Unicode.
@@ -121,12 +133,9 @@ def decode_text(path: Path, raw: bytes, encoding: str | None = None) -> str:
     if encoding:
         return _in_named_encoding(path, raw, encoding)
     if (text := _in_one_of(["cp1252"], raw)) is not None:
-        logger.warning("%s is not Unicode, and was read as Windows-1252. If it is not that, give --encoding", path)
+        logger.warning("%s is not Unicode, and was read as Windows-1252. If that is wrong, %s", path, _NAME_IT)
         return text
-    raise InputError(
-        f"{path}: not a text file, a damaged one, or in an encoding that it does not show. Save it as UTF-8, or name "
-        "that with --encoding (in a protocol, speech.encoding): cp1251, say, or utf-16-le for UTF-16 without its mark"
-    )
+    raise _unreadable(path, raw)
 
 
 def numbered_lines(text: str) -> Iterator[TextLine]:

@@ -18,7 +18,8 @@ _HYPOTHESIS = re.compile(
 )
 _NO_WORDS = re.compile(  # the titles of other things that are said of an utterance
     r"|unnamed_\d+|index|idx|row|type|split|set|subset|dataset|locale|gender|sex|age|accents?|dialect|noise|snr"
-    r"|condition|segments|chunks|tokens|timestamps|alignment|substitutions|deletions|insertions|hits"
+    r"|condition|notes?|remarks?|comments?|segments|chunks|tokens|timestamps|alignment"
+    r"|substitutions|deletions|insertions|hits"
     r"|(\w*_)?(conf|confidence|score|prob|probability|wer|cer|errors|votes|lang|language|time|rate|rtf|id|len|length)"
 )
 _MEASURE = re.compile(r"[+\-−]?(\d+([.,]\d*)?|\.\d+)(e[+-]?\d+)?\s?%?|-?inf|nan|n/?a|none|null|", re.IGNORECASE)
@@ -34,13 +35,16 @@ def _hypothesis_titles(titles: Sequence[str]) -> list[int]:
     return [index for index, title in enumerate(titles) if _HYPOTHESIS.fullmatch(_in_snake_case(title))]
 
 
+def _has_named_id(titles: Sequence[str], options: FileOptions) -> bool:
+    """The option is for both sides, of which one may have its ids under a usual title."""
+    return options.id_column is not None and has_title(titles, options.id_column)
+
+
 def find_transcript_header(lines: Sequence[str], options: FileOptions, is_table: bool) -> HeaderRow | None:
     """The line that names the id and the text. In a file that `is_table` by its name, either of them is enough."""
 
     def names_id(titles: list[str]) -> bool:
-        if options.id_column:
-            return has_title(titles, options.id_column)
-        return bool(titled(titles, "id", "path"))
+        return _has_named_id(titles, options) or bool(titled(titles, "id", "path"))
 
     def names_text(titles: list[str]) -> bool:
         if options.column:
@@ -96,7 +100,7 @@ def _words_column(table: UtteranceTable, id_column: int | None, options: FileOpt
 
 
 def _id_column(table: UtteranceTable, options: FileOptions) -> int | None:
-    if options.id_column:
+    if options.id_column and _has_named_id(table.titles, options):
         return table.named(options.id_column)
     column = table.column("id", advice="Name the one with --id-column")
     return table.column("path", advice="Name the one with --id-column") if column is None else column
@@ -134,7 +138,7 @@ def table_entries(table: UtteranceTable, options: FileOptions) -> list[Transcrip
     words_column = _words_column(table, id_column, options)
     if id_column is None:
         _check_rows_may_be_numbered(table, words_column)
-    goes_by_file = not options.id_column and not titled(table.titles, "id")
+    goes_by_file = not _has_named_id(table.titles, options) and not titled(table.titles, "id")
     start_column = table.column("start") if goes_by_file else None
     entries = []
     for number, row in enumerate(table.rows, 1):
@@ -161,6 +165,23 @@ def _ends_with_scores(cells: Sequence[Sequence[str]]) -> bool:
     return is_word_then_integer and any(len(row[-1]) > 1 for row in cells)
 
 
+def _unclear_columns(path: Path, line: TextLine) -> InputError:
+    return InputError(
+        f"{path}, line {line.number}: has several columns after the id, and any could hold the words. "
+        "Add a header row that names the columns 'id' and 'text'"
+    )
+
+
+def _entries_of_column(path: Path, text: str, lines: Sequence[TextLine], column: int) -> list[TranscriptEntry]:
+    numbers = {line.number for line in lines}
+    entries = []
+    for number, cells in read_rows(path, text.split("\n"), "\t"):
+        if number in numbers:
+            words = cells[column] if column < len(cells) else ""
+            entries.append(TranscriptEntry(number, "_".join(cells[0].split()), words))
+    return entries
+
+
 def entries_without_header(
     path: Path, text: str, lines: Sequence[TextLine], is_table: bool
 ) -> list[TranscriptEntry] | None:
@@ -169,27 +190,19 @@ def entries_without_header(
     It is None where tabs only stand for spaces. Where they part columns of which several have words, it is refused.
     """
     cells = _tab_cells(text, lines)
-    width = max(map(len, cells), default=0)
-    if width < 2 or 2 * sum(len(row) == width for row in cells) < len(cells):
+    if 2 * sum(len(row) > 1 for row in cells) < max(len(cells), 1):
         return None
     columns = list(zip_longest(*cells, fillvalue=""))
     filled = [index for index, column in enumerate(columns, 1) if any(column)]
-    wordy = [index for index in filled if not _holds_measures(columns[index - 1])]
     if len(filled) < 2:
         return None
+    wordy = [index for index in filled if not _holds_measures(columns[index - 1])]
     if len(wordy) == 1:
-        numbers = {line.number for line in lines}
-        entries = []
-        for number, row in read_rows(path, text.split("\n"), "\t"):
-            if number in numbers:
-                words = row[wordy[0]] if wordy[0] < len(row) else ""
-                entries.append(TranscriptEntry(number, "_".join(row[0].split()), words))
-        return entries
-    is_rectangular = all(len(row) == width for row in cells)
+        return _entries_of_column(path, text, lines, wordy[0])
+    is_rectangular = all(len(row) == len(columns) for row in cells)
     has_phrases = any(" " in cell for row in cells for cell in row)
-    if wordy != filled or (is_rectangular and (is_table or has_phrases or _ends_with_scores(cells))):
-        raise InputError(
-            f"{path}, line {lines[0].number}: has several columns after the id, and any could hold the words. "
-            "Add a header row that names the columns 'id' and 'text'"
-        )
+    ends_with_measures = _holds_measures([row[-1] for row in cells if len(row) > 1])
+    are_columns = is_rectangular and (is_table or has_phrases or wordy != filled or _ends_with_scores(cells))
+    if are_columns or ends_with_measures:
+        raise _unclear_columns(path, lines[0])
     return None

@@ -154,7 +154,7 @@ HEADER = "\\data\\\nngram 1=40000\n\\1-grams:\n"
     ("start", "line", "message"),
     [
         (HEADER, "-1 " + "a" * 200 + "\n", "over the limit of 2 MiB"),
-        (HEADER, "\n", "has over 180,000 lines, but announces 40,000 n-grams"),
+        (HEADER, "\n", "has over 140,000 lines, but announces 40,000 n-grams"),
         (HEADER, "a", "has a line over the limit"),
         (HEADER.replace("40000", "9000000"), "\n", "line 3: over the limit of 5,000,000"),
         ("", "\n", "not an ARPA file"),

@@ -111,6 +111,7 @@ def test_an_id_column_can_be_named(score, tmp_path):
     path = table(tmp_path, "a.tsv", clip=IDS, text=HEARD)
     assert "Name the" in score(path, code=2)
     assert score(path, "--id-column", "clip") == RIGHT
+    assert score(path, "--id-column", "clip", reference=table(tmp_path, "a.csv", id=IDS, text=SAID)) == RIGHT
 
 
 def test_ids_match_in_another_case_and_as_the_paths_of_their_audio(score, tmp_path):

@@ -69,13 +69,16 @@ def test_missing_hypotheses_are_deletions_with_a_warning(cli, tmp_path):
         ('id\ttext\na\tone\nb\t"two', "line 3: a quote"),
         ("a\tone two\t93\nb\tsix\t7\n", "header row"),
         ("a\tone\t93\nb\tsix\t7\n", "header row"),
+        ("a\tone\ttwo\t0.9\nb\tsix\t0.8\nc\tsix\t0.7\n", "header row"),
+        ('{"id": "a", "text": "one\\u0000"}', "line 1: the value of text has a control"),
+        ("a one\nb \x1b[32mtwo", "line 2: has the control character 0x1b"),
         ("a\tanna\tone\t0.9\n", "header row"),
         ('#!MLF!#\n"*/a.lab"\n"new york\n.\n', "line 3: a quote"),
         ('#!MLF!#\n"*/a.lab"\n0.0 0.5\n.\n', "line 3: has times but no label"),
         ('#!MLF!#\n"*/a.lab"\ncaf\\351\n.\n', "line 3: the octal codes"),
         ('#!MLF!#\n"*/a.lab" -> "labels"\n', "line 2: MLF entries that point to folders"),
     ],
-    ids=range(16),
+    ids=range(19),
 )
 def test_bad_transcripts_name_the_cause(cli, tmp_path, text, cause):
     assert cause in cli("score", write(tmp_path / "ref", PLAIN), write(tmp_path / "hyp", text), code=2).err

@@ -24,7 +24,7 @@ SAME = [
     ("the boat waits", "The boat—waits"),
     ("the boat waits", "the boat;waits"),
     ("the boat waits", "♪ the %HESITATION boat (keyboard clicking) waits♪"),
-    ("the boat waits", "{cough} the *clears throat* boat <<door>> 【音楽】 waits ((inaudible)) (%uh) 🎵"),
+    ("the boat waits", "{cough} the *clears throat* boat <<door>> 【音楽】 waits ((inaudible)) (%uh) 🎵 👩\u200d🔧"),
     ("call five five five one", "call (555) 1"),
     ("he john said", "He (John) said"),
     ("she sold fifty bonds", "She sold 50 bonds."),
