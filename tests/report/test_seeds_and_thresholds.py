@@ -50,7 +50,7 @@ def test_compare_says_when_it_cannot_allow_for_seeds(cli, tmp_path, altered, sty
 
 
 def test_the_baseline_loses_half_its_words_at_about_3_4_db(cli):
-    files = [PUBLISHED / f"open-large/{name}.json" for name in ("baseline_mfcc", "robust")]
+    files = [PUBLISHED / f"open-large/{name}.json" for name in ("baseline_mfcc", "gabor_fbank")]
     cells = load_result(files[0]).to_frame().query("training == 'clean'")
     curve = cells.groupby(["snr", "set"]).wer.mean().unstack() @ [0.4, 0.4, 0.2]
     expected = np.interp(50, curve[::-1], curve.index[::-1])
@@ -61,7 +61,13 @@ def test_the_baseline_loses_half_its_words_at_about_3_4_db(cli):
     assert clean["first"]["value"] == pytest.approx(expected)
     assert clean["change"]["value"] == pytest.approx(clean["second"]["value"] - expected)
     assert comparison["snr50_db"]["multi"]["second"] == "below -5"
-    assert comparison["seed_spread_unknown"]
+
+
+def test_the_json_says_when_it_cannot_allow_for_seeds(cli, tmp_path, altered):
+    altered("a").save(tmp_path / "a.json")
+    altered("b", backend="neural").save(tmp_path / "b.json")
+    assert json.loads(cli("compare", "a.json", "b.json", "--json").out)["seed_spread_unknown"]
+    assert not json.loads(cli("compare", "a.json", "a.json", "--json").out)["seed_spread_unknown"]
 
 
 @pytest.mark.parametrize(("wers", "beyond"), [([10, 40], "below 0"), ([55, 90], "above 10")])
