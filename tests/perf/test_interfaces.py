@@ -2,7 +2,7 @@
 
 A command is timed as a whole process, and a function in a process that has called it before. The small input is a
 protocol of 55 training and 16 test utterances. The large one is `synth`, or the published results on `open-large`.
-`score`, `mix`, `features` and `leaderboard` have benchmarks of their own.
+`score`, `mix`, `features` and `leaderboard` have benchmarks of their own, and `study claims` is a fixed list of runs.
 """
 
 import os
@@ -217,6 +217,11 @@ def test_function(timed, results, name):
 def test_command_study_agreement(timed, workload):
     other = "open-large-sample" if workload.size == "small" else "open-natural"
     assert timed(workload.command, "study", "agreement", PUBLISHED / other, PUBLISHED / "open-large")
+
+
+def test_command_study_modulation(timed, after_a_run):
+    options = ["--protocol", after_a_run.protocol, "--edges", "0,2,16", *ONE_WORKER]
+    assert "Hz" in timed(after_a_run.command, "study", "modulation", *options)
 
 
 def test_command_regress(timed, workload):
