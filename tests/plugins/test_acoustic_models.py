@@ -6,6 +6,7 @@ import pytest
 import aurora_bench
 from aurora_bench import InputError, load_result
 from aurora_bench.backends.neural.hybrid import Hybrid
+from aurora_bench.plugins import pipeline
 
 from plugins.trainees import MINUTE, RECOGNISING_MODEL, SCORING_MODEL, edited, measure, noting, own_file
 from support import ROOT, counts, write
@@ -164,6 +165,19 @@ def test_two_files_of_one_name_give_two_results(cli, tmp_path, minute, diary):
     results = [load_result(tmp_path / f"out/minute/baseline_mfcc.{name}.json") for name in ("m.py", "b-m.py")]
     assert [result.cells[0].insertions for result in results] == [3, 6]
     assert "b-m.py" in cli("run", "baseline_mfcc", "--backend", "b/m.py", *options).out
+
+
+def test_explain_takes_the_runs_own_file_and_words(cli, tmp_path, minute, diary, monkeypatch):
+    model = own_file(tmp_path / "models/gauss.py", edited(RECOGNISING, NEAREST, "return ['one'] * diary.count"))
+    write(tmp_path / "gauss.py", "raise SystemExit")
+    options = ["--backend", model, "--protocol", minute, "--training", "clean", "--reference", "none", "--jobs", 1]
+    for diary.count, out in ((2, "first"), (3, "second")):
+        cli("run", "baseline_mfcc", *options, "--out", out)
+    monkeypatch.setattr(pipeline, "recognise", None)
+    messages = cli("explain", "first/minute/baseline_mfcc.gauss.py.json", "--jobs", 1).err
+    assert f"Using {model}, as the run did" in messages
+    assert "not the words" not in messages
+    assert diary.real_trainings == 2
 
 
 def test_the_example_learns_its_training_set(tmp_path, minute):
