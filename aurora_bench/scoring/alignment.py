@@ -14,6 +14,7 @@ NOUGHT = "0"  # a numeral that may have been said either way
 
 NOUGHTS: Equivalents = {NOUGHT: ("zero", "oh"), "zero": (NOUGHT,), "oh": (NOUGHT,)}
 
+_MOST_CELLS_WITHOUT_TIES = 10**9  # texts so long nearly always have one, and the distance would be in vain
 _GAPS_FOR_A_TIE = 5  # deletions, and as many insertions, cost what 7 substitutions do; no fewer make a tie
 
 Pair = tuple[str | None, str | None]  # (reference, hypothesis); None where a word is missing
@@ -146,7 +147,8 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str], equivalent
     """The counts of `align`, which is called only where the edit distance does not settle them."""
     if reference == hypothesis:
         return Errors(len(reference))
-    if equivalents and (NOUGHT in reference or NOUGHT in hypothesis):
+    needs_equivalents = equivalents and (NOUGHT in reference or NOUGHT in hypothesis)
+    if needs_equivalents or len(reference) * len(hypothesis) > _MOST_CELLS_WITHOUT_TIES:
         return count(align(reference, hypothesis, equivalents))
     errors = _errors_from_distance(reference, hypothesis)
     return errors if errors else count(align(reference, hypothesis, equivalents))

@@ -31,28 +31,31 @@ class GainTable:
         self.first_row = np.zeros(len(other) + 1, np.int64)
         self._without_match = np.full(len(other), SUBSTITUTION_GAIN, np.int64)
 
-    def _diagonal(self, above: Array, word: str) -> Array:
-        """The gains if `word` is paired with each of the other words."""
-        places = self._matching_places.get(word, ())
+    def _pair_with_each(self, above: Array, word: str, out: Array) -> None:
+        """Put the gains in `out` if `word` is paired with each of the other words."""
+        places = self._matching_places.get(word, [])
         if len(places) > 10 + len(above) // 500:  # then it pays to keep its gains, and few words are that common
             if word not in self._gains_of_common_words:
-                self._gains_of_common_words[word] = self._without_match.copy()
-                self._gains_of_common_words[word][places] = MATCH_GAIN
-            return above[:-1] + self._gains_of_common_words[word]
-        diagonal = above[:-1] + self._without_match
+                gains = np.full(len(out), SUBSTITUTION_GAIN, np.int8)
+                gains[places] = MATCH_GAIN
+                self._gains_of_common_words[word] = gains
+            np.add(above[:-1], self._gains_of_common_words[word], out=out)
+            return
+        np.add(above[:-1], self._without_match, out=out)
         for place in places:
-            diagonal[place] += MATCH_GAIN - SUBSTITUTION_GAIN
-        return diagonal
+            out[place] += MATCH_GAIN - SUBSTITUTION_GAIN
 
-    def next_row(self, above: Array, word: str) -> Array:
-        row = above.copy()  # the word is deleted
-        np.maximum(row[1:], self._diagonal(above, word), out=row[1:])
+    def next_row(self, above: Array, word: str, row: Array) -> Array:
+        """Fill `row`, and return it."""
+        row[0] = above[0]
+        self._pair_with_each(above, word, out=row[1:])
+        np.maximum(row, above, out=row)  # or the word is deleted
         # Insertions may follow. On 64-bit integers, fmax accumulates three times as fast as maximum.
         return np.fmax.accumulate(row, out=row)
 
     def row_after(self, row: Array, words: Sequence[str]) -> Array:
         for word in words:
-            row = self.next_row(row, word)
+            row = self.next_row(row, word, np.empty_like(row))
         return row
 
     def rows_after_each(self, row: Array, readings: Sequence[Sequence[str]]) -> list[Array]:
@@ -71,12 +74,14 @@ class GainTable:
         first_rows = [self.first_row]
         for start in starts[:-1]:
             first_rows.append(self.row_after(first_rows[-1], words[start : start + block]))
+        rows = np.empty((min(block, len(words)) + 1, len(self.first_row)), self.first_row.dtype)
         for start in reversed(starts):
-            rows = [first_rows.pop()]
-            for word in words[start : start + block]:
-                rows.append(self.next_row(rows[-1], word))
-            while len(rows) > 1:
-                yield rows.pop()
+            words_of_block = words[start : start + block]
+            rows[0] = first_rows.pop()
+            for index, word in enumerate(words_of_block):
+                self.next_row(rows[index], word, rows[index + 1])
+            yield from rows[len(words_of_block) : 1 : -1]
+            yield rows[1].copy()  # it is still in use when the next block takes its place
         yield self.first_row
 
 
