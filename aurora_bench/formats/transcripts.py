@@ -18,8 +18,6 @@ from aurora_bench.formats.rows import read_table
 from aurora_bench.formats.table import UtteranceTable
 from aurora_bench.formats.text import TextLine, TranscriptEntry, canonical, format_suffix, numbered_lines, read_text
 from aurora_bench.formats.words import DIGIT_WORDS, DIGITS, Words, corpus_words  # noqa: F401
-from aurora_bench.formats.words import verbatim_word as normalise_word  # noqa: F401
-from aurora_bench.formats.words import verbatim_words as normalise  # noqa: F401
 
 _FORMAT_OF_SUFFIX = {
     ".trn": "trn",
