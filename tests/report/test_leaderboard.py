@@ -163,7 +163,8 @@ def test_a_report_is_written_again_only_if_something_has_changed(altered, tmp_pa
 
 
 def test_a_report_says_what_its_sets_are_and_credits_its_data():
-    result = load_result(ROOT / "reports/published/open-large/conv_tandem.json")
+    result = load_result(ROOT / "reports/published/open-large/gabor.json")
+    result = result.model_copy(update={"learnt_from": "made-up interference"}).sealed()
     page = result_page(Summary(result))
     assert "restaurant, street, airport and station noise, which multi-condition training has not met" in page
     assert "made-up interference" in page

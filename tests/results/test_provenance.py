@@ -152,7 +152,7 @@ def test_a_lists_columns_come_back_from_the_file(tmp_path, tiny):
 
 
 def test_the_methods_sentence_has_versions_protocol_back_end_and_credits():
-    result = published("hands-free/robust")
+    result = published("hands-free/baseline_mfcc").model_copy(update={"learnt_from": "made-up interference"})
     sentence = methods_sentence(result)
     version = f"aurora-bench {result.versions['aurora-bench']}"
     for part in (version, "hands-free", result.data.id, "standard back end", "Warden", "Aachen", "YOH", "made-up"):
