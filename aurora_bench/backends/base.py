@@ -8,7 +8,7 @@ from aurora_bench.arrays import Array
 from aurora_bench.backends.devices import CPU
 from aurora_bench.backends.registry import EXTERNAL
 from aurora_bench.formats.lexicon import Lexicon
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.hmm.bigram import Bigram
 from aurora_bench.hmm.weights import SearchSpace, Weights

@@ -18,7 +18,7 @@ _IN_AN_ARCHIVE = re.compile(r"\.ark(:\d+.*)?$|:\d+(\[.*\])?$")
 _NO_COLUMNS = ("spk", "utt", "dur", "uniq")  # of the files utt2… and spk2…
 
 
-class Entry(NamedTuple):
+class KaldiEntry(NamedTuple):
     """An utterance as a folder lists it."""
 
     id: str
@@ -141,8 +141,8 @@ def _write_lines(path: Path, lines: Iterable[Sequence[str]]) -> None:
 
 
 def write_folder(folder: Path, entries: Iterable[tuple[str, str, Sequence[str], Path]]) -> None:
-    """Write a folder from tuples with the fields of `Entry`. Its files are sorted bytewise, as Kaldi requires."""
-    ordered = sorted((Entry(*fields) for fields in entries), key=lambda entry: entry.id.encode())
+    """Write a folder from tuples with the fields of `KaldiEntry`. Its files are sorted bytewise, as Kaldi requires."""
+    ordered = sorted((KaldiEntry(*fields) for fields in entries), key=lambda entry: entry.id.encode())
     ids_by_speaker: dict[str, list[str]] = {}
     for entry in ordered:
         ids_by_speaker.setdefault(entry.speaker, []).append(entry.id)

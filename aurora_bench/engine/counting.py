@@ -16,12 +16,12 @@ from aurora_bench.data.dataset import Dataset, TestChunk
 from aurora_bench.data.protocol import Cell
 from aurora_bench.errors import require
 from aurora_bench.formats.markers import is_marker
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.frontend.frame_dropping import KEPT_FRAMES
 from aurora_bench.frontend.stage import Track
 from aurora_bench.results.tuning import Tuning
 from aurora_bench.scoring.alignment import NOUGHT
-from aurora_bench.scoring.comparison import Comparison, compare, counted_words
+from aurora_bench.scoring.comparison import ScoredText, compare, counted_words
 from aurora_bench.scoring.confusions import NO_WORD, OTHER, Confusions, commonest_confusions
 from aurora_bench.scoring.edits import edits_of
 
@@ -85,7 +85,7 @@ def _as_set(vocabulary: Words) -> frozenset[str]:
     return frozenset(vocabulary)
 
 
-def _confusions(comparisons: Iterable[Comparison], vocabulary: frozenset[str]) -> list[tuple[str, str, int]]:
+def _confusions(comparisons: Iterable[ScoredText], vocabulary: frozenset[str]) -> list[tuple[str, str, int]]:
     def name(heard: str | None) -> str:
         if heard is None:
             return NO_WORD
@@ -116,7 +116,7 @@ def _times_of_words(words: Words, tokens: Sequence[str], token_times: Array | No
     return times
 
 
-def _remarks(transcripts: Sequence[Hypothesis], comparisons: Sequence[Comparison]) -> dict[str, int]:
+def _remarks(transcripts: Sequence[Hypothesis], comparisons: Sequence[ScoredText]) -> dict[str, int]:
     remarks = [transcript.remark for transcript in transcripts if transcript.remark]
     remarks += [MARKERS_REMARK for comparison in comparisons if comparison.markers]
     remarks += [UNSPACED_REMARK for comparison in comparisons if comparison.unspaced]

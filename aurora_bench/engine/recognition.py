@@ -16,7 +16,7 @@ from aurora_bench.engine.extraction import Extraction, Output, all_tracks
 from aurora_bench.engine.learnt import Learnt, StoredModel
 from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.setup import Parts
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins import pipeline
 from aurora_bench.plugins.checks import common_dimensions

@@ -14,7 +14,7 @@ from aurora_bench.corpus.fingerprint import signature
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.errors import InputError
 from aurora_bench.formats.lexicon import DIGIT_LEXICON, Lexicon, read_lexicon
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.frontend.stage import FittedStage, Stage
 from aurora_bench.hmm.adaptation import Adaptation
 from aurora_bench.parameters import Parameters

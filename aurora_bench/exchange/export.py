@@ -167,7 +167,9 @@ def _write_kaldi_lists(out: Path, items: Sequence[_Item]) -> None:
     for item in items:
         by_folder.setdefault(item.kaldi_folder, []).append(item)
     for folder, members in by_folder.items():
-        entries = [kaldi.Entry(item.name.id, item.name.speaker, item.words, item.kaldi_path(out)) for item in members]
+        entries = [
+            kaldi.KaldiEntry(item.name.id, item.name.speaker, item.words, item.kaldi_path(out)) for item in members
+        ]
         kaldi.write_folder(out / "kaldi" / folder, entries)
 
 

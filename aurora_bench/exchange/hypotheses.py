@@ -26,8 +26,8 @@ from aurora_bench.errors import InputError, first_few, require, unknown
 from aurora_bench.formats.alternatives import has_alternatives
 from aurora_bench.formats.file_options import FileOptions
 from aurora_bench.formats.files import write_file
-from aurora_bench.formats.timed import Stretch, by_channel, format_ctm
-from aurora_bench.formats.transcripts import Transcripts, format_transcripts, read_tokens
+from aurora_bench.formats.timed import TimedText, by_channel, format_ctm
+from aurora_bench.formats.transcripts import TranscriptFile, format_transcripts, read_tokens
 from aurora_bench.formats.words import Words
 
 logger = logging.getLogger(__name__)
@@ -85,7 +85,7 @@ def _ctm_files(dataset: Dataset, outcome: Outcome) -> dict[str, str]:
         for column in sorted(outcome.hypotheses[row], key=ids.__getitem__):
             times = outcome.times[row][column].tolist()
             for word, (start, end) in zip(outcome.hypotheses[row][column], times, strict=True):
-                words.append(Stretch(ids[column], "1", start, end, [word]))
+                words.append(TimedText(ids[column], "1", start, end, [word]))
         files[f"{name}.ctm"] = format_ctm(words)
     return files
 
@@ -258,7 +258,7 @@ class _CellWords:
         )
 
 
-def _times_by_id(transcripts: Transcripts) -> dict[str, Array]:
+def _times_by_id(transcripts: TranscriptFile) -> dict[str, Array]:
     """Only a CTM file has the time of each word."""
     if transcripts.form != "ctm":
         return {}
@@ -268,7 +268,7 @@ def _times_by_id(transcripts: Transcripts) -> dict[str, Array]:
     }
 
 
-def _read_words(path: Path, encoding: str | None, options: FileOptions) -> Transcripts:
+def _read_words(path: Path, encoding: str | None, options: FileOptions) -> TranscriptFile:
     transcripts = read_tokens(path, encoding, options)
     require(transcripts.form != "lines", f"{path}: has no ids")
     require(

@@ -26,7 +26,7 @@ _LAYOUTS = {"stm": "recording channel speaker start end words", "ctm": "recordin
 _IGNORED = "ignore_time_segment_in_scoring"
 
 
-class Stretch(NamedTuple):
+class TimedText(NamedTuple):
     """A segment of an STM file or a word of a CTM file. Times are in seconds."""
 
     recording: str
@@ -55,7 +55,7 @@ def has_shape(form: str, lines: Sequence[TextLine]) -> bool:
     return has_decimals
 
 
-def _stretch(path: Path, line: TextLine, form: str) -> Stretch:
+def _stretch(path: Path, line: TextLine, form: str) -> TimedText:
     match = _FORMS[form].fullmatch(line.text)
     if match is None:
         raise InputError(f"{path}, line {line.number}: expected {form.upper()}'s '{_LAYOUTS[form]}'")
@@ -65,7 +65,7 @@ def _stretch(path: Path, line: TextLine, form: str) -> Stretch:
         end += start
     if end < start:
         raise InputError(f"{path}, line {line.number}: the segment ends before it starts")
-    return Stretch(match["recording"], match["channel"].upper(), start, end, match["words"].split())
+    return TimedText(match["recording"], match["channel"].upper(), start, end, match["words"].split())
 
 
 def _alternation_tag(line: TextLine) -> str | None:
@@ -73,12 +73,12 @@ def _alternation_tag(line: TextLine) -> str | None:
     return match["tag"].upper() if match else None
 
 
-def _alternation(path: Path, first: TextLine, following: Iterator[TextLine]) -> list[Stretch]:
+def _alternation(path: Path, first: TextLine, following: Iterator[TextLine]) -> list[TimedText]:
     """The words from `<ALT_BEGIN>` to `<ALT_END>` as one stretch, or none if there are no words.
 
     It has the times of the latest word, so that it goes to the segment that sclite gives it to.
     """
-    readings: list[list[Stretch]] = [[]]
+    readings: list[list[TimedText]] = [[]]
     for line in following:
         tag = _alternation_tag(line)
         require(tag != "<ALT_BEGIN>", f"{path}, line {line.number}: alternatives within alternatives are not read")
@@ -95,7 +95,7 @@ def _alternation(path: Path, first: TextLine, following: Iterator[TextLine]) -> 
     raise InputError(f"{path}, line {first.number}: <ALT_BEGIN> has no <ALT_END>")
 
 
-def read_stretches(path: Path, lines: Sequence[TextLine], form: str) -> list[Stretch]:
+def read_stretches(path: Path, lines: Sequence[TextLine], form: str) -> list[TimedText]:
     """The stretches come in order of time within each channel of each recording.
 
     As in sclite, the case of a recording's name does not count. It is spelt as where it first stands.
@@ -118,7 +118,7 @@ def read_stretches(path: Path, lines: Sequence[TextLine], form: str) -> list[Str
     return sorted(stretches, key=lambda stretch: (stretch.recording, stretch.channel, stretch.start))
 
 
-def format_ctm(words: Iterable[Stretch]) -> str:
+def format_ctm(words: Iterable[TimedText]) -> str:
     """A line for each word, with times to the millisecond."""
     lines = []
     for recording, channel, start, end, [word] in words:
@@ -127,15 +127,15 @@ def format_ctm(words: Iterable[Stretch]) -> str:
     return "".join(lines)
 
 
-def by_channel(stretches: Sequence[Stretch]) -> dict[tuple[str, str], list[Stretch]]:
+def by_channel(stretches: Sequence[TimedText]) -> dict[tuple[str, str], list[TimedText]]:
     """The stretches of each (recording, channel)."""
-    channels: dict[tuple[str, str], list[Stretch]] = {}
+    channels: dict[tuple[str, str], list[TimedText]] = {}
     for stretch in stretches:
         channels.setdefault((stretch.recording, stretch.channel), []).append(stretch)
     return channels
 
 
-def texts_by_recording(stretches: Sequence[Stretch]) -> dict[str, str]:
+def texts_by_recording(stretches: Sequence[TimedText]) -> dict[str, str]:
     """The id is the recording's name or, if it has several channels, `recording-channel`."""
     channels = by_channel(stretches)
     channel_counts = Counter(recording for recording, _ in channels)
@@ -146,7 +146,7 @@ def texts_by_recording(stretches: Sequence[Stretch]) -> dict[str, str]:
     return texts
 
 
-def distribute(segments: Sequence[Stretch], words: Sequence[Stretch]) -> list[list[str]]:
+def distribute(segments: Sequence[TimedText], words: Sequence[TimedText]) -> list[list[str]]:
     """As sclite does, give each word to the first segment that ends after its middle, or to the last."""
     ends = [segment.end for segment in segments]
     tokens: list[list[str]] = [[] for _ in segments]

@@ -17,7 +17,7 @@ from aurora_bench.formats.file_options import FileOptions
 from aurora_bench.formats.rows import read_table
 from aurora_bench.formats.table import UtteranceTable
 from aurora_bench.formats.text import TextLine, TranscriptEntry, canonical, format_suffix, numbered_lines, read_text
-from aurora_bench.formats.words import DIGIT_WORDS, DIGITS, Words, corpus_words  # noqa: F401
+from aurora_bench.formats.words import Words, corpus_words
 
 _FORMAT_OF_SUFFIX = {
     ".trn": "trn",
@@ -76,20 +76,20 @@ def matching_ids(names: Iterable[str], known: Collection[str]) -> dict[str, str]
 
 
 @dataclass(frozen=True)
-class Transcripts:
+class TranscriptFile:
     """A file's texts as they are written, by id."""
 
     path: Path
     texts: dict[str, str]
     form: str = ""  # one of `FORMATS`; "lines" is any whose ids are the numbers of the lines or rows
-    stretches: Sequence[timed.Stretch] = ()  # the times, for STM and CTM
+    stretches: Sequence[timed.TimedText] = ()  # the times, for STM and CTM
     doubtful_id: str | None = None  # one that could be a word or a time, if nothing says that the lines have ids
 
     @property
     def tokens(self) -> dict[str, list[str]]:
         return {name: text.split() for name, text in self.texts.items()}
 
-    def with_ids(self, known: Collection[str]) -> "Transcripts":
+    def with_ids(self, known: Collection[str]) -> "TranscriptFile":
         """The same, with ids spelt as the `known` ones that they match."""
         if all(name in known for name in self.texts):
             return self
@@ -107,7 +107,7 @@ def doubt_about_ids(field: str) -> str:
 
 def _from_entries(
     path: Path, entries: Sequence[TranscriptEntry], form: str, doubtful_id: str | None = None
-) -> Transcripts:
+) -> TranscriptFile:
     require(len(entries) <= limits.UTTERANCES, f"{path}: over the limit of {limits.UTTERANCES:,} utterances")
     texts = {}
     for line, name, text in entries:
@@ -115,10 +115,10 @@ def _from_entries(
             hint = f". {doubt_about_ids(doubtful_id)}" if doubtful_id else ""
             raise InputError(f"{path}, line {line}: the id {name!r} is repeated{hint}")
         texts[name] = text
-    return Transcripts(path, texts, form, doubtful_id=doubtful_id)
+    return TranscriptFile(path, texts, form, doubtful_id=doubtful_id)
 
 
-def _from_table(table: UtteranceTable, options: FileOptions) -> Transcripts:
+def _from_table(table: UtteranceTable, options: FileOptions) -> TranscriptFile:
     entries = transcript_tables.table_entries(table, options)
     has_ids = not entries or transcript_tables.has_ids(table, options)
     return _from_entries(table.path, entries, "table" if has_ids else "lines")
@@ -145,11 +145,11 @@ def _stated_format(path: Path, text: str, lines: Sequence[TextLine]) -> str | No
     return "ljspeech" if ljspeech.is_ljspeech(path, text) else None
 
 
-def _read_as(form: str, path: Path, text: str, lines: Sequence[TextLine], encoding: str | None) -> Transcripts:
+def _read_as(form: str, path: Path, text: str, lines: Sequence[TextLine], encoding: str | None) -> TranscriptFile:
     """For the formats that have no columns to choose from."""
     if form in ("stm", "ctm"):
         stretches = timed.read_stretches(path, lines, form)
-        return Transcripts(path, timed.texts_by_recording(stretches), form, stretches)
+        return TranscriptFile(path, timed.texts_by_recording(stretches), form, stretches)
     if form == "mlf":
         entries = list(mlf.read_entries(path, lines, encoding))
     elif form == "ljspeech":
@@ -163,7 +163,7 @@ def _read_as(form: str, path: Path, text: str, lines: Sequence[TextLine], encodi
     return _from_entries(path, entries, form)
 
 
-def _read_by_shape(path: Path, text: str, lines: Sequence[TextLine], is_table: bool, advice: str) -> Transcripts:
+def _read_by_shape(path: Path, text: str, lines: Sequence[TextLine], is_table: bool, advice: str) -> TranscriptFile:
     """For a file that does not state its format."""
     for form in ("ctm", "stm"):
         if timed.has_shape(form, lines):
@@ -181,7 +181,7 @@ def _read_by_shape(path: Path, text: str, lines: Sequence[TextLine], is_table: b
     return _from_entries(path, entries, form, None if has_column_of_names else transcript_lines.doubtful_id(entries))
 
 
-def read_tokens(path: Path, encoding: str | None = None, options: FileOptions | None = None) -> Transcripts:
+def read_tokens(path: Path, encoding: str | None = None, options: FileOptions | None = None) -> TranscriptFile:
     """A file of transcripts. Without `options`, it is a reference.
 
     Ids that could be words are no error here: the caller has other ids to check them against.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aurora_bench.arrays import Array
-from aurora_bench.hmm.bigram_network import LEVELS, Network
+from aurora_bench.hmm.bigram_network import LEVELS, BigramNetwork
 from aurora_bench.hmm.logarithms import IMPOSSIBLE
 
 _GROUP = 24  # entries whose best is found first, when the best word ends are chosen
@@ -50,8 +50,8 @@ def _best_places(values: Array, count: int) -> Array:
     return values.argpartition(-count, axis=1)[:, -count:]
 
 
-class Lattice:
-    def __init__(self, network: Network, lanes: int, kept: int) -> None:
+class BigramLattice:
+    def __init__(self, network: BigramNetwork, lanes: int, kept: int) -> None:
         self.network = network
         self.lanes = np.arange(lanes)[:, None]
         entries = len(network.chains)

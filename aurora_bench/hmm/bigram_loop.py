@@ -12,8 +12,8 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.hmm.bigram import Bigram
-from aurora_bench.hmm.bigram_lattice import Lattice, WordEnds
-from aurora_bench.hmm.bigram_network import Network
+from aurora_bench.hmm.bigram_lattice import BigramLattice, WordEnds
+from aurora_bench.hmm.bigram_network import BigramNetwork
 from aurora_bench.hmm.logarithms import IMPOSSIBLE
 from aurora_bench.hmm.scores import Scores
 from aurora_bench.hmm.scratch import scratch
@@ -37,8 +37,8 @@ class BigramLoop(Graph):
     word_ends: int = WORD_ENDS
 
     @cached_property
-    def _network(self) -> Network:
-        return Network(self.topology, self.bigram, self.weight, self.penalty)
+    def _network(self) -> BigramNetwork:
+        return BigramNetwork(self.topology, self.bigram, self.weight, self.penalty)
 
     def best_paths(self, scores: Scores) -> list[BestPath]:
         hypotheses = [NO_PATH] * len(scores.lengths)
@@ -59,7 +59,7 @@ class BigramLoop(Graph):
             lane = _Lane(self._network, scores, utterance, matrices[index])
             sentence_starts[index, : len(lane.sentence_start)] = lane.sentence_start
             lanes.append(lane)
-        ends = Lattice(self._network, lane_count, self.word_ends).forward(matrices, sentence_starts)
+        ends = BigramLattice(self._network, lane_count, self.word_ends).forward(matrices, sentence_starts)
         return [lane.trace_back(WordEnds(ends.entries[index], ends.scores[index])) for index, lane in enumerate(lanes)]
 
 
@@ -77,7 +77,7 @@ def _side_by_side(lengths: Sequence[int], states: int) -> Iterator[list[int]]:
 class _Lane:
     """One utterance's part before and after the forward pass. Its scores are written into `room`."""
 
-    def __init__(self, network: Network, scores: Scores, utterance: int, room: Array) -> None:
+    def __init__(self, network: BigramNetwork, scores: Scores, utterance: int, room: Array) -> None:
         self.network = network
         states = np.arange(scores.state_count)
         matrix = scores.whole_matrix(utterance)

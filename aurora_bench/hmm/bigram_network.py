@@ -35,7 +35,7 @@ class WeightedBigram:
         self.levels = _levels(bigram)
 
 
-class Network:
+class BigramNetwork:
     """An *entry* is a chain's place in the sorted order. The start of the sentence is one more, after the chains."""
 
     def __init__(self, topology: Topology, bigram: Bigram, weight: float, penalty: float) -> None:

@@ -29,7 +29,7 @@ _MEMORY = 0.99  # of the gradients' mean squares, from one step to the next
 _SMALL_GRADIENT = 0.01  # smaller ones give smaller steps
 
 
-class Gaussians(NamedTuple):
+class GaussianParameters(NamedTuple):
     """Parameters, or one value for each parameter."""
 
     means: Array  # (components, states, dimensions)
@@ -37,7 +37,7 @@ class Gaussians(NamedTuple):
     log_weights: Array  # (components, states, 1)
 
 
-def _coefficients(gaussians: Gaussians) -> Array:
+def _coefficients(gaussians: GaussianParameters) -> Array:
     """(components × states, terms), as `emissions.coefficients` but in nats, and less a constant."""
     means, log_precisions, log_weights = gaussians
     precisions = np.exp(log_precisions)
@@ -46,7 +46,7 @@ def _coefficients(gaussians: Gaussians) -> Array:
     return by_state.reshape(-1, by_state.shape[2])
 
 
-def _error_sums(gaussians: Gaussians, log_priors: Array, expanded: Array, states: Array) -> Array:
+def _error_sums(gaussians: GaussianParameters, log_priors: Array, expanded: Array, states: Array) -> Array:
     """(components, states, terms) sums of the expanded frames, each times its target less its posterior."""
     components, state_count, _ = gaussians.means.shape
     coefficients = _coefficients(gaussians)
@@ -71,7 +71,7 @@ def _error_sums(gaussians: Gaussians, log_priors: Array, expanded: Array, states
     return (weights @ expanded).reshape(components, state_count, -1)
 
 
-def gradient(gaussians: Gaussians, log_priors: Array, expanded: Array, states: Array) -> Gaussians:
+def gradient(gaussians: GaussianParameters, log_priors: Array, expanded: Array, states: Array) -> GaussianParameters:
     """Of the sum of the frames' log posteriors, over `SCALE`. `expanded` is (frames, terms), and `states` (frames,)."""
     sums = _error_sums(gaussians, log_priors, expanded, states)
     first, second = np.split(sums[..., :-1], 2, axis=2)
@@ -80,7 +80,7 @@ def gradient(gaussians: Gaussians, log_priors: Array, expanded: Array, states: A
     precisions = np.exp(gaussians.log_precisions)
     deviations = first - zeroth * means
     squared_deviations = second - means * (first + deviations)
-    return Gaussians(deviations * precisions, 0.5 * (zeroth - precisions * squared_deviations), zeroth)
+    return GaussianParameters(deviations * precisions, 0.5 * (zeroth - precisions * squared_deviations), zeroth)
 
 
 class Discriminator:
@@ -93,8 +93,10 @@ class Discriminator:
         speech = model.speech
         means = (speech.means - origin) / scale
         log_precisions = np.log(scale**2 / speech.variances)
-        by_state = Gaussians(means, log_precisions, np.log(speech.weights)[..., None])
-        self.gaussians = Gaussians(*(np.ascontiguousarray(each.swapaxes(0, 1), np.float32) for each in by_state))
+        by_state = GaussianParameters(means, log_precisions, np.log(speech.weights)[..., None])
+        self.gaussians = GaussianParameters(
+            *(np.ascontiguousarray(each.swapaxes(0, 1), np.float32) for each in by_state)
+        )
         self.step_units: tuple[Array | float, ...] = (np.exp(-0.5 * self.gaussians.log_precisions), 0.5, 1.0)
         self.mean_squares = [np.zeros_like(values) for values in self.gaussians]
         self.steps = 0

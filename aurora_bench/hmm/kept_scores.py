@@ -17,7 +17,6 @@ class KeptScores(Scores):
         self.scores = scores
         self.lengths = scores.lengths
         self.state_count = scores.state_count
-        self.frame_step = scores.frame_step
         self._matrices: dict[int, Array] = {}
         self._sheet_rows: dict[int, tuple[Array, Array]] = {}  # of speech and of silence, as a `ScoreSheet` has them
 

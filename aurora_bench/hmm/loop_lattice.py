@@ -8,7 +8,7 @@ import numpy as np
 
 from aurora_bench.arrays import Array
 from aurora_bench.hmm.logarithms import IMPOSSIBLE, UNIT
-from aurora_bench.hmm.loop_network import JUNCTION, LEADING_SIL, NO_WORD, NODES, SIL_STATE_OF_NODE, SP, Network
+from aurora_bench.hmm.loop_network import JUNCTION, LEADING_SIL, NO_WORD, NODES, SIL_STATE_OF_NODE, SP, LoopNetwork
 from aurora_bench.hmm.packing import Packing
 from aurora_bench.hmm.scores import ScoreSheet
 from aurora_bench.hmm.scratch import scratch
@@ -16,10 +16,10 @@ from aurora_bench.hmm.search import NO_PATH, BestPath, Span
 from aurora_bench.hmm.topology import SIL_STATES
 
 
-class Lattice:
+class LoopLattice:
     """One score for each place in each row of a packing. Have `sheet` filled, go `forward`, and then `trace_back`."""
 
-    def __init__(self, network: Network, packing: Packing) -> None:
+    def __init__(self, network: LoopNetwork, packing: Packing) -> None:
         self.network = network
         self.packing = packing
         rows = packing.row_count

@@ -59,7 +59,7 @@ def _final_weights(topology: Topology, may_be_silent: bool) -> Array:
     return weights
 
 
-class Network:
+class LoopNetwork:
     def __init__(self, topology: Topology, repeats: bool, penalty: float, may_be_silent: bool = False) -> None:
         require(topology.lengths.min() >= 2, "each word needs two or more states")
         self.topology = topology

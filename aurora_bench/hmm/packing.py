@@ -13,7 +13,7 @@ def still_running(lengths: Array) -> Array:
     return len(lengths) - np.cumsum(np.bincount(lengths))[:-1]
 
 
-class Step(NamedTuple):
+class FrameStep(NamedTuple):
     """From one frame to the next, for the first `members` utterances."""
 
     previous_row: int
@@ -34,7 +34,7 @@ class Packing:
         running = still_running(self.lengths)
         self.starts = np.cumsum(running) - running  # the first row of each frame
         starts = self.starts.tolist()
-        self.steps = list(map(Step, starts[:-1], starts[1:], running[1:].tolist()))
+        self.steps = list(map(FrameStep, starts[:-1], starts[1:], running[1:].tolist()))
 
     def rows(self, member: int) -> Array:
         return self.starts[: self.lengths[member]] + member

@@ -31,9 +31,8 @@ class Scores(ABC):
     change them.
     """
 
-    lengths: Sequence[int]  # of each utterance, in scored frames
+    lengths: Sequence[int]  # of each utterance, in frames
     state_count: int
-    frame_step: int = 1  # how many frames of features one scored frame stands for
 
     @abstractmethod
     def matrix(self, utterance: int, states: Array) -> Array:
@@ -56,8 +55,7 @@ class Scores(ABC):
 class MatrixScores(Scores):
     """Scores that have been computed already, as one (frames, states) matrix for each of one or more utterances."""
 
-    def __init__(self, matrices: Sequence[Array], frame_step: int = 1) -> None:
-        require(frame_step >= 1, f"the scores' frame step must be at least 1, not {frame_step}")
+    def __init__(self, matrices: Sequence[Array]) -> None:
         for matrix in matrices:
             require(matrix.ndim == 2, f"scores must be frames × states, not of shape {matrix.shape}")
             require(matrix.shape[1] == matrices[0].shape[1], "the scores' number of states changes between utterances")
@@ -65,7 +63,6 @@ class MatrixScores(Scores):
         self.matrices = matrices
         self.lengths = [len(matrix) for matrix in matrices]
         self.state_count = matrices[0].shape[1]
-        self.frame_step = frame_step
 
     def matrix(self, utterance: int, states: Array) -> Array:
         return self.matrices[utterance][:, states].astype(float)

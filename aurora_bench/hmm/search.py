@@ -5,7 +5,7 @@ they are, and brings the Viterbi search that suits its size and shape. Neither k
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -42,28 +42,17 @@ NO_PATH = BestPath((), (), np.zeros(0, int), -np.inf)
 
 
 class Graph(ABC):
-    """What may be said. One of its topology's transitions is taken for each scored frame."""
+    """What may be said. One of its topology's transitions is taken for each frame."""
 
     topology: Topology
 
     @abstractmethod
     def best_paths(self, scores: Scores) -> list[BestPath]:
-        """One for each utterance, counted in scored frames."""
+        """One for each utterance."""
 
 
 def search(scores: Scores, graph: Graph) -> list[BestPath]:
-    """The best path through each utterance, counted in frames of features.
-
-    The last scored frame also stands for `scores.frame_step` of them, even if the features end sooner.
-    """
+    """The best path through each utterance."""
     states = graph.topology.state_count
     require(scores.state_count == states, f"the scores are for {scores.state_count} states, but there are {states}")
-    hypotheses = graph.best_paths(scores)
-    if scores.frame_step == 1:
-        return hypotheses
-    return [_stretched(hypothesis, scores.frame_step) for hypothesis in hypotheses]
-
-
-def _stretched(hypothesis: BestPath, factor: int) -> BestPath:
-    spans = tuple(Span(factor * start, factor * end) for start, end in hypothesis.spans)
-    return replace(hypothesis, spans=spans, states=np.repeat(hypothesis.states, factor))
+    return graph.best_paths(scores)

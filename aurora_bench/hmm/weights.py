@@ -60,7 +60,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-class _Line:
+class _LineSearch:
     """The errors at some positions along one weight."""
 
     def __init__(self, count_errors: Callable[[float], int], start: float) -> None:
@@ -105,7 +105,7 @@ class _Line:
 
 
 def _best_position(count_errors: Callable[[float], int], start: float, farthest: float) -> float:
-    line = _Line(count_errors, start)
+    line = _LineSearch(count_errors, start)
     while (position := line.next_beyond(farthest)) is not None:
         line.visit(position)
     for _ in range(_MOST_DIVISIONS):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from aurora_bench.arrays import batches
-from aurora_bench.hmm.loop_lattice import Lattice
-from aurora_bench.hmm.loop_network import Network
+from aurora_bench.hmm.loop_lattice import LoopLattice
+from aurora_bench.hmm.loop_network import LoopNetwork
 from aurora_bench.hmm.packing import Packing
 from aurora_bench.hmm.scores import Scores
 from aurora_bench.hmm.search import NO_PATH, BestPath, Graph
@@ -25,7 +25,7 @@ class WordLoop(Graph):
     may_be_silent: bool = False  # whether `sil` alone is allowed too
 
     def best_paths(self, scores: Scores) -> list[BestPath]:
-        network = Network(self.topology, self.repeats, self.penalty, self.may_be_silent)
+        network = LoopNetwork(self.topology, self.repeats, self.penalty, self.may_be_silent)
         shortest_word = int(self.topology.lengths.min())
         usable = [index for index, frames in enumerate(scores.lengths) if frames >= shortest_word]
         usable_lengths = [scores.lengths[index] for index in usable]
@@ -33,7 +33,7 @@ class WordLoop(Graph):
         hypotheses = [NO_PATH] * len(scores.lengths)
         for batch in batches(usable_lengths, LATTICE_CELLS // network.positions):
             packing = Packing([usable[index] for index in batch], [usable_lengths[index] for index in batch])
-            lattice = Lattice(network, packing)
+            lattice = LoopLattice(network, packing)
             scores.fill(lattice.sheet())
             lattice.forward()
             for utterance, hypothesis in zip(packing.utterances, lattice.trace_back(), strict=True):

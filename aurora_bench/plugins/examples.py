@@ -11,7 +11,7 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.backends.base import Language, TrainingContext, TrainingSet
 from aurora_bench.backends.neural.hybrid import Aligner, Hybrid
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.seeds import stable_digest
 

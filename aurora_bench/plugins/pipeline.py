@@ -11,7 +11,7 @@ from aurora_bench import limits
 from aurora_bench.arrays import NARROWBAND_RATE, Array, batches
 from aurora_bench.backends.base import BackEnd, Batch, Decoder, Hypothesis, Language
 from aurora_bench.errors import InputError, require
-from aurora_bench.formats.transcripts import Words
+from aurora_bench.formats.words import Words
 from aurora_bench.frontend.enhancers import UNPROCESSED
 from aurora_bench.frontend.frame_dropping import KEPT_FRAMES
 from aurora_bench.frontend.stage import FittedStage, Stage, Track

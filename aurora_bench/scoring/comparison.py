@@ -345,6 +345,3 @@ def reference_words(tokens: Sequence[str], hypothesis: Sequence[str]) -> Words:
     if all(is_digit_string(_digit_by_digit(word)) for word in words) and not _is_said_as_numbers(words, hypothesis):
         return spelt_out(words)
     return tuple(digit_words(word)[0] if len(word) == 1 and word.isdecimal() else word for word in words)
-
-
-Comparison = ScoredText

@@ -28,7 +28,7 @@ def edits_of(pairs: Iterable[Pair]) -> str:
     return "".join(edit_of(said, heard) for said, heard in pairs)
 
 
-class Step(NamedTuple):
+class AlignedPair(NamedTuple):
     """One pair of an alignment. A side that has no word has "" for it."""
 
     edit: str
@@ -36,12 +36,12 @@ class Step(NamedTuple):
     heard: str
 
 
-def steps_of(edits: str, said: Sequence[str], heard: Sequence[str]) -> list[Step]:
+def steps_of(edits: str, said: Sequence[str], heard: Sequence[str]) -> list[AlignedPair]:
     said_words = iter(said)
     heard_words = iter(heard)
     steps = []
     for edit in edits:
         said_word = "" if edit == INSERTION else next(said_words)
         heard_word = "" if edit == DELETION else next(heard_words)
-        steps.append(Step(edit, said_word, heard_word))
+        steps.append(AlignedPair(edit, said_word, heard_word))
     return steps

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from aurora_bench.errors import InputError, first_few, require
 from aurora_bench.formats.markers import find_asides
 from aurora_bench.formats.timed import by_channel, distribute
-from aurora_bench.formats.transcripts import Transcripts, doubt_about_ids, matching_ids
+from aurora_bench.formats.transcripts import TranscriptFile, doubt_about_ids, matching_ids
 from aurora_bench.scoring.alignment import NOUGHT, Errors
 from aurora_bench.scoring.comparison import ScoredText, is_digit_string, spelt_out
 from aurora_bench.scoring.conventions import ScoringRules
@@ -33,7 +33,7 @@ def convention_of(normalise: str, unit: str, verbatim: bool) -> ScoringRules:
     return ScoringRules("verbatim", unit)
 
 
-def _by_segment(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Texts]:
+def _by_segment(reference: TranscriptFile, hypothesis: TranscriptFile) -> Iterator[_Texts]:
     segments_by_channel = by_channel(reference.stretches)
     recordings = matching_ids(
         {word.recording for word in hypothesis.stretches}, {name for name, _ in segments_by_channel}
@@ -57,7 +57,7 @@ def _by_segment(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Te
                 yield _Texts(name, " ".join(segment.tokens), " ".join(tokens))
 
 
-def _check_ids_are_ids(reference: Transcripts, hypothesis: Transcripts) -> None:
+def _check_ids_are_ids(reference: TranscriptFile, hypothesis: TranscriptFile) -> None:
     """First words can pass for ids. So ids that could be words need the other file to vouch for them."""
     for transcripts, other in ((reference, hypothesis), (hypothesis, reference)):
         if transcripts.doubtful_id is not None:
@@ -67,7 +67,7 @@ def _check_ids_are_ids(reference: Transcripts, hypothesis: Transcripts) -> None:
         logger.warning("%s: 'a' is taken for an id. If it is a word, give --format lines", reference.path)
 
 
-def _check_lines_pair_up(reference: Transcripts, hypothesis: Transcripts) -> None:
+def _check_lines_pair_up(reference: TranscriptFile, hypothesis: TranscriptFile) -> None:
     """Without ids, a missing line would shift all that follow. Empty lines at the end do not count."""
     require(
         reference.form == hypothesis.form,
@@ -81,13 +81,13 @@ def _check_lines_pair_up(reference: Transcripts, hypothesis: Transcripts) -> Non
     )
 
 
-def _by_line(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Texts]:
+def _by_line(reference: TranscriptFile, hypothesis: TranscriptFile) -> Iterator[_Texts]:
     _check_lines_pair_up(reference, hypothesis)
     for (number, said), heard in zip(reference.texts.items(), hypothesis.texts.values(), strict=False):
         yield _Texts(number, said, heard)
 
 
-def _by_id(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Texts]:
+def _by_id(reference: TranscriptFile, hypothesis: TranscriptFile) -> Iterator[_Texts]:
     hypothesis = hypothesis.with_ids(reference.texts)
     _check_ids_are_ids(reference, hypothesis)
     for name in hypothesis.texts:
@@ -99,7 +99,7 @@ def _by_id(reference: Transcripts, hypothesis: Transcripts) -> Iterator[_Texts]:
         yield _Texts(name, text, hypothesis.texts.get(name, ""))
 
 
-def _paired(reference: Transcripts, hypothesis: Transcripts) -> list[_Texts]:
+def _paired(reference: TranscriptFile, hypothesis: TranscriptFile) -> list[_Texts]:
     require(reference.texts, f"{reference.path}: holds no transcripts")
     if reference.form == "stm" and hypothesis.form == "ctm":
         return list(_by_segment(reference, hypothesis))
@@ -147,12 +147,14 @@ def _warn_of_joined_digits(utterances: Sequence[_Texts]) -> None:
         logger.warning("Whisper's normaliser joins a digit string into one number, which then counts as one word")
 
 
-class Aligned(NamedTuple):
+class ScoredUtterance(NamedTuple):
     name: str  # the utterance's id or, for a segment of an STM file, its recording and time
     comparison: ScoredText
 
 
-def align_files(reference: Transcripts, hypothesis: Transcripts, convention: ScoringRules) -> list[Aligned]:
+def align_files(
+    reference: TranscriptFile, hypothesis: TranscriptFile, convention: ScoringRules
+) -> list[ScoredUtterance]:
     """Utterances are paired by id; without ids, by line; and for a CTM file against an STM file, by segment."""
     utterances = _paired(reference, hypothesis)
     comparisons = []
@@ -169,7 +171,7 @@ def align_files(reference: Transcripts, hypothesis: Transcripts, convention: Sco
         _warn_of_asides(utterances)
     if convention == ScoringRules("whisper", "word"):
         _warn_of_joined_digits(utterances)
-    return [Aligned(texts.name, comparison) for texts, comparison in zip(utterances, comparisons, strict=True)]
+    return [ScoredUtterance(texts.name, comparison) for texts, comparison in zip(utterances, comparisons, strict=True)]
 
 
 def _text(words: str | Sequence[str]) -> str:

@@ -13,7 +13,7 @@ from aurora_bench.backends.base import Batch, Language
 from aurora_bench.backends.pretrained import ctc, generation, recognisers
 from aurora_bench.backends.pretrained.loading import load
 from aurora_bench.formats.resampling import resample
-from aurora_bench.formats.transcripts import DIGIT_WORDS
+from aurora_bench.formats.words import DIGIT_WORDS
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.stages import Pretrained
 

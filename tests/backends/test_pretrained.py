@@ -13,7 +13,7 @@ from aurora_bench import extras
 from aurora_bench.backends.base import Batch, Language
 from aurora_bench.backends.pretrained.ctc import best_words
 from aurora_bench.corpus import an4
-from aurora_bench.formats.transcripts import DIGIT_WORDS
+from aurora_bench.formats.words import DIGIT_WORDS
 from aurora_bench.stages import Wav2vec2, Whisper
 
 from support import write

@@ -14,7 +14,7 @@ from aurora_bench.backends.base import Batch, Language
 from aurora_bench.backends.pretrained import whisper
 from aurora_bench.backends.pretrained.loading import load
 from aurora_bench.corpus import an4
-from aurora_bench.formats.transcripts import DIGIT_WORDS
+from aurora_bench.formats.words import DIGIT_WORDS
 from aurora_bench.stages import Whisper
 
 needs_extra = pytest.mark.skipif(not importlib.util.find_spec("transformers"), reason="needs the extra 'neural'")

@@ -33,7 +33,7 @@ def write_set(folder, name, count):
     for index in range(count):
         length = 1 + index % 2
         words = [list(WORDS)[(index + place) % 3] for place in range(length)]
-        entry = kaldi.Entry(f"{name}{index}", f"{name}-{index % 3}", words, f"my audio/{name}{index}.wav")
+        entry = kaldi.KaldiEntry(f"{name}{index}", f"{name}-{index % 3}", words, f"my audio/{name}{index}.wav")
         write_audio(folder / entry.audio, say(words, index + count))
         entries.append(entry)
         rows.append(f"{entry.id},{entry.audio},{' '.join(words)},{entry.speaker}")

@@ -139,9 +139,9 @@ def test_minus_infinity_rules_states_out(model):
     assert [hypothesis.has_path for hypothesis in hypotheses] == [True, False, True]
 
 
-def test_words_of_one_state_on_every_third_frame(model):
+def test_words_of_one_state(model):
     short = replace(model, chain_lengths=np.array([1, 1, 2]), tying=np.array([0, 1, 2, 3]))
-    scores = MatrixScores([30 * np.eye(15)[[1, 1, 13, 1, 0, 2, 3]]], frame_step=3)
+    scores = MatrixScores([30 * np.eye(15)[[1, 1, 13, 1, 0, 2, 3]]])
     [hypothesis] = search(scores, BigramLoop(short, random_bigram("abc"), 1, penalty=-2))
     assert hypothesis.words == ("b", "b", "a", "c")
-    assert hypothesis.spans == ((0, 6), (9, 12), (12, 15), (15, 21))
+    assert hypothesis.spans == ((0, 2), (3, 4), (4, 5), (5, 7))

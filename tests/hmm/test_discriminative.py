@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 from aurora_bench.hmm import aligned, discriminative, trees
-from aurora_bench.hmm.discriminative import SCALE, Discriminator, Gaussians, gradient
+from aurora_bench.hmm.discriminative import SCALE, Discriminator, GaussianParameters, gradient
 from aurora_bench.hmm.emissions import expand
 from aurora_bench.hmm.forced_alignment import Transcripts
 from aurora_bench.hmm.model import Basis
@@ -29,11 +29,11 @@ def log_posterior_sum(gaussians, log_priors, frames, states):
 def test_the_gradient_against_finite_differences(monkeypatch):
     monkeypatch.setattr(discriminative, "LEAST_ERROR", 0)
     rng = np.random.default_rng(0)
-    gaussians = Gaussians(*(rng.normal(0, 0.7, (3, 4, size)) for size in (2, 2, 1)))
+    gaussians = GaussianParameters(*(rng.normal(0, 0.7, (3, 4, size)) for size in (2, 2, 1)))
     log_priors = rng.normal(size=4)
     frames = rng.normal(size=(150, 2))
     states = rng.integers(4, size=150)
-    single = Gaussians(*(values.astype(np.float32) for values in gaussians))
+    single = GaussianParameters(*(values.astype(np.float32) for values in gaussians))
     slopes = gradient(single, log_priors, expand(frames, Basis(np.zeros(2), np.ones(2))), states)
     before = log_posterior_sum(gaussians, log_priors, frames, states)
     for values, slope in zip(gaussians, slopes, strict=True):

@@ -159,15 +159,15 @@ def test_minus_infinity_rules_states_out(graph):
 
 
 @pytest.mark.parametrize("make_graph", [WordLoop, lambda topology: Transcripts(topology, [["no", "yes"]])])
-def test_scores_for_every_third_frame_need_no_gaussians_and_give_times_in_frames(model, make_graph):
+def test_scores_need_no_gaussians_and_give_times_in_frames(model, make_graph):
     topology = Topology(
         words=("yes", "no"), stay=np.full(4, 0.5), sil_transitions=model.sil_transitions, sp_stay=0.5, sp_skip=0.5
     )
     states = [4, 6, 2, 2, 3, 5, 0, 1, 1]
-    [hypothesis] = search(MatrixScores([20 * np.eye(7)[states]], frame_step=3), make_graph(topology))
+    [hypothesis] = search(MatrixScores([20 * np.eye(7)[states]]), make_graph(topology))
     assert hypothesis.words == ("no", "yes")
-    assert hypothesis.spans == ((6, 15), (18, 27))
-    assert hypothesis.states.tolist() == np.repeat(states, 3).tolist()
+    assert hypothesis.spans == ((2, 5), (6, 9))
+    assert hypothesis.states.tolist() == states
 
 
 @pytest.mark.parametrize(

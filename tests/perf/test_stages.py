@@ -17,11 +17,13 @@ from aurora_bench.stages import Mllr
 
 
 def stages_by_key():
-    """Each kind of stage, with those before it in the first system that has it."""
+    """Each kind of stage that needs no extra, with those before it in the first system that has it."""
     by_key = {}
     for name in ["baseline_mfcc", *builtin_systems()]:
         stages = find_plugin(name).load().system.stages
         for index, stage in enumerate(stages):
+            if stage.extra:
+                break
             by_key.setdefault(stage.key, stages[: index + 1])
     return by_key
 

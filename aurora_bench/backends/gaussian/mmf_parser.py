@@ -141,7 +141,7 @@ class _Tokens:
         return unquote(self.take())
 
 
-class _Parser:
+class _MmfParser:
     """Each method reads one kind of thing, from the next token on."""
 
     def __init__(self, tokens: _Tokens) -> None:
@@ -273,7 +273,7 @@ class _Parser:
 def parse(text: str, source: object) -> Macros:
     """The macros of an MMF. An error names the `source` and the line."""
     tokens = _Tokens(text)
-    parser = _Parser(tokens)
+    parser = _MmfParser(tokens)
     try:
         while tokens.ahead:
             parser.macro()

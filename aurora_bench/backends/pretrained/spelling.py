@@ -6,7 +6,7 @@ from typing import Any
 
 from aurora_bench.backends.base import Language
 from aurora_bench.errors import require
-from aurora_bench.formats.transcripts import DIGITS
+from aurora_bench.formats.words import DIGITS
 
 Tokens = tuple[int, ...]
 

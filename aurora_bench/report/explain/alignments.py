@@ -6,7 +6,7 @@ from typing import Any
 from rich.cells import cell_len, set_cell_size
 
 from aurora_bench.scoring.edits import CORRECT, edit_of
-from aurora_bench.scoring.transcripts import Aligned
+from aurora_bench.scoring.transcripts import ScoredUtterance
 
 _LINE_WIDTH = 100  # in terminal cells, of which a Chinese character takes two
 _HEADINGS = ("REF:", "HYP:", "    ")
@@ -20,7 +20,7 @@ def _column(said: str | None, heard: str | None) -> list[str]:
     return [set_cell_size(text, width) for text in (said or gap, heard or gap, "" if edit == CORRECT else edit)]
 
 
-def alignment_text(utterance: Aligned) -> str:
+def alignment_text(utterance: ScoredUtterance) -> str:
     """The id and the counts, and under them the words in columns. Long utterances take several blocks of lines."""
     blocks = [list(_HEADINGS)]
     for said, heard in utterance.comparison.pairs:
@@ -34,6 +34,6 @@ def alignment_text(utterance: Aligned) -> str:
     return "\n".join([title, *(line.rstrip() for block in blocks for line in block), ""])
 
 
-def alignment_fields(utterance: Aligned) -> dict[str, Any]:
+def alignment_fields(utterance: ScoredUtterance) -> dict[str, Any]:
     """`pairs` has each word of the reference with that of the hypothesis, and None for a word that is missing."""
     return {"id": utterance.name, **asdict(utterance.comparison.errors), "pairs": list(utterance.comparison.pairs)}

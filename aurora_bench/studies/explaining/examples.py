@@ -9,7 +9,7 @@ import numpy as np
 from aurora_bench.arrays import Array
 from aurora_bench.data.renaming import exported_ids
 from aurora_bench.results.result import CellCounts
-from aurora_bench.scoring.edits import Step
+from aurora_bench.scoring.edits import AlignedPair
 from aurora_bench.studies.explaining.material import ChosenCells, Transcribed, UtteranceInCell
 from aurora_bench.studies.explaining.recall import TrainedSystem, aligned_times, enhanced_signals
 from aurora_bench.studies.explaining.tallies import EditCounts
@@ -28,7 +28,7 @@ class Pick(NamedTuple):
 class SystemOutput:
     """What one system made of an utterance."""
 
-    steps: list[Step]
+    steps: list[AlignedPair]
     times: Array | None  # the recognised words' (words, 2) starts and ends in seconds
     enhanced: Array | None  # (samples,), if the system has an enhancer
 

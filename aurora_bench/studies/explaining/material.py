@@ -19,7 +19,7 @@ from aurora_bench.frontend.stage import Track
 from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.runtime.pool import Pool
 from aurora_bench.scoring.comparison import counted_words
-from aurora_bench.scoring.edits import Step, steps_of
+from aurora_bench.scoring.edits import AlignedPair, steps_of
 from aurora_bench.studies.explaining.recall import TrainedSystem
 from aurora_bench.studies.repeating import cell_of
 
@@ -127,7 +127,7 @@ class Transcribed:
     def edits(self, place: UtteranceInCell) -> str:
         return self.outcome.edits[self.rows[place.row]][place.column]
 
-    def steps(self, place: UtteranceInCell) -> list[Step]:
+    def steps(self, place: UtteranceInCell) -> list[AlignedPair]:
         heard = self.outcome.hypotheses[self.rows[place.row]][place.column]
         return steps_of(self.edits(place), self.material.said[place.column], heard)
 
