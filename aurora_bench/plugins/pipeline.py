@@ -178,6 +178,11 @@ def with_state(stages: Sequence[Stage], learnt: Mapping[str, Array]) -> list[Sta
     return ready
 
 
+def _batch(ids: Sequence[str], tracks: Sequence[Track], indices: Sequence[int], threads: int) -> Batch:
+    values = [tracks[index].values for index in indices]
+    return Batch([ids[index] for index in indices], values, tracks[indices[0]].rate, threads)
+
+
 def recognise(
     system: str,
     back_end: BackEnd,
@@ -190,10 +195,9 @@ def recognise(
     """The words of each utterance; none for one that is shorter than a frame."""
 
     def decode(indices: Sequence[int]) -> list[Hypothesis]:
-        values = [tracks[index].values for index in indices]
-        batch = Batch([ids[index] for index in indices], values, tracks[indices[0]].rate, threads)
+        batch = _batch(ids, tracks, indices, threads)
         transcripts = back_end.decode(model, batch, language)
-        longest = max(len(heard.words) for heard in transcripts)
+        longest = max(len(hypothesis.words) for hypothesis in transcripts)
         require(longest <= limits.TRANSCRIPT_WORDS, f"returned over {limits.TRANSCRIPT_WORDS} words")
         return transcripts
 
@@ -219,8 +223,7 @@ def decoder(
     """As `recognise`, for any weights of the search. The states' scores are computed once."""
 
     def score(indices: Sequence[int]) -> list[Decoder]:
-        values = [tracks[index].values for index in indices]
-        batch = Batch([ids[index] for index in indices], values, tracks[indices[0]].rate, threads)
+        batch = _batch(ids, tracks, indices, threads)
         return [back_end.decoder(model, batch, language)] * len(indices)
 
     usable = [index for index, track in enumerate(tracks) if not track.shorter_than_a_frame]
