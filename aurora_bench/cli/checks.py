@@ -41,6 +41,7 @@ def _load_to_check(path: Path, as_json: bool = False) -> "Result":
 def _show_check(check: "Check", margin: float) -> None:
     from aurora_bench.report.tables import difference_table
     from aurora_bench.report.verification import count_line, loss_lines
+    from aurora_bench.studies.regression import checked_differences
 
     if check.finding == "not comparable":
         raise NotComparable(check.reason)
@@ -51,7 +52,8 @@ def _show_check(check: "Check", margin: float) -> None:
     new = check.rerun.new
     if new.reused:
         say(reuse_notice(new.label))
-    show_table(difference_table(check.comparison, check.comparison.differences(["overall", "set"])))
+    table = difference_table(check.comparison, checked_differences(check.comparison))
+    show_table(table if check.comparison.depends_on_training else table.first_group())
     if old.variant != new.variant:
         say(f"Note: the earlier result has --set {shlex.quote(old.variant)}, and this run {shlex.quote(new.variant)}.")
     if check.changed_stage:

@@ -47,10 +47,8 @@ class SystemInfo:
     system: str
     description: str
     backend: str
-    backend_settings: str = ""
     variant: str = ""
     oracle: bool = False
-    outside_data: bool = False
     learnt_from: LearntFrom = "training set"
     provenance: Provenance | None = None  # imported transcripts have none
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -268,7 +266,6 @@ def assemble(
     data = _data(dataset, _notes(subject, dataset, outcomes))
     cells = _cells(dataset, outcomes, measures)
     provenance = _provenance(subject, dataset)
-    learnt_from = "outside data" if subject.outside_data else subject.learnt_from
     measured = {
         "format": FORMAT,
         "protocol": dataset.protocol.name,
@@ -285,8 +282,7 @@ def assemble(
         "utterances": _utterances(dataset, outcomes),
         "reference": None,
         "backend_settings": settings_text(provenance.backend_settings),
-        "outside_data": learnt_from == "outside data",
-        "learnt_from": learnt_from,
+        "outside_data": subject.learnt_from == "outside data",
         "provenance": provenance,
     }
     return Result.model_validate(asdict(subject) | measured).sealed()

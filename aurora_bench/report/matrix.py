@@ -263,9 +263,12 @@ class Matrix:
     def learning(self, row: Method) -> str:
         """What it learnt from; empty for the training set alone.
 
-        Of an enhancer that was run only before a pretrained recogniser, the result tells for both together.
+        The result of an enhancer before a pretrained recogniser tells that only for both together.
         """
-        learnt_from = self._results[row].learnt_from
+        result = self._results[row]
+        if result.has_untrained_back_end:
+            return "" if self.is_untrained else "was run only before recognisers with outside data"
+        learnt_from = result.learnt_from
         if learnt_from == "training set":
             return ""
         return "does not state what it learnt from" if learnt_from == "not stated" else f"learnt from {learnt_from}"

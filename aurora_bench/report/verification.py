@@ -9,7 +9,7 @@ from aurora_bench.results.analysis import Difference
 from aurora_bench.results.differences import TOLERANCE
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
-from aurora_bench.studies.regression import Check, largest_losses
+from aurora_bench.studies.regression import Check, checked_differences, largest_losses
 from aurora_bench.studies.verifying import Rerun
 
 _COUNT_WORDS = {"identical": "identical", "within tolerance": "within the tolerance", "differs": "different"}
@@ -98,7 +98,7 @@ def pin_lines(name: str, check: Check) -> list[str]:
 
 def check_json(check: Check) -> dict[str, Any]:
     """docs/regression.md lists the keys."""
-    differences = check.comparison.differences([OVERALL, "set"]) if check.comparison else []
+    differences = checked_differences(check.comparison) if check.comparison else []
     return {
         "system": check.old.label,
         "protocol": check.old.protocol,

@@ -16,10 +16,15 @@ STAGE_TOLERANCE = 2e-4  # a stage's change, relative to the RMS of its output
 Finding = Literal["unchanged", "changed", "worse", "edited", "not comparable"]
 
 
+def checked_differences(comparison: Comparison) -> list[Difference]:
+    """Overall and, if there are several, in each set. Where nothing is trained, one training mode stands for all."""
+    kinds = [kind for kind in comparison.kinds if kind in ("overall", "set")]
+    return comparison.differences(kinds, comparison.modes if comparison.depends_on_training else comparison.modes[:1])
+
+
 def losses(comparison: Comparison, margin: float) -> list[Difference]:
     """Where WER is worse both significantly and by more than `margin` points: overall or in a set, in either mode."""
-    differences = comparison.differences(["overall", "set"])
-    worse = [difference for difference in differences if difference.verdict == "worse"]
+    worse = [difference for difference in checked_differences(comparison) if difference.verdict == "worse"]
     return [difference for difference in worse if difference.change.value > margin]
 
 
@@ -27,7 +32,7 @@ def largest_losses(comparison: Comparison) -> list[Difference]:
     """The noise and the SNR whose WER rises most, in each training mode."""
     largest = []
     for mode in comparison.modes:
-        for kind in ("noise", "snr"):
+        for kind in sorted({"noise", "snr"}.intersection(comparison.kinds)):
             differences = comparison.differences([kind], [mode])
             largest.append(max(differences, key=lambda difference: difference.change.value))
     return largest

@@ -52,10 +52,6 @@ def dataset_of(
     return dataset
 
 
-def arguments_of(result: Result) -> Provenance:
-    return result.provenance
-
-
 def installed_name(code: Code | Component, how_to_give_it: str) -> str:
     if code.kind in ("built-in", "package") and code.name in describe_systems():
         return code.name

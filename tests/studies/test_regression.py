@@ -147,3 +147,12 @@ def test_check_writes_json_whatever_it_finds(check, tmp_path, tiny):
 
 def test_check_asks_for_a_protocol_that_is_not_built_in(check):
     assert "--protocol" in check("baseline_mfcc", code=3).err
+
+
+def test_where_nothing_is_trained_check_names_no_training_mode(cli, tmp_path, tiny):
+    mine = write(tmp_path / "mine.py", "def transcribe(signal, rate):\n    return 'one'\n")
+    options = ["--protocol", tiny, "--jobs", 1]
+    cli("run", mine, "--reference", "none", "--out", "out", *options)
+    printed = cli("check", mine, "--against", "out/tiny/mine.json", *options).out
+    assert printed.count("overall") == 1
+    assert re.findall("clean|multi|external", printed.lower()) == []
