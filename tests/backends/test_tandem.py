@@ -1,5 +1,6 @@
 """The tandem stages. test_neural.py and test_conv_hybrid.py check the networks and the training that they share."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -96,3 +97,12 @@ def test_training_makes_the_scores_tell_words_apart_in_new_voices_and_noise(torc
 def test_a_result_records_torchs_version(torch, tiny):
     result = run("conv_tandem", tiny, training="clean", settings={"epochs": 0}, jobs=1)
     assert result.versions["torch"].startswith(torch.__version__.partition("+")[0])
+
+
+def test_training_stays_in_the_thread_whose_time_a_result_counts(torch, monkeypatch):
+    from aurora_bench.backends.neural.optimiser import Optimiser
+
+    threads = set()
+    monkeypatch.setattr(Optimiser, "update", lambda *_, **__: threads.add(threading.current_thread()))
+    Tandem(hidden=(8,), epochs=1).fitted([Track(log_bands(speech()))] * 20, [("a",)] * 20)
+    assert threads == {threading.current_thread()}

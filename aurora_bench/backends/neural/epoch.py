@@ -9,9 +9,10 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -23,6 +24,8 @@ from aurora_bench.backends.neural.optimiser import Optimiser
 from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, one_thread
 from aurora_bench.errors import require
 from aurora_bench.seeds import seeded
+
+_Map = Callable[..., Iterable[Any]]  # the built-in `map`, or an executor's
 
 _PIECE_FRAMES = 64 * FRAME_STEP
 _WARM_UP = 0.05  # the share of training during which the learning rate rises
@@ -61,6 +64,16 @@ class Checkpoint:
     loss: float = 0.0  # the cross-entropy in the latest epoch, in nats a frame
 
 
+@contextmanager
+def _spread_over(cores: int) -> Iterator[_Map]:
+    """With one core the work stays in this thread, so that a stage's clock, which is the thread's, counts it."""
+    if cores == 1:
+        yield map
+        return
+    with ThreadPoolExecutor(cores, initializer=torch.set_num_threads, initargs=(1,)) as threads:
+        yield threads.map
+
+
 class _Shard(NamedTuple):
     features: Array  # (pieces, frames, dimensions)
     states: Array  # (pieces, frames)
@@ -95,15 +108,15 @@ def _learn(
     network: TimeDelayNetwork,
     update: Callable[[str, torch.Tensor], None],
     shards: Sequence[_Shard],
-    threads: ThreadPoolExecutor,
+    map_tasks: _Map,
 ) -> float:
     """Learn from one batch, and return its loss."""
-    losses, by_shard = zip(*threads.map(partial(_loss_and_gradients, network, len(shards)), shards), strict=True)
+    losses, by_shard = zip(*map_tasks(partial(_loss_and_gradients, network, len(shards)), shards), strict=True)
 
     def add_and_update(name: str) -> None:
         update(name, reduce(torch.add, [gradients[name] for gradients in by_shard]))
 
-    list(threads.map(add_and_update, by_shard[0]))
+    list(map_tasks(add_and_update, by_shard[0]))
     return sum(losses)
 
 
@@ -128,13 +141,13 @@ def train_epoch(
     optimiser = Optimiser(network.to(torch_device()), schedule.weight_decay, before.optimiser)
     losses: list[float] = []
     batch_frames = _PIECE_FRAMES * schedule.batch_pieces
-    with one_thread(), ThreadPoolExecutor(cores, initializer=torch.set_num_threads, initargs=(1,)) as threads:
+    with one_thread(), _spread_over(cores) as map_tasks:
         for utterances in groups:
             for shards in _batches(utterances, schedule, rng):
                 share_of_epoch = min(1.0, (len(losses) + 0.5) * batch_frames / schedule.frames)
                 rate = schedule.rate_at((before.epochs + share_of_epoch) / schedule.epochs)
                 update = partial(optimiser.update, learning_rate=rate, step=before.steps + len(losses) + 1)
-                losses.append(_learn(network, update, shards, threads))
+                losses.append(_learn(network, update, shards, map_tasks))
     loss = float(np.mean(losses))
     require(math.isfinite(loss), f"the network's training diverged in epoch {before.epochs + 1}")
     seconds = before.seconds + time.process_time() - start
