@@ -15,7 +15,13 @@ class InputError(Exception):
 
 
 class NotComparable(Exception):
-    """Two results are not from the same data. The command line exits with 3."""
+    """Two results are not from the same data. The command line exits with 3.
+
+    >>> from aurora_bench import compare
+    >>> compare("reports/published/open/cms.json", "reports/published/synth/cms.json")
+    Traceback (most recent call last):
+    aurora_bench.errors.NotComparable: ...
+    """
 
 
 def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
