@@ -58,31 +58,32 @@ leaderboard: install
 
 SWEEP := $(BIN)/aurora-bench sweep --out $(PUBLISHED) --protocol
 HMM_SYSTEMS := asbss asbss_kalman asbss_kalman_mllr asbss_mllr baseline_mfcc blind_eq cepstrum_2d \
-	cepstrum_2d_connected cepstrum_2d_dct cms conv_tandem dereverb etsi_afe gabor gabor_fbank gabor_mfcc gabor_pemo heq \
-	jrasta_plp linlog_rasta log_mmse mfcc_mllr mfcc_ri modulation_ft mva plp plp_ri pncc robust specsub specsub_blind_eq \
+	cepstrum_2d_connected cepstrum_2d_dct cms dereverb etsi_afe gabor gabor_fbank gabor_mfcc gabor_pemo heq jrasta_plp \
+	linlog_rasta log_mmse mfcc_mllr mfcc_ri modulation_ft mva plp plp_ri pncc specsub specsub_blind_eq \
 	specsub_blind_eq_oracle specsub_cms specsub_cms_oracle specsub_oracle vts wiener wpe
-TEN_BEST := conv_tandem robust gabor_fbank etsi_afe mva pncc heq gabor_mfcc vts log_mmse
-DICTATION := baseline_mfcc cms mva asbss_kalman_mllr etsi_afe gabor_fbank linlog_rasta plp_ri mfcc_ri modulation_ft
+TUNED := asbss asbss_kalman asbss_kalman_mllr asbss_mllr baseline_mfcc cepstrum_2d etsi_afe gabor_fbank heq log_mmse \
+	mva pncc vts
+MEETINGS :=
+DICTATION := baseline_mfcc mva
 ENHANCERS := log_mmse dereverb wpe
-MASK := examples/mask_enhancer.py
-MATRIX := baseline_mfcc cepstrum_2d gabor fbank mva pncc etsi_afe gabor_fbank log_mmse $(MASK)
+MATRIX := baseline_mfcc cepstrum_2d gabor fbank mva pncc etsi_afe gabor_fbank log_mmse
 
 publish: install
-	$(BIN)/pip install --quiet --editable '.[neural,onnx]'
-	$(SWEEP) open-large $(HMM_SYSTEMS) conv_hybrid
-	$(SWEEP) open-large --backend neural baseline_mfcc
-	$(SWEEP) open-natural $(HMM_SYSTEMS) conv_hybrid
-	$(SWEEP) open-natural --backend standard,triphone,neural $(MATRIX)
-	$(SWEEP) open-natural --backend triphone asbss_mllr asbss_kalman_mllr
-	$(SWEEP) open-natural --backend neural asbss asbss_kalman
-	$(SWEEP) sentences $(DICTATION) conv_hybrid wav2vec2 whisper_tiny
-	$(SWEEP) sentences --backend neural baseline_mfcc fbank etsi_afe
-	$(SWEEP) open-large-sample conv_tandem conv_hybrid $(ENHANCERS) wav2vec2 whisper_tiny whisper_base
-	$(SWEEP) open-large-sample --then whisper_tiny $(ENHANCERS) $(MASK)
-	$(SWEEP) open-large-sample --backend standard,triphone,neural $(MATRIX)
-	$(SWEEP) open-large-sample --backend standard,triphone asbss_mllr asbss_kalman_mllr
-	$(SWEEP) open-large-sample --backend standard,neural asbss asbss_kalman
-	$(SWEEP) hands-free baseline_mfcc $(TEN_BEST) conv_hybrid dereverb
+	$(BIN)/pip install --quiet --editable '.[neural]'
+	$(SWEEP) open-large $(HMM_SYSTEMS)
+	$(SWEEP) open-large --backend tuned $(TUNED)
+	$(SWEEP) open-natural $(HMM_SYSTEMS) fbank
+	$(SWEEP) open-natural --backend tuned $(TUNED)
+	$(SWEEP) open-natural --backend triphone baseline_mfcc mva
+	$(SWEEP) meetings $(TUNED) $(MEETINGS)
+	$(SWEEP) meetings --backend tuned $(TUNED)
+	$(SWEEP) meetings --backend triphone baseline_mfcc mva
+	$(SWEEP) sentences $(DICTATION)
+	$(SWEEP) open-large-sample $(MATRIX) asbss asbss_kalman asbss_mllr asbss_kalman_mllr dereverb wpe
+	$(SWEEP) open-large-sample --backend triphone baseline_mfcc mva
+	$(SWEEP) open-large-sample wav2vec2 whisper_tiny whisper_base
+	$(SWEEP) open-large-sample --then whisper_tiny $(ENHANCERS)
+	$(SWEEP) hands-free baseline_mfcc gabor_fbank etsi_afe mva pncc heq gabor_mfcc vts log_mmse dereverb
 	$(SWEEP) open $(HMM_SYSTEMS)
 	$(SWEEP) open --backend complex baseline_mfcc
 	$(SWEEP) open --set part=absolute cepstrum_2d
@@ -94,4 +95,4 @@ publish: install
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/synth $(PUBLISHED)/open-large
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/open $(PUBLISHED)/open-large
 	$(BIN)/aurora-bench study agreement $(PUBLISHED)/open-natural $(PUBLISHED)/open-large
-	$(BIN)/aurora-bench study agreement $(PUBLISHED)/sentences $(PUBLISHED)/open-large
+	$(BIN)/aurora-bench study agreement $(PUBLISHED)/meetings $(PUBLISHED)/open-large

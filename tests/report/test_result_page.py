@@ -24,6 +24,10 @@ def published(name):
     return aurora_bench.load_result(ROOT / f"reports/published/{name}.json")
 
 
+def whisper_on_sentences():
+    return aurora_bench.load_result(ROOT / "tests/results/earlier-sentences.json")
+
+
 def page_of(name):
     return result_page(Summary(published(name)))
 
@@ -35,7 +39,7 @@ def test_the_title_and_the_reference_name_the_back_end():
 
 
 def test_what_qualifies_the_figures_stands_above_them_and_the_rest_below():
-    above, _, below = page_of("sentences/whisper_tiny").partition('<h2 id="averages">')
+    above, _, below = result_page(Summary(whisper_on_sentences())).partition('<h2 id="averages">')
     assert "The vocabulary is closed" in above
     for detail in ("Panayotov", "recording of a supermarket"):
         assert detail not in above
@@ -44,7 +48,7 @@ def test_what_qualifies_the_figures_stands_above_them_and_the_rest_below():
 
 def test_the_methods_credit_only_what_was_used():
     assert "CMUdict" in methods_sentence(published("sentences/mva"))
-    whisper = methods_sentence(published("sentences/whisper_tiny"))
+    whisper = methods_sentence(whisper_on_sentences())
     assert "LibriSpeech" in whisper
     assert "pocketsphinx" not in whisper
 
@@ -122,3 +126,9 @@ def test_a_markdown_export_opens_legibly_from_a_server_that_names_no_encoding(br
     page.route("**/*", lambda route: route.fulfill(body=content, content_type="text/markdown"))
     page.goto("http://localhost/board.md")
     assert "a † ≈ 1–2" in page.inner_text("body")
+
+
+def test_a_result_with_the_telephone_set_c_opens_and_is_not_comparable_with_todays():
+    assert not whisper_on_sentences().was_edited
+    with pytest.raises(aurora_bench.NotComparable):
+        aurora_bench.compare(whisper_on_sentences(), published("sentences/mva"))
