@@ -31,6 +31,7 @@ from aurora_bench.runtime import package
 from support import ROOT, speech, through, write
 
 README = ROOT / "README.md"
+FINDINGS = ROOT / "docs/findings.md"
 PUBLISHED = ROOT / "reports/published"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|printed for|not run): (.*?) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
@@ -226,35 +227,31 @@ def test_every_system_protocol_and_stage_is_documented(cli):
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
-def gain(result, mode):
-    return 100 * (1 - result.wer[mode]["overall"] / result.reference.wer[mode]["overall"])
+def published_wers(name):
+    path = PUBLISHED / f"{name}.json"
+    if not path.exists():
+        return "Not run"
+    wer = load_result(path).wer
+    return f"{wer['clean']['overall']:.1f} / {wer['multi']['overall']:.1f}"
 
 
-def test_the_readmes_figures_are_the_published_ones():
-    def wers(system, protocol):
-        path = PUBLISHED / protocol / f"{system}.json"
-        if not path.exists():
-            return "Not run"
-        wer = load_result(path).wer
-        return f"{wer['clean']['overall']:.1f} / {wer['multi']['overall']:.1f}"
-
-    def gains(system, protocol):
-        result = load_result(PUBLISHED / protocol / f"{system}.json")
-        clean, multi = (gain(result, mode) for mode in ("clean", "multi"))
-        return f"{clean:.1f} / {multi:.1f}"
-
-    header, _, *rows = [row for row in table_rows(README) if len(row) == 5]
-    protocols = [heading.split("`")[1] for heading in header[2:]]
+@pytest.mark.parametrize(
+    ("page", "columns"),
+    [
+        (README, ["open-large/{}", "open-large/{}.tuned", "meetings/{}.tuned", "sentences/{}"]),
+        (FINDINGS, ["open-large/{}", "open-large/{}.tuned", "open-natural/{}.tuned", "meetings/{}.tuned"]),
+    ],
+    ids=["readme", "findings"],
+)
+def test_the_tables_of_wers_have_the_published_ones(page, columns):
+    rows = [row for row in table_rows(page) if row[0].startswith("`") and " / " in "".join(row)]
     assert len(rows) > 3
-    for label, _, *figures in rows:
-        published = gains if label.startswith("Relative improvement") else wers
-        assert figures == [published(label.split("`")[1], protocol) for protocol in protocols]
+    for row in rows:
+        assert row[-4:] == [published_wers(column.format(row[0].strip("`"))) for column in columns]
 
 
-@pytest.mark.parametrize("protocol", ["synth", "open", "open-natural", "sentences"])
+@pytest.mark.parametrize("protocol", ["synth", "open", "open-natural", "meetings"])
 def test_the_rank_correlations_are_those_of_the_published_results(protocol, cli):
     printed = cli("study", "agreement", PUBLISHED / protocol, PUBLISHED / "open-large").out
-    (clean, systems), (multi, _) = re.findall(r"rho ([\d.]+) over (\d+)", printed)
-    page = ROOT / "docs/protocols.md"
-    assert [f"`{protocol}`", clean, multi] in table_rows(page)
-    assert f"{systems} published" in page.read_text()
+    (clean, systems), (multi, _) = re.findall(r"rho (-?[\d.]+) over (\d+)", printed)
+    assert [f"`{protocol}`", systems, clean, multi] in table_rows(FINDINGS)

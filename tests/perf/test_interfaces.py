@@ -2,7 +2,7 @@
 
 A command is timed as a whole process, and a function in a process that has called it before. The small input is a
 protocol of 55 training and 16 test utterances. The large one is `synth`, or the published results on `open-large`.
-`score`, `mix`, `features` and `leaderboard` have benchmarks of their own, and `study claims` is a fixed list of runs.
+`score`, `mix` and `features` have benchmarks of their own, and `study claims` is a fixed list of runs.
 """
 
 import os
@@ -212,6 +212,11 @@ def test_function(timed, results, name):
     }[name]
     call()
     assert timed(call) is not None
+
+
+def test_command_leaderboard(timed, workload):
+    folder = PUBLISHED / "hands-free" if workload.size == "small" else PUBLISHED
+    assert "Leaderboard:" in timed(workload.command, "leaderboard", folder, "--out", "site")
 
 
 def test_command_study_agreement(timed, workload):
