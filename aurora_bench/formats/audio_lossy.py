@@ -6,7 +6,7 @@ An `InputError` here gives the cause, and leaves it to the caller to name the fi
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
@@ -34,9 +34,12 @@ def _opened(path: Path) -> Iterator[tuple["InputContainer", "AudioStream"]]:
     """The file and its first audio stream. It is not given by name, which FFmpeg might take for an address."""
     import av
 
+    # A tag need not be UTF-8. PyAV must be told so before its release 19, which Python 3.11 does not get.
+    is_strict = int(av.__version__.partition(".")[0]) < 19
+    lenient_tags: dict[str, Any] = {"metadata_errors": "ignore"} if is_strict else {}
     with path.open("rb") as file:
         try:
-            container = av.open(file, "r", options={"format_whitelist": _FORMATS}, metadata_errors="ignore")
+            container = av.open(file, "r", options={"format_whitelist": _FORMATS}, **lenient_tags)
         except av.FFmpegError:
             raise UnknownFormat from None
         with container:
@@ -104,4 +107,4 @@ def seconds(path: Path) -> float:
 
 def stated_rate(path: Path) -> int:
     with _opened(path) as (_, stream):
-        return stream.sample_rate
+        return stream.codec_context.sample_rate

@@ -199,3 +199,10 @@ def test_only_a_file_that_holds_more_than_it_states_changes_the_data_id(saved):
         assert audio_digest([saved(content)]) == content_digest([saved(content)])
     for content in (without_xing(mp3), mp3 + mp3, ogg + ogg):
         assert audio_digest([saved(content)]) != content_digest([saved(content)])
+
+
+def test_a_tag_in_another_code_page_does_not_matter(tmp_path):
+    soundfile.write(tmp_path / "plain.mp3", 0.3 * np.sin(np.arange(8000)), 8000)
+    id3_version_1 = (b"TAG" + "Grüße".encode("latin-1")).ljust(128, b"\0")
+    (tmp_path / "tagged.mp3").write_bytes((tmp_path / "plain.mp3").read_bytes() + id3_version_1)
+    np.testing.assert_array_equal(read_audio(tmp_path / "tagged.mp3"), read_audio(tmp_path / "plain.mp3"))

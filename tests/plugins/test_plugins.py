@@ -30,6 +30,8 @@ def run(cli, tiny):
 @pytest.mark.parametrize("name", ["root_cepstrum", "floored_asbss", "external", "sphinx"])
 def test_each_example_recognises_clean_speech(tmp_path, tiny, name):
     folder = shutil.copytree(ROOT / "examples", tmp_path / "my examples")
+    if name == "sphinx":
+        pytest.importorskip("pocketsphinx", reason="needs the extra sphinx")
     if name == "external":
         if not shutil.which("cc"):
             pytest.skip("needs a C compiler")
