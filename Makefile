@@ -61,10 +61,11 @@ HMM_SYSTEMS := asbss asbss_kalman asbss_kalman_mllr asbss_mllr baseline_mfcc bli
 	cepstrum_2d_connected cepstrum_2d_dct cms dereverb etsi_afe gabor gabor_fbank gabor_mfcc gabor_pemo heq jrasta_plp \
 	linlog_rasta log_mmse mfcc_mllr mfcc_ri modulation_ft mva plp plp_ri pncc specsub specsub_blind_eq \
 	specsub_blind_eq_oracle specsub_cms specsub_cms_oracle specsub_oracle vts wiener wpe
-TUNED := asbss asbss_kalman asbss_kalman_mllr asbss_mllr baseline_mfcc cepstrum_2d etsi_afe gabor_fbank heq log_mmse \
-	mva pncc vts
-MEETINGS :=
-DICTATION := baseline_mfcc mva
+TUNED := asbss asbss_kalman asbss_kalman_mllr asbss_mllr baseline_mfcc cepstrum_2d etsi_afe gabor gabor_fbank \
+	gabor_mfcc heq log_mmse mfcc_mllr mva pncc vts
+MEETINGS := blind_eq cepstrum_2d_connected cepstrum_2d_dct cms dereverb gabor_pemo jrasta_plp linlog_rasta mfcc_ri \
+	modulation_ft plp plp_ri specsub specsub_blind_eq specsub_cms wiener wpe
+DICTATION := asbss_kalman_mllr baseline_mfcc cms etsi_afe gabor_fbank mva
 ENHANCERS := log_mmse dereverb wpe
 MATRIX := baseline_mfcc cepstrum_2d gabor fbank mva pncc etsi_afe gabor_fbank log_mmse
 
