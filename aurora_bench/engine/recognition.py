@@ -19,7 +19,7 @@ from aurora_bench.engine.setup import Parts
 from aurora_bench.formats.words import Words
 from aurora_bench.frontend.stage import Track
 from aurora_bench.plugins import pipeline
-from aurora_bench.plugins.checks import common_dimensions
+from aurora_bench.plugins.checks import check_as_in_training
 from aurora_bench.runtime import cache, package
 from aurora_bench.scoring import signals, timing
 
@@ -85,8 +85,7 @@ def _recognise(
     if not first.models:
         return [[pipeline.recognise(parts.name, parts.back_end, {}, language, ids, tracks, threads)]]
     models = [cache.load(path, StoredModel) for path in first.models]
-    shapes = {name: track.values.shape for name, track in zip(ids, tracks, strict=True)}
-    common_dimensions(parts.name, {"(in training)": (1, models[0].dimensions), **shapes})
+    check_as_in_training(parts.name, models[0].dimensions, ids, tracks)
     if len(variants) == 1:
         back_end = parts.back_end.with_weights(first.weights) if first.weights else parts.back_end
         return [[pipeline.recognise(parts.name, back_end, m.arrays, language, ids, tracks, threads) for m in models]]

@@ -16,7 +16,7 @@ from aurora_bench.engine.plan import Plan
 from aurora_bench.engine.training import train
 from aurora_bench.hmm.weights import SearchSpace, Weights, best_weights
 from aurora_bench.plugins import pipeline
-from aurora_bench.plugins.checks import common_dimensions
+from aurora_bench.plugins.checks import check_as_in_training
 from aurora_bench.results.tuning import Tuning
 from aurora_bench.runtime import cache, package
 from aurora_bench.scoring.comparison import compare, counted_words
@@ -68,8 +68,7 @@ class _DevelopmentErrors:
         for chunk in self.chunks:
             [output] = Extraction(self.plan, [chunk], from_store=True).features(self.learnt.fitting)
             tracks = output.tracks
-            shapes = {name: track.values.shape for name, track in zip(chunk.ids, tracks, strict=True)}
-            common_dimensions(parts.name, {"(in training)": (1, model.dimensions), **shapes})
+            check_as_in_training(parts.name, model.dimensions, chunk.ids, tracks)
             language = self.plan.setup.language
             decoders.append(pipeline.decoder(parts.name, parts.back_end, model.arrays, language, chunk.ids, tracks))
         return decoders

@@ -2,7 +2,7 @@
 
 import contextlib
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -100,3 +100,9 @@ def common_dimensions(system: str, shapes: Mapping[str, tuple[int, ...]]) -> int
     if len({frames for frames, _ in framed.values()}) == 1:
         message += ". The array seems transposed: return frames × dimensions"
     raise InputError(message)
+
+
+def check_as_in_training(system: str, dimensions: int, ids: Sequence[str], tracks: Sequence[Track]) -> None:
+    """Refuse features of another size than the `dimensions` that a model was trained on."""
+    shapes = {name: track.values.shape for name, track in zip(ids, tracks, strict=True)}
+    common_dimensions(system, {"(in training)": (1, dimensions), **shapes})

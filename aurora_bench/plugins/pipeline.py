@@ -183,6 +183,17 @@ def _batch(ids: Sequence[str], tracks: Sequence[Track], indices: Sequence[int], 
     return Batch([ids[index] for index in indices], values, tracks[indices[0]].rate, threads)
 
 
+def _with_frames(tracks: Sequence[Track]) -> list[int]:
+    """The indices of the utterances that a back end gets."""
+    return [index for index, track in enumerate(tracks) if not track.shorter_than_a_frame]
+
+
+def _in_place(hypotheses: Sequence[Hypothesis], indices: Sequence[int], count: int) -> list[Hypothesis]:
+    """One for each of `count` utterances. Those that are not among the `indices` have no words."""
+    by_index = dict(zip(indices, hypotheses, strict=True))
+    return [by_index.get(index, Hypothesis(())) for index in range(count)]
+
+
 def recognise(
     system: str,
     back_end: BackEnd,
@@ -201,14 +212,12 @@ def recognise(
         require(longest <= limits.TRANSCRIPT_WORDS, f"returned over {limits.TRANSCRIPT_WORDS} words")
         return transcripts
 
-    transcripts = [Hypothesis(())] * len(tracks)
-    usable = [index for index, track in enumerate(tracks) if not track.shorter_than_a_frame]
+    usable = _with_frames(tracks)
+    hypotheses = []
     if usable:
         with _hinting_at_the_rate(back_end, tracks[usable[0]].rate):
             hypotheses = _on_batch(f"system {system}", decode, ids, usable)
-        for index, hypothesis in zip(usable, hypotheses, strict=True):
-            transcripts[index] = hypothesis
-    return transcripts
+    return _in_place(hypotheses, usable, len(tracks))
 
 
 def decoder(
@@ -226,14 +235,13 @@ def decoder(
         batch = _batch(ids, tracks, indices, threads)
         return [back_end.decoder(model, batch, language)] * len(indices)
 
-    usable = [index for index, track in enumerate(tracks) if not track.shorter_than_a_frame]
+    usable = _with_frames(tracks)
     if not usable:
         return lambda weights: [Hypothesis(())] * len(tracks)
     decode_usable = _on_batch(f"system {system}", score, ids, usable)[0]
 
     def decode(weights: Weights) -> list[Hypothesis]:
         with reporting_failures(f"system {system}"):
-            by_index = dict(zip(usable, decode_usable(weights), strict=True))
-        return [by_index.get(index, Hypothesis(())) for index in range(len(tracks))]
+            return _in_place(decode_usable(weights), usable, len(tracks))
 
     return decode
