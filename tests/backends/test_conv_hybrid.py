@@ -141,3 +141,8 @@ def test_phones_get_short_models_so_that_all_training_utterances_fit(cli, tmp_pa
 )
 def test_what_does_not_suit_it_is_refused(cli, tiny, options, message):
     assert message in cli("run", "conv_hybrid", "--protocol", tiny, "--jobs", 1, *options, code=2).err
+
+
+def test_one_network_on_digits_is_expected_to_take_a_third_of_the_time_of_three():
+    one, three = (ConvHybrid(networks=count).for_language(DIGITS).expected_seconds(1000) for count in (1, 3))
+    assert 3 * one == pytest.approx(three)

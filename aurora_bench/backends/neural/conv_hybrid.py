@@ -5,7 +5,7 @@ Torch is imported only to train or decode.
 
 import importlib.metadata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +109,7 @@ class ConvHybrid(BackEnd):
     prior_weight: float | None = bounded(None, 0, 2)
     penalty: float | None = bounded(None, -1e9, 1e9)
     lm_weight: float | None = bounded(None, 1e-6, 1e9)
+    is_dictation: bool = field(default=False, compare=False, repr=False)  # `for_language` sets it
 
     @property
     def runs(self) -> int:
@@ -134,7 +135,7 @@ class ConvHybrid(BackEnd):
     def for_language(self, language: Language) -> "ConvHybrid":
         usual = _usual(language)
         missing = {name: value for name, value in usual._asdict().items() if getattr(self, name) is None}
-        return replace(self, **missing)
+        return replace(self, is_dictation=language.model is not None, **missing)
 
     def why_unsuited(self, language: Language) -> str | None:
         extras.require("neural", self.key)
@@ -159,7 +160,7 @@ class ConvHybrid(BackEnd):
         return frames * (ALIGNING_SECONDS_A_FRAME + _TRAINING_ON_A_FRAME * epochs)
 
     def expected_seconds(self, utterances: int) -> float:
-        each = _DECODING_AN_UTTERANCE if self._networks_a_run > 1 else _DECODING_A_SENTENCE  # dictation has one
+        each = _DECODING_A_SENTENCE if self.is_dictation else _DECODING_AN_UTTERANCE
         return each * utterances * self._networks_a_run * self.runs
 
     def gpu_workers(self) -> int:
