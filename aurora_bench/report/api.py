@@ -45,7 +45,7 @@ def _summaries(results: Results, names: Sequence[str] | None, binomial: bool = F
         names = distinct_names(loaded)
     require(len(names) == len(loaded), f"--name is needed once for each of the {len(loaded)} results, or not at all")
     require(len(set(names)) == len(names), "two results have the same name. Give each its own --name")
-    return {name: Summary(result, binomial, loaded) for name, result in zip(names, loaded, strict=True)}
+    return {name: Summary(result, binomial) for name, result in zip(names, loaded, strict=True)}
 
 
 def _in_format(table: Table, format: str | None) -> "pandas.DataFrame | str":

@@ -140,9 +140,7 @@ class Board:
         self.pages: dict[str, str] = {}
 
         labels = told_apart([result.label for result in results], [result.distinction for result in results])
-        standings = [
-            Standing(Summary(result, others=results), label) for result, label in zip(results, labels, strict=True)
-        ]
+        standings = [Standing(Summary(result), label) for result, label in zip(results, labels, strict=True)]
         standings.sort(key=lambda standing: (round(standing.mean_wer, 9), standing.label))
         self.method = standings[0].summary.jackknife.method
         self.columns = _shared_columns(standings)

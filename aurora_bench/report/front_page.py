@@ -50,13 +50,15 @@ def contests(boards: Sequence[Board]) -> list[Contest]:
     return [Contest(members) for members in by_data.values()]
 
 
+def built_in_contest(all_contests: Sequence[Contest], protocol: str) -> Contest | None:
+    """That of the data which this release would give, if there is a choice."""
+    candidates = [contest for contest in all_contests if contest.first_board.built_in_protocol == protocol]
+    return max(candidates, key=_has_results_of_this_release, default=None)
+
+
 def headlines(all_contests: Sequence[Contest]) -> list[Contest]:
-    """For each of the built-in `HEADLINES`, the data that this release would give, if there is a choice."""
-    chosen = []
-    for protocol in HEADLINES:
-        if candidates := [contest for contest in all_contests if contest.first_board.built_in_protocol == protocol]:
-            chosen.append(max(candidates, key=_has_results_of_this_release))
-    return chosen
+    chosen = [built_in_contest(all_contests, protocol) for protocol in HEADLINES]
+    return [contest for contest in chosen if contest is not None]
 
 
 def _has_results_of_this_release(contest: Contest) -> bool:

@@ -12,6 +12,7 @@ from aurora_bench.formats.files import write_file
 from aurora_bench.report.across_corpora import AcrossCorpora, across_corpora, agreement_table
 from aurora_bench.report.board_views import SEED_NOTE, board_table, cost_chart, cost_text, figure_name, signal_charts
 from aurora_bench.report.boards import PUBLISHED_TABLE, Board, make_boards
+from aurora_bench.report.findings import findings
 from aurora_bench.report.front_page import by_speech, contests, headlines, overview_chart
 from aurora_bench.report.matrix import MATRIX_SEED_NOTE, Matrix, make_matrices, matrix_table
 from aurora_bench.report.pages import render
@@ -185,6 +186,7 @@ def build_site(results: Sequence[Result], out: Path, project_address: str | None
         "index.html",
         "leaderboard.html",
         boards=boards,
+        findings=findings(all_contests),
         leading=leading,
         chart=overview_chart(leading),
         groups=by_speech(all_contests),

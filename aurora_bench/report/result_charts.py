@@ -50,7 +50,7 @@ def _lines(summary: Summary, mode: Mode, weights: Mapping[float | None, Array]) 
     elif mode == _modes(result)[0]:
         lines.append(WerCurve("System", wers, _in_mode(_SYSTEM, "multi")))
     reference_wer = summary.reference_cell_wer
-    if reference_wer is not None and summary.reference_result is not summary.result:
+    if reference_wer is not None and not summary.is_its_own_reference:
         wers = {x: without_interval(float(point @ reference_wer)) for x, point in weights.items()}
         name = f"Reference, {mode} training" if gain_depends_on_training(result) else "Reference"
         lines.append(WerCurve(name, wers, _in_mode(_REFERENCE, mode)))

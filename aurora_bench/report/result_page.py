@@ -107,9 +107,7 @@ def _digest_of_the_package() -> str:
 
 def _stamp(summary: Summary, board: BoardLink | None) -> Markup:
     """A tag for the page's head that changes with anything that the page is made from."""
-    results = [summary.result, summary.reference_result]
-    inputs = [None if result is None else result.model_dump() for result in results]
-    digest = package.digest(_digest_of_the_package(), inputs, summary.binomial_intervals, board)
+    digest = package.digest(_digest_of_the_package(), summary.result.model_dump(), summary.binomial_intervals, board)
     return Markup('<meta name="made-from" content="{}">').format(digest)
 
 
@@ -148,7 +146,7 @@ def result_page(summary: Summary, board: BoardLink | None = None) -> str:
     modes = modes_to_show(result)
     noisy_snrs = {cell.snr for cell in result.cells if cell.snr is not None}
     speech = speech_name(result)
-    has_reference = result.reference is not None and summary.reference_result is not result
+    has_reference = result.reference is not None and not summary.is_its_own_reference
     confusions = {mode: spelt_confusions(result.confusions[mode]) for mode in modes if mode in result.confusions}
     confused_words = {}
     commonest_errors = {}

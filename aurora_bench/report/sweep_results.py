@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from aurora_bench.data.protocol import Mode
 from aurora_bench.report.wording import listed, protocol_name
-from aurora_bench.results.analysis import Summary, modes_in_table_order
+from aurora_bench.results.analysis import Summary, is_reference_of, modes_in_table_order
 from aurora_bench.results.identity import Component
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
@@ -31,6 +31,7 @@ class SweepRow:
     point: Mapping[str, str]
     summary: Summary
     is_reference: bool
+    reference: Result | None = None  # what the row's gain is over, if the sweep measured that
 
     @property
     def result(self) -> Result:
@@ -110,20 +111,22 @@ def _name(result: Result, is_of_enhancers: bool) -> str:
     return result.system
 
 
+def _reference_among(results: Sequence[Result], result: Result) -> Result | None:
+    return next((other for other in [result, *results] if is_reference_of(result, other)), None)
+
+
 def _rows(runs: Sequence[SweptRun], is_of_enhancers: bool) -> list[SweepRow]:
     """A reference that was also swept has one row."""
     results = [run.result for run in runs] + [run.reference_run for run in runs if run.reference_run]
-    summaries = [Summary(run.result, others=results) for run in runs]
-    references = {
-        id(summary.reference_result): summary.reference_result for summary in summaries if summary.reference_result
-    }
-    rows = [
-        SweepRow(_name(run.result, is_of_enhancers), run.point, summary, is_reference=id(run.result) in references)
-        for run, summary in zip(runs, summaries, strict=True)
-    ]
+    reference_of_run = [_reference_among(results, run.result) for run in runs]
+    references = {id(reference): reference for reference in reference_of_run if reference}
+    rows = []
+    for run, reference in zip(runs, reference_of_run, strict=True):
+        name = _name(run.result, is_of_enhancers)
+        rows.append(SweepRow(name, run.point, Summary(run.result), id(run.result) in references, reference))
     for reference in references.values():
         if all(run.result is not reference for run in runs):
-            users = [run for run, summary in zip(runs, summaries, strict=True) if summary.reference_result is reference]
+            users = [run for run, used in zip(runs, reference_of_run, strict=True) if used is reference]
             point = _shared_point(users, runs)
             rows.append(SweepRow(_name(reference, is_of_enhancers), point, Summary(reference), is_reference=True))
     return sorted(rows, key=lambda row: not row.is_reference)

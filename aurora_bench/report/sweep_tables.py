@@ -68,9 +68,8 @@ def _reference_notes(recogniser: RecogniserRows) -> list[str]:
     """Which rows are measured against which, where the references are different systems."""
     names_by_reference: dict[str, dict[str, None]] = {}
     for row in recogniser.rows:
-        reference = row.summary.reference_result
-        if reference is not None and not row.is_reference:
-            names_by_reference.setdefault(reference.system, {})[row.name] = None
+        if row.reference is not None and not row.is_reference:
+            names_by_reference.setdefault(row.reference.system, {})[row.name] = None
     if len(names_by_reference) < 2:
         return []
     return [f"Reference of {', '.join(names)}: {reference}." for reference, names in names_by_reference.items()]

@@ -150,7 +150,7 @@ def headline_tables(summary: Summary) -> list[Table]:
     """WER and, where the result has them, its improvement, its signal measures and its invented words."""
     result = summary.result
     kinds = ["wer"]
-    if result.reference and summary.reference_result is not result:
+    if result.reference and not summary.is_its_own_reference:
         kinds.append("improvement")
     if result.signal_measure("si_sdr") is not None:
         kinds.append("signals")

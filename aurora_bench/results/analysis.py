@@ -100,7 +100,7 @@ class _CellWers(NamedTuple):
         return Measured(weights @ self.replicates, weights @ self.runs)
 
 
-def _is_reference_of(result: Result, other: Result) -> bool:
+def is_reference_of(result: Result, other: Result) -> bool:
     """Whether `other` is the very run that the result's gain is measured over, as its cells' WERs show."""
     if result.reference is None or other.identity != result.reference.identity:
         return False
@@ -113,14 +113,13 @@ class Summary:
 
     The rows are the training modes and, if there are two, their average. The columns are the sets and overall;
     a single set has no column beside that.
-    A result does not record its reference's seeds. They count if the reference's own result is among `others`.
     """
 
-    def __init__(self, result: Result, binomial_intervals: bool = False, others: Sequence[Result] = ()) -> None:
+    def __init__(self, result: Result, binomial_intervals: bool = False) -> None:
         self.result = result
         self.binomial_intervals = binomial_intervals
         self.jackknife = Jackknife(result.words, result.speakers)
-        self.reference_result = next((other for other in [result, *others] if _is_reference_of(result, other)), None)
+        self.is_its_own_reference = is_reference_of(result, result)
         self._cell_wers = _CellWers(self.jackknife.cell_wers(result.errors), wers_by_run(result))
         self._weights = _table_weights(result)
         sets = [name for name in result.data.sets if all(name in row for row in self._weights.values())]
@@ -141,9 +140,10 @@ class Summary:
         """Whether another seed, of the system or of its reference, would move the gain by an unknown amount."""
         if lacks_seed_spread(self.result):
             return True
-        if self.reference_result is not None:
-            return lacks_seed_spread(self.reference_result)
-        return self.result.reference is not None and self.result.reference.random_training
+        reference = self.result.reference
+        if reference is None or self.is_its_own_reference:
+            return False
+        return reference.random_training and reference.by_run is None
 
     @cached_property
     def figures(self) -> dict[str, dict[str, Figure]]:
@@ -168,17 +168,16 @@ class Summary:
 
     @cached_property
     def _paired_reference(self) -> _CellWers | None:
+        reference = self.result.reference
         errors = self.result.reference_errors
-        if errors is None:
+        if reference is None or errors is None:
             return None
-        runs = np.empty((len(errors), 0))
-        if self.reference_result is not None:
-            runs = wers_by_run(self.reference_result)
+        runs = np.empty((len(errors), 0)) if reference.by_run is None else np.array(reference.by_run)
         return _CellWers(self.jackknife.cell_wers(errors), runs)
 
     def _gain(self, weights: Array, reference_wer: float) -> Estimate | None:
         wer = self.average(weights)
-        if self.reference_result is self.result:
+        if self.is_its_own_reference:
             return self.jackknife.improvement(wer.replicates, wer.replicates)
         if self._paired_reference is None:
             # Published figures come without their utterances, so they are taken as exact.

@@ -44,6 +44,7 @@ MEASURED = (
     "stages.projections",
     "reference.wer",
     "reference.errors",
+    "reference.by_run",
 )
 
 _KINDS_OF_ERROR = ("substitutions", "deletions", "insertions")

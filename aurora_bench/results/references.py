@@ -6,6 +6,7 @@ from aurora_bench.data.protocol import Mode, Protocol
 from aurora_bench.data.recipe import Published
 from aurora_bench.results.packing import pack_counts
 from aurora_bench.results.result import Reference, Result
+from aurora_bench.results.seed_spread import has_several_runs, wers_by_run
 from aurora_bench.scoring.averages import cell_weights
 
 
@@ -21,6 +22,7 @@ def measured_reference(other: Result, result: Result) -> Reference:
         system=other.label,
         identity=other.identity,
         random_training=other.random_training,
+        by_run=wers_by_run(other).tolist() if has_several_runs(other) else None,
     )
 
 

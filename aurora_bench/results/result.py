@@ -150,6 +150,7 @@ class Reference(Record):
     system: str | None = None  # the label of the result that was measured
     identity: Identity | None = None  # likewise; published figures have neither
     random_training: bool = False
+    by_run: list[list[Amount]] | None = None  # each cell's WER in each training run, if there were several
 
 
 class StageDigest(Record):
@@ -252,6 +253,10 @@ class Result(Record):
         cell_wers = self.reference_cell_wer
         if cell_wers is not None and len(cell_wers) != len(self.cells):
             return False
+        if reference.by_run is not None:
+            run_counts = {len(wers) for wers in reference.by_run}
+            if len(reference.by_run) != len(self.cells) or len(run_counts) > 1 or min(run_counts) < 2:
+                return False
         return all(set(reference.wer.get(mode, ())) == set(by_set) for mode, by_set in self.wer.items())
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:

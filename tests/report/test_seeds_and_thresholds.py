@@ -29,15 +29,18 @@ def test_a_difference_must_exceed_the_spread_over_seeds(altered, with_seeds, off
     assert board.places("clean")[board.ranked[0]].ties == ties
 
 
-def test_a_gain_allows_for_the_references_seeds_if_its_result_is_at_hand(altered, with_seeds, over):
-    baseline = with_seeds(altered("baseline", 2, backend="neural"), SCATTERED)
-    system = over(with_seeds(altered("a", 1, backend="neural"), STEADY), baseline)
-    alone = Summary(system)
-    with_reference = Summary(system, others=[baseline])
-    assert alone.figures["clean"]["overall"].improvement.p < 0.05
-    assert alone.gain_lacks_seed_spread
-    assert with_reference.figures["clean"]["overall"].improvement.p > 0.05
-    assert not with_reference.gain_lacks_seed_spread
+@pytest.mark.parametrize(("offsets", "is_significant"), [(STEADY, True), (SCATTERED, False)])
+def test_a_stored_gain_allows_for_the_references_seeds(altered, with_seeds, over, tmp_path, offsets, is_significant):
+    baseline = with_seeds(altered("baseline", 2, backend="neural"), offsets)
+    over(with_seeds(altered("a", 1, backend="neural"), STEADY), baseline).save(tmp_path / "a.json")
+    summary = Summary(load_result(tmp_path / "a.json"))
+    assert (summary.figures["clean"]["overall"].improvement.p < 0.05) == is_significant
+    assert not summary.gain_lacks_seed_spread
+
+
+def test_a_gain_over_a_reference_with_one_seed_says_so(altered, with_seeds, over):
+    system = with_seeds(altered("a", 1, backend="neural"), STEADY)
+    assert Summary(over(system, altered("baseline", 2, backend="neural"))).gain_lacks_seed_spread
 
 
 @pytest.mark.parametrize("style", ["text", "csv", "markdown", "latex"])
