@@ -138,9 +138,9 @@ class BackEnd(Parameters):
         return "training set"
 
     @property
-    def changed_settings(self) -> str:
+    def changed_settings(self) -> dict[str, str]:
         """Its settings that are not the usual ones, which put its results on a board of their own."""
-        return ""
+        return {}
 
     @property
     def runs(self) -> int:

@@ -177,7 +177,7 @@ def provenance_of(setup: Setup, has_pretrained_weights: bool = False) -> Provena
         shortened=shortened,
         labels={key: label for key, label in labels.items() if label != without_paths(given[key])},
         test_only=plugin.test_only,
-        backend_settings=dict(word.split("=") for word in parts.back_end.changed_settings.split()),
+        backend_settings=parts.back_end.changed_settings,
         backend_parameters=_back_end_parameters(setup),
         files=_files_of_system(plugin),
         random_training=_has_random_training(setup),

@@ -138,4 +138,4 @@ def test_constant_features_stay_finite():
 
 def test_only_settings_that_are_not_the_usual_ones_count_as_changed():
     back_end = Hybrid(Hmm(states=16, gaussians=5)).for_language(WORDS)
-    assert back_end.changed_settings == "gaussians=5"
+    assert back_end.changed_settings == {"gaussians": "5"}

@@ -94,12 +94,11 @@ class WordHmms(BackEnd):
         return "standard"
 
     @property
-    def changed_settings(self) -> str:
+    def changed_settings(self) -> dict[str, str]:
         defaults = {"states": training.WORD_STATES, "gaussians": self.default_gaussians}
         if not self.is_tuned:
             defaults |= vars(self.usual_weights)
-        changes = {name: value for name, value in self.hmm.given().items() if value != defaults.get(name)}
-        return " ".join(f"{name}={value:g}" for name, value in changes.items())
+        return {name: f"{value:g}" for name, value in self.hmm.given().items() if value != defaults.get(name)}
 
     @property
     def states(self) -> int:

@@ -150,9 +150,9 @@ class Hybrid(BackEnd):
     is_dictation: bool = False  # `for_language` sets it
 
     @property
-    def changed_settings(self) -> str:
+    def changed_settings(self) -> dict[str, str]:
         changes = self.hmm.given().items() - _usual(self.is_dictation).given().items()
-        return " ".join(f"{name}={value:g}" for name, value in sorted(changes))
+        return {name: f"{value:g}" for name, value in sorted(changes)}
 
     def for_language(self, language: Language) -> Self:
         return replace(self, is_dictation=language.model is not None)

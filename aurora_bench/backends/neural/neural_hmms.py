@@ -71,9 +71,9 @@ class NeuralHmms(Hybrid):
         return self.neural.seeds
 
     @property
-    def changed_settings(self) -> str:
-        changes = [f"{name}={value}" for name, value in self.neural.changes().items()]
-        return " ".join([*changes, *super().changed_settings.split()])
+    def changed_settings(self) -> dict[str, str]:
+        changes = {name: str(value) for name, value in self.neural.changes().items()}
+        return changes | super().changed_settings
 
     def for_language(self, language: Language) -> Self:
         usual = FOR_WORDS if language.model is None else FOR_DICTATION
