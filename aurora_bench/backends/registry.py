@@ -75,6 +75,11 @@ def choice_behind(name: str) -> str | None:
     return name if name in CHOICES else None
 
 
+def with_tuning(name: str) -> str:
+    """The back end to set against a system that tunes its own, where this one would be used otherwise."""
+    return "tuned" if name == DEFAULT else name
+
+
 def file_name_part(name: str, default: str = DEFAULT) -> str:
     """What a back end adds to a result's file name. It is empty for the protocol's `default` and a system's own."""
     if is_users_file(name):

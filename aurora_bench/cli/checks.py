@@ -87,15 +87,14 @@ def check(
     """Rerun a system. Exit 1 if its WER is significantly worse than an earlier result's, 3 if not comparable."""
     from aurora_bench.engine.bench import Bench
     from aurora_bench.plugins.overrides import parse_settings
-    from aurora_bench.plugins.plugin import find_plugin
     from aurora_bench.report.verification import check_json
     from aurora_bench.studies import regression
-    from aurora_bench.studies.repeating import backend_of, dataset_of, protocol_of, with_released_weights
+    from aurora_bench.studies.repeating import backend_of, dataset_of, plugin_to_check, protocol_of
 
     old = _load_to_check(against, as_json)
 
     def measure() -> "Result":
-        plugin = find_plugin(system, with_released_weights(parse_settings(settings or []), old), then, test_only)
+        plugin = plugin_to_check(old, system, then, parse_settings(settings or []), test_only)
         chosen = protocol_of(old, protocol)
         choice = backend_of(old, backend)
         with Bench(jobs, scheduler, progress) as bench:

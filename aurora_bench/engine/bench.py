@@ -245,8 +245,9 @@ class Bench:
             return Compared(result.with_reference(measured_reference(result, result)), None)
         if on_measured:
             on_measured(result)
+        its_back_end = back_end_of_reference(plugin, chosen, dataset, backend)
         try:
-            return self._compared(result, chosen, dataset, training, backend, fresh)
+            return self._compared(result, chosen, dataset, training, its_back_end, fresh)
         except InputError as error:
             if not isinstance(backend, AcousticModelFile) or chosen.name != BASELINE:
                 raise
@@ -263,7 +264,7 @@ class Bench:
         backend: BackEndChoice,
         fresh: bool,
     ) -> Compared:
-        other = self.measure(reference, dataset, training, back_end_of_reference(reference, backend), fresh)
+        other = self.measure(reference, dataset, training, backend, fresh)
         compared = result.with_reference(measured_reference(other, result))
         return Compared(compared, _as_by_product(other, reference, dataset))
 

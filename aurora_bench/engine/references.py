@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 from typing import Any
 
+from aurora_bench.backends import registry
 from aurora_bench.data.dataset import Dataset
 from aurora_bench.data.recipe import Published
 from aurora_bench.engine.setup import Setup
@@ -32,9 +33,16 @@ def published_reference(dataset: Dataset, option: Any) -> Published | None:
     return None
 
 
-def back_end_of_reference(reference: Plugin, backend: BackEndChoice) -> BackEndChoice:
-    """The system's choice of --backend, unless the reference brings a recogniser of its own."""
-    return None if reference.load().system.recogniser else backend
+def back_end_of_reference(plugin: Plugin, reference: Plugin, dataset: Dataset, backend: BackEndChoice) -> BackEndChoice:
+    """The system's choice of --backend, unless one of them brings its own.
+
+    A system that tunes its own search would gain unfairly on a reference that may not.
+    """
+    if reference.load().system.recogniser:
+        return None
+    if Setup.of(plugin, dataset, backend).tunes_its_own_back_end:
+        return registry.with_tuning(dataset.protocol.recipe.backend)
+    return backend
 
 
 def _usual_reference(plugin: Plugin, dataset: Dataset, backend: BackEndChoice) -> Plugin | None:
@@ -55,7 +63,8 @@ def _named_reference(plugin: Plugin, system: Any, dataset: Dataset, backend: Bac
         reference = replace(following, origin=reference.origin, then=plugin.then, test_only=plugin.test_only)
     elif not reference.load().system.recogniser:
         reference = replace(reference, settings=plugin.back_end_settings())
-    if reason := Setup.of(reference, dataset, back_end_of_reference(reference, backend)).why_unsuited(dataset):
+    its_back_end = back_end_of_reference(plugin, reference, dataset, backend)
+    if reason := Setup.of(reference, dataset, its_back_end).why_unsuited(dataset):
         raise InputError(f"the reference {reference.name} {reason}")
     return reference
 

@@ -145,6 +145,13 @@ class Setup:
         return self.load().back_end
 
     @property
+    def tunes_its_own_back_end(self) -> bool:
+        if self.plugin.load().system.recogniser is None:
+            return False
+        space = self.back_end().search_space(self.language, dimensions=1)  # they only scale the weights
+        return space is not None and bool(space.tuned)
+
+    @property
     def has_unknown_frame_rate(self) -> bool:
         """Whether users' code makes frames for HMMs. A recogniser with a search of its own takes them as they come."""
         system = self.plugin.load().system

@@ -300,10 +300,17 @@ def _usual_back_end(result: Result) -> Component:
 
 
 def _board_key(result: Result) -> _BoardKey:
-    """A system that brings its back end joins the board of its reference, or else that of the protocol's back end."""
+    """A system that brings its back end joins the board of its reference.
+
+    Or else it joins that of the protocol's back end, in its tuned form if the system was tuned.
+    """
     identities = [result.identity, result.reference.identity if result.reference else None]
-    chosen = (identity.backend for identity in identities if identity and identity.backend.kind != "own")
-    return _BoardKey(result.data.id, next(chosen, _usual_back_end(result)))
+    for identity in identities:
+        if identity and identity.backend.kind != "own":
+            return _BoardKey(result.data.id, identity.backend)
+    if result.tuning:
+        return _BoardKey(result.data.id, Component(registry.with_tuning(result.data.backend), "built-in"))
+    return _BoardKey(result.data.id, _usual_back_end(result))
 
 
 def position_of(back_end: Component) -> int:

@@ -16,7 +16,7 @@ from aurora_bench.engine.bench import Bench
 from aurora_bench.errors import InputError, NotComparable, require
 from aurora_bench.formats.audio import ByteOrder
 from aurora_bench.plugins.acoustic_model import AcousticModelFile, BackEndChoice, read_choice
-from aurora_bench.plugins.origins import Origin, describe_systems
+from aurora_bench.plugins.origins import Origin, describe_systems, find_origin
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.results.analysis import check_same_data
 from aurora_bench.results.identity import Component
@@ -100,6 +100,14 @@ def plugin_of(
         then = None if name == BASELINE else name
     all_settings = with_released_weights(_settings(provenance, settings or {}), result)
     return find_plugin(system, all_settings, then, provenance.test_only)
+
+
+def plugin_to_check(result: Result, system: Any, then: Any, settings: Mapping[str, str], test_only: bool) -> Plugin:
+    """A system of the result's name keeps the result's settings and what followed it, unless others are given."""
+    if find_origin(system).name != result.provenance.system.name:
+        return find_plugin(system, with_released_weights(settings, result), then, test_only)
+    plugin = plugin_of(result, system, then, settings)
+    return replace(plugin, test_only=True) if test_only else plugin
 
 
 def protocol_of(result: Result, given: str | Path | None = None) -> Protocol:

@@ -74,7 +74,7 @@ class _PlannedRun(NamedTuple):
 class SweptRun(NamedTuple):
     result: Result
     reference_run: Result | None  # the reference's own result, unless that is published figures or `result` itself
-    back_end: str  # the value of --backend
+    back_end: str  # the value of --backend, or that of its reference if it brings its own
     point: Mapping[str, str]  # the grid's values, as results show them
     fixed_settings: list[str]  # the others, such as "penalty=-40" and "test-only"
 
@@ -196,4 +196,6 @@ class Sweep:
                 fixed_settings.append("test-only")
             # Counts that this command has just put into the cache are not an earlier one's.
             result = compared.result.model_copy(update={"reused": False}) if shares_scores else compared.result
+            if result.brings_its_back_end and result.tuning:
+                back_end = registry.with_tuning(back_end)
             yield SweptRun(result, compared.reference_run, back_end, point, fixed_settings)

@@ -1,5 +1,6 @@
 """`ConvHybrid`. test_every_back_end.py checks that it learns, and test_neural.py the training that it shares."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -91,14 +92,26 @@ def test_a_sweep_of_all_systems_needs_no_torch():
     assert not {"conv_hybrid", "conv_tandem", "robust", "whisper_tiny", "wav2vec2"} & set(systems_without_extras())
 
 
-def test_a_run_on_digits_says_what_it_learnt_from_and_joins_the_baselines_board(cli, tmp_path, tiny):
+def test_a_run_on_digits_says_what_it_learnt_from_and_joins_the_tuned_baselines_board(cli, tmp_path, tiny):
     cli("run", "conv_hybrid", "--protocol", tiny, "--training", "multi", "--out", "out", *brief(epochs=12))
     [result] = map(load_result, (tmp_path / "out/tiny").glob("conv_hybrid*.json"))
     assert result.wer["multi"]["A"] < 50  # guessing misses nine words in ten
     assert result.learnt_from == "made-up interference"
     assert result.random_training
     assert not any("Decoding is free" in note for note in result.data.notes)
-    assert "tiny-standard: 2 results" in cli("leaderboard", "out").out
+    assert result.reference.wer == load_result(tmp_path / "out/tiny/baseline_mfcc.tuned.json").wer
+    assert "tiny-tuned: 2 results" in cli("leaderboard", "out").out
+
+
+@pytest.mark.parametrize(
+    ("settings", "reference", "back_end"),
+    [({}, "mva", "tuned"), ({}, "none", "tuned"), ({"penalty": 0}, "mva", "standard")],
+)
+def test_it_is_set_against_tuned_word_models_if_it_was_tuned(cli, tiny, settings, reference, back_end):
+    options = ["--protocol", tiny, "--training", "clean", "--reference", reference, "--out", "out"]
+    printed = cli("sweep", "conv_hybrid", *options, *brief(epochs=1, **settings)).out
+    assert (f"{back_end} back end" in printed) == (reference != "none")
+    assert re.findall(r"tiny-(\w+): ", cli("leaderboard", "out").out) == [back_end]
 
 
 def test_each_of_several_runs_has_networks_of_its_own(cli, tmp_path, tiny):

@@ -123,6 +123,20 @@ def test_check_names_a_loss_unless_it_is_within_the_margin(check, tmp_path, tiny
     check(deaf, "--protocol", tiny, "--margin", 500, code=0)
 
 
+def test_check_repeats_the_earlier_options_unless_others_are_given(cli, tmp_path, tiny):
+    options = ["--protocol", tiny, "--jobs", 1]
+    earlier = ["--then", "cms", "--test-only", "--set", "remix.share=0.5", "--training", "clean"]
+    cli("run", "log_mmse", *earlier, "--reference", "none", "--out", "out", *options)
+    [old] = (tmp_path / "out/tiny").glob("*.json")
+
+    def counts(*changes):
+        printed = cli("check", "log_mmse", "--against", old, "--margin", 500, "--json", *options, *changes).out
+        return json.loads(printed)["counts"]
+
+    assert counts() == "identical"
+    assert counts("--set", "remix.share=0") == "differs"
+
+
 def test_check_does_not_compare_other_data(check, tmp_path, tiny):
     other = write(tmp_path / "tiny.toml", tiny.read_text().replace('"mirs"', '"g712"'))
     check("baseline_mfcc", "--protocol", other, code=3)
