@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from aurora_bench.arrays import Array
 from aurora_bench.errors import InputError, require
 from aurora_bench.plugins.sources import Sources
+from aurora_bench.threads import torch_threads
 
 _LAYOUT = "layout"  # the array that holds, as JSON, which of the others goes where
 _DEEPEST = 20
@@ -35,13 +36,6 @@ def _seed_generators(restoring: ExitStack) -> None:
     if torch := sys.modules.get("torch"):
         restoring.callback(torch.set_rng_state, torch.get_rng_state())
         torch.manual_seed(0)
-
-
-def _limit_threads(threads: int, restoring: ExitStack) -> None:
-    if torch := sys.modules.get("torch"):
-        restoring.callback(torch.set_num_threads, torch.get_num_threads())
-        torch.set_num_threads(threads)
-    restoring.enter_context(threadpool_limits(threads))
 
 
 def _allow_child_processes(restoring: ExitStack) -> None:
@@ -67,7 +61,8 @@ def training_surroundings(sources: Sources | None, threads: int) -> Iterator[Non
         importlib.import_module("torch")
     with ExitStack() as restoring:
         _seed_generators(restoring)
-        _limit_threads(threads, restoring)
+        restoring.enter_context(torch_threads(threads))
+        restoring.enter_context(threadpool_limits(threads))
         _allow_child_processes(restoring)
         yield
 

@@ -22,6 +22,7 @@ from aurora_bench import extras
 from aurora_bench.errors import InputError, require
 from aurora_bench.progress import Advance, Progress, silent
 from aurora_bench.runtime import package
+from aurora_bench.threads import torch_threads
 
 logger = logging.getLogger(__name__)
 
@@ -73,7 +74,7 @@ def _one_thread() -> Iterator[None]:
     before = {name: os.environ.get(name) for name in _ONE_THREAD}
     os.environ.update(_ONE_THREAD)
     try:
-        with _libraries(len(sys.modules)).limit(limits=1):
+        with torch_threads(1), _libraries(len(sys.modules)).limit(limits=1):
             yield
     finally:
         for name, value in before.items():

@@ -15,6 +15,7 @@ from aurora_bench.engine.bench import Bench
 from aurora_bench.plugins.plugin import find_plugin
 from aurora_bench.runtime import cache, package
 from aurora_bench.runtime.pool import Pool
+from aurora_bench.threads import torch_threads
 
 from support import ROOT, TINY, counts, write
 
@@ -105,6 +106,14 @@ def test_a_library_that_a_task_loads_gets_one_thread(tmp_path):
         return [library["num_threads"] for library in threadpool_info() if str(tmp_path) in library["filepath"]]
 
     assert Pool(jobs=1).map([load_another_blas]) == [[1]]
+
+
+def test_a_task_has_one_thread_in_torch_after_a_training_with_more():
+    torch = pytest.importorskip("torch", reason="needs the extra neural")
+    with torch_threads(2):
+        [settings] = Pool(jobs=1).map([torch.__config__.parallel_info])
+        assert torch.get_num_threads() == 2
+    assert set(re.findall(r"_max_threads\(\) : (\d+)", settings)) == {"1"}
 
 
 def test_a_grid_shares_its_training_and_shows_every_combination(cli, tmp_path, tiny, tiny_result):

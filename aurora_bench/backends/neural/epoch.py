@@ -21,9 +21,10 @@ from aurora_bench.arrays import Array
 from aurora_bench.augmentation.utterance import AlignedUtterance
 from aurora_bench.backends.devices import torch_device
 from aurora_bench.backends.neural.optimiser import Optimiser
-from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, one_thread
+from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork
 from aurora_bench.errors import require
 from aurora_bench.seeds import seeded
+from aurora_bench.threads import torch_threads
 
 _Map = Callable[..., Iterable[Any]]  # the built-in `map`, or an executor's
 
@@ -141,7 +142,7 @@ def train_epoch(
     optimiser = Optimiser(network.to(torch_device()), schedule.weight_decay, before.optimiser)
     losses: list[float] = []
     batch_frames = _PIECE_FRAMES * schedule.batch_pieces
-    with one_thread(), _spread_over(cores) as map_tasks:
+    with torch_threads(1), _spread_over(cores) as map_tasks:
         for utterances in groups:
             for shards in _batches(utterances, schedule, rng):
                 share_of_epoch = min(1.0, (len(losses) + 0.5) * batch_frames / schedule.frames)

@@ -13,13 +13,14 @@ from aurora_bench.backends.base import Examples, Language, TrainingContext, Trai
 from aurora_bench.backends.neural.augmented_recipe import Architecture, AugmentedRecipe, network_input, reaches
 from aurora_bench.backends.neural.hybrid import Hybrid
 from aurora_bench.backends.neural.network_runs import train_networks
-from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork, one_thread
+from aurora_bench.backends.neural.tdnn import FRAME_STEP, TimeDelayNetwork
 from aurora_bench.frontend.normalisation import Pca
 from aurora_bench.frontend.stage import Track
 from aurora_bench.frontend.views import VIEWS
 from aurora_bench.hmm.training import moments
 from aurora_bench.progress import Advance, Progress, silent
 from aurora_bench.seeds import seeded
+from aurora_bench.threads import torch_threads
 
 T = TypeVar("T")
 
@@ -78,7 +79,7 @@ def _trained_network(
 
 def _scores(network: TimeDelayNetwork, values: Array) -> Array:
     """(rows, states) log posteriors. They have no floor, with which the HMMs would delete more words."""
-    with one_thread():
+    with torch_threads(1):
         return network.log_posteriors(network_input(values))
 
 

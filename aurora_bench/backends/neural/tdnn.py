@@ -1,7 +1,6 @@
 """A time-delay network that scores HMM states. This module imports torch."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -10,19 +9,9 @@ from torch.nn import functional
 
 from aurora_bench.arrays import Array
 from aurora_bench.backends.devices import torch_device
+from aurora_bench.threads import torch_threads
 
 FRAME_STEP = 3  # frames of features to one row of the network's
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """With more threads, torch's sums are taken in another order, and so round differently."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 class _TimeDelayLayer(nn.Module):
@@ -108,6 +97,6 @@ def trained_log_posteriors(
     network.load_arrays(weights)
     network.to(torch_device())
     for features in inputs:
-        with one_thread():
+        with torch_threads(1):
             log_posteriors = network.log_posteriors(features)
         yield log_posteriors
