@@ -1,6 +1,6 @@
 """The answers that the site's first page leads with. Each is counted from the boards, and is absent without them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -35,9 +35,9 @@ class Survival(NamedTuple):
 
 
 class Denoising(NamedTuple):
-    """How many pairs of an enhancer and a pretrained recogniser have each of the matrix's verdicts."""
+    """For each pretrained recogniser, how many enhancers before it have each of the matrix's verdicts."""
 
-    verdicts: Counter[str]
+    verdicts: dict[str, Counter[str]]
     boards: list[Board]
 
 
@@ -125,14 +125,16 @@ def _is_denoising_for_a_pretrained_recogniser(standing: Standing) -> bool:
 
 
 def denoising(boards: Sequence[Board]) -> Denoising | None:
-    verdicts: Counter[str] = Counter()
+    verdicts: defaultdict[str, Counter[str]] = defaultdict(Counter)
     homes = []
     for board in boards:
         trials = [standing for standing in board.outside if _is_denoising_for_a_pretrained_recogniser(standing)]
-        if trials and not board.example.data.synthetic:
-            verdicts.update(_verdict(standing, board.modes[0]) or "too close to tell" for standing in trials)
-            homes.append(board)
-    return Denoising(verdicts, homes) if homes else None
+        if not trials or board.example.data.synthetic:
+            continue
+        homes.append(board)
+        for standing in trials:
+            verdicts[standing.result.identity.system.label][_verdict(standing, board.modes[0])] += 1
+    return Denoising(dict(verdicts), homes) if homes else None
 
 
 def findings(contests: Sequence[Contest]) -> Findings:

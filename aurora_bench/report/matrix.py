@@ -287,11 +287,12 @@ class Matrix:
 
 
 def make_matrices(boards: Sequence[Board]) -> list[Matrix]:
-    """One for each set of data on which gains were measured with several recognisers."""
+    """One for each set of data on which gains were measured with several recognisers; those with most come first."""
     by_data: dict[str, list[Board]] = {}
     for board in boards:
         by_data.setdefault(board.example.data.id, []).append(board)
     matrices = [Matrix(members) for members in by_data.values()]
+    matrices.sort(key=lambda matrix: -len(matrix.recognisers))
     return [matrix for matrix in matrices if matrix.is_worth_showing]
 
 

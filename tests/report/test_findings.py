@@ -45,7 +45,7 @@ def test_ranks_count_only_the_systems_that_both_boards_have(board, findings):
     standard = board("open-large", "standard", {"baseline_mfcc": 3, "a": 1, "only_here": 2, "b": 4})
     tuned = board("open-large", "tuned", {"baseline_mfcc": 3, "a": 2, "b": 1})
     [finding] = findings(standard + tuned)
-    assert "b goes from rank 3 to 1 of 3" in finding
+    assert "b goes from rank 3 to 1 among the 3 systems" in finding
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_a_gain_survives_if_it_is_significant_on_both_boards(board, findings, fi
     after = board(*second, {"baseline_mfcc": 3, "keeps": 2, "ties": [2] + [3] * 15, "loses": 4, "starts": 1})
     [finding] = findings(before + after)
     assert question in finding
-    assert "1 of 3 after clean training" in finding
+    assert re.search("1 of 3 still do .* after clean training", finding)
 
 
 def test_a_gain_over_another_reference_is_not_counted(board, findings):
@@ -73,5 +73,4 @@ def test_each_enhancer_before_a_pretrained_recogniser_is_a_trial(board, edited, 
     extras = {"whisper": 2, "a+whisper": 1, "b+whisper": 3, "c+whisper": 4, "d+whisper": [3] + [2] * 15}
     results = board("sentences-sample", "external", extras)
     [finding] = findings([edited(result, data={"synthetic": False}) for result in results])
-    assert "Of 4 trials" in finding
-    assert "helped in 1 and did harm in 2" in finding
+    assert "helped whisper in 1 of 4 trials (harm in 2)." in finding
