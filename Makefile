@@ -66,24 +66,34 @@ TUNED := asbss asbss_kalman asbss_kalman_mllr asbss_mllr baseline_mfcc cepstrum_
 MEETINGS := blind_eq cepstrum_2d_connected cepstrum_2d_dct cms dereverb gabor_pemo jrasta_plp linlog_rasta mfcc_ri \
 	modulation_ft plp plp_ri specsub specsub_blind_eq specsub_cms wiener wpe
 DICTATION := asbss_kalman_mllr baseline_mfcc cms etsi_afe gabor_fbank mva
-ENHANCERS := log_mmse dereverb wpe
-MATRIX := baseline_mfcc cepstrum_2d gabor fbank mva pncc etsi_afe gabor_fbank log_mmse
+TANDEM := conv_tandem robust
+MATRIX := baseline_mfcc cepstrum_2d etsi_afe fbank gabor gabor_fbank log_mmse mva pncc examples/mask_enhancer.py
+ASBSS := asbss asbss_kalman
+ASBSS_MLLR := asbss_mllr asbss_kalman_mllr
+PARAKEET := hf:nvidia/parakeet-ctc-0.6b
 
 publish: install
-	$(BIN)/pip install --quiet --editable '.[neural]'
-	$(SWEEP) open-large $(HMM_SYSTEMS)
-	$(SWEEP) open-large --backend tuned $(TUNED)
-	$(SWEEP) open-natural $(HMM_SYSTEMS) fbank
-	$(SWEEP) open-natural --backend tuned $(TUNED)
-	$(SWEEP) open-natural --backend triphone baseline_mfcc mva
-	$(SWEEP) meetings $(TUNED) $(MEETINGS)
-	$(SWEEP) meetings --backend tuned $(TUNED)
-	$(SWEEP) meetings --backend triphone baseline_mfcc mva
-	$(SWEEP) sentences $(DICTATION)
-	$(SWEEP) open-large-sample $(MATRIX) asbss asbss_kalman asbss_mllr asbss_kalman_mllr dereverb wpe
-	$(SWEEP) open-large-sample --backend triphone baseline_mfcc mva
+	$(BIN)/pip install --quiet --editable '.[neural,onnx]'
+	$(SWEEP) open-large $(HMM_SYSTEMS) conv_hybrid
+	$(SWEEP) open-large --backend tuned $(TUNED) $(TANDEM)
+	$(SWEEP) open-natural $(HMM_SYSTEMS) fbank conv_hybrid
+	$(SWEEP) open-natural --backend tuned $(TUNED) $(TANDEM)
+	$(SWEEP) open-natural --backend triphone baseline_mfcc gabor_fbank mva
+	$(SWEEP) meetings $(TUNED) $(MEETINGS) $(TANDEM) fbank conv_hybrid
+	$(SWEEP) meetings --backend tuned $(TUNED) $(TANDEM) fbank examples/mask_enhancer.py
+	$(SWEEP) meetings --backend triphone $(MATRIX) $(ASBSS_MLLR)
+	$(SWEEP) meetings --backend neural $(MATRIX) $(ASBSS)
+	$(SWEEP) sentences $(DICTATION) conv_hybrid
+	$(SWEEP) sentences-sample conv_hybrid baseline_mfcc whisper_tiny wav2vec2 $(PARAKEET)
+	$(SWEEP) sentences-sample --then whisper_tiny,wav2vec2 log_mmse gtcrn ulunas dtln
+	$(SWEEP) sentences-sample --then $(PARAKEET) gtcrn
+	$(SWEEP) sentences-sample --then whisper_tiny,wav2vec2,$(PARAKEET) --set remix.share=0.3 gtcrn
+	$(SWEEP) open-large-sample $(MATRIX) $(ASBSS) $(ASBSS_MLLR) dereverb wpe
+	$(SWEEP) open-large-sample --backend tuned $(MATRIX) $(ASBSS) $(ASBSS_MLLR)
+	$(SWEEP) open-large-sample --backend triphone $(MATRIX) $(ASBSS_MLLR)
+	$(SWEEP) open-large-sample --backend neural $(MATRIX) $(ASBSS)
 	$(SWEEP) open-large-sample wav2vec2 whisper_tiny whisper_base
-	$(SWEEP) open-large-sample --then whisper_tiny $(ENHANCERS)
+	$(SWEEP) open-large-sample --then whisper_tiny log_mmse dereverb wpe
 	$(SWEEP) hands-free baseline_mfcc gabor_fbank etsi_afe mva pncc heq gabor_mfcc vts log_mmse dereverb
 	$(SWEEP) open $(HMM_SYSTEMS)
 	$(SWEEP) open --backend complex baseline_mfcc

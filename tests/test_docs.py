@@ -10,6 +10,7 @@ Other `sh` and `python` blocks run in order, in one folder a page. To keep this 
 `synth` and `smoke`.
 """
 
+import functools
 import json
 import os
 import re
@@ -26,6 +27,8 @@ from aurora_bench import load_result, stages
 from aurora_bench.data import protocol
 from aurora_bench.formats.audio import read_audio, write_audio
 from aurora_bench.formats.htk import read_features, write_features
+from aurora_bench.report.boards import make_boards
+from aurora_bench.report.matrix import MatrixCell
 from aurora_bench.runtime import package
 
 from support import ROOT, speech, through, write
@@ -51,9 +54,12 @@ def blocks(page):
     return [Block(*groups) for groups in BLOCK.findall(page.read_text())]
 
 
-def table_rows(page):
-    """The texts in each row of each of the page's tables."""
-    lines = [line for line in page.read_text().splitlines() if line.startswith("|")]
+def table_rows(page, heading=""):
+    """The texts in each row of the page's tables, or of those in the section whose heading starts so."""
+    text = page.read_text()
+    if heading:
+        text = text.partition(f"\n## {heading}")[2].partition("\n## ")[0]
+    lines = [line for line in text.splitlines() if line.startswith("|")]
     return [[text.strip() for text in line.split("|")[1:-1]] for line in lines]
 
 
@@ -227,27 +233,60 @@ def test_every_system_protocol_and_stage_is_documented(cli):
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
-def published_wers(name):
-    path = PUBLISHED / f"{name}.json"
-    if not path.exists():
+@functools.cache
+def published_standings(protocol):
+    """By the back end of their board, and their label."""
+    boards = make_boards([load_result(path) for path in (PUBLISHED / protocol).glob("*.json")])
+    return {(board.back_end.name, standing.label): standing for board in boards for standing in board.standings}
+
+
+def published_wers(column, label, marked):
+    """After clean / multi-condition training. If `marked`, a significant gain is bold and a significant loss italic."""
+    protocol, back_end = column.split()
+    standing = published_standings(protocol).get((back_end, label))
+    if standing is None:
         return "Not run"
-    wer = load_result(path).wer
-    return f"{wer['clean']['overall']:.1f} / {wer['multi']['overall']:.1f}"
+    texts = []
+    for mode in ["clean"] if standing.result.is_untrained else ["clean", "multi"]:
+        verdict = MatrixCell(standing, standing.gain(mode)).verdict if marked else ""
+        mark = {"gain": "**", "loss": "*"}.get(verdict, "")
+        texts.append(f"{mark}{standing.wer(mode).value:.1f}{mark}")
+    return " / ".join(texts)
+
+
+def rows_of_systems(page, heading):
+    rows = {row[0].strip("`"): row[1:] for row in table_rows(page, heading) if row[0].startswith("`")}
+    assert len(rows) > 3
+    return rows
 
 
 @pytest.mark.parametrize(
-    ("page", "columns"),
+    ("page", "heading", "columns"),
     [
-        (README, ["open-large/{}", "open-large/{}.tuned", "meetings/{}.tuned", "sentences/{}"]),
-        (FINDINGS, ["open-large/{}", "open-large/{}.tuned", "open-natural/{}.tuned", "meetings/{}.tuned"]),
+        (README, "On real speech", ["open-large standard", "open-large tuned", "meetings tuned", "sentences triphone"]),
+        (FINDINGS, "Which ranks", ["open-large standard", "open-large tuned", "open-natural tuned", "meetings tuned"]),
+        (
+            FINDINGS,
+            "Which gains",
+            ["open-large-sample tuned", "open-large-sample triphone", "open-large-sample neural", "meetings neural"],
+        ),
     ],
-    ids=["readme", "findings"],
+    ids=["readme", "tuning", "network"],
 )
-def test_the_tables_of_wers_have_the_published_ones(page, columns):
-    rows = [row for row in table_rows(page) if row[0].startswith("`") and " / " in "".join(row)]
+def test_the_tables_of_wers_have_the_published_ones(page, heading, columns):
+    for system, texts in rows_of_systems(page, heading).items():
+        assert texts[-4:] == [published_wers(column, system, marked=page is FINDINGS) for column in columns], system
+
+
+def test_the_table_of_enhancers_has_the_published_wers():
+    recognisers = ["wav2vec2", "whisper_tiny", "hf:nvidia/parakeet-ctc-0.6b"]
+    labels = {"None": "{}", "`gtcrn`, with 0.3 of the noisy signal": "gtcrn+{} (remix.share=0.3)"}
+    _, _, *rows = table_rows(FINDINGS, "Does denoising")
     assert len(rows) > 3
-    for row in rows:
-        assert row[-4:] == [published_wers(column.format(row[0].strip("`"))) for column in columns]
+    for enhancer, *texts in rows:
+        label = labels.get(enhancer, enhancer.strip("`") + "+{}")
+        expected = [published_wers("sentences-sample triphone", label.format(name), True) for name in recognisers]
+        assert texts == expected, enhancer
 
 
 @pytest.mark.parametrize("protocol", ["synth", "open", "open-natural", "meetings"])

@@ -4,6 +4,7 @@ import argparse
 import os
 import shlex
 import subprocess
+from itertools import product
 from pathlib import Path
 
 from aurora_bench import load_result
@@ -36,9 +37,9 @@ def test_make_publish_runs_all_that_is_published_and_nothing_else():
     planned = set()
     for sweep in published_sweeps():
         back_ends = sweep.backend or load_protocol(sweep.protocol).recipe.backend
-        for system in sweep.systems:
-            name = Path(system).stem + (f"+{sweep.then}" if sweep.then else "")
-            planned |= {(sweep.protocol, name, back_end, sweep.set) for back_end in back_ends.split(",")}
+        for system, then, back_end in product(sweep.systems, sweep.then.split(","), back_ends.split(",")):
+            name = Path(system).stem if system.endswith(".py") else system
+            planned.add((sweep.protocol, f"{name}+{then}" if then else name, back_end, sweep.set))
 
     published = set()
     for result in map(load_result, PATHS):
