@@ -84,6 +84,7 @@ publish: install
 	$(SWEEP) meetings --backend triphone $(MATRIX) $(ASBSS_MLLR)
 	$(SWEEP) meetings --backend neural $(MATRIX) $(ASBSS)
 	$(SWEEP) sentences $(DICTATION) conv_hybrid
+	$(SWEEP) sentences --backend neural baseline_mfcc
 	$(SWEEP) sentences-sample conv_hybrid baseline_mfcc whisper_tiny wav2vec2 $(PARAKEET)
 	$(SWEEP) sentences-sample --then whisper_tiny,wav2vec2 log_mmse gtcrn ulunas dtln
 	$(SWEEP) sentences-sample --then $(PARAKEET) gtcrn
