@@ -28,7 +28,7 @@ from aurora_bench.data import protocol
 from aurora_bench.formats.audio import read_audio, write_audio
 from aurora_bench.formats.htk import read_features, write_features
 from aurora_bench.report.boards import make_boards
-from aurora_bench.report.matrix import MatrixCell
+from aurora_bench.results.analysis import gain_verdict
 from aurora_bench.runtime import package
 
 from support import ROOT, speech, through, write
@@ -248,7 +248,7 @@ def published_wers(column, label, marked):
         return "Not run"
     texts = []
     for mode in ["clean"] if standing.result.is_untrained else ["clean", "multi"]:
-        verdict = MatrixCell(standing, standing.gain(mode)).verdict if marked else ""
+        verdict = gain_verdict(standing.gain(mode)) if marked else ""
         mark = {"gain": "**", "loss": "*"}.get(verdict, "")
         texts.append(f"{mark}{standing.wer(mode).value:.1f}{mark}")
     return " / ".join(texts)

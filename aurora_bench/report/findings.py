@@ -7,7 +7,7 @@ from typing import NamedTuple
 from aurora_bench.data.protocol import Mode
 from aurora_bench.report.boards import Board, Standing
 from aurora_bench.report.front_page import Contest, built_in_contest
-from aurora_bench.report.matrix import MatrixCell
+from aurora_bench.results.analysis import gain_verdict, is_measured_against, is_measured_against_no_enhancer
 from aurora_bench.results.identity import BASELINE_SYSTEM, Component
 
 
@@ -56,7 +56,7 @@ def _board(contests: Sequence[Contest], protocol: str, back_end: str) -> Board |
 
 
 def _on_both(first: Board, second: Board) -> list[tuple[Standing, Standing]]:
-    """The standings of each method that both boards rank with their own back end."""
+    """The standings of each method that both boards rank, unless it brings its own back end."""
     by_method = {standing.result.identity.method: standing for standing in second.ranked}
     return [
         (standing, by_method[standing.result.identity.method])
@@ -91,37 +91,25 @@ def largest_rise(first: Board | None, second: Board | None) -> Rise | None:
     return max(rises, key=lambda rise: rise.rank_before - rise.rank_after, default=None)
 
 
-def _verdict(standing: Standing, mode: Mode) -> str:
-    return MatrixCell(standing, standing.gain(mode)).verdict
-
-
-def _is_measured_against(standing: Standing, system: Component) -> bool:
-    """Whether the gain is over that system without an enhancer."""
-    reference = standing.result.reference
-    return reference is not None and reference.identity is not None and reference.identity.method[:2] == (None, system)
-
-
 def survival(first: Board | None, second: Board | None) -> Survival | None:
     if first is None or second is None:
         return None
     pairs = [
         pair
         for pair in _on_both(first, second)
-        if all(_is_measured_against(standing, BASELINE_SYSTEM) for standing in pair)
+        if all(is_measured_against(standing.result, BASELINE_SYSTEM) for standing in pair)
     ]
     by_mode = {}
     for mode in _shared_modes(first, second):
-        winners = [after for before, after in pairs if _verdict(before, mode) == "gain"]
+        winners = [after for before, after in pairs if gain_verdict(before.gain(mode)) == "gain"]
         if winners:
-            by_mode[mode] = Survivors(len(winners), sum(_verdict(after, mode) == "gain" for after in winners))
+            survivors = [after for after in winners if gain_verdict(after.gain(mode)) == "gain"]
+            by_mode[mode] = Survivors(len(winners), len(survivors))
     return Survival(second, by_mode) if by_mode else None
 
 
 def _is_denoising_for_a_pretrained_recogniser(standing: Standing) -> bool:
-    identity = standing.result.identity
-    if identity.enhancer is None or not standing.result.has_untrained_back_end:
-        return False
-    return _is_measured_against(standing, identity.system)
+    return standing.result.has_untrained_back_end and is_measured_against_no_enhancer(standing.result)
 
 
 def denoising(boards: Sequence[Board]) -> Denoising | None:
@@ -133,7 +121,8 @@ def denoising(boards: Sequence[Board]) -> Denoising | None:
             continue
         homes.append(board)
         for standing in trials:
-            verdicts[standing.result.identity.system.label][_verdict(standing, board.modes[0])] += 1
+            verdict = gain_verdict(standing.gain(board.modes[0]))
+            verdicts[standing.result.identity.system.label][verdict] += 1
     return Denoising(dict(verdicts), homes) if homes else None
 
 

@@ -15,11 +15,12 @@ from aurora_bench.report.boards import Board, Standing, position_of
 from aurora_bench.report.table_formats import Table
 from aurora_bench.report.values import Interval, PValue, Value, with_interval
 from aurora_bench.report.wording import protocol_name, training_name
+from aurora_bench.results.analysis import gain_verdict
 from aurora_bench.results.identity import BASELINE_SYSTEM, Component
 from aurora_bench.results.labels import told_apart
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
-from aurora_bench.scoring.significance import ALPHA, Estimate
+from aurora_bench.scoring.significance import Estimate
 
 SIGNIFICANCE_MARK = "*"
 MATRIX_SEED_NOTE = (
@@ -104,11 +105,7 @@ class MatrixCell(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        if self.gain is None:
-            return ""
-        if self.gain.p >= ALPHA:
-            return "too close to tell"
-        return "gain" if self.gain.value > 0 else "loss"
+        return gain_verdict(self.gain)
 
     @property
     def lacks_seed_spread(self) -> bool:

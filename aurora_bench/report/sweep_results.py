@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 from aurora_bench.data.protocol import Mode
 from aurora_bench.report.wording import listed, protocol_name
-from aurora_bench.results.analysis import Summary, is_reference_of, modes_in_table_order
+from aurora_bench.results.analysis import (
+    Summary,
+    is_measured_against_no_enhancer,
+    is_reference_of,
+    modes_in_table_order,
+)
 from aurora_bench.results.identity import Component
 from aurora_bench.results.result import Result
 from aurora_bench.scoring.averages import OVERALL
@@ -136,7 +141,7 @@ class SweepResults:
     """A sweep is *of enhancers* if every system is one, and is measured against what follows it alone."""
 
     def __init__(self, runs: Sequence[SweptRun]) -> None:
-        self.is_of_enhancers = all(_is_measured_against_no_enhancer(run.result) for run in runs)
+        self.is_of_enhancers = all(is_measured_against_no_enhancer(run.result) for run in runs)
         self.protocol = protocol_name(runs[0].result)
         self.axes = list(runs[0].point)
         self.names = list(dict.fromkeys(_name(run.result, self.is_of_enhancers) for run in runs))
@@ -174,10 +179,3 @@ class SweepResults:
         if recogniser.depends_on_training:
             parts.append(f"{mode} training")
         return ", ".join(part for part in parts if part)
-
-
-def _is_measured_against_no_enhancer(result: Result) -> bool:
-    reference = result.reference.identity if result.reference else None
-    if result.identity.enhancer is None or reference is None:
-        return False
-    return reference.enhancer is None and reference.system == result.identity.system

@@ -18,6 +18,7 @@ from aurora_bench.backends import registry
 from aurora_bench.data.protocol import Mode
 from aurora_bench.errors import NotComparable, require
 from aurora_bench.results.curves import Curve, curve_weights, threshold
+from aurora_bench.results.identity import Component
 from aurora_bench.results.result import CellCounts, Result
 from aurora_bench.results.seed_spread import has_several_runs, lacks_seed_spread, wers_by_run
 from aurora_bench.scoring.alignment import Errors
@@ -106,6 +107,26 @@ def is_reference_of(result: Result, other: Result) -> bool:
         return False
     cell_wers = result.reference_cell_wer
     return cell_wers is not None and len(cell_wers) == len(other.cells) and np.allclose(cell_wers, other.cell_wer)
+
+
+def is_measured_against(result: Result, system: Component) -> bool:
+    """Whether the result's gain is over that system without an enhancer."""
+    reference = result.reference.identity if result.reference else None
+    return reference is not None and reference.enhancer is None and reference.system == system
+
+
+def is_measured_against_no_enhancer(result: Result) -> bool:
+    """Whether the result is an enhancer's, and its gain is over what follows it alone."""
+    return result.identity.enhancer is not None and is_measured_against(result, result.identity.system)
+
+
+def gain_verdict(gain: Estimate | None) -> str:
+    """What its paired test says; empty if there is no gain to test."""
+    if gain is None:
+        return ""
+    if gain.p >= ALPHA:
+        return "too close to tell"
+    return "gain" if gain.value > 0 else "loss"
 
 
 class Summary:
