@@ -18,6 +18,7 @@ Snr = Annotated[float, Field(ge=-50, le=100)]
 NO_NOISE = "none"
 NO_ROOM = "dry"
 _DICTATION_BACK_END = "triphone"
+_UNIT_BACK_END = "tuned"  # a free loop of short units inserts many, and the more the larger the features are
 _UNIT_STATES = 3
 
 
@@ -163,10 +164,11 @@ class Recipe(TomlTable):
     @model_validator(mode="before")
     @classmethod
     def _suit_the_back_end(cls, content: Any) -> Any:
-        """The defaults for a lexicon's units are short models, and those for a language model are triphones."""
+        """The defaults for a lexicon's units are short, tuned models, and those for a language model are triphones."""
         if not isinstance(content, dict):
             return content
         if content.get("units") == "lexicon":
+            content = {"backend": _UNIT_BACK_END} | content
             hmm = content.get("hmm", {})
             return content | {"hmm": {"states": _UNIT_STATES} | hmm} if isinstance(hmm, dict) else content
         if "language_model" in content:

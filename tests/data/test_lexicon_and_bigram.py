@@ -92,7 +92,7 @@ def test_the_handle_is_small_and_outlives_its_cache_entry(dataset, own_cache):
 def test_triphones_are_the_default_only_where_a_language_model_is_used(dataset):
     assert dataset(TINY + '[language_model]\ntext = "training"').protocol.recipe.backend == "triphone"
     assert dataset(SMOKE + 'backend = "standard"').protocol.recipe.backend == "standard"
-    assert dataset(SMOKE + 'units = "lexicon"').protocol.recipe.backend == "standard"
+    assert dataset(SMOKE + 'units = "lexicon"').protocol.recipe.backend == "tuned"
 
 
 def test_a_language_model_that_goes_unused_gets_a_warning(dataset, caplog):
@@ -161,3 +161,11 @@ def test_phones_are_recognised_and_counted(dataset, tmp_path):
     clean = result.cells[0]
     assert clean.words == sum(len(utterance.words) for utterance in data.test) > 3 * len(data.test)
     assert clean.substitutions + clean.deletions < clean.words / 2
+
+
+def test_phones_get_a_tuned_penalty_and_so_fewer_errors_than_with_none(dataset, tmp_path):
+    dataset('units = "lexicon"\ntraining = { modes = ["clean"], utterances = 50 }\n' + TINY)
+    by_default = aurora_bench.run("baseline_mfcc", tmp_path / "mine.toml", jobs=1)
+    untuned = aurora_bench.run("baseline_mfcc", tmp_path / "mine.toml", backend="standard", jobs=1)
+    assert by_default.tuning["clean"].chosen == ["penalty"]
+    assert by_default.errors.sum() < untuned.errors.sum()
