@@ -154,13 +154,13 @@ class Board:
         self._places: dict[tuple[str, str], dict[Standing, Rank]] = {}
 
         self.standings = [*self.ranked, *self.outside, *self.partial, *self.oracles, *self.edited]
-        references = [standing.result.reference for standing in self.standings if standing.result.reference]
+        references = _references(self.ranked) or _references(self.standings)
         self._reference = _commonest(references)
         self._cost_reference = _commonest([reference for reference in references if reference.identity])
 
     @property
     def reference(self) -> str:
-        """The label of what most gains are over."""
+        """The label of what most gains are over: of the ranked standings, if any of them has a gain."""
         return "none" if self._reference is None else self._reference.label
 
     @property
@@ -281,6 +281,10 @@ def _example(results: Sequence[Result]) -> Result:
 def _measured(reference: Reference) -> Identity | str:
     """What the reference is of. Published figures have only their label."""
     return reference.identity or reference.label
+
+
+def _references(standings: Sequence[Standing]) -> list[Reference]:
+    return [standing.result.reference for standing in standings if standing.result.reference]
 
 
 def _commonest(references: Sequence[Reference]) -> Reference | None:

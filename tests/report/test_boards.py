@@ -195,6 +195,26 @@ def test_a_gain_over_another_reference_says_so_wherever_it_stands(altered, tmp_p
     assert html.count("gain over ") == 8
 
 
+def test_a_boards_reference_is_that_of_its_ranked_systems_however_many_others_there_are(altered, over):
+    baseline = altered("baseline", 2, cost=cost(0.01))
+    pretrained = altered("pretrained", backend="external", cost=cost(0.1), reference=None)
+    enhanced = [altered(f"{name}+pretrained", backend="external", cost=cost(0.2)) for name in ("a", "b", "c")]
+    results = [baseline, over(altered("cms", 1), baseline), pretrained, *(over(each, pretrained) for each in enhanced)]
+    [board] = make_boards(results)
+    assert board.cost_reference == "baseline"
+    assert [board.other_reference(standing) for standing in board.outside] == ["pretrained"] * 3 + [None]
+    assert [board.relative_cost(standing).ratio for standing in board.outside] == pytest.approx([20, 20, 20, 10])
+
+
+@pytest.mark.parametrize(("back_end", "is_explained"), [("external", True), ("standard", False)])
+def test_a_board_says_why_a_pretrained_recogniser_has_one_figure_twice(
+    altered, tmp_path, without_charts, back_end, is_explained
+):
+    build_site([altered("cms"), altered("other", backend=back_end)], tmp_path)
+    page = (tmp_path / "board-tiny-standard.html").read_text(encoding="utf-8")
+    assert ("its figure is the same for both" in page) == is_explained
+
+
 def test_a_system_with_two_results_on_a_board_gets_no_gain_across_corpora(altered):
     reference = as_reference(altered("baseline", 2))
     systems = {"x": ["model", "model", "cms"], "y": ["model", "mva", "cms"]}

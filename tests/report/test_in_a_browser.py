@@ -72,7 +72,7 @@ def site(altered, edited, over, matrix_results, tmp_path_factory):
         altered("last", 1, modes=["multi"], data_id="long"),
         altered("a", [2, 0], modes=["multi"], data_id="long"),
     ]
-    results.append(altered("outsider", outside_data=True, data_id="long"))
+    results += [altered(f"outsider{number}", outside_data=True, data_id="long") for number in range(10)]
     sentences = on_protocol(altered("reader", backend="triphone", data_id="read"), "sentences")
     results.append(edited(sentences, {"backend": "triphone"}))
     folder = tmp_path_factory.mktemp("sites")
@@ -195,6 +195,15 @@ def test_equal_wers_stand_in_the_order_of_their_ranks(visit):
     page = visit(LONG_BOARD, DESK)
     press(page, "WER after clean training")  # they are all equal, and the usual order is another
     assert page.locator("table").first.locator(".rank").all_inner_texts() == [str(rank) for rank in range(1, 33)]
+
+
+@at_both_widths
+def test_the_longest_rank_does_not_touch_its_name(visit, size):
+    row = visit(LONG_BOARD, size).locator("tbody tr").last
+    rank = row.locator(".rank :not([hidden])")
+    assert rank.inner_text() == "o10"
+    box = rank.bounding_box()
+    assert row.locator(".label a").bounding_box()["x"] - (box["x"] + box["width"]) >= 4
 
 
 @at_both_widths
