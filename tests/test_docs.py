@@ -289,6 +289,18 @@ def test_the_table_of_enhancers_has_the_published_wers():
         assert texts == expected, enhancer
 
 
+def test_the_table_of_claims_has_each_published_claim_once():
+    studies = [row for path in PUBLISHED.glob("studies/claims-*.md") for row in table_rows(path)]
+    published = [row for row in studies if row[-1] in ("holds", "fails", "too close to tell")]
+    _, _, *rows = table_rows(FINDINGS, "Do the papers")
+    for _, claim, winner, rival, verdict in rows:
+        wers = pytest.approx([float(winner), float(rival)], abs=0.0501)
+        [match] = [row for row in published if [float(row[1]), float(row[2])] == wers]
+        assert verdict.strip("*").lower().startswith(match[-1]), claim
+        published.remove(match)
+    assert published == []
+
+
 @pytest.mark.parametrize("protocol", ["synth", "open", "open-natural", "meetings"])
 def test_the_rank_correlations_are_those_of_the_published_results(protocol, cli):
     printed = cli("study", "agreement", PUBLISHED / protocol, PUBLISHED / "open-large").out
