@@ -88,6 +88,10 @@ class _DevelopmentErrors:
         return self.progress.errors[repr(weights)]
 
 
+def _words_in(chunks: Sequence[Chunk]) -> int:
+    return sum(len(counted_words(utterance.words)) for chunk in chunks for utterance in chunk.utterances)
+
+
 def _choose(
     plan: Plan, learnt: Learnt, chunks: Sequence[Chunk], space: SearchSpace, progress_entry: Path, out: Path
 ) -> None:
@@ -95,7 +99,7 @@ def _choose(
     clock = Clock()
     with clock.timing("tuning"):
         count_errors = _DevelopmentErrors(plan, learnt, chunks, progress_entry)
-        best = best_weights(count_errors, space)
+        best = best_weights(count_errors, space, _words_in(chunks))
     cache.store(out, _Choice(best.penalty, best.lm_weight, count_errors(best), clock.seconds["tuning"]))
     cache.discard([progress_entry])
 
@@ -154,7 +158,6 @@ def tune(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext)
     context.did_work |= tuning_context.did_work
 
     development = context.dataset.development
-    words = sum(len(counted_words(said.words)) for chunk in development.chunks for said in chunk.utterances)
     tuned = Tuned({})
     for mode, choice in choices.items():
         tuned.learnt[mode] = replace(learnt_by_mode[mode], weights=Weights(choice.penalty, choice.lm_weight))
@@ -164,7 +167,7 @@ def tune(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext)
             lm_weight=choice.lm_weight,
             chosen=space.tuned,
             speech=development.description,
-            words=words,
+            words=_words_in(development.chunks),
             errors=choice.errors,
         )
     return tuned
