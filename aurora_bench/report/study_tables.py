@@ -36,4 +36,5 @@ def contribution_table(title: str, conditions: Mapping[str, Findings]) -> Table:
         for band in findings.bands:
             hertz = f"{band.low:g}-{band.high:g}"
             rows.append([speech, hertz, with_interval(band.points), with_interval(band.factor)])
-    return Table(title, ["Speech", "Hz", "Points", "Factor"], rows)
+    table = Table(title, ["Speech", "Hz", "Points", "Factor"], rows)
+    return table.flattened()  # in brackets, a factor's interval would have one decimal, which is too few

@@ -20,10 +20,12 @@ def test_eq_1_recovers_additive_contributions():
 def test_slow_modulations_carry_the_words(cli, tmp_path, tiny, features, back_end, filter_kind):
     single = write(tmp_path / "single.toml", 'grammar = "single"' + tiny.read_text().replace("[1, 2]", "[1]"))
     design = ["--features", features, "--recogniser", back_end, "--filter", filter_kind, "--edges", "0,40,45"]
-    cli("study", "modulation", "--protocol", single, "--jobs", 1, "--out", ".", *design)
+    printed = cli("study", "modulation", "--protocol", single, "--jobs", 1, "--out", ".", *design).out
     [figures] = (tmp_path / "studies").glob("*.json")
     slow, fast = json.loads(figures.read_text())["conditions"]["clean"]["bands"]
     assert slow["points"]["low"] > max(fast["points"]["value"], 0)
+    first_row = printed.splitlines()[2].split()
+    assert first_row[-3:] == [f"{slow['factor'][key]:.2f}" for key in ("value", "low", "high")]
     chart = imread(figures.with_suffix(".png"))
     assert chart.std() > 0.05  # it is not blank
 
