@@ -84,10 +84,9 @@ publish: install
 	$(SWEEP) meetings --backend triphone $(MATRIX) $(ASBSS_MLLR)
 	$(SWEEP) meetings --backend neural $(MATRIX) $(ASBSS)
 	$(SWEEP) sentences $(DICTATION) conv_hybrid
-	$(SWEEP) sentences --backend neural baseline_mfcc fbank
+	$(SWEEP) sentences --backend neural baseline_mfcc fbank etsi_afe
 	$(SWEEP) sentences-sample conv_hybrid baseline_mfcc mva whisper_tiny wav2vec2 $(PARAKEET)
-	$(SWEEP) sentences-sample --then whisper_tiny,wav2vec2 log_mmse gtcrn ulunas dtln
-	$(SWEEP) sentences-sample --then mva log_mmse ulunas dtln
+	$(SWEEP) sentences-sample --then mva,whisper_tiny,wav2vec2 log_mmse gtcrn ulunas dtln
 	$(SWEEP) sentences-sample --then $(PARAKEET) gtcrn
 	$(SWEEP) sentences-sample --then whisper_tiny,wav2vec2,$(PARAKEET) --set remix.share=0.3 gtcrn
 	$(SWEEP) open-large-sample $(MATRIX) $(ASBSS) $(ASBSS_MLLR) dereverb wpe
