@@ -88,7 +88,7 @@ publish: install
 	$(SWEEP) sentences-sample conv_hybrid baseline_mfcc mva whisper_tiny wav2vec2 $(PARAKEET)
 	$(SWEEP) sentences-sample --then mva,whisper_tiny,wav2vec2 log_mmse gtcrn ulunas dtln
 	$(SWEEP) sentences-sample --then $(PARAKEET) gtcrn
-	$(SWEEP) sentences-sample --then whisper_tiny,wav2vec2,$(PARAKEET) --set remix.share=0.3 gtcrn
+	$(SWEEP) sentences-sample --then mva,whisper_tiny,wav2vec2,$(PARAKEET) --set remix.share=0.3 gtcrn
 	$(SWEEP) open-large-sample $(MATRIX) $(ASBSS) $(ASBSS_MLLR) dereverb wpe
 	$(SWEEP) open-large-sample --backend tuned $(MATRIX) $(ASBSS) $(ASBSS_MLLR)
 	$(SWEEP) open-large-sample --backend triphone $(MATRIX) $(ASBSS_MLLR)

@@ -279,7 +279,7 @@ def test_the_tables_of_wers_have_the_published_ones(page, heading, columns):
 
 
 def test_the_table_of_enhancers_has_the_published_wers():
-    recognisers = ["wav2vec2", "whisper_tiny", "hf:nvidia/parakeet-ctc-0.6b"]
+    recognisers = ["mva", "wav2vec2", "whisper_tiny", "hf:nvidia/parakeet-ctc-0.6b"]
     labels = {"None": "{}", "`gtcrn`, with 0.3 of the noisy signal": "gtcrn+{} (remix.share=0.3)"}
     _, _, *rows = table_rows(FINDINGS, "Does denoising")
     assert len(rows) > 3
