@@ -51,7 +51,7 @@ class Provenance(Record):
     untrained: bool = False  # whether neither the recogniser nor a stage learnt from the training modes' sets
     reuse: bool = False  # whether --reuse let earlier output of the user's code stand
     upgraded: bool = False  # whether the file is an earlier release's, so that some of this was inferred
-    fixed_weights: dict[str, str] = Field(default={})  # that release's defaults for the search, as --set gives them
+    earlier_defaults: dict[str, str] = Field(default={})  # that release's, where they have changed; as for --set
 
 
 def has_seeded_training(parts: Iterable[Mapping[str, Any]]) -> bool:

@@ -1,8 +1,9 @@
 """Bringing a result of an earlier release up to date. Only here is anything read out of a result's names.
 
 up to 0.2   no provenance, no checksum, and nothing on what the system learnt from
-up to 0.3   a checksum that leaves out the reference; no identity for the reference; and the search's weights of
-            triphones and networks were fixed by default, where they are now tuned
+up to 0.3   a checksum that leaves out the reference; no identity for the reference; the search's weights of
+            triphones and networks were fixed by default, where they are now tuned; and the neural back end had fewer
+            epochs for a small vocabulary
 """
 
 import re
@@ -105,6 +106,14 @@ def _fixed_weights(result: "Result", provenance: Provenance) -> dict[str, str]:
     return {f"{part}.{name}": f"{used[name]:g}" for name in _WEIGHTS if isinstance(used.get(name), int | float)}
 
 
+def _earlier_defaults(result: "Result", provenance: Provenance) -> dict[str, str]:
+    """The values that the run used, by `--set` key, of the back end's settings whose defaults have changed since."""
+    used = _fixed_weights(result, provenance)
+    if result.backend == "neural" and not provenance.backend_parameters.get("is_dictation"):
+        used["neural.epochs"] = str(result.parameters["neural"]["epochs"])
+    return used
+
+
 def _protocol(result: "Result") -> Code:
     has_its_data = _DATA_IDS.get(result.protocol, result.data.id) == result.data.id
     is_built_in = result.protocol in protocol_files() and has_its_data
@@ -118,7 +127,7 @@ def _provenance(result: "Result") -> Provenance:
     if back_end:
         back_end = _completed(back_end, result.backend.removesuffix(registry.FILE_SUFFIX), {})
     changed = _assignments(result.backend_settings)
-    weights = _fixed_weights(result, provenance)
+    defaults = _earlier_defaults(result, provenance)
     given = {_field(key) for key in [*provenance.settings, *changed]}
     by_mode = np.array_split(result.errors, len(result.wer))
     could_be_trained = system.kind == "imported" and any(result.data.training_utterances.values())
@@ -128,10 +137,10 @@ def _provenance(result: "Result") -> Provenance:
         "then": then,
         "backend": back_end,
         "protocol": _protocol(result),
-        "backend_settings": {_field(key): text for key, text in weights.items()} | changed,
+        "backend_settings": {_field(key): text for key, text in defaults.items()} | changed,
         "untrained": result.has_untrained_back_end and has_one_outcome and not could_be_trained,
         "upgraded": True,
-        "fixed_weights": {key: text for key, text in weights.items() if _field(key) not in given},
+        "earlier_defaults": {key: text for key, text in defaults.items() if _field(key) not in given},
     }
     return provenance.model_copy(update=additions)
 

@@ -64,12 +64,11 @@ def _field(key: str) -> str:
     return key.rpartition(".")[2].lower()
 
 
-def with_released_weights(settings: Mapping[str, str], result: Result) -> dict[str, str]:
-    """The settings, and the search's weights where an earlier release fixed by default what is now tuned."""
+def with_earlier_defaults(settings: Mapping[str, str], result: Result) -> dict[str, str]:
+    """The settings, and the defaults of the result's release where they are no longer the defaults."""
     given = {_field(key) for key in settings}
-    return {key: text for key, text in result.provenance.fixed_weights.items() if _field(key) not in given} | {
-        **settings
-    }
+    earlier = {key: text for key, text in result.provenance.earlier_defaults.items() if _field(key) not in given}
+    return earlier | dict(settings)
 
 
 def _settings(provenance: Provenance, given: Mapping[str, str]) -> dict[str, str]:
@@ -98,14 +97,14 @@ def plugin_of(
     if then is None and provenance.then:
         name = installed_name(provenance.then, "Give its file with --then")
         then = None if name == BASELINE else name
-    all_settings = with_released_weights(_settings(provenance, settings or {}), result)
+    all_settings = with_earlier_defaults(_settings(provenance, settings or {}), result)
     return find_plugin(system, all_settings, then, provenance.test_only)
 
 
 def plugin_to_check(result: Result, system: Any, then: Any, settings: Mapping[str, str], test_only: bool) -> Plugin:
     """A system of the result's name keeps the result's settings and what followed it, unless others are given."""
     if find_origin(system).name != result.provenance.system.name:
-        return find_plugin(system, with_released_weights(settings, result), then, test_only)
+        return find_plugin(system, with_earlier_defaults(settings, result), then, test_only)
     plugin = plugin_of(result, system, then, settings)
     return replace(plugin, test_only=True) if test_only else plugin
 

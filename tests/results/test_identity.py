@@ -38,18 +38,18 @@ def test_tuned_weights_are_an_outcome_and_fixed_ones_are_settings(identity):
 
 
 @pytest.mark.parametrize(
-    ("name", "weights"),
+    ("name", "defaults"),
     [
         ("triphone", {"penalty": "-80"}),
-        ("neural", {"penalty": "-60"}),
+        ("neural", {"penalty": "-60", "epochs": "4"}),
         ("conv_hybrid", {"penalty": "20"}),
         ("standard", {}),
     ],
 )
-def test_an_earlier_releases_fixed_weights_are_part_of_its_identity(name, weights):
+def test_an_earlier_releases_defaults_are_part_of_its_identity(name, defaults):
     result = load_result(EARLIER / f"earlier-{name}.json")
-    assert dict(result.identity.backend.settings).items() >= weights.items()
-    assert list(result.provenance.fixed_weights.values()) == list(weights.values())
+    assert dict(result.identity.backend.settings).items() >= defaults.items()
+    assert list(result.provenance.earlier_defaults.values()) == list(defaults.values())
     assert not result.was_edited
 
 

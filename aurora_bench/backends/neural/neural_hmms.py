@@ -52,8 +52,9 @@ class Hyperparameters:
         return [1 + layer % self.longest_reach for layer in range(self.layers)]
 
 
-# Chosen on open-large-dev and sentences-dev.
-FOR_WORDS = Hyperparameters(width=128, layers=5, epochs=4, longest_reach=4, dropout=0.1)
+# Chosen on open-large-dev and sentences-dev. For words, 4 epochs are enough for cepstra, but they leave wide features
+# such as gabor_fbank's with a seventh more errors, and so hide their gain.
+FOR_WORDS = Hyperparameters(width=128, layers=5, epochs=12, longest_reach=4, dropout=0.1)
 FOR_DICTATION = Hyperparameters(width=192, layers=8, epochs=6, longest_reach=3, dropout=0.15)
 
 
