@@ -285,7 +285,8 @@ def test_the_table_of_enhancers_has_the_published_wers():
     assert len(rows) > 3
     for enhancer, *texts in rows:
         label = labels.get(enhancer, enhancer.strip("`") + "+{}")
-        expected = [published_wers("sentences-sample triphone", label.format(name), True) for name in recognisers]
+        marked = enhancer != "None"  # that row is each column's reference
+        expected = [published_wers("sentences-sample triphone", label.format(name), marked) for name in recognisers]
         assert texts == expected, enhancer
 
 
