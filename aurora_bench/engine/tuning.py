@@ -158,6 +158,7 @@ def tune(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext)
     context.did_work |= tuning_context.did_work
 
     development = context.dataset.development
+    words = _words_in(development.chunks)
     tuned = Tuned({})
     for mode, choice in choices.items():
         tuned.learnt[mode] = replace(learnt_by_mode[mode], weights=Weights(choice.penalty, choice.lm_weight))
@@ -167,7 +168,7 @@ def tune(plan: Plan, learnt_by_mode: Mapping[Mode, Learnt], context: RunContext)
             lm_weight=choice.lm_weight,
             chosen=space.tuned,
             speech=development.description,
-            words=_words_in(development.chunks),
+            words=words,
             errors=choice.errors,
         )
     return tuned

@@ -59,6 +59,11 @@ def has_seeded_training(parts: Iterable[Mapping[str, Any]]) -> bool:
     return any(("seed" in part or "seeds" in part) and part.get("epochs") != 0 for part in parts)
 
 
+def field_of(key: str) -> str:
+    """The setting that a `--set` key names, without its part: "penalty" for "hmm.penalty"."""
+    return key.rpartition(".")[2].lower()
+
+
 def settings_text(settings: Mapping[str, str]) -> str:
     """Such as "gaussians=1 penalty=-80"."""
     return " ".join(f"{key}={text}" for key, text in settings.items())

@@ -18,7 +18,7 @@ from aurora_bench.frontend.stage import LearntFrom
 from aurora_bench.plugins.origins import builtin_systems
 from aurora_bench.plugins.plugin import BASELINE
 from aurora_bench.results.identity import BASELINE_SYSTEM, Component, Identity
-from aurora_bench.results.provenance import Code, Provenance, has_seeded_training, settings_text
+from aurora_bench.results.provenance import Code, Provenance, field_of, has_seeded_training, settings_text
 
 if TYPE_CHECKING:
     from aurora_bench.results.result import Reference, Result
@@ -36,10 +36,6 @@ _DATA_IDS = {"open-large": "8fab20ccc209586b", "open-natural": "5892bc497bfe73b5
 def _assignments(text: str) -> dict[str, str]:
     """From "a=1 b.c=x y". A value may have spaces."""
     return dict(re.findall(r"([\w.]+)=(.*?)(?= [\w.]+=|$)", text.removesuffix(f" {_TEST_ONLY}")))
-
-
-def _field(key: str) -> str:
-    return key.rpartition(".")[2].lower()
 
 
 def _code_named(name: str) -> Code:
@@ -84,12 +80,12 @@ def _completed(code: Code, shown_name: str, settings: dict[str, str]) -> Code:
 
 def _systems(result: "Result", provenance: Provenance) -> tuple[Code, Code | None]:
     """The system and what follows it. The settings of the second are those that the reference's name has."""
-    of_reference = {_field(key) for key in _assignments(_reference_name(result).removesuffix(")"))}
+    of_reference = {field_of(key) for key in _assignments(_reference_name(result).removesuffix(")"))}
     of_first: dict[str, str] = {}
     of_second: dict[str, str] = {}
     for key, text in provenance.settings.items():
         if full_key := _full_key(key, result):
-            settings = of_second if provenance.then and _field(key) in of_reference else of_first
+            settings = of_second if provenance.then and field_of(key) in of_reference else of_first
             settings[full_key] = text
     if provenance.then is None:
         return _completed(provenance.system, result.system, of_first), None
@@ -128,7 +124,7 @@ def _provenance(result: "Result") -> Provenance:
         back_end = _completed(back_end, result.backend.removesuffix(registry.FILE_SUFFIX), {})
     changed = _assignments(result.backend_settings)
     defaults = _earlier_defaults(result, provenance)
-    given = {_field(key) for key in [*provenance.settings, *changed]}
+    given = {field_of(key) for key in [*provenance.settings, *changed]}
     by_mode = np.array_split(result.errors, len(result.wer))
     could_be_trained = system.kind == "imported" and any(result.data.training_utterances.values())
     has_one_outcome = all(np.array_equal(errors, by_mode[0]) for errors in by_mode)
@@ -137,10 +133,10 @@ def _provenance(result: "Result") -> Provenance:
         "then": then,
         "backend": back_end,
         "protocol": _protocol(result),
-        "backend_settings": {_field(key): text for key, text in defaults.items()} | changed,
+        "backend_settings": {field_of(key): text for key, text in defaults.items()} | changed,
         "untrained": result.has_untrained_back_end and has_one_outcome and not could_be_trained,
         "upgraded": True,
-        "earlier_defaults": {key: text for key, text in defaults.items() if _field(key) not in given},
+        "earlier_defaults": {key: text for key, text in defaults.items() if field_of(key) not in given},
     }
     return provenance.model_copy(update=additions)
 

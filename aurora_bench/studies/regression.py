@@ -8,6 +8,7 @@ import numpy as np
 
 from aurora_bench.errors import NotComparable
 from aurora_bench.results.analysis import Comparison, Difference
+from aurora_bench.results.provenance import field_of
 from aurora_bench.results.result import Result, StageDigest
 from aurora_bench.studies.verifying import Rerun
 
@@ -71,7 +72,7 @@ def _settings_from_protocol(result: Result, set_by_hand: set[str]) -> dict[str, 
 
 def _require_one_back_end(old: Result, new: Result) -> None:
     """What is checked may be an edit to a user's back end, or any `--set`. A protocol's settings must be the same."""
-    set_by_hand = {key.rpartition(".")[2].lower() for key in [*old.provenance.settings, *new.provenance.settings]}
+    set_by_hand = {field_of(key) for key in [*old.provenance.settings, *new.provenance.settings]}
     same_name = old.identity.backend.name == new.identity.backend.name
     if not same_name or _settings_from_protocol(old, set_by_hand) != _settings_from_protocol(new, set_by_hand):
         raise NotComparable(f"it was the {old.back_end_label}, and is now the {new.back_end_label}")

@@ -20,7 +20,7 @@ from aurora_bench.plugins.origins import Origin, describe_systems, find_origin
 from aurora_bench.plugins.plugin import BASELINE, Plugin, find_plugin
 from aurora_bench.results.analysis import check_same_data
 from aurora_bench.results.identity import Component
-from aurora_bench.results.provenance import Code, Provenance
+from aurora_bench.results.provenance import Code, Provenance, field_of
 from aurora_bench.results.result import CellCounts, Result
 
 _COMMAND_FIELD = "arguments"  # a setting that names a program to run
@@ -60,23 +60,19 @@ def installed_name(code: Code | Component, how_to_give_it: str) -> str:
     raise InputError(f"the result is of {code.name}, which is neither built in nor installed. {how_to_give_it}")
 
 
-def _field(key: str) -> str:
-    return key.rpartition(".")[2].lower()
-
-
 def with_earlier_defaults(settings: Mapping[str, str], result: Result) -> dict[str, str]:
     """The settings, and the defaults of the result's release where they are no longer the defaults."""
-    given = {_field(key) for key in settings}
-    earlier = {key: text for key, text in result.provenance.earlier_defaults.items() if _field(key) not in given}
+    given = {field_of(key) for key in settings}
+    earlier = {key: text for key, text in result.provenance.earlier_defaults.items() if field_of(key) not in given}
     return earlier | dict(settings)
 
 
 def _settings(provenance: Provenance, given: Mapping[str, str]) -> dict[str, str]:
     """The recorded settings under their own keys. A given one takes the place of the one that it names."""
     settings = dict(provenance.settings)
-    unanswered = {key for key in settings if key in provenance.shortened or _field(key) == _COMMAND_FIELD}
+    unanswered = {key for key in settings if key in provenance.shortened or field_of(key) == _COMMAND_FIELD}
     for given_key, text in given.items():
-        meant = [key for key in provenance.settings if given_key.lower() in (key.lower(), _field(key))]
+        meant = [key for key in provenance.settings if given_key.lower() in (key.lower(), field_of(key))]
         key = meant[0] if len(meant) == 1 else given_key
         settings[key] = text
         unanswered.discard(key)
